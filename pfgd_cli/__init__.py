@@ -1,0 +1,26 @@
+"""pfgd: separable convex problems by path-following dual decomposition.
+
+The names in `__all__` are the whole public interface. They load on first use, so that `pfgd --help` starts fast.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "CustomSet": "model.sets.custom",
+    "CustomTerm": "model.terms.custom",
+    "InputError": "model.errors",
+    "Problem": "model.problem",
+    "Result": "model.result",
+    "load": "formats.problem_file",
+    "solve": "engine",
+}
+__all__ = ["CustomSet", "CustomTerm", "InputError", "Problem", "Result", "load", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,51 @@
+"""Array types and index helpers that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Index: TypeAlias = slice | Array  # distinct positions; a slice where they are consecutive, which spares a copy
+
+TINY = 1e-300
+
+
+def compact(positions: Array) -> Index:
+    """The positions as a slice if they are consecutive."""
+    if len(positions) == 0:
+        return slice(0, 0)
+    first, last = int(positions[0]), int(positions[-1])
+    if last - first == len(positions) - 1 and (positions[1:] > positions[:-1]).all():
+        return slice(first, last + 1)
+    return positions
+
+
+def where(mask: Array) -> Index:
+    return slice(0, len(mask)) if mask.all() else compact(np.flatnonzero(mask))
+
+
+def expand(index: Index) -> Array:
+    return np.arange(index.start, index.stop) if isinstance(index, slice) else index
+
+
+def count(index: Index) -> int:
+    return index.stop - index.start if isinstance(index, slice) else len(index)
+
+
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """top / bottom, with 0 / 0 = 0."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(top == 0, 0.0, np.divide(top, bottom))
+
+
+def times(left: Array | float, right: Array | float) -> Array:
+    """left * right, with 0 * inf = 0."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where((left == 0) | (right == 0), 0.0, np.multiply(left, right))
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The concatenation of arange(start, start + length) over the pairs."""
+    ends = np.cumsum(lengths)
+    return np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1] if len(ends) else 0)

@@ -1,0 +1,1 @@
+"""Generators of iterates. They never print, and never decide a status."""

@@ -1,0 +1,1 @@
+"""Problems, results, and the terms and sets that they are made of."""

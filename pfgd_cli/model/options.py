@@ -1,0 +1,71 @@
+"""What may stand under `solver:`, on the command line, or in a call of `solve`. Imports no NumPy."""
+
+import math
+import os
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+from pfgd_cli.model.errors import InputError, check_keys, suggestion
+
+PAPER_METHODS = ("gradient", "fast", "switching")
+METHODS = ("auto", "newton", "lbfgs", *PAPER_METHODS)
+
+
+def _option(default: Any, kind: type | tuple[str, ...], text: str) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": text})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each field's metadata has its `kind` (a type, or the words allowed) and a line of `help`."""
+
+    method: str = _option("auto", METHODS, "The method; auto picks by predicted cost.")
+    tol: float | None = _option(None, float, "Relative tolerance: 1e-6, but 1e-3 for the paper's three methods.")
+    max_iter: int | None = _option(None, int, "Stop after this many iterations.")
+    time_limit: float | None = _option(None, float, "Stop after this many seconds.")
+    threads: int | None = _option(None, int, "Threads; by default, the cores that the process may use.")
+    literal: bool = _option(False, bool, "Run the paper's three methods exactly as printed.")
+    t0: float | None = _option(None, float, "The first barrier parameter t of the paper's methods and lbfgs.")
+    eps_t: float | None = _option(None, float, "With literal: the t at which Algorithm 1 may stop.")
+    c_f_max: float | None = _option(None, float, "With literal: hold t while the barrier's value c_F exceeds this.")
+    c_hat: float | None = _option(None, float, "With literal: the constant of Algorithm 2 and of the switch.")
+    c_a: str = _option("local", ("local", "fixed"), "With literal: compute c_A at each point, or fix it at its bound.")
+
+    @property
+    def tolerance(self) -> float:
+        return self.tol or (1e-3 if self.method in PAPER_METHODS else 1e-6)
+
+    @property
+    def cores(self) -> int:
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or usable or 1
+
+
+def read_options(given: dict[str, Any]) -> Options:
+    """Validated options; None stands for the default."""
+    kinds = {option.name: option.metadata["kind"] for option in fields(Options)}
+    check_keys(given, kinds, ("solver",))
+    return Options(**{name: _checked(name, value, kinds[name]) for name, value in given.items() if value is not None})
+
+
+def _checked(name: str, value: Any, kind: Any) -> Any:
+    key = ("solver", name)
+    if isinstance(kind, tuple):
+        if not isinstance(value, str) or value not in kind:
+            raise InputError(f"unknown choice {value!r}{suggestion(value, kind)}", key)
+        return value
+    if kind is bool:
+        if value not in (True, False):
+            raise InputError(f"expected true or false, found {value!r}", key)
+        return bool(value)
+    may_be_zero = name in ("max_iter", "time_limit")
+    if isinstance(value, bool) or not isinstance(value, Real) or not (float(value) > 0 or may_be_zero and value == 0):
+        raise InputError(f"expected a positive number, found {value!r}", key)
+    if kind is int and not (math.isfinite(value) and float(value).is_integer()):
+        raise InputError(f"expected a whole number, found {value!r}", key)
+    if name == "tol" and not 1e-14 <= float(value) <= 0.1:
+        raise InputError(f"must be between 1e-14 and 0.1, found {value!r}", key)
+    if name == "threads" and float(value) > 1024:
+        raise InputError(f"must be at most 1024, found {value!r}", key)
+    return kind(value)

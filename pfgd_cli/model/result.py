@@ -1,0 +1,35 @@
+"""What a solve returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pfgd_cli.arrays import Array
+
+
+@dataclass(kw_only=True)
+class Result:
+    """The verdict and the point. A number that is not known is None, and so is an array when there is no point."""
+
+    problem: str
+    status: str
+    message: str = ""
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    residual: float | None = None
+    tol: float | None = None
+    iterations: int = 0
+    method: str | None = None
+    seconds: dict[str, float] = field(default_factory=lambda: {"read": 0.0, "solve": 0.0, "write": 0.0})
+    conflict: list[dict[str, Any]] | None = None  # {row, change}; an unnamed row goes by its index
+
+    x: Array | None = None
+    y: Array | None = None
+    z: Array | None = None
+    row_activity: Array | None = None
+    variable_names: Sequence[str] | None = None  # None where they go by index
+    row_names: Sequence[str] | None = None
+
+    certificate: Array | None = None  # infeasible: a multiplier for each row; unbounded: a ray
+    local_prices: Array | None = None  # multipliers of the sets and block terms, which a check needs beside y

@@ -1,0 +1,76 @@
+"""Consecutive blocks of some variables, with sums over each."""
+
+from copy import copy
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.model.errors import Key
+from pfgd_cli.model.terms.base import require
+from pfgd_cli.model.values import Axis, block_sizes, vector
+
+
+class Blocks:
+    """A set or term on blocks. `index` lists the variables, block after block."""
+
+    type: ClassVar[str]
+    parameters: ClassVar[tuple[str, ...]] = ()  # the keys that a user may give beside the choice of blocks
+    by_block: ClassVar[tuple[str, ...]] = ()  # attributes with an entry for each block
+    by_variable: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, index: Array, sizes: Array, key: Key = (), **values: Any) -> None:
+        self.index, self.sizes, self.key = index, sizes, key
+        self.numbers = np.arange(len(sizes))  # what the user calls each block
+        vars(self).update(values)
+
+    @classmethod
+    def read(cls, node: dict[str, Any], index: Array, axis: Axis, key: Key) -> Self:
+        """What a user's mapping describes, on the picked entries of the axis."""
+        blocks = cls(index, block_sizes(node, index, key), key)
+        blocks.read_parameters(node, axis)
+        return blocks
+
+    def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
+        raise NotImplementedError
+
+    def block_values(self, node: dict[str, Any], name: str, default: float | None) -> Array:
+        values = vector(node.get(name, default), len(self.sizes), (*self.key, name), self.label, "block")
+        return np.broadcast_to(values, len(self.sizes))
+
+    def read_center(self, node: dict[str, Any], axis: Axis) -> Array:
+        center = vector(node.get("center", 0.0), len(self.index), (*self.key, "center"), axis.labels(self.index))
+        return np.broadcast_to(center, len(self.index))
+
+    def require(self, holds: Array, cause: str, name: str) -> None:
+        require(holds, cause, (*self.key, name), self.label)
+
+    def label(self, block: int) -> str:
+        return f"block {self.numbers[block]}"
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts) if len(values) else values
+
+    def maxima(self, values: Array) -> Array:
+        return np.maximum.reduceat(values, self.starts) if len(values) else values
+
+    def norms(self, values: Array) -> Array:
+        return np.sqrt(self.sums(values * values))
+
+    def spread(self, values: Array) -> Array:
+        """Each block's value, for each of its variables."""
+        return np.repeat(values, self.sizes)
+
+    def take(self, kept: Array, shift: int = 0) -> Self:
+        """The blocks that a mask keeps, with `shift` added to their variables' indices."""
+        part, members = copy(self), self.spread(kept)
+        vars(part).pop("starts", None)
+        part.index = self.index[members] + shift
+        vars(part).update({name: getattr(self, name)[kept] for name in ("sizes", "numbers", *self.by_block)})
+        vars(part).update({name: getattr(self, name)[members] for name in self.by_variable})
+        return part

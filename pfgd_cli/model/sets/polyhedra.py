@@ -1,0 +1,59 @@
+"""The sets that are made of linear rows."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.sets.blocks import Blocks
+from pfgd_cli.model.values import Axis, check_entries, matrix, row_sides
+
+
+class LocalRows(Blocks):
+    def rows(self) -> tuple[Any, Array, Array]:
+        """The matrix over `index`, and its lower and upper sides. Every block has equally many rows."""
+        raise NotImplementedError
+
+
+class Simplex(LocalRows):
+    type = "simplex"
+    parameters = ("total", "at_most")
+    by_block = ("total",)
+    total: Array
+    at_most: bool
+
+    def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
+        self.total = self.block_values(node, "total", 1.0)
+        at_most = node.get("at_most", False)
+        if getattr(at_most, "ndim", 0) or at_most not in (True, False):
+            raise InputError(f"expected true or false, found {at_most!r}", (*self.key, "at_most"))
+        self.at_most = bool(at_most)
+
+    def rows(self) -> tuple[Any, Array, Array]:
+        size = len(self.index)
+        entries = np.ones(size), self.spread(np.arange(len(self.sizes))), np.arange(size + 1)
+        lower = np.full(len(self.sizes), -np.inf) if self.at_most else self.total
+        return sp.csc_array(entries, shape=(len(self.sizes), size)), lower, self.total
+
+
+class Polyhedron(LocalRows):
+    type = "polyhedron"
+    parameters = ("A", "b", "row_bounds")
+
+    def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
+        key = (*self.key, "A")
+        if node.get("A") is None:
+            raise InputError("a polyhedron needs A", self.key)
+        self.A = sp.csc_array(matrix(node["A"], key))
+        height, width = self.A.shape
+        if (self.sizes != width).any():
+            raise InputError(f"has {width} columns for a block of {self.sizes[self.sizes != width][0]} variables", key)
+        rows = Axis("row", height)
+        check_entries(self.A, key, rows.label, Axis("column", width).label)
+        self.lower, self.upper = row_sides(node, rows, self.key)
+
+    def rows(self) -> tuple[Any, Array, Array]:
+        blocks = len(self.sizes)
+        return sp.kron(sp.eye_array(blocks), self.A, "csc"), np.tile(self.lower, blocks), np.tile(self.upper, blocks)

@@ -1,0 +1,101 @@
+"""w zᵀQz / 2 on each block."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.sets.blocks import Blocks
+from pfgd_cli.model.values import Axis, check_entries, matrix, numbers
+
+ROUNDING = 1e-9  # how far below 0 an eigenvalue may be, once the diagonal is scaled to 1
+
+
+class QuadraticForm(Blocks):
+    """`Q` is sparse and block diagonal over `index`, with the weights in it."""
+
+    type = "quadratic_form"
+    parameters = ("center", "weight", "Q")
+    by_variable = ("center",)
+    center: Array
+    Q: Any
+
+    def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
+        key = (*self.key, "Q")
+        if node.get("Q") is None:
+            raise InputError("a quadratic_form term needs Q", self.key)
+        Q = self._block_diagonal(node["Q"])
+        label = axis.labels(self.index)
+        check_entries(Q, key, label, label)
+        skew, root = sp.coo_array(Q - Q.T), np.sqrt(abs(Q.diagonal()))
+        if (uneven := abs(skew.data) > 1e-8 * root[skew.row] * root[skew.col]).any():
+            i, j = skew.row[uneven][0], skew.col[uneven][0]
+            raise InputError(f"is not symmetric: {Q[i, j]:g} and {Q[j, i]:g} for {label(i)} and {label(j)}", key)
+        self.Q = sp.csc_array(sp.diags_array(self.spread(self.block_values(node, "weight", 1.0))) @ (Q + Q.T) / 2)
+        self.center = self.read_center(node, axis)
+
+    def _block_diagonal(self, given: Any) -> Any:
+        key, blocks = (*self.key, "Q"), len(self.sizes)
+        if isinstance(given, np.ndarray) and given.ndim == 3:
+            stack, shapes = numbers(given, key), np.tile(given.shape[1:], (len(given), 1))
+            Q = sp.bsr_array((stack, np.arange(len(stack)), np.arange(len(stack) + 1)))
+        elif isinstance(given, list) and given and _is_matrix(given[0]):
+            parts = [matrix(part, (*key, i)) for i, part in enumerate(given)]
+            shapes, Q = np.array([part.shape for part in parts]), sp.block_diag(parts)
+        else:
+            one = matrix(given, key)
+            shapes = np.tile(one.shape, (blocks, 1))
+            Q = sp.kron(sp.eye_array(blocks), one) if (shapes.T == self.sizes).all() else one
+        if len(shapes) != blocks:
+            raise InputError(f"has {len(shapes)} matrices for {blocks} blocks", key)
+        if (wrong := np.flatnonzero((shapes.T != self.sizes).any(axis=0))).size:
+            (height, width), size = shapes[wrong[0]], self.sizes[wrong[0]]
+            raise InputError(f"is {height} × {width} for a block of {size} variables", key)
+        return matrix(Q, key)
+
+    def orient(self, sign: float) -> None:
+        """Turn the term into a cost to minimize, and refuse it if that is not convex."""
+        self.Q = sign * self.Q
+        if (wrong := _indefinite_at(self.Q)) is not None:
+            shape, kind = ("convex", "positive") if sign > 0 else ("concave", "negative")
+            block = self.label(int(np.searchsorted(self.starts, wrong, "right")) - 1)
+            cause = f"the quadratic_form of {block} is not {shape}: weight times Q must be {kind} semidefinite"
+            raise InputError(cause, (*self.key, "Q"))
+
+    def take(self, kept: Array, shift: int = 0) -> Self:
+        part, members = super().take(kept, shift), self.spread(kept)
+        part.Q = self.Q if kept.all() else self.Q[:, members][members]
+        return part
+
+    def gradient(self, x: Array) -> Array:
+        return self.Q @ (x[self.index] - self.center)
+
+    def values(self, x: Array) -> Array:
+        return self.sums((x[self.index] - self.center) * self.gradient(x)) / 2
+
+
+def _is_matrix(item: Any) -> bool:
+    nested = isinstance(item, list) and bool(item) and isinstance(item[0], list | np.ndarray)
+    return nested or isinstance(item, dict) or getattr(item, "ndim", 0) == 2
+
+
+def _indefinite_at(Q: Any) -> int | None:
+    """A position at which the symmetric Q fails to be positive semidefinite, if there is one."""
+    diagonal = Q.diagonal()
+    if (wrong := (diagonal <= 0) & (abs(Q).sum(axis=0) > 0)).any():
+        return int(wrong.argmax())
+    if not Q.nnz:
+        return None
+    unit = sp.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
+    shifted = unit @ Q @ unit + ROUNDING * sp.eye_array(len(diagonal))
+    if Q.nnz > len(diagonal) ** 2 / 4:
+        from scipy.linalg.lapack import dpotrf
+
+        failed = dpotrf(shifted.toarray())[1]
+        return failed - 1 if failed else None
+    import qdldl
+
+    _, pivots, order = qdldl.Solver(sp.csc_matrix(shifted)).factors()
+    return int(order[np.argmax(pivots < 0)]) if (pivots < 0).any() else None

@@ -1,0 +1,111 @@
+"""What every scalar term provides."""
+
+from copy import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, Index
+from pfgd_cli.model.errors import InputError, Key
+from pfgd_cli.model.values import Label, vector
+
+Values = Array | float  # one for each of the term's variables, or one for all
+
+
+class Term:
+    """A function of each of some variables: a piecewise linear part plus a smooth part.
+
+    `parameters` are attributes, each a 0-d array or one with an entry for each variable.
+    """
+
+    type: ClassVar[str]
+    parameters: ClassVar[dict[str, float | None]] = {}  # with their defaults; None: it must be given
+    smooth: ClassVar[bool] = True  # whether there is a smooth part
+    weight: Array
+    center: Array
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update({name: np.asarray(default, float) for name, default in self.parameters.items()})
+        vars(self).update({name: np.asarray(value, float) for name, value in values.items()})
+
+    @classmethod
+    def read(cls, node: dict[str, Any], size: int, key: Key, label: Label) -> Self:
+        """The term that a user's mapping describes, on `size` variables."""
+        given = {name: node.get(name, default) for name, default in cls.parameters.items()}
+        for name, value in given.items():
+            if value is None:
+                raise InputError(f"a {cls.type} term needs a value for {name}", (*key, name))
+        term = cls(**{name: vector(value, size, (*key, name), label) for name, value in given.items()})
+        term.validate(key, label)
+        return term
+
+    def validate(self, key: Key, label: Label) -> None:
+        """Refuse parameters that make no sense."""
+
+    def take(self, picks: Index) -> Self:
+        """The term on some of its variables, which may repeat."""
+        part = copy(self)
+        vars(part).update({name: value[picks] for name in self.parameters if (value := getattr(self, name)).ndim})
+        return part
+
+    def scaled(self, factor: float) -> Self:
+        other = copy(self)
+        other.weight = self.weight * factor
+        return other
+
+    def value(self, x: Array) -> Array:
+        """Both parts together."""
+        raise NotImplementedError
+
+    def derivatives(self, x: Array) -> tuple[Values, Values]:
+        """The smooth part's first and second derivatives. They may be infinite at the domain's edge, never NaN."""
+        return 0.0, 0.0
+
+    def first_slope(self) -> Values:
+        """The piecewise linear part's slope to the left of all kinks."""
+        return 0.0
+
+    def kinks(self) -> list[tuple[Values, Values]]:
+        """(position, rise of the slope). A rise of 0 marks where the curvature jumps; a position of inf is none."""
+        return []
+
+    def domain(self) -> tuple[Values, Values]:
+        return -np.inf, np.inf
+
+    def far_slopes(self) -> tuple[Values, Values]:
+        """The smooth part's slopes at -inf and +inf. Infinite ones are the safe answer: no ray is then certified."""
+        return (-np.inf, np.inf) if self.smooth else (0.0, 0.0)
+
+    def falls_forever(self) -> Array | bool:
+        """Where the value tends to -inf as x grows, though the slope tends to 0."""
+        return False
+
+    def landmark(self) -> Values:
+        """A point that the term singles out, which hints at the size of x; 0 if there is none."""
+        return getattr(self, "center", 0.0)
+
+    def length(self) -> Values:
+        """A distance over which the term changes its shape; 0 if there is none."""
+        return 0.0
+
+    def concave(self, lower: Array, upper: Array) -> Array | bool:
+        """Where the term is not convex between the bounds."""
+        wrong: Array | bool = self.smooth and self.weight < 0
+        for position, rise in self.kinks():
+            wrong = wrong | ((rise < 0) & (lower < position) & (position < upper))
+        return wrong
+
+    def check_curvature(self, lower: Array, upper: Array, sign: float, key: Key, label: Label) -> None:
+        """Refuse the term unless sign times it is convex between the bounds."""
+        wrong = self.scaled(sign).concave(lower, upper) & (lower < upper)
+        if wrong.any():
+            shape, verb = ("convex", "minimized") if sign > 0 else ("concave", "maximized")
+            j = int(wrong.argmax())
+            weight = np.broadcast_to(self.weight, wrong.shape)[j]
+            cause = f"the {self.type} term of {label(j)} (weight {weight:g}) is not {shape}, so it cannot be {verb}"
+            raise InputError(cause, key)
+
+
+def require(holds: Array, cause: str, key: Key, label: Label) -> None:
+    if not holds.all():
+        raise InputError(cause + (f", which fails for {label(int(holds.argmin()))}" if holds.ndim else ""), key)

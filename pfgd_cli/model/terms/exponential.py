@@ -1,0 +1,108 @@
+"""The terms that are built on exp and log."""
+
+import numpy as np
+
+from pfgd_cli.arrays import TINY, Array, ratio, times
+from pfgd_cli.model.errors import Key
+from pfgd_cli.model.terms.base import Term, Values, require
+from pfgd_cli.model.values import Label
+
+
+class _WithRate(Term):
+    parameters = {"weight": 1.0, "center": 0.0, "rate": 1.0}
+    rate: Array
+
+    def length(self) -> Values:
+        return ratio(self.rate != 0, abs(self.rate))
+
+    def concave(self, lower: Array, upper: Array) -> Array | bool:
+        return (self.weight < 0) & (self.rate != 0)
+
+
+class Exp(_WithRate):
+    type = "exp"
+
+    def value(self, x: Array) -> Array:
+        return self.weight * np.exp(np.where(self.weight == 0, 0.0, self.rate) * (x - self.center))
+
+    def derivatives(self, x: Array) -> tuple[Values, Values]:
+        slope = self.rate * self.value(x)
+        return slope, self.rate * slope
+
+    def far_slopes(self) -> tuple[Values, Values]:
+        steep = times(self.weight * self.rate, np.inf)
+        return np.minimum(steep, 0), np.maximum(steep, 0)
+
+
+class Softplus(_WithRate):
+    type = "softplus"
+
+    def value(self, x: Array) -> Array:
+        return self.weight * np.logaddexp(0, self.rate * (x - self.center))
+
+    def derivatives(self, x: Array) -> tuple[Values, Values]:
+        u = self.rate * (x - self.center)
+        small = np.exp(-abs(u))
+        factor = self.weight * self.rate / (1 + small)
+        return factor * np.where(u > 0, 1.0, small), factor * self.rate * small / (1 + small)
+
+    def far_slopes(self) -> tuple[Values, Values]:
+        return self.weight * np.minimum(self.rate, 0), self.weight * np.maximum(self.rate, 0)
+
+
+class Log(Term):
+    type = "log"
+    parameters = {"weight": 1.0, "center": 0.0}
+
+    def value(self, x: Array) -> Array:
+        return times(self.weight, np.log(x - self.center))
+
+    def derivatives(self, x: Array) -> tuple[Values, Values]:
+        z = x - self.center
+        if z.all():
+            slope = self.weight / z
+            return slope, -slope / z
+        return ratio(self.weight, z), ratio(-self.weight, z * z)
+
+    def domain(self) -> tuple[Values, Values]:
+        return self.center, np.inf
+
+    def far_slopes(self) -> tuple[Values, Values]:
+        return 0.0, 0.0
+
+    def falls_forever(self) -> Array | bool:
+        return self.weight < 0
+
+    def concave(self, lower: Array, upper: Array) -> Array | bool:
+        return self.weight > 0
+
+
+class Entropy(Term):
+    type = "entropy"
+    parameters = {"weight": 1.0, "prior": 1.0}
+    prior: Array
+
+    def validate(self, key: Key, label: Label) -> None:
+        require(self.prior >= 0, "must not be negative", (*key, "prior"), label)
+
+    def value(self, x: Array) -> Array:
+        change = x - self.prior
+        relative = change / np.maximum(self.prior, TINY)
+        values = x * np.log1p(np.maximum(relative, -1 + 2**-53)) - change
+        if (near := abs(relative) < 1e-5).any():  # the two parts cancel there
+            values = np.where(near, change * relative * (0.5 - relative / 6), values)
+        return self.weight * values
+
+    def derivatives(self, x: Array) -> tuple[Values, Values]:
+        if x.all():
+            return self.weight * np.log(x / self.prior), self.weight / x
+        return times(self.weight, np.log(ratio(x, self.prior))), ratio(self.weight, x)
+
+    def domain(self) -> tuple[Values, Values]:
+        return 0.0, np.where(self.prior > 0, np.inf, 0.0)
+
+    def far_slopes(self) -> tuple[Values, Values]:
+        return 0.0, times(self.weight, np.inf)
+
+    def landmark(self) -> Values:
+        return self.prior
