@@ -6,6 +6,11 @@ from typing import Any
 
 from pfgd_cli.arrays import Array
 
+TRACE_KEYS = (
+    *("iteration", "seconds", "phase", "t", "objective", "bound", "gap", "residual", "step"),
+    *("lambda", "c_A", "c_F", "sigma", "theta", "g", "products"),  # of the methods that work on the smoothed dual
+)
+
 
 @dataclass(kw_only=True)
 class Result:
