@@ -1,0 +1,34 @@
+"""Problems from tables: `table`, `constraints` and references to columns, compiled to plain `Problem` keys."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pfgd_cli.formats.tables.compiler import Tables
+
+__all__ = ["Tables", "is_table_reference", "uses_tables"]
+
+
+def uses_tables(tree: Any) -> bool:
+    """Whether the raw tree of a problem file needs `Tables`."""
+    return isinstance(tree, dict) and ("table" in tree or "constraints" in tree or _refers_to_table(tree))
+
+
+def is_table_reference(node: Any) -> bool:
+    """Whether a node reads a column, arithmetic on columns, or a labelled matrix."""
+    if not isinstance(node, dict) or "type" in node:
+        return False
+    return "column" in node or "expr" in node or "file" in node and ("labels" in node or "key" in node)
+
+
+def _refers_to_table(node: Any) -> bool:
+    if isinstance(node, dict):
+        return is_table_reference(node) or "where" in node or any(map(_refers_to_table, node.values()))
+    return isinstance(node, list) and bool(node) and isinstance(node[0], dict) and any(map(_refers_to_table, node))
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Tables":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from pfgd_cli.formats.tables.compiler import Tables
+
+    return Tables
