@@ -58,7 +58,7 @@ class ProblemData:
         self.solver: dict[str, Any] = keys.get("solver", {})
         read_options(self.solver)
 
-        self.A = _coupling_matrix(keys)
+        self.A = coupling_matrix(keys)
         m, n = self.A.shape
         self.rows = Axis("row", m, keys.get("row_names"), ("row_names",))
         self.variables = Axis("variable", n, keys.get("variable_names"), ("variable_names",), first_column)
@@ -116,7 +116,7 @@ def is_operator(A: Any) -> bool:
     return hasattr(A, "rmatvec")
 
 
-def _coupling_matrix(keys: dict[str, Any]) -> Any:
+def coupling_matrix(keys: dict[str, Any]) -> Any:
     A = keys.get("A")
     if A is None or isinstance(A, list) and not A:
         A = sp.csc_array((0, _implied_width(keys)))

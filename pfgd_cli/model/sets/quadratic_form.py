@@ -46,6 +46,8 @@ class QuadraticForm(Blocks):
             shapes, Q = np.array([part.shape for part in parts]), sp.block_diag(parts)
         else:
             one = matrix(given, key)
+            if blocks > 1 and one.shape == (len(self.index),) * 2:
+                return self._within_blocks(sp.csc_array(one))
             shapes = np.tile(one.shape, (blocks, 1))
             Q = sp.kron(sp.eye_array(blocks), one) if (shapes.T == self.sizes).all() else one
         if len(shapes) != blocks:
@@ -54,6 +56,14 @@ class QuadraticForm(Blocks):
             (height, width), size = shapes[wrong[0]], self.sizes[wrong[0]]
             raise InputError(f"is {height} × {width} for a block of {size} variables", key)
         return matrix(Q, key)
+
+    def _within_blocks(self, Q: Any) -> Any:
+        """One matrix over all the picked variables, which must be block diagonal."""
+        entries, block = sp.coo_array(Q), self.spread(self.numbers)
+        if (astray := block[entries.row] != block[entries.col]).any():
+            i, j = entries.row[astray][0], entries.col[astray][0]
+            raise InputError(f"its entry ({i}, {j}) joins blocks {block[i]} and {block[j]}", (*self.key, "Q"))
+        return Q
 
     def orient(self, sign: float) -> None:
         """Turn the term into a cost to minimize, and refuse it if that is not convex."""

@@ -1,0 +1,99 @@
+"""Arrays in the files of other programs: HDF5, MATLAB, NumPy, MatrixMarket and plain text."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.formats.sources import GZIP_MAGIC, library_errors, read_bytes, suffix
+from pfgd_cli.formats.sparse_parts import checked_shape, compressed
+from pfgd_cli.formats.text import decode
+from pfgd_cli.model.errors import InputError, suggestion
+
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".h5ad")
+
+
+def read_matrix_file(path: Path, dataset: str | None, names: bool = False) -> Any:
+    """The array in a file, whose first bytes tell its kind. With `names`, plain text has a name on each line."""
+    with library_errors("a file"), path.open("rb") as file:
+        head = file.read(520)
+    source: Any = path
+    if head.startswith(GZIP_MAGIC):
+        source = io.BytesIO(data := read_bytes(path))
+        head = data[:520]
+    kind = suffix(path)
+    if HDF5_MAGIC in (head[:8], head[512:]) or kind in HDF5_SUFFIXES:
+        from pfgd_cli.formats.hdf5_arrays import read_dataset
+
+        return read_dataset(source, dataset)
+    if head.startswith(b"MATLAB") or kind == ".mat":
+        return _matlab(source, dataset)
+    if kind == ".npz" or head.startswith(b"PK") and kind not in (".xlsx", ".xlsm", ".ods", ".xls"):
+        return _npz(source, dataset)
+    if dataset is not None:
+        raise InputError("holds one array, so leave out dataset")
+    if head.startswith(b"\x93NUMPY") or kind == ".npy":
+        with library_errors("a .npy file"):
+            return np.load(source, allow_pickle=False)
+    if b"%matrixmarket" in head.lower() or kind in (".mtx", ".mm"):
+        from pfgd_cli.formats.matrix_market import read_matrix_market
+
+        return read_matrix_market(read_bytes(path))
+    if names:
+        return list(filter(None, map(str.strip, decode(read_bytes(path)).splitlines())))
+    from pfgd_cli.formats.delimited import read_numeric
+
+    return read_numeric(path)
+
+
+def _chosen(name: str | None, names: list[str]) -> str:
+    if name is None and len(names) == 1:
+        return names[0]
+    if name is None:
+        raise InputError(f"say which array to read with dataset; there are {', '.join(names[:20]) or 'none'}")
+    if name.lstrip("/") not in names:
+        raise InputError(f"has no variable {name!r}{suggestion(name, names)}")
+    return name.lstrip("/")
+
+
+def _matlab(source: Any, dataset: str | None) -> Any:
+    from scipy.io import loadmat, whosmat
+
+    with library_errors("a MATLAB file (save it with -v7)"):
+        source = str(source) if isinstance(source, Path) else source
+        kinds = {name: kind for name, _, kind in whosmat(source, appendmat=False)}
+        first, *fields = dataset.strip("/").replace(".", "/").split("/") if dataset else [None]
+        name = _chosen(first, list(kinds))
+        value = loadmat(source, appendmat=False, variable_names=[name])[name]
+        for field in fields:
+            if sp.issparse(value) or not value.dtype.names or value.size != 1:
+                raise InputError(f"{name} is not a single struct, so it has no field {field!r}")
+            name, value = field, value[_chosen(field, list(value.dtype.names))].item()
+    if sp.issparse(value):
+        value = value.tocsc() if value.format != "csc" else value
+        return compressed("csc", value.shape, value.data, value.indices, value.indptr)
+    if value.dtype.names:
+        raise InputError(f"{name} is a struct; pick one of its fields, as in {name}/{value.dtype.names[0]}")
+    if value.dtype.kind == "O" and all(getattr(cell, "shape", 0) == (1,) for cell in value.flat):
+        return np.array([str(cell[0]) for cell in value.flat])  # a cell array of names
+    return value
+
+
+def _npz(source: Any, dataset: str | None) -> Any:
+    with library_errors("a .npz file"):
+        with np.load(source, allow_pickle=False) as archive:
+            if dataset is not None or not {"format", "shape", "data"} <= set(archive.files):
+                return archive[_chosen(dataset, archive.files)]
+            layout, shape = archive["format"].astype(str).item(), archive["shape"]
+            if layout in ("csc", "csr"):
+                return compressed(layout, shape, archive["data"], archive["indices"], archive["indptr"])
+            checked_shape(shape)
+        if isinstance(source, io.BytesIO):
+            source.seek(0)
+        matrix = sp.load_npz(source)  # coo and dia check their own indices
+        if layout == "bsr":
+            matrix.check_format(full_check=True)
+        return matrix

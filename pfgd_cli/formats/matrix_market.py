@@ -1,0 +1,73 @@
+"""MatrixMarket files. SciPy reads them, but takes 1,5 and 1.0D3 for 1, so their text is checked first."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+from scipy.io import mminfo, mmread
+
+from pfgd_cli.formats.fields import fields_per_line, utf8
+from pfgd_cli.formats.sources import library_errors, require_memory
+from pfgd_cli.formats.sparse_parts import checked_shape
+from pfgd_cli.model.errors import InputError
+
+_BANNER = re.compile(rb"\s*%+ ?MatrixMarket[ \t]+(\w+)[ \t]+(\w+)[ \t]+(\w+)[ \t]*([\w-]*).*", re.IGNORECASE)
+_EXPONENTS = bytes.maketrans(b"dD", b"ee")
+
+
+def read_matrix_market(data: bytes) -> Any:
+    data = utf8(data)
+    if not (banner := _BANNER.match(data)):
+        raise InputError("line 1: expected a banner such as %%MatrixMarket matrix coordinate real general")
+    thing, layout, field, symmetry = (word.decode().lower() for word in banner.groups())
+    if field == "complex":
+        raise InputError("complex numbers are not supported")
+    first_line = banner[0].count(b"\n") + 1
+    body = re.sub(rb"%.*", b"", data[banner.end() :]).replace("−".encode(), b"-").translate(_EXPONENTS)
+    counts = fields_per_line(body)
+    lines = np.flatnonzero(counts)
+    wanted = 1 if layout == "array" else (2 if thing == "matrix" else 1) + (field != "pattern")
+    if not len(lines):
+        raise InputError("the line with the sizes is missing")
+    if (wrong := lines[1:][counts[lines[1:]] != wanted]).size:
+        raise InputError(f"line {first_line + wrong[0]}: expected {wanted} numbers, found {counts[wrong[0]]}")
+    _require_numbers(body, first_line)
+
+    sizes, _, entries = body.lstrip().partition(b"\n")
+    declared = [word.rstrip(b".") for word in sizes.split()]
+    if thing == "vector":  # which SciPy does not read; as a column it does
+        declared.insert(1, b"1")
+        entries = re.sub(rb"(?m)^([ \t]*\d+)", rb"\1 1", entries) if layout == "coordinate" else entries
+    # Integers are read as reals, lest 1.5 be cut to 1. The blank lines keep SciPy's line numbers right.
+    head = f"%%MatrixMarket matrix {layout} {field if field == 'pattern' else 'real'} {symmetry or 'general'}\n"
+    head += "%\n" * (first_line + lines[0] - 2)
+    text = head.encode() + b" ".join(declared) + b"\n" + re.sub(rb"(?<![eE])\+", b"", entries) + b"\n"
+    with library_errors("MatrixMarket"):
+        height, width, count = mminfo(io.BytesIO(text))[:3]
+        checked_shape((height, width))
+        if layout == "coordinate" and count != len(lines) - 1:
+            raise InputError(f"line {first_line + lines[0]} promises {count} entries, but {len(lines) - 1} follow")
+        if symmetry not in ("", "general") and height != width:
+            raise InputError(f"a {symmetry} matrix must be square, not {height} × {width}")
+        require_memory(count)
+        if layout == "array":
+            side = height - (symmetry == "skew-symmetric")
+            count = count if symmetry in ("", "general") else side * (side + 1) // 2
+            if count != len(lines) - 1:
+                raise InputError(f"line {first_line + lines[0]} promises {count} entries, but {len(lines) - 1} follow")
+            if not count:
+                return np.zeros((height, width))
+        return mmread(io.BytesIO(text))
+
+
+def _require_numbers(body: bytes, first_line: int) -> None:
+    # With every digit made 0, a large file has few distinct words.
+    shapes = body.translate(bytes.maketrans(b"123456789", b"0" * 9))
+    for word in set(shapes.split()):
+        try:
+            float(word.replace(b"_", b"?"))
+        except ValueError:
+            at = next(re.finditer(rb"(?<!\S)" + re.escape(word) + rb"(?!\S)", shapes))
+            line, found = first_line + body.count(b"\n", 0, at.start()), body[at.start() : at.end()][:40].decode()
+            raise InputError(f"line {line}: expected a number with a decimal point, found {found!r}") from None

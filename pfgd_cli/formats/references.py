@@ -1,0 +1,101 @@
+"""`{file, dataset, transpose}`: an array that lies in another file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.formats.scalars import FLAGS, NAME_KEYS
+from pfgd_cli.formats.sources import find
+from pfgd_cli.formats.sparse_parts import checked_shape, real
+from pfgd_cli.model import values
+from pfgd_cli.model.errors import InputError, Key, check_keys
+
+REFERENCE_KEYS = ("file", "dataset", "transpose")
+PICKERS = ("variables", "rows")
+
+
+def is_reference(node: Any, key: Key) -> bool:
+    """Whether a node stands for an array. A formula's parameters may have any names, so they never do."""
+    if not isinstance(node, dict) or not key or "type" in node or key[-1] == "parameters":
+        return False
+    return any(name in node for name in ("file", "dataset", "shape"))
+
+
+class References:
+    """Reads arrays from the files in and around a folder, and lists those files in `inputs`."""
+
+    def __init__(self, folder: Path, inputs: list[Path]) -> None:
+        self.folder, self.inputs = folder, inputs
+
+    def resolve_all(self, node: Any, key: Key = ()) -> Any:
+        if is_reference(node, key):
+            return self.resolve(node, key)
+        if isinstance(node, dict):
+            return {name: self.resolve_all(value, (*key, name)) for name, value in node.items()}
+        if isinstance(node, list) and dict in set(map(type, node)):
+            return [self.resolve_all(item, (*key, i)) for i, item in enumerate(node)]
+        return node
+
+    def resolve(self, node: dict[str, Any], key: Key) -> Any:
+        transpose = node.get("transpose") or False
+        transpose = FLAGS.get(transpose.lower(), transpose) if isinstance(transpose, str) else transpose
+        if getattr(transpose, "ndim", 0) or transpose not in (True, False):
+            raise InputError(f"expected true or false, found {transpose!r}", (*key, "transpose"))
+        array = self._inline(node, key) if "shape" in node and "file" not in node else self._stored(node, key)
+        if transpose and not isinstance(array, list):
+            return array.reshape(-1, 1) if array.ndim == 1 else array.T
+        return array
+
+    def _inline(self, node: dict[str, Any], key: Key) -> Any:
+        parts = {name: self.resolve_all(part, (*key, name)) for name, part in node.items() if name != "transpose"}
+        for name in ("rows", "columns", "values"):
+            if getattr(parts.get(name), "ndim", 0) == 2 and 1 in parts[name].shape:
+                parts[name] = parts[name].reshape(-1)
+        try:
+            checked_shape(values.numbers(parts["shape"], key))
+        except InputError as error:
+            raise InputError(error.cause, (*key, "shape")) from None
+        return values.matrix(parts, key)
+
+    def _stored(self, node: dict[str, Any], key: Key) -> Any:
+        from pfgd_cli.formats.matrix_files import read_matrix_file
+
+        check_keys(node, REFERENCE_KEYS, key)
+        file, dataset = node.get("file"), node.get("dataset")
+        if not isinstance(file, str):
+            raise InputError("a reference needs file, the path of a file", (*key, "file"))
+        if not isinstance(dataset, str | None):
+            raise InputError(f"expected the name of a dataset, found {dataset!r}", (*key, "dataset"))
+        try:
+            path = find(file, self.folder)
+        except InputError as error:
+            raise InputError(error.cause, (*key, "file")) from None
+        if path not in self.inputs:
+            self.inputs.append(path)
+        try:
+            return _shaped(read_matrix_file(path, dataset, key[-1] in NAME_KEYS), key)
+        except InputError as error:
+            if error.file:
+                raise InputError(error.cause, error.key or key, error.file, error.line) from None
+            raise InputError(f"{file}: {error}", key) from None
+
+
+def _shaped(array: Any, key: Key) -> Any:
+    """The array as its key needs it: MATLAB, MatrixMarket and text files have no flat lists and no scalars."""
+    is_list = key[-1] in NAME_KEYS or key[-1] in PICKERS
+    if isinstance(array, list) or sp.issparse(array):
+        return array
+    array = np.asarray(array)
+    if is_list and array.ndim == 2 and 1 in array.shape:
+        array = array.reshape(-1)
+    if is_list and array.dtype.kind in "OSU":
+        return (np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array).tolist()
+    if key[-1] in NAME_KEYS:
+        whole = array.dtype.kind == "f" and (abs(array) < 2**53).all() and (array == np.round(array)).all()
+        return array.astype(np.int64) if whole else array
+    array = real(array)
+    if key[-1] in ("x", "y") and array.ndim == 2 and array.shape[1] == 1:
+        return array.reshape(-1)
+    return array.reshape(()) if array.size == 1 and not is_list and key[-1] not in ("A", "Q") else array
