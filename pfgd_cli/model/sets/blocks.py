@@ -66,6 +66,11 @@ class Blocks:
         """Each block's value, for each of its variables."""
         return np.repeat(values, self.sizes)
 
+    def within(self, columns: slice) -> Array:
+        """Which blocks start in a range of columns."""
+        first = self.index[self.starts]
+        return (first >= columns.start) & (first < columns.stop)
+
     def take(self, kept: Array, shift: int = 0) -> Self:
         """The blocks that a mask keeps, with `shift` added to their variables' indices."""
         part, members = copy(self), self.spread(kept)

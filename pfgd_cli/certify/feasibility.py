@@ -1,0 +1,67 @@
+"""How well a point meets the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.certify.blocks import set_violation
+from pfgd_cli.model.form import Form
+
+ROUNDING = 1e-13  # of a sum, relative to its parts
+
+
+@dataclass
+class Feasibility:
+    x: Array
+    activity: Array
+    parts: Array  # Σ_j |A_ij x_j|
+    sizes: Array  # S_i
+    violations: Array  # relative
+    residual: float
+
+
+def feasibility(form: Form, x: Array, tol: float) -> Feasibility:
+    x = _with_true_misfits(form, np.clip(x, form.lower, form.upper))
+    activity, parts = form.activity(x), form.row_sizes(x)
+    nearest = np.clip(activity, form.row_lower, form.row_upper)
+    sizes = parts + abs(nearest)
+    violations = ratio(abs(activity - nearest), sizes)
+    if form.comm.any(violations > ROUNDING):
+        violations /= _cancellation(form, x, nearest, sizes, tol)
+    worst = np.maximum(violations.max(initial=0), set_violation(form, x))
+    residual = float(form.comm.max(worst if np.isfinite(x).all() and not np.isnan(worst) else np.inf))
+    return Feasibility(x, activity, parts, sizes, violations, residual)
+
+
+def _with_true_misfits(form: Form, x: Array) -> Array:
+    """The residuals as x determines them, so that the objective is the user's and not a method's estimate."""
+    columns, rows = form.residual_columns, form.residual_rows
+    if form.comm.any(len(columns)):
+        x[columns] = 0
+        activity, parts = form.activity(x)[rows], form.row_sizes(x)[rows]
+        misfit = activity - np.clip(activity, form.row_lower[rows], form.row_upper[rows])
+        misfit[abs(misfit) <= ROUNDING * parts] = 0
+        x[columns] = np.clip(misfit, form.lower[columns], form.upper[columns])
+    return x
+
+
+def _cancellation(form: Form, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
+    """A factor of at most 1 for each row's size.
+
+    A variable can be so large that the sides of all its rows vanish in the tolerance: x₁ ≈ x₂ ≈ 1e7 meets both
+    x₁ − x₂ = 1 and x₁ − x₂ = 2. Its rows must then hold to a hundredth of the most visible of those sides.
+    """
+    on_side = (nearest == form.row_lower) | (nearest == form.row_upper)
+    visible, threshold = ratio(abs(nearest), sizes) * on_side, min(100 * tol, 1e-3)
+    if not form.comm.any((visible > 0) & (visible < threshold)):
+        return 1.0
+    matrix, factor = form.matrix, np.ones(form.m)
+    hidden = (matrix.abs_tdot(1.0 * (visible >= threshold)) == 0) & (x != 0)
+    while threshold > ROUNDING and form.comm.any(hidden):
+        # The decade in which each variable's most visible side lies.
+        threshold /= 10
+        seen = hidden & (matrix.abs_tdot(1.0 * (visible > (threshold if threshold > ROUNDING else 0))) > 0)
+        factor[form.row_sizes(1.0 * seen) > 0] = min(max(threshold / 30, ROUNDING) / tol, 1)
+        hidden &= ~seen
+    return factor

@@ -1,0 +1,85 @@
+"""The test that decides `optimal`. docs/optimality.md has the formulas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, ratio, times
+from pfgd_cli.certify.blocks import block_forces
+from pfgd_cli.certify.feasibility import Feasibility, feasibility
+from pfgd_cli.certify.losses import piece_losses
+from pfgd_cli.model.form import Form, Point
+
+
+@dataclass
+class Measure:
+    """All that is known of a point, for minimization."""
+
+    point: Point
+    rows: Feasibility
+    objective: float
+    bound: float
+    gap: float
+    scale: float  # what the gap is relative to
+    slopes: Array  # of each piece, less its price
+    losses: Array  # of each variable
+
+    @property
+    def residual(self) -> float:
+        return self.rows.residual
+
+    @property
+    def error(self) -> float:
+        return max(self.gap, self.residual)
+
+
+def priced_sides(form: Form, y: Array) -> tuple[Array, Array]:
+    """y with 0 where the side that it prices is infinite, and those sides."""
+    sides = np.where(y > 0, form.row_lower, form.row_upper)
+    priced = np.isfinite(sides) & (y != 0)
+    return np.where(priced, y, 0.0), np.where(priced, sides, 0.0)
+
+
+def gap_scale(total: float, magnitude: float, constant: float) -> float:
+    return max(min(abs(total + constant), abs(total)), 1e-3 * magnitude)
+
+
+def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = None) -> Measure:
+    rows = rows or feasibility(form, point.x, tol)
+    x, pieces = rows.x, form.pieces
+    y, sides = priced_sides(form, point.y)
+    slack = (y * (rows.activity - sides))[form.counted]
+    total, magnitude = form.totals(x)
+    scale = gap_scale(total, magnitude, form.constant)
+
+    price = form.matrix.tdot(y)
+    blocks = block_forces(form, x, point.normals) if form.blocks else None
+    slopes, losses = piece_losses(form, x, price - blocks.force if blocks else price)
+    if blocks:
+        losses = np.fmin(losses, times(abs(slopes), pieces.spread(blocks.reach)))
+    if not form.comm.sum(losses.sum()) <= 0.1 * tol * scale:
+        # Rounding leaves slopes like 1e-16 that an infinite range would turn into an infinite loss. Just those count
+        # over the distance at which the variable would dominate one of its rows.
+        price_size = form.matrix.abs_tdot(abs(y)) + (blocks.size if blocks else 0)
+        dust = abs(slopes) <= max(1e-3 * tol, 1e-12) * pieces.spread(price_size)
+        stiffness = form.matrix.column_maxima(ratio(rows.sizes > 0, rows.sizes))
+        reach = np.maximum(abs(x), ratio(stiffness > 0, stiffness))
+        losses = np.where(dust, np.minimum(losses, abs(slopes) * pieces.spread(reach)), losses)
+    loss, signed, unsigned = form.comm.sums(losses.sum() + (blocks.loss if blocks else 0), slack.sum(), abs(slack).sum())
+    objective, gap = float(total + form.constant), float(ratio(loss + unsigned, scale))
+    if not (np.isfinite(objective) and gap >= 0):
+        gap, loss = np.inf, np.inf
+    bound = float(objective - loss - signed)
+    return Measure(Point(x, y, point.normals), rows, objective, bound, gap, scale, slopes, pieces.sums(losses))
+
+
+def bound_prices(form: Form, found: Measure) -> tuple[Array, Array]:
+    """The change of the optimum per unit increase of each lower and each upper bound."""
+    slopes = np.where(np.isfinite(found.slopes), found.slopes, 0.0)
+    first, last = slopes[: form.n], slopes[: form.n].copy()
+    for owners, span in form.pieces.layers:
+        last[owners] = slopes[span]
+    # A slope on a variable that is far from the bound is an error of the prices, and no price itself.
+    x, near = found.point.x, 10 * found.gap * found.scale
+    at_lower, at_upper = times(first, x - form.lower) <= near, times(-last, form.upper - x) <= near
+    return np.where(at_lower, np.maximum(first, 0), 0.0), np.where(at_upper, np.minimum(last, 0), 0.0)

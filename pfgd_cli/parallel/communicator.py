@@ -1,0 +1,46 @@
+"""The reductions that shares of the columns need. A serial run is the case of one share."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class Communicator:
+    """Every share must make the same calls in the same order. All get the same bits, and must not change them."""
+
+    rank = 0
+    size = 1
+
+    def gather(self, value: T) -> list[T]:
+        """Every share's value, by rank."""
+        return [value]
+
+    def reduce(self, operation: np.ufunc, value: Any) -> Any:
+        if self.size == 1:
+            return value
+        # A copy, since this share may go on to change its array while another still reads it.
+        return reduce(operation, self.gather(value.copy() if isinstance(value, np.ndarray) else value))
+
+    def sum(self, value: Any) -> Any:
+        return self.reduce(np.add, value)
+
+    def max(self, value: Any) -> Any:
+        return self.reduce(np.maximum, value)
+
+    def min(self, value: Any) -> Any:
+        return self.reduce(np.minimum, value)
+
+    def any(self, value: Any) -> bool:
+        return any(self.gather(bool(np.any(value))))
+
+    def sums(self, *values: Any) -> Any:
+        """Several scalars in one exchange."""
+        return self.sum(np.array(values, float))
+
+    def on_sum(self, work: Callable[[Any], T], array: Any) -> T:
+        """work(the sum of the arrays), done once where memory is shared. The array may be overwritten."""
+        return work(self.sum(array))

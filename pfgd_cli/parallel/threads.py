@@ -1,0 +1,98 @@
+"""Shares on threads. NumPy and SciPy release the interpreter's lock inside their loops."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from pfgd_cli.parallel.communicator import Communicator
+
+T = TypeVar("T")
+_ABANDONED = object()
+
+
+class _Abandoned(Exception):
+    """Another share has failed."""
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@contextmanager
+def blas_threads(threads: int) -> Iterator[None]:
+    before = [(library, library.get_num_threads()) for library in _blas_libraries()]
+    for library, _ in before:
+        library.set_num_threads(threads)
+    try:
+        yield
+    finally:
+        for library, count in before:
+            library.set_num_threads(count)
+
+
+class _Thread(Communicator):
+    def __init__(self, rank: int, mail: list[list[SimpleQueue]], cores: int) -> None:
+        self.rank, self.size, self._mail, self._cores = rank, len(mail), mail, cores
+
+    def gather(self, value: T) -> list[T]:
+        for boxes in self._mail:
+            boxes[self.rank].put(value)
+        values = [box.get() for box in self._mail[self.rank]]
+        if any(value is _ABANDONED for value in values):
+            raise _Abandoned
+        return values
+
+    def on_sum(self, work: Callable[[Any], T], array: Any) -> T:
+        arrays = self.gather(array)
+        if self.rank:
+            return self.gather(array)[0]
+        for other in arrays[1:]:
+            array += other
+        if array.ndim < 2:
+            return self.gather(work(array))[0]
+        with blas_threads(self._cores):  # the other shares are waiting
+            result = work(array)
+        return self.gather(result)[0]
+
+    def abandon(self) -> None:
+        for boxes in self._mail:
+            boxes[self.rank].put(_ABANDONED)
+
+
+def run_shares(work: Callable[[Communicator], T], shares: int, cores: int) -> list[T]:
+    """work on each of some threads, with BLAS held to what they leave. An error in one ends them all."""
+    if shares == 1:
+        with blas_threads(cores):
+            return [work(Communicator())]
+    mail: list[list[SimpleQueue]] = [[SimpleQueue() for _ in range(shares)] for _ in range(shares)]
+    results: list[Any] = [None] * shares
+    errors: list[BaseException] = []
+
+    def run(rank: int) -> None:
+        comm = _Thread(rank, mail, cores)
+        try:
+            results[rank] = work(comm)
+        except _Abandoned:
+            pass
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            comm.abandon()
+
+    threads = [threading.Thread(target=run, args=(rank,), daemon=True) for rank in range(1, shares)]
+    with blas_threads(1):
+        for thread in threads:
+            thread.start()
+        run(0)
+        for thread in threads:
+            thread.join()
+    if errors:
+        raise errors[0]
+    return results
