@@ -1,0 +1,27 @@
+"""pfgd convert"""
+
+from pathlib import Path
+
+import click
+
+from pfgd_cli.cli import flags
+
+
+@click.command(epilog=flags.example("pfgd convert model.mps.gz model.yaml", "pfgd convert survey.yaml survey.h5"))
+@click.argument("source", metavar="IN", type=flags.FILE)
+@click.argument("target", metavar="OUT", type=flags.FILE)
+@flags.overrides
+@flags.relax
+def convert(source: str, target: str, overrides: tuple[str, ...], relax: bool) -> None:
+    """Write any problem as YAML, JSON or HDF5.
+
+    The extension of OUT decides. Tables and references become arrays, and every number is kept exactly.
+    """
+    from pfgd_cli.formats.atomic import check_writable
+    from pfgd_cli.formats.problem_writer import save
+    from pfgd_cli.studies.outputs import refuse_overwriting
+
+    check_writable(target)
+    loaded = flags.read_problem(source, relax, overrides)
+    refuse_overwriting([Path(target)], loaded.inputs)
+    save(loaded.problem, Path(target))

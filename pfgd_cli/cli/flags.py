@@ -1,0 +1,68 @@
+"""Arguments and flags that several commands take."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pfgd_cli.cli.text import complain
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.options import Options, read_options
+
+if TYPE_CHECKING:
+    from pfgd_cli.formats.problem_file import Loaded
+
+FILE = click.Path(allow_dash=True, readable=False)  # for completion only: whoever opens the file reports on it
+Command = Callable[..., Any]
+
+relax = click.option("--relax", is_flag=True, help="Take the integer variables of an MPS file as continuous.")
+overrides = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key of the problem, as in f.0.weight=2."
+)
+warm_start = click.option(
+    "--warm-start", type=FILE, metavar="SOLUTION", help="Start from an earlier or partial solution."
+)
+quiet = click.option("-q", "--quiet", is_flag=True, help="Report only what went wrong.")
+verbose = click.option("-v", "--verbose", is_flag=True, help="Print a line for each iteration.")
+
+
+def example(*lines: str) -> str:
+    """The end of a help page. \\b keeps click from refilling the lines."""
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def solver(command: Command) -> Command:
+    """A flag for each field of `Options`. One that is not given arrives as None."""
+    for option in reversed(fields(Options)):
+        kind, name, text = option.metadata["kind"], _flag(option.name), option.metadata["help"]
+        if kind is bool:
+            command = click.option(name, is_flag=True, default=None, help=text)(command)
+        else:
+            command = click.option(name, type=click.Choice(kind) if isinstance(kind, tuple) else kind, help=text)(
+                command
+            )
+    return command
+
+
+def given_options(flags: dict[str, Any]) -> dict[str, Any]:
+    """The solver's flags that were given, checked."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        read_options(given)
+    except InputError as error:
+        raise click.BadParameter(error.cause, param_hint=_flag(str(error.key[-1]))) from None
+    return given
+
+
+def read_problem(path: str, relax: bool, overrides: Sequence[str] = ()) -> "Loaded":
+    from pfgd_cli.formats.problem_file import read
+
+    loaded = read(path, relax=relax, overrides=overrides)
+    for text in loaded.warnings:
+        complain("warning", text)
+    return loaded
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

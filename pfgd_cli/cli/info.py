@@ -1,0 +1,131 @@
+"""pfgd info"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pfgd_cli.cli import flags
+from pfgd_cli.cli.text import aligned, counted, number
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.studies.streams import print_result, printable
+
+if TYPE_CHECKING:
+    from pfgd_cli.model.problem import ProblemData
+
+_ROWS_SHOWN = 12
+
+
+@click.command(epilog=flags.example("pfgd info survey.yaml"))
+@click.argument("problem", type=flags.FILE)
+@flags.overrides
+@flags.relax
+@click.option("-v", "--verbose", is_flag=True, help=f"List every row of each constraint, not the first {_ROWS_SHOWN}.")
+@click.option("--files", is_flag=True, help="Only list the files that the problem reads, for a Makefile.")
+def info(problem: str, overrides: tuple[str, ...], relax: bool, verbose: bool, files: bool) -> None:
+    """Validate a problem, and show what it is made of.
+
+    Prints its sizes, terms, sets and coefficient ranges, the method that would solve it, and each constraint's
+    targets beside its present totals.
+    """
+    loaded = flags.read_problem(problem, relax, overrides)
+    if files:
+        print_result(f"{path}\n" for path in dict.fromkeys(loaded.inputs))
+        return
+    from pfgd_cli import engine
+    from pfgd_cli.model.problem import data_of
+
+    data = data_of(loaded.problem)
+    try:
+        plan = engine.describe(loaded.problem)
+    except InputError as error:
+        raise loaded.locate(error) from None
+    lines = [f"{printable(loaded.problem.name)}: {'minimize' if data.sign > 0 else 'maximize'}"]
+    lines += aligned([*_sizes(data), *_costs(data), *_plan(plan)], "<<", "  ")
+    lines += _constraints(data, loaded.constraints, None if verbose else _ROWS_SHOWN)
+    print_result(f"{line}\n" for line in lines)
+
+
+def _sizes(data: ProblemData) -> Iterator[tuple[str, str]]:
+    from pfgd_cli.studies import overview
+
+    def kinds(lower: Any, upper: Any, words: Sequence[str]) -> str:
+        counts = zip(overview.side_counts(lower, upper), words, strict=True)
+        return ", ".join(f"{count:,} {word}" for count, word in counts if count) or "none"
+
+    m, n = data.A.shape
+    yield "variables", f"{n:,}: " + kinds(data.lower, data.upper, ("fixed", "boxed", "one-sided", "free"))
+    yield "rows", f"{m:,}: " + kinds(data.row_lower, data.row_upper, ("equal", "ranged", "one-sided", "free"))
+    if m:
+        count = overview.nonzeros(data)
+        storage = "sparse" if hasattr(data.A, "nnz") else "dense"
+        yield "A", f"{counted(count, 'nonzero')} ({100 * count / m / n:.3g}%), stored {storage}"
+    for i, (name, least, greatest) in enumerate(overview.magnitudes(data)):
+        yield "" if i else "ranges", f"{name:<10} {least:.3g}" + (f" to {greatest:.3g}" if greatest > least else "")
+
+
+def _costs(data: ProblemData) -> Iterator[tuple[str, str]]:
+    import numpy as np
+
+    from pfgd_cli.arrays import count
+    from pfgd_cli.model.sets import BLOCK_TERMS
+
+    def on_blocks(blocks: Any) -> str:
+        low, high = (blocks.sizes.min(), blocks.sizes.max()) if len(blocks.sizes) else (0, 0)
+        return f"{blocks.type} on {counted(len(blocks.sizes), 'block')} of {low:,}" + (
+            f" to {high:,}" * int(high > low)
+        )
+
+    terms = [f"{term.type} on {counted(count(index), 'variable')}" for index, term in data.terms]
+    terms += [on_blocks(blocks) for blocks in data.blocks if blocks.type in BLOCK_TERMS]
+    if penalized := int(np.count_nonzero(np.broadcast_to(data.gamma, len(data.lower)))):
+        terms.append(f"gamma on {counted(penalized, 'variable')}")
+    sets = [on_blocks(blocks) for blocks in data.blocks if blocks.type not in BLOCK_TERMS]
+    misfits = [f"{term.type} on {counted(count(index), 'row')}" for index, term in data.misfit_terms]
+    misfits += map(on_blocks, data.misfit_balls)
+    for title, items in (("terms", terms or ["none"]), ("sets", sets), ("misfit", misfits)):
+        shown = items[:_ROWS_SHOWN] + [f"and {len(items) - _ROWS_SHOWN:,} more"] * (len(items) > _ROWS_SHOWN)
+        yield from (("" if i else title, item) for i, item in enumerate(shown))
+
+
+def _plan(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    parts = counted(plan["blocks"], "block"), counted(plan["local_rows"], "local row")
+    yield "structure", f"{parts[0]}, {parts[1]}, {counted(plan['linking_rows'], 'linking row')}"
+    yield "method", ": ".join(filter(None, [plan["method"], plan["reason"]]))
+    if plan["factorization"]:
+        yield "factorization", plan["factorization"]
+
+
+def _constraints(data: ProblemData, constraints: Sequence[tuple[str, range]], most: int | None) -> Iterator[str]:
+    from pfgd_cli.studies.overview import present_totals
+
+    totals = present_totals(data) if constraints else None
+    for name, rows in constraints:
+        yield f"\nconstraint {printable(name)}: {counted(len(rows), 'row')}"
+        table = [["row", "target", "present"]] + [
+            [
+                str(data.rows.name(i)),
+                _target(data.row_lower[i], data.row_upper[i]),
+                "" if totals is None else _amount(totals[i]),
+            ]
+            for i in rows[:most]
+        ]
+        yield from (
+            aligned(table, "<>>", "  ") if totals is not None else aligned([row[:2] for row in table], "<>", "  ")
+        )
+        if left := len(rows) - len(table) + 1:
+            yield f"  and {left:,} more; -v lists them"
+
+
+def _target(lower: float, upper: float) -> str:
+    if lower == upper:
+        return _amount(lower)
+    if lower > float("-inf") and upper < float("inf"):
+        return f"{_amount(lower)} to {_amount(upper)}"
+    return f">= {_amount(lower)}" if lower > float("-inf") else f"<= {_amount(upper)}"
+
+
+def _amount(value: float) -> str:
+    return number(value, ",.0f" if 1e6 <= abs(value) < 1e15 else ",.7g")

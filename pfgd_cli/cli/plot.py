@@ -1,0 +1,36 @@
+"""pfgd plot"""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+
+from pfgd_cli.cli import flags
+from pfgd_cli.model.errors import InputError
+
+
+@click.command(
+    epilog=flags.example(
+        "pfgd plot fast.trace.csv newton.trace.csv -o convergence.png",
+        "pfgd plot plan.solution.h5 --problem plan.yaml -o plan.pdf",
+    )
+)
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=flags.FILE)
+@click.option("-o", "--output", required=True, type=flags.FILE, help="The picture: .png, .svg or .pdf.")
+@click.option("--problem", type=flags.FILE, help="The solutions' problem, to draw its bounds.")
+@flags.relax
+def plot(files: tuple[str, ...], output: str, problem: str | None, relax: bool) -> None:
+    """Draw traces, sweeps and solutions.
+
+    A trace shows its gap, residual and t; a sweep its objective, nonzeros and, if the solutions were kept, the path of
+    x; a solution its x and prices. Files of one kind share their panels.
+    """
+    if not find_spec("matplotlib"):
+        raise InputError("plots need matplotlib: pip install 'pfgd[plot]'")
+    from pfgd_cli.model.problem import data_of
+    from pfgd_cli.studies import plots
+    from pfgd_cli.studies.outputs import check_extension
+
+    check_extension(Path(output), plots.EXTENSIONS, "a picture")
+    data = data_of(flags.read_problem(problem, relax).problem) if problem else None
+    plots.plot([Path(file) for file in files], Path(output), data)

@@ -1,0 +1,143 @@
+"""pfgd solve"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pfgd_cli.cli import flags
+from pfgd_cli.studies.interruption import PIPE_CLOSED, Interruption
+from pfgd_cli.studies.streams import print_result
+
+if TYPE_CHECKING:
+    from pfgd_cli.studies.job import Job
+
+
+@click.command(
+    epilog=flags.example(
+        "pfgd solve plan.yaml -o plan.csv --rows prices.csv",
+        "pfgd solve plan.yaml --set gamma=0.5 --warm-start plan.solution.h5",
+        "pfgd solve problems/*.yaml --jobs 4 --json | jq .objective",
+    )
+)
+@click.argument("problems", metavar="PROBLEM...", nargs=-1, required=True, type=flags.FILE)
+@click.option(
+    "-o",
+    "--output",
+    multiple=True,
+    type=flags.FILE,
+    help="The solution: .h5, .json, .csv or .npz, or - for CSV on standard output. May be repeated. "
+    "Default: STEM.solution.h5.",
+)
+@click.option("--rows", type=flags.FILE, help="Each row's activity, sides and price as CSV; - is standard output.")
+@click.option(
+    "--trace",
+    type=flags.FILE,
+    help="A record for each iteration: .csv or .jsonl, or - for JSON Lines on standard output. "
+    "Default: STEM.trace.csv, beside the solution.",
+)
+@click.option("--out-dir", type=click.Path(), metavar="DIR", help="Where the default files go.")
+@click.option("--no-save", is_flag=True, help="Write no default files.")
+@click.option("--keep-partial", is_flag=True, help="Write a result that is not optimal to the paths given, too.")
+@click.option("--json", "as_json", is_flag=True, help="Print each problem's summary as a line of JSON.")
+@flags.overrides
+@flags.warm_start
+@click.option("-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Solve N problems at once.")
+@flags.relax
+@flags.quiet
+@flags.verbose
+@flags.solver
+def solve(
+    problems: tuple[str, ...],
+    output: tuple[str, ...],
+    rows: str | None,
+    trace: str | None,
+    out_dir: str | None,
+    no_save: bool,
+    keep_partial: bool,
+    as_json: bool,
+    overrides: tuple[str, ...],
+    warm_start: str | None,
+    jobs: int,
+    relax: bool,
+    quiet: bool,
+    verbose: bool,
+    **solver: Any,
+) -> None:
+    """Solve problems, and write their solutions and traces.
+
+    A PROBLEM is YAML, JSON, HDF5, MPS or QPS; - reads YAML or JSON from standard input. A result that is not optimal
+    goes to a file with .partial before its extension.
+
+    Exit codes: 0 optimal, 1 numerical error, 2 invalid input, 3 infeasible, 4 unbounded, 5 a limit was reached,
+    128 + the signal.
+    """
+    claims = [("-o", path) for path in output] + [("--rows", rows), ("--trace", trace)]
+    _check_call(len(problems), claims, as_json)
+    options = flags.given_options(solver)
+    with Interruption() as interruption:
+        from pfgd_cli.studies.batch import distinct_stems
+        from pfgd_cli.studies.job import Job
+        from pfgd_cli.studies.outputs import Outputs
+
+        def outputs(stem: str) -> Outputs:
+            if no_save or "-" in output:
+                return Outputs(output, rows, trace, keep_partial, protected=problems)
+            solutions = output or (str(Path(out_dir or "", f"{stem}.solution.h5")),)
+            beside = str(Path(solutions[0]).parent / f"{stem}.trace.csv")
+            return Outputs(solutions, rows, trace or beside, keep_partial, out_dir, protected=problems)
+
+        stems, alone = distinct_stems(problems), len(problems) == 1
+        work = [
+            Job(path, outputs(stem), overrides, relax, options, warm_start=warm_start, wants_digest=alone and not quiet)
+            for path, stem in zip(problems, stems, strict=True)
+        ]
+        code = _run(work, stems, jobs, interruption, as_json, quiet, verbose)
+    sys.exit(code)
+
+
+def _check_call(problems: int, claims: Sequence[tuple[str, str | None]], as_json: bool) -> None:
+    printing = [f"{flag} -" for flag, path in claims if path == "-"] + ["--json"] * as_json
+    if len(printing) > 1:
+        raise click.UsageError(f"{printing[0]} and {printing[1]} both claim standard output")
+    for flag, path in claims:
+        if path is not None and problems > 1:
+            raise click.UsageError(f"{flag} names one file, but there are {problems} problems; use --out-dir")
+
+
+def _run(
+    work: Sequence[Job],
+    labels: Sequence[str],
+    processes: int,
+    interruption: Interruption,
+    as_json: bool,
+    quiet: bool,
+    verbose: bool,
+) -> int:
+    from pfgd_cli.cli import reports
+    from pfgd_cli.cli.progress import Display
+    from pfgd_cli.formats.records import json_line
+    from pfgd_cli.studies.batch import run_all
+
+    outputs, ended = work[0].outputs, {}
+    shares_screen = "-" in (*outputs.solutions, outputs.rows, outputs.trace, work[0].path)
+    with Display(len(work), quiet, verbose, live=not shares_screen) as display:
+        for i, report in run_all(work, processes, lambda i: display.watch(i, labels[i]), interruption):
+            ended[i] = report
+            display.finish(i)
+            if len(work) == 1 and not quiet and report.result.method:
+                reports.tell_summary(report)
+            else:
+                reports.tell_failure(labels[i], report, verbose)
+            try:
+                print_result([json_line(report.summary)] if as_json else [])
+            except BrokenPipeError:
+                interruption.request(PIPE_CLOSED)
+            display.resume()
+    if len(work) > 1 and not quiet:
+        reports.tell_table(labels, [ended[i] for i in range(len(work))])
+    return reports.exit_code([report.result.status for report in ended.values()], interruption)

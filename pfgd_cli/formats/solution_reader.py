@@ -1,0 +1,126 @@
+"""Reading a stored solution back into a result."""
+
+import json
+import math
+import zipfile
+import zlib
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.records import plain
+from pfgd_cli.formats.solutions import NUMBERS, VECTORS
+from pfgd_cli.formats.sources import check_version, require_memory
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.result import Result
+
+_ARRAYS = (*VECTORS, "variable_names", "row_names", "seconds", "conflict")
+
+
+def read_solution(path: str | Path) -> Result:
+    path = Path(path)
+    readers = {".h5": _from_hdf5, ".hdf5": _from_hdf5, ".npz": _from_npz, ".json": _from_json}
+    try:
+        if path.suffix.lower() not in readers:
+            raise InputError("expected a solution as .h5, .json or .npz; a CSV solution lacks the prices and status")
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+        return _result(readers[path.suffix.lower()](path))
+    except InputError as error:
+        raise InputError(error.cause, error.key, str(path)) from None
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        LookupError,
+        EOFError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"is damaged, or not a solution: {error}", file=str(path)) from None
+
+
+def _from_json(path: Path) -> dict[str, Any]:
+    return dict(json.loads(path.read_bytes()))
+
+
+def _from_npz(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+        require_memory(sum(member.file_size for member in archive.infolist()) / 8)
+    with np.load(path, allow_pickle=False) as file:
+        return {key: file[key] if key in _ARRAYS else file[key].item() for key in file}
+
+
+def _from_hdf5(path: Path) -> dict[str, Any]:
+    import h5py
+
+    with h5py.File(path) as file:
+        contents = dict(file.attrs)
+        for key in _ARRAYS:
+            if isinstance(item := file.get(key), h5py.Dataset):
+                require_memory(item.nbytes / 8, (key,))
+                contents[key] = item.asstr()[()] if h5py.check_string_dtype(item.dtype) else item[()]
+    return contents
+
+
+def _result(contents: dict[str, Any]) -> Result:
+    version = plain(contents.get("format_version"))
+    if not isinstance(contents.get("status"), str) or not isinstance(version, Real):
+        raise InputError("is not a solution: it lacks a status or a format_version")
+    check_version(version)
+    seconds, conflict = contents.get("seconds"), contents.get("conflict")
+    result = Result(
+        problem=str(contents.get("problem", "")),
+        status=contents["status"],
+        message=str(contents.get("message") or ""),
+        iterations=int(_number(contents, "iterations") or 0),
+        method=contents.get("method") or None,
+        conflict=None if conflict is None else [_change(item) for item in conflict],
+        variable_names=_names(contents.get("variable_names")),
+        row_names=_names(contents.get("row_names")),
+    )
+    if seconds is not None:
+        result.seconds = {key: float(seconds[key]) for key in result.seconds}
+    vars(result).update({key: _number(contents, key) for key in NUMBERS})
+    vars(result).update({key: _vector(contents, key) for key in VECTORS})
+    for keys in (("x", "z", "variable_names"), ("y", "row_activity", "row_names")):
+        sizes = {key: len(value) for key in keys if (value := getattr(result, key)) is not None}
+        if len(set(sizes.values())) > 1:
+            raise InputError("the lengths differ: " + ", ".join(f"{key} has {size}" for key, size in sizes.items()))
+    return result
+
+
+def _number(contents: dict[str, Any], key: str) -> float | None:
+    value = contents.get(key)
+    if value is not None and not isinstance(value, Real):
+        raise InputError(f"expected a number, found {value!r}", (key,))
+    return None if value is None or not math.isfinite(value) else float(value)
+
+
+def _vector(contents: dict[str, Any], key: str) -> Array | None:
+    if contents.get(key) is None:
+        return None
+    try:
+        if (values := np.asarray(contents[key], float)).ndim == 1:
+            return values
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise InputError("expected a list of numbers", (key,))
+
+
+def _names(stored: Any) -> list[str] | None:
+    """None for the indices that stand in for names."""
+    if stored is None or not len(stored) or not isinstance(stored[0], str):
+        return None
+    return list(map(str, stored.tolist() if isinstance(stored, np.ndarray) else stored))
+
+
+def _change(item: Any) -> dict[str, Any]:
+    row = plain(item["row"])
+    return {"row": row.decode() if isinstance(row, bytes) else row, "change": plain(item["change"])}

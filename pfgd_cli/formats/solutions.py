@@ -1,0 +1,132 @@
+"""Writing a result as HDF5, NumPy, JSON or CSV."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.atomic import replacing
+from pfgd_cli.formats.records import csv_table, plain
+from pfgd_cli.formats.sources import FORMAT_VERSION
+from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.model.result import Result
+
+EXTENSIONS = (".h5", ".hdf5", ".json", ".csv", ".npz")
+NUMBERS = ("objective", "bound", "gap", "residual", "tol")
+VECTORS = ("x", "y", "z", "row_activity", "certificate", "local_prices")
+NameColumns = Mapping[str, Sequence[str]] | None
+
+
+def summary(result: Result, solution: str | None = None, trace: str | None = None) -> dict[str, Any]:
+    """What `--json` prints, and every full solution holds."""
+    keys = ("problem", "status", *NUMBERS, "iterations", "method", "seconds")
+    found = {key: getattr(result, key) for key in keys} | {"solution": solution, "trace": trace}
+    found["message"] = result.message
+    if result.conflict is not None or result.status == "infeasible":
+        found["conflict"] = result.conflict or []
+    return plain(found)
+
+
+def write_solution(path: Path, result: Result, trace: str | None = None, name_columns: NameColumns = None) -> None:
+    extension = path.suffix.lower()
+    if extension == ".csv":
+        write_text(path, solution_csv(result, name_columns))
+        return
+    contents = {"format_version": FORMAT_VERSION} | summary(result, str(path), trace)
+    contents["variable_names"] = _names(result.variable_names, result.x)
+    contents["row_names"] = _names(result.row_names, result.row_activity)
+    contents |= {key: getattr(result, key) for key in VECTORS}
+    if extension == ".json":
+        write_text(path, _json_pieces(contents))
+        return
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        if extension == ".npz":
+            np.savez(file, **_typed(contents, str))
+        else:
+            file.write(_hdf5_image(contents))
+
+
+def write_text(path: Path, pieces: Iterable[str]) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        file.writelines(pieces)
+
+
+def solution_csv(result: Result, name_columns: NameColumns = None) -> Iterator[str]:
+    names = name_columns or {"name": _names(result.variable_names, result.x)}
+    columns: dict[str, Any] = {f"{key}_name" if key in ("x", "z") else key: value for key, value in names.items()}
+    return _table(columns | {"x": result.x, "z": result.z}, result.x)
+
+
+def rows_csv(result: Result, data: ProblemData) -> Iterator[str]:
+    activity = result.row_activity
+    sides = {"lower": data.row_lower, "upper": data.row_upper}
+    return _table({"name": _names(result.row_names, activity), "activity": activity, **sides, "y": result.y}, activity)
+
+
+def _table(columns: dict[str, Any], point: Array | None) -> Iterator[str]:
+    """Only the header where there is no point, and empty cells for a column that is not known."""
+    blank = [None] * (0 if point is None else len(point))
+    return csv_table({key: blank if point is None or column is None else column for key, column in columns.items()})
+
+
+def _names(names: Sequence[str] | None, values: Array | None) -> Any:
+    if names is not None:
+        return list(names)
+    return None if values is None else np.arange(len(values), dtype=np.int32 if len(values) < 2**31 else np.int64)
+
+
+def _json_pieces(contents: dict[str, Any]) -> Iterator[str]:
+    """One key on a line, so that `head` shows the summary."""
+    for i, (key, value) in enumerate(contents.items()):
+        if isinstance(value, np.ndarray):
+            finite = np.isfinite(value)
+            value = (value if finite.all() else np.where(finite, value.astype(object), np.array(None))).tolist()
+        yield f'{"," if i else "{"}\n "{key}": {json.dumps(value, allow_nan=False)}'
+    yield "\n}\n"
+
+
+def _typed(contents: dict[str, Any], text_type: Any) -> dict[str, Any]:
+    """The contents as arrays and scalars. What is unknown is NaN for a number, empty for text, absent for an array."""
+    typed: dict[str, Any] = {}
+    for key, value in contents.items():
+        if key == "seconds":
+            typed[key] = np.array(tuple(value.values()), [(name, float) for name in value])
+        elif key == "conflict":
+            rows = [item["row"] for item in value]
+            named = _texts(rows, text_type) if rows and isinstance(rows[0], str) else np.array(rows, np.int64)
+            typed[key] = np.empty(len(rows), [("row", named.dtype), ("change", float)])
+            typed[key]["row"], typed[key]["change"] = named, np.array([item["change"] for item in value], float)
+        elif isinstance(value, list):
+            typed[key] = _texts(value, text_type)
+        elif isinstance(value, str):
+            typed[key] = _storable(value)
+        elif value is not None:
+            typed[key] = value
+        elif key not in (*VECTORS, "variable_names", "row_names"):
+            typed[key] = np.nan if key in NUMBERS else ""
+    return typed
+
+
+def _texts(texts: list[str], text_type: Any) -> Array:
+    joined = "".join(texts)
+    return np.array(texts if _storable(joined) == joined else list(map(_storable, texts)), text_type)
+
+
+def _storable(text: str) -> str:
+    """HDF5 holds neither a NUL nor half a surrogate pair."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
+
+
+def _hdf5_image(contents: dict[str, Any]) -> memoryview:
+    """The file's bytes. They are built in memory because the HDF5 library does not recover from a full disk."""
+    import h5py
+
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        for key, value in _typed(contents, h5py.string_dtype()).items():
+            (file if isinstance(value, np.ndarray) else file.attrs)[key] = value
+    return image.getbuffer()
