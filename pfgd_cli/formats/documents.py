@@ -133,6 +133,7 @@ class _Builder:
             raise _at(event, TOO_DEEP)
         before = self.written + self.repeated
         self.written += 1
+        node: Any
         if isinstance(event, yaml.ScalarEvent):
             quoted = event.style or (event.tag or "").endswith("str")
             node = event.value if quoted else BareName(event.value)
@@ -153,7 +154,9 @@ class _Builder:
         return node
 
     def sequence(self, key: Key) -> FlowList:
-        items, last = FlowList(), None
+        items = FlowList()
+        last: Any = None
+        event: Any
         for event in self.events:
             if type(event) is yaml.ScalarEvent and not (event.style or event.anchor or event.tag):
                 items.append(BareName(event.value))

@@ -119,7 +119,7 @@ def _nested_with(node: Any, steps: Sequence[str], value: Any, key: Key) -> Any:
 
 def _at(node: Any, key: Key) -> Any:
     for step in key:
-        node = node.get(step) if isinstance(node, dict) else node[step] if isinstance(node, list) else None
+        node = node.get(step) if isinstance(node, dict) else node[int(step)] if isinstance(node, list) else None
     return node
 
 

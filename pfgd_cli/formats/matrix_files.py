@@ -64,9 +64,8 @@ def _matlab(source: Any, dataset: str | None) -> Any:
 
     with library_errors("a MATLAB file (save it with -v7)"):
         source = str(source) if isinstance(source, Path) else source
-        kinds = {name: kind for name, _, kind in whosmat(source, appendmat=False)}
-        first, *fields = dataset.strip("/").replace(".", "/").split("/") if dataset else [None]
-        name = _chosen(first, list(kinds))
+        first, *fields = (dataset or "").strip("/").replace(".", "/").split("/")
+        name = _chosen(first or None, [variable for variable, _, _ in whosmat(source, appendmat=False)])
         value = loadmat(source, appendmat=False, variable_names=[name])[name]
         for field in fields:
             if sp.issparse(value) or not value.dtype.names or value.size != 1:

@@ -98,4 +98,4 @@ def _shaped(array: Any, key: Key) -> Any:
     array = real(array)
     if key[-1] in ("x", "y") and array.ndim == 2 and array.shape[1] == 1:
         return array.reshape(-1)
-    return array.reshape(()) if array.size == 1 and not is_list and key[-1] not in ("A", "Q") else array
+    return array.reshape(()) if array.shape == (1, 1) and not is_list and key[-1] not in ("A", "Q") else array

@@ -40,7 +40,7 @@ class Cards:
     def take(self, kept: Array) -> "Cards":
         return Cards(self.section, self.words, self.first[kept], self.count[kept], self.line[kept])
 
-    def field(self, position: int | Array) -> Array:
+    def field(self, position: Any) -> Array:
         return self.words[self.first + position]
 
     def require(self, holds: Array, expected: str) -> None:
@@ -53,7 +53,7 @@ class Cards:
             cause = f"unknown section {found!r}{suggestion(found, SECTIONS)}"
         raise InputError(cause, (self.section,), line=int(self.line[at]))
 
-    def pairs(self, skip: int | Array) -> tuple[Array, Array]:
+    def pairs(self, skip: Any) -> tuple[Array, Array]:
         """For the one or two pairs of name and number after `skip` fields: each one's card, and its name's place."""
         card = np.repeat(np.arange(len(self.first)), (self.count - skip) // 2)
         second = np.append(False, card[1:] == card[:-1])[: len(card)]
@@ -125,7 +125,8 @@ def split_sections(data: bytes) -> list[Section]:
         headers = list(re.finditer(rb"\n" + indent + _HEADER, data, re.IGNORECASE))
         if {b"ROWS", b"ENDATA"} <= {header[1].upper() for header in headers}:
             break
-    sections, line, start = [], 0, 0
+    sections: list[Section] = []
+    line = start = 0
     for header, following in zip(headers, [*headers[1:], None], strict=True) if headers else ():
         line, start = line + data.count(b"\n", start, header.end()), header.end()
         word, *title = header[1].split(None, 1)

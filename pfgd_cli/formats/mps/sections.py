@@ -51,7 +51,7 @@ class Model:
     def read_columns(self, cards: Cards) -> None:
         cards.require((cards.count == 3) | (cards.count == 5), "a column, and one or two pairs of row and number")
         marker = cards.field(1) == b"'MARKER'"
-        if b"MARKER" not in self.rows and self._has_bare_markers(cards):
+        if b"MARKER" not in self.rows:
             marker |= cards.field(1) == b"MARKER"
         integer = self._between_markers(cards, marker)[~marker]
         cards = cards.take(~marker)
@@ -71,10 +71,6 @@ class Model:
         _require_finite(values, lines, cards.section)
         self.entries.append((rows, columns[card], values, lines))
         self.marked.append(columns[integer])
-
-    @staticmethod
-    def _has_bare_markers(cards: Cards) -> bool:
-        return b"MARKER" in cards.field(1).tolist()
 
     def _between_markers(self, cards: Cards, marker: Array) -> Array:
         markers = cards.take(marker)
@@ -124,13 +120,13 @@ class Model:
         cards.require((cards.count >= 2) & (cards.count <= 4), "a bound's type, a set's name, a column and a number")
         kinds = _codes(cards.field(0), BOUND_TYPES)
         cards.require(kinds >= 0, f"one of the bound types {shown(b', '.join(BOUND_TYPES))}")
-        last_is_column = lookup(cards.field(cards.count - 1), self.columns) >= 0
-        second_is_column = lookup(cards.field(1), self.columns) >= 0
-        named = (cards.count == 4) | (cards.count == 3) & (last_is_column & (kinds > SC) | ~second_is_column)
+        named, unclear = cards.count == 4, cards.count == 3  # as in "FR set x" and "UP x 5"
+        second, third = (lookup(cards.take(unclear).field(i), self.columns) >= 0 for i in (1, 2))
+        named[unclear] = third & (kinds[unclear] > SC) | ~second
+        columns = cards.positions(cards.field(1 + named), self.columns, "column", cards.line)
         kept = self._first_set(cards, named, 1)
-        cards.positions(cards.field(1 + named), self.columns, "column", cards.line)
-        cards, kinds, named = cards.take(kept), kinds[kept], named[kept]
-        columns, valued = lookup(cards.field(1 + named), self.columns), kinds <= SC
+        cards, kinds, named, columns = cards.take(kept), kinds[kept], named[kept], columns[kept]
+        valued = kinds <= SC
         cards.require(~valued | (cards.count == 3 + named), "a number after the column")
         if not self.relax and (whole := np.isin(kinds, (LI, UI, SC, BV))).any():
             at = whole.argmax()
