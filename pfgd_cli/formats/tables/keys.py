@@ -5,7 +5,7 @@ READING_KEYS = ("file", "sheet", "decimal", "dates")  # how any table's file is 
 DECIMALS = ("point", "comma")
 DATE_ORDERS = ("day_first", "month_first")
 
-TABLE_KEYS = (*READING_KEYS, "names", "wide", "for_each", "variable_by")
+TABLE_KEYS = (*READING_KEYS, "names", "wide", "for_each", "variable_by", "exact_keys")
 WIDE_KEYS = ("id", "columns_to", "values_to")
 FOR_EACH_KEYS = (*READING_KEYS, "column")
 

@@ -1,0 +1,205 @@
+"""A column of cells, read as text, numbers or keys, with errors that say where a cell is."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.tables import arrow, dates, numbers
+from pfgd_cli.formats.tables.arrow import Texts
+from pfgd_cli.model.errors import InputError, Key
+
+
+@dataclass
+class Source:
+    """Where cells come from, and what is known of the way it writes numbers and dates."""
+
+    file: str | None = None
+    separator: str | None = ","
+    decimal: str | None = None
+    dates: str | None = None
+    decimals_shown: Callable[[], set[str]] = set
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, cause: str, line: int | None = None, key: Key = ()) -> None:
+        if (message := str(InputError(cause, key, self.file, line))) not in self.warnings:
+            self.warnings.append(message)
+
+
+def trimmed(cells: Texts) -> Texts:
+    return pc.utf8_trim(cells, " \t\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff")
+
+
+class Vocabulary:
+    """The distinct texts of a column, and their meanings."""
+
+    def __init__(self, texts: Texts, source: Source) -> None:
+        self.texts, self.source = texts, source
+
+    @cached_property
+    def empty(self) -> Array:
+        return arrow.is_empty(self.texts)
+
+    @cached_property
+    def readings(self) -> numbers.Readings:
+        return numbers.readings(self.texts)
+
+    @cached_property
+    def dates(self) -> list[Array]:
+        """No reading, one, or two of the texts as dates."""
+        filled = np.flatnonzero(~self.empty)
+        found = dates.readings(arrow.take(self.texts, filled), self.source.dates)
+        spread = np.full((len(found), len(self.texts)), np.nan)
+        spread[:, filled] = np.reshape(found, (len(found), len(filled)))
+        return list(spread)
+
+    @cached_property
+    def loose(self) -> Texts:
+        """One form for all spellings of a key: its case, accents' encoding, spacing, 12.0 for 12, a date's layout."""
+        if len(self.dates) == 1:
+            stamps = arrow.to_arrow(self.dates[0][~self.empty]).cast(arrow.TEXT)
+            return arrow.put(self.texts, ~self.empty, arrow.replace(stamps, ("(.+)", r"date \1")))
+        loose = self.texts
+        if not arrow.to_numpy(pc.string_is_ascii(loose)).all():
+            loose = arrow.replace(pc.utf8_normalize(loose, "NFKC"), ("−", "-"))
+        loose = pc.utf8_lower(loose)
+        if not (odd := arrow.to_numpy(pc.match_substring_regex(loose, r"[\s.,'+]|e-"))).any():
+            return loose
+        loose = arrow.replace(loose, (r"\s+", " "))
+        spelled = odd & arrow.matches(loose, r"[-+]?(0|[1-9][\d ']*)([.,]\d+)*(e[-+]\d+)?")
+        both = numbers.readings(arrow.take(loose, np.flatnonzero(spelled)))
+        comma = self.source.decimal == "comma" or self.source.decimal is None and self.source.separator == ";"
+        values = np.where(both.only("comma") | comma & both.ambiguous, both.comma, both.point)
+        spelled[spelled] = exact = abs(values) < 1e15
+        values = values[exact]
+        whole = values == np.round(values)
+        integers = arrow.to_arrow(values[whole].astype(np.int64)).cast(arrow.TEXT)
+        return arrow.put(loose, spelled, arrow.put(arrow.to_arrow(values).cast(arrow.TEXT), whole, integers))
+
+    @cached_property
+    def classes(self) -> Array:
+        """A number for each text, shared by the spellings of one key."""
+        return arrow.encode(self.loose)[0]
+
+
+class Column:
+    """Cells as `codes` into a vocabulary. `lines` and `headers` say where each one stands in its file."""
+
+    def __init__(self, name: str, cells: Texts, source: Source, lines: Array | None = None) -> None:
+        self.name, self.source = name, source
+        self.codes, texts = arrow.encode(trimmed(cells))
+        self.vocabulary = Vocabulary(texts, source)
+        self.lines = np.zeros(len(cells), np.int32) if lines is None else lines
+        self.headers: Column | None = None  # for cells that come from several columns of the file
+
+    @classmethod
+    def of(cls, name: str, items: Sequence[str]) -> "Column":
+        """Texts that are not from a table's file."""
+        return cls(name, arrow.texts(items), Source(separator=None))
+
+    @classmethod
+    def stacked(cls, columns: Sequence["Column"]) -> "Column":
+        """The cells of several columns of one table, one column after another."""
+        whole = copy(columns[0])
+        whole.lines, whole.headers = np.concatenate([column.lines for column in columns]), None
+        if all(column.vocabulary is whole.vocabulary for column in columns):
+            whole.codes = np.concatenate([column.codes for column in columns])
+        else:
+            whole.codes, texts = arrow.encode(pa.concat_arrays([column.cells() for column in columns]))
+            whole.vocabulary = Vocabulary(texts, whole.source)
+        return whole
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def take(self, positions: Array | None) -> "Column":
+        if positions is None:
+            return self
+        part = copy(self)
+        part.codes, part.lines = self.codes[positions], self.lines[positions]
+        part.headers = None if self.headers is None else self.headers.take(positions)
+        return part
+
+    def cells(self) -> Texts:
+        return arrow.take(self.vocabulary.texts, self.codes)
+
+    def text(self, position: int) -> str:
+        return self.vocabulary.texts[int(self.codes[position])].as_py()
+
+    @property
+    def empty(self) -> Array:
+        return self.vocabulary.empty[self.codes]
+
+    def error(self, position: int, cause: str, key: Key) -> InputError:
+        name = self.name if self.headers is None else self.headers.text(position)
+        cause = f"column {name!r}: {cause}" if self.source.file else cause
+        return InputError(cause, key, self.source.file, int(self.lines[position]) or None)
+
+    def filled(self, key: Key, advice: str = "") -> "Column":
+        if (empty := self.empty).any():
+            others = f", and {empty.sum() - 1} more are" if empty.sum() > 1 else ""
+            raise self.error(int(empty.argmax()), f"the cell is empty{others}{advice}", key)
+        return self
+
+    def numbers(self, key: Key, default: float | None = None, advice: str = "") -> Array:
+        """The cells' values. `default` stands for an empty cell, which is otherwise an error."""
+        values = getattr(self.vocabulary.readings, self._decimal(key))[self.codes]
+        if default is not None:
+            values[self.empty] = default
+        if (bad := np.isnan(values)).any():
+            at = int(bad.argmax())
+            if not self.text(at):
+                self.filled(key, advice)
+            only_first = self.source.file and at == 0 and bad.sum() == 1 < len(bad)
+            units = "; if this line holds units, remove it" if only_first else ""
+            raise self.error(at, f"{self.text(at)!r} is not a number{units}", key)
+        self._check_percentages(values, key)
+        return values
+
+    def _check_percentages(self, values: Array, key: Key) -> None:
+        percent = arrow.to_numpy(pc.ends_with(self.vocabulary.texts, "%"))[self.codes]
+        if percent.any() and (bare := ~percent & (abs(values) > 1) & np.isfinite(values) & ~self.empty).any():
+            at, other = int(bare.argmax()), self.text(int(percent.argmax()))
+            raise self.error(at, f"{self.text(at)!r} has no percent sign, though {other!r} has one", key)
+
+    def _decimal(self, key: Key) -> str:
+        if self.source.decimal:
+            return self.source.decimal
+        readings = self.vocabulary.readings
+        point, comma = readings.only("point"), readings.only("comma")
+        if point[self.codes].any() and comma[self.codes].any():
+            first, at = sorted(int(mask[self.codes].argmax()) for mask in (point, comma))
+            cause = f"{self.text(at)!r} and {self.text(first)!r} (line {self.lines[first]}) use different decimal marks"
+            raise self.error(at, cause, key)
+        for shown in (comma[self.codes], point[self.codes]), (comma, point):
+            if shown[0].any() != shown[1].any():
+                return "comma" if shown[0].any() else "point"
+        if not (ambiguous := readings.ambiguous[self.codes]).any():
+            return "point"
+        at = int(ambiguous.argmax())
+        if decimal := numbers.usual_decimal(self.text(at), self.source.separator, self.source.decimals_shown()):
+            return decimal
+        point, comma = readings.point[self.codes[at]], readings.comma[self.codes[at]]
+        referred = key and self.source.file  # a reference to a table, which can say how to read it
+        advice = "add `decimal: point` or `decimal: comma` beside `file`" if referred else "write it another way"
+        raise self.error(at, f"{self.text(at)!r} may mean {point:g} or {comma:g}; {advice}", key)
+
+    def ambiguous_dates(self, key: Key) -> InputError:
+        first, second = self.vocabulary.dates
+        at = int(np.argmax(abs(first - second)[self.codes] > 0))
+        advice = "add `dates: day_first` or `dates: month_first` beside `file`"
+        return self.error(at, f"in {self.text(at)!r} either the day or the month comes first; {advice}", key)
+
+    def order(self, key: Key) -> Array:
+        """Positions that sort the cells: numbers and dates by size, and anything else as it stands."""
+        if not np.isnan(np.fmax(self.vocabulary.readings.point, self.vocabulary.readings.comma)[self.codes]).any():
+            return np.argsort(self.numbers(key), kind="stable")
+        orders = [np.argsort(seconds[self.codes], kind="stable") for seconds in self.vocabulary.dates]
+        if len(orders) == 2 and not np.array_equal(*orders):
+            raise self.ambiguous_dates(key)
+        return orders[0] if orders else np.arange(len(self))

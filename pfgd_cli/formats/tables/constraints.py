@@ -1,0 +1,128 @@
+"""`constraints`: a row for each group of the table's lines."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats import scalars
+from pfgd_cli.formats.tables import matching, nodes
+from pfgd_cli.formats.tables.keys import CONSTRAINT_KEYS
+from pfgd_cli.formats.tables.library import Library
+from pfgd_cli.formats.tables.parts import assemble, read_parts
+from pfgd_cli.formats.tables.table import Table
+from pfgd_cli.formats.tables.targets import Groups, Target
+from pfgd_cli.model.errors import InputError, Key, check_keys
+from pfgd_cli.model.problem import Problem
+
+NULLS = {"equals": None, "shares": None, "lower": -np.inf, "upper": np.inf}
+MANY_ENTRIES = 2_000_000  # beyond this, shares of a known total are written as totals
+MAX_ENTRIES = 200_000_000
+
+
+@dataclass
+class Rows:
+    """What one constraint adds to the problem."""
+
+    name: str
+    key: Key
+    names: list[str]
+    matrix: Any
+    lower: Array
+    upper: Array
+    misfits: list[dict[str, Any]]
+    shares: Array | None
+
+
+def read_constraints(given: Any, table: Table, library: Library) -> list[Rows]:
+    built: list[Rows] = []
+    for node, key in nodes.members(given, ("constraints",)):
+        check_keys(node, CONSTRAINT_KEYS, key)
+        grouping = nodes.texts(node.get("group_by"), (*key, "group_by"))
+        name = nodes.text(node.get("name", "_".join(grouping) or f"constraint{len(built)}"), (*key, "name"))
+        if any(rows.name == name for rows in built):
+            raise InputError(f"two constraints are named {name!r}", (*key, "name"))
+        built.append(_read_constraint(name, node, key, table, library))
+    for rows in built:
+        if rows.shares is not None:
+            _apply_shares(rows, rows.shares, built)
+    return built
+
+
+def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table, library: Library) -> Rows:
+    sides = [side for side in NULLS if node.get(side) is not None]
+    if not sides and not node.keys() & {"lower", "upper"}:
+        raise InputError("needs a target: equals, lower, upper or shares", key)
+    if len(sides) > 1 and sides != ["lower", "upper"]:
+        raise InputError(f"give {sides[0]} or {sides[1]}, not both", (*key, sides[1]))
+    parts = read_parts(node, key, table, library)
+    width = len(parts[0].columns)
+    targets = {side: Target(node.get(side), (*key, side), width, table, library, NULLS[side]) for side in NULLS}
+    exact = table.exact or any(one.keys and matching.tells_spellings_apart(one.keys) for one in targets.values())
+    groups, matrix = assemble(name, parts, table, exact)
+    shares = None
+    if sides == ["shares"]:
+        if not width:
+            raise InputError("shares need `group_by`", (*key, "shares"))
+        shares, lower, upper = targets["shares"].shares(groups), np.zeros(len(groups)), np.zeros(len(groups))
+    elif sides == ["equals"]:
+        lower = upper = targets["equals"].values(groups)
+    else:
+        lower, upper = targets["lower"].values(groups), targets["upper"].values(groups)
+    names = groups.row_names()
+    if (crossed := lower > upper).any():
+        i = int(crossed.argmax())
+        raise InputError(f"the sides of {names[i]} cross: lower {lower[i]:.15g} > upper {upper[i]:.15g}", key)
+    rows = Rows(name, key, names, matrix, lower, upper, [], shares)
+    for misfit, misfit_key in nodes.members(node.get("misfit"), (*key, "misfit")):
+        rows.misfits.append(_read_misfit(misfit, misfit_key, groups, table, library))
+        _check_misfit(rows, misfit_key)
+    return rows
+
+
+def _read_misfit(node: Any, key: Key, groups: Groups, table: Table, library: Library) -> dict[str, Any]:
+    """The misfit with numbers in place of texts. A parameter may differ by group, as a target does."""
+
+    def parameter(value: Any, here: Key) -> Any:
+        if isinstance(value, dict):
+            return Target(value, here, len(groups.keys), table, library, None).values(groups)
+        return scalars.interpret(value, here, library.warnings)
+
+    if not isinstance(node, dict) or "type" not in node:
+        raise InputError("expected a mapping with a type", key)
+    if "rows" in node:
+        raise InputError("a constraint's misfit applies to all of its rows", (*key, "rows"))
+    misfit = {}
+    for name, value in node.items():
+        if name == "parameters" and isinstance(value, dict):
+            misfit[name] = {inner: parameter(given, (*key, name, inner)) for inner, given in value.items()}
+        else:
+            misfit[name] = value if name in ("type", "expr") else parameter(value, (*key, name))
+    return misfit
+
+
+def _check_misfit(rows: Rows, key: Key) -> None:
+    """Validate the newest misfit here, where an error can still point to the constraint."""
+    sides = {"lower": rows.lower, "upper": rows.upper}
+    try:
+        Problem(A=sp.csc_array((len(rows.names), 1)), row_bounds=sides, row_names=rows.names, misfit=rows.misfits[-1])
+    except InputError as error:
+        raise InputError(error.cause, (*key, *error.key[1:])) from None
+
+
+def _apply_shares(rows: Rows, shares: Array, built: list[Rows]) -> None:
+    """Turn each group's sum into that sum less its share of the total, which touches every group's variables."""
+    everything = rows.matrix.sum(axis=0)
+    entries = len(shares) * np.count_nonzero(everything)
+    if entries > MANY_ENTRIES:
+        for other in built:
+            fixed = other.shares is None and not other.misfits and np.array_equal(other.lower, other.upper)
+            if fixed and np.array_equal(other.matrix.sum(axis=0), everything):
+                rows.lower = rows.upper = shares * other.lower.sum()
+                return
+    if entries > MAX_ENTRIES:
+        cause = f"these shares make {entries:,} entries, more than the limit of {MAX_ENTRIES:,}"
+        raise InputError(f"{cause}; fix their total by another constraint, or use `equals`", (*rows.key, "shares"))
+    rows.matrix = rows.matrix - sp.csr_array(shares[:, None]) @ sp.csr_array(everything[None, :])

@@ -1,0 +1,104 @@
+"""Grouping cells by their keys, and matching the keys of one table with another's."""
+
+from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.tables import arrow
+from pfgd_cli.formats.tables.arrow import Texts
+from pfgd_cli.formats.tables.column import Column
+from pfgd_cli.model.errors import Key, suggestion
+
+Keys = Sequence[Column]  # equally long columns: a key is one cell of each
+
+
+def joined(keys: Keys) -> Texts:
+    return arrow.join([column.cells() for column in keys])
+
+
+def spelled(keys: Keys, position: int) -> str:
+    return ",".join(column.text(position) for column in keys)
+
+
+def nearest(text: str, keys: Keys) -> str:
+    return suggestion(text, filter(None, pc.unique(joined(keys))[:20_000].to_pylist()))
+
+
+def unified(column: Column) -> Column:
+    """The column with each key in its commonest spelling, so that north and North make one group."""
+    texts, classes = column.vocabulary.texts, column.vocabulary.classes
+    if classes.max(initial=-1) + 1 == len(texts):
+        return column
+    counts = np.bincount(column.codes, minlength=len(texts))
+    order = np.lexsort((arrow.to_numpy(pc.rank(texts)), -counts, classes))
+    result = copy(column)
+    result.codes = order[arrow.firsts(classes[order])][classes][column.codes]
+    if (changed := result.codes != column.codes).any():
+        at = int(changed.argmax())
+        cause = f"column {column.name!r}: {column.text(at)!r} is read as {result.text(at)!r}"
+        column.source.warn(f"{cause}; `exact_keys: true` under `table` keeps them apart", int(column.lines[at]))
+    return result
+
+
+def first_repeat(codes: Array) -> tuple[int, int] | None:
+    """The first position whose code occurred before, and where it did. Codes count by first appearance."""
+    if not (repeated := codes != np.arange(len(codes))).any():
+        return None
+    at = int(repeated.argmax())
+    return at, int(codes[at])
+
+
+def require_distinct(keys: Keys, noun: str, key: Key, advice: str = "") -> None:
+    if repeat := first_repeat(arrow.combine([column.codes for column in keys])):
+        at, before = repeat
+        first = f" (first on line {keys[0].lines[before]})" if keys[0].source.file else ""
+        raise keys[0].error(at, f"the {noun} {spelled(keys, at)!r} occurs twice{first}{advice}", key)
+
+
+def tells_spellings_apart(keys: Keys) -> bool:
+    """Whether two keys differ in nothing but their spelling, which then must matter."""
+    return first_repeat(arrow.combine([column.vocabulary.classes[column.codes] for column in keys])) is not None
+
+
+def match(wanted: Keys, offered: Keys, key: Key, exact: bool) -> Array:
+    """For each wanted key, its position among the offered ones, or -1. Those must be distinct."""
+    require_distinct(offered, "key", key)
+    found = _positions(wanted, offered, loosely=False)
+    if exact or (found >= 0).all() or tells_spellings_apart(offered):
+        return found
+    found = np.where(found >= 0, found, _positions(wanted, offered, loosely=True))
+    if (found < 0).any():
+        for ours, theirs in zip(wanted, offered, strict=True):
+            readings = len(ours.vocabulary.dates), len(theirs.vocabulary.dates)
+            if sorted(readings) == [1, 2]:
+                raise (ours if readings[0] == 2 else theirs).ambiguous_dates(key)
+    return found
+
+
+def _positions(wanted: Keys, offered: Keys, loosely: bool) -> Array:
+    codes = []
+    for ours, theirs in zip(wanted, offered, strict=True):
+        here, there = (column.vocabulary.loose if loosely else column.vocabulary.texts for column in (ours, theirs))
+        own = arrow.positions_in(there, there)[theirs.codes] if loosely else theirs.codes
+        codes.append(np.concatenate([own, arrow.positions_in(here, there)[ours.codes]]))
+    count = len(offered[0])
+    found = arrow.combine(codes)[count:]
+    return np.where(found < count, found, -1)
+
+
+def first_disagreement(values: Array, groups: Array, firsts: Array) -> tuple[int, int] | None:
+    """The first position whose value differs from its group's first, and that one's position."""
+    if not (differs := values != values[firsts][groups]).any():
+        return None
+    at = int(differs.argmax())
+    return at, int(firsts[groups[at]])
+
+
+def as_one(keys: Keys) -> Column:
+    """The keys as one column, with their parts joined by commas."""
+    if len(keys) == 1:
+        return keys[0]
+    return Column(",".join(column.name for column in keys), joined(keys), keys[0].source, keys[0].lines)

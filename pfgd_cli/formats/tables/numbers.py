@@ -1,0 +1,78 @@
+"""Numbers as people and spreadsheets write them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.tables import arrow
+from pfgd_cli.formats.tables.arrow import Texts
+
+_TIDYING = (
+    (r"[−–‐]", "-"),
+    (r"^(-?)[$€£¥₹] ?| ?[$€£¥₹]$", r"\1"),
+    (r"^\([$€£¥₹]?([^-+].*)\)$|^([^-+].*)-$", r"-\1\2"),  # as accountants write negative numbers
+    (r"^\+|^(-) ", r"\1"),
+    (r"^(-?)(∞|\.inf)$", r"\1inf"),
+    (r"(\d)d([-+]\d+)$", r"\1e\2"),  # Fortran's exponents
+    (r" ?%$", "e-2"),
+)
+_EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
+
+
+@dataclass
+class Readings:
+    """What texts mean with a decimal point and with a decimal comma: NaN where they are then no number."""
+
+    point: Array
+    comma: Array
+
+    def only(self, decimal: str) -> Array:
+        """Which texts are numbers with this decimal mark alone."""
+        own, other = (self.point, self.comma) if decimal == "point" else (self.comma, self.point)
+        return ~np.isnan(own) & np.isnan(other)
+
+    @property
+    def ambiguous(self) -> Array:
+        return (self.point < self.comma) | (self.point > self.comma)
+
+
+def readings(texts: Texts) -> Readings:
+    try:
+        point = arrow.to_numpy(texts.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        tidy = arrow.replace(pc.utf8_lower(pc.utf8_normalize(texts, "NFKC")), *_TIDYING)
+        return Readings(_read(tidy, "point"), _read(tidy, "comma"))
+    comma = np.where(arrow.to_numpy(pc.match_substring(texts, ".")), np.nan, point)
+    if (either := arrow.matches(texts, _EITHER_WAY)).any():
+        comma[either] = np.round(point[either] * 1000)
+    return Readings(point, comma)
+
+
+def _read(texts: Texts, decimal: str) -> Array:
+    mark, thousands = _MARKS[decimal]
+    gap = f"[{thousands} '’]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({gap}\d{{3}})+|[1-9]\d?({gap}\d\d)+{gap}\d{{3}})"  # the last: lakhs and crores
+    valid = arrow.matches(texts, rf"-?(({whole}({mark}\d*)?|{mark}\d+)(e[-+]?\d+)?|inf|infinity)")
+    plain = arrow.replace(arrow.take(texts, np.flatnonzero(valid)), (gap, ""), (",", "."))
+    values = np.full(len(texts), np.nan)
+    values[valid] = arrow.to_numpy(plain.cast(pa.float64()))
+    return values
+
+
+def usual_decimal(text: str, separator: str | None, elsewhere: set[str]) -> str | None:
+    """The decimal mark for a text like 1.234 or 1,234 whose column does not settle it; None if it stays ambiguous.
+
+    `elsewhere` holds the marks that the file's other columns show.
+    """
+    written = "point" if "." in text else "comma"
+    custom = {",": "point", ";": "comma"}.get(separator or "")
+    if len(elsewhere) == 1:
+        (shown,) = elsewhere
+        return shown if shown == written or custom in (None, shown) else None
+    if custom == "point":
+        return "point"
+    return "point" if written == "point" and custom is None and not elsewhere else None

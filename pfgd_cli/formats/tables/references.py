@@ -1,0 +1,140 @@
+"""`{column}`, `{expr}`, `{file, key, column}` and `{file, labels}`: arrays that are read from tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.tables import arrow, matching, nodes
+from pfgd_cli.formats.tables.column import Column
+from pfgd_cli.formats.tables.keys import COLUMN_KEYS, EXPR_KEYS, FILE_COLUMN_KEYS, LABELLED_KEYS
+from pfgd_cli.formats.tables.library import Library
+from pfgd_cli.formats.tables.matching import Keys
+from pfgd_cli.formats.tables.table import Table
+from pfgd_cli.model.errors import InputError, Key, check_keys
+from pfgd_cli.model.expressions import ARITHMETIC, parse
+
+DEFAULT_ADVICE = "; `default` gives empty cells a value"
+
+
+class FileColumn:
+    """`{file, column}` with its `key` columns, if it has any."""
+
+    def __init__(self, node: dict[str, Any], key: Key, library: Library, null: float | None = None) -> None:
+        check_keys(node, FILE_COLUMN_KEYS, key)
+        name = nodes.text(node.get("column"), (*key, "column"))
+        self.key, self.key_names = key, nodes.texts(node.get("key"), (*key, "key"))
+        self.by_position = nodes.flag(node.get("by_position"), (*key, "by_position"))
+        if self.by_position and self.key_names:
+            raise InputError("give key or by_position, not both", (*key, "by_position"))
+        sheet = library.sheet(node, key, [name, *self.key_names])
+        self.file, self.column = sheet.source.file, sheet.column(name, (*key, "column"))
+        self.keys = [sheet.column(name, (*key, "key")).filled(key) for name in self.key_names]
+        self.default = nodes.default(node, key, null)
+
+    def in_order(self, size: int | None, noun: str, needs_consent: bool = True) -> Column:
+        if needs_consent and not self.by_position:
+            cause = f"nothing says how the lines of {self.file} go with the {noun}: add `key`, or `by_position: true`"
+            raise InputError(cause, self.key)
+        if size is not None and len(self.column) != size:
+            raise InputError(f"{self.file} has {len(self.column)} lines for {size} {noun}", self.key)
+        return self.column
+
+    def values(self, column: Column) -> Array:
+        return column.numbers(self.key, self.default, DEFAULT_ADVICE)
+
+    def looked_up(self, wanted: Keys, exact: bool) -> Array:
+        """The value for each of the wanted keys."""
+        offered = self.keys if len(wanted) == len(self.keys) else [matching.as_one(self.keys)]
+        wanted = wanted if len(wanted) == len(offered) else [matching.as_one(wanted)]
+        found = matching.match(wanted, offered, self.key, exact)
+        values = np.full(len(found), np.nan if self.default is None else self.default)
+        values[found >= 0] = self.values(self.column.take(found[found >= 0]))
+        if (found < 0).any():
+            spare = np.flatnonzero(np.bincount(found[found >= 0], minlength=len(self.column)) == 0)
+            lacking = matching.spelled(wanted, int(found.argmin()))
+            if self.default is None:
+                hint = matching.nearest(lacking, [column.take(spare) for column in offered])
+                cause = f"{self.file} has no line for {','.join(self.key_names)} {lacking!r}, and there is no `default`"
+                raise InputError(cause + hint, self.key)
+            if len(spare):
+                cause = f"{matching.spelled(offered, spare[0])!r} matches nothing, and {lacking!r} gets the default"
+                self.column.source.warn(cause, int(self.column.lines[spare[0]]), self.key)
+        return values
+
+
+def on_lines(node: dict[str, Any], key: Key, table: Table, library: Library, lines: Array, null: float | None) -> Array:
+    """What a reference gives on some of the table's lines."""
+    if "expr" in node:
+        check_keys(node, EXPR_KEYS, key)
+        return _computed(nodes.text(node["expr"], (*key, "expr")), key, table, lines)
+    if "file" not in node:
+        check_keys(node, COLUMN_KEYS, key)
+        column = table.column(nodes.text(node.get("column"), (*key, "column")), (*key, "column"))
+        return column.take(lines).numbers(key, nodes.default(node, key, null), DEFAULT_ADVICE)
+    given = FileColumn(node, key, library, null)
+    if not given.keys:
+        if len(given.column) == table.count:
+            return given.values(given.in_order(None, "table's lines").take(table.variables_of(lines)))
+        return given.values(given.in_order(table.size, "table's lines").take(lines))
+    if all(map(table.has, given.key_names)):
+        return given.looked_up([table.column(name, key).take(lines) for name in given.key_names], table.exact)
+    if not table.name_keys:
+        absent = next(name for name in given.key_names if not table.has(name))
+        raise InputError(f"the variables have no names, and no table has a column {absent!r} to match", (*key, "key"))
+    return given.looked_up([column.take(table.variables_of(lines)) for column in table.name_keys], table.exact)
+
+
+def _computed(text: str, key: Key, table: Table, lines: Array) -> Array:
+    expression = parse(text, ARITHMETIC, (*key, "expr"))
+    columns = {name: table.column(name, (*key, "expr")).take(lines) for name in expression.names}
+    values = np.broadcast_to(expression({name: column.numbers(key) for name, column in columns.items()}), len(lines))
+    if (bad := np.isnan(values) | np.isinf(values) & (key[-1] not in ("lower", "upper"))).any():
+        at = int(bad.argmax())
+        cells = ", ".join(f"{name} = {column.text(at)}" for name, column in columns.items())
+        cause = f"{text} is {'not defined' if np.isnan(values[at]) else 'infinite'}" + (f" for {cells}" * bool(cells))
+        line = next((int(column.lines[at]) for column in columns.values() if column.source is table.source), None)
+        raise InputError(cause, key, table.source.file if line else None, line)
+    return values
+
+
+class Labelled:
+    """A matrix with names down its first column and along its header."""
+
+    def __init__(self, node: dict[str, Any], key: Key, library: Library, hints: Sequence[str]) -> None:
+        check_keys(node, LABELLED_KEYS, key)
+        sheet = library.sheet(node, key, hints)
+        if len(sheet.headers) < 2:
+            raise InputError("needs a column of labels and columns of numbers", key, sheet.source.file)
+        self.key, self.file, inner = key, sheet.source.file, range(1, len(sheet.headers))
+        self.rows = sheet.column_at(0).filled(key)
+        self.columns = sheet.header_cells(inner, "header").filled(key)
+        self._cells = sheet.melted(inner, "")
+        self._places = np.arange(len(self._cells)).reshape(len(self.rows), -1)
+        if nodes.flag(node.get("transpose"), (*key, "transpose")):
+            self.rows, self.columns, self._places = self.columns, self.rows, self._places.T
+        for labels in (self.rows, self.columns):
+            matching.require_distinct([labels], "label", key)
+
+    def positions(self, names: Column | None, side: str, exact: bool, spare_allowed: bool) -> Array:
+        """Where some names stand among the labels of the rows or the columns; None takes all as they stand."""
+        labels = self.rows if side == "row" else self.columns
+        if names is None:
+            return np.arange(len(labels))
+        found = matching.match([names], [labels], self.key, exact)
+        uses = np.bincount(found[found >= 0], minlength=len(labels))
+        if (found < 0).any():
+            name = names.text(int(found.argmin()))
+            hint = matching.nearest(name, [labels.take(np.flatnonzero(uses == 0))])
+            raise InputError(f"{self.file} has no {side} labelled {name!r}{hint}", self.key)
+        if repeat := matching.first_repeat(arrow.combine([found])):
+            both = " and ".join(repr(names.text(at)) for at in repeat)
+            raise InputError(f"{self.file} has one {side} for both {both}", self.key)
+        if not spare_allowed and not uses.all():
+            raise labels.error(int(uses.argmin()), f"nothing is named {labels.text(int(uses.argmin()))!r}", self.key)
+        return found
+
+    def values(self, rows: Array, columns: Array) -> Array:
+        places = self._places[np.ix_(rows, columns)]
+        return self._cells.take(places.reshape(-1)).numbers(self.key).reshape(places.shape)

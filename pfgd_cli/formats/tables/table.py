@@ -1,0 +1,184 @@
+"""`table`: its lines after `wide` and `for_each`, the variables that they stand for, and `where`."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.tables import arrow, matching, nodes
+from pfgd_cli.formats.tables.column import Column, Source
+from pfgd_cli.formats.tables.keys import FOR_EACH_KEYS, TABLE_KEYS, WIDE_KEYS
+from pfgd_cli.formats.tables.library import Library
+from pfgd_cli.formats.tables.sheet import TOTAL, Sheet, find
+from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
+
+MAX_LINES = 100_000_000
+KEY = ("table",)
+
+
+class Table:
+    """`size` lines with named columns, and `count` variables. A problem without a table has one with no columns."""
+
+    def __init__(self, size: int, name_keys: list[Column] | None = None) -> None:
+        self.size = self.count = size
+        self.headers: list[str] = []
+        self.source = Source()
+        self.header_line: int | None = None
+        self.exact = False  # whether keys match only as they are spelled
+        self.variable: Array | None = None  # each line's variable, where lines share one
+        self.first_lines: Array | None = None  # and then each variable's first line
+        self.name_keys = name_keys or []  # the parts of the names, a cell for each variable
+        self._loaders: list[Callable[[], Column]] = []
+
+    @classmethod
+    def read(cls, node: Any, library: Library, wanted: Iterable[str]) -> "Table":
+        node = {"file": node} if isinstance(node, str) else node
+        check_keys(node, TABLE_KEYS, KEY)
+        sheet = library.sheet(node, KEY, wanted)
+        table = cls(len(sheet))
+        table.source, table.header_line = sheet.source, sheet.header_line
+        table.exact = nodes.flag(node.get("exact_keys"), (*KEY, "exact_keys"))
+        table.headers = list(sheet.headers)
+        table._loaders = [partial(sheet.column_at, i) for i in range(len(sheet.headers))]
+        if node.get("wide") is not None:
+            table._melt(sheet, node["wide"], (*KEY, "wide"))
+        for each, key in nodes.members(node.get("for_each"), (*KEY, "for_each")):
+            table._repeat(library, each, key)
+        table.count = table.size
+        table._name_variables(node)
+        return table
+
+    def has(self, name: str) -> bool:
+        return bool(find(name, self.headers))
+
+    def column(self, name: str, key: Key) -> Column:
+        if not self.headers:
+            raise InputError(f"there is no `table` to have a column {name!r}", key)
+        found = find(name, self.headers)
+        if len(found) > 1:
+            raise InputError(f"has {len(found)} columns named {name!r}", key, self.source.file, self.header_line)
+        if not found:
+            cause = f"{self.source.file} has no column {name!r}{suggestion(name, filter(None, self.headers))}"
+            raise InputError(cause, key)
+        return self._loaders[found[0]]()
+
+    def variables_of(self, lines: Array) -> Array:
+        return lines if self.variable is None else self.variable[lines]
+
+    def where(self, node: Any, key: Key) -> Array:
+        """A mask of the lines whose cells hold the given values."""
+        kept = np.ones(self.size, bool)
+        if node is not None and not isinstance(node, dict):
+            raise InputError("expected a mapping from columns to values, such as {kind: plant}", key)
+        for name, given in (node or {}).items():
+            here = (*key, name)
+            items = given if nodes.is_list(given) else [given]
+            values = ["" if item is None else nodes.text(item, here) for item in items]
+            kept &= self._holds(self.column(str(name), here), Column.of(name, list(dict.fromkeys(values))), here)
+        return kept
+
+    def _holds(self, column: Column, values: Column, key: Key) -> Array:
+        if len(values.vocabulary.dates) == 2:  # typed as the table writes them
+            values = Column(values.name, values.cells(), column.source)
+        found = matching.match([column], [values], key, self.exact)
+        unused = np.setdiff1d(np.flatnonzero(~values.empty), np.flatnonzero(np.bincount(found[found >= 0])))
+        if len(unused) or not len(values):
+            value = values.text(unused[0]) if len(values) else ""
+            cause = f"no line of {self.source.file} has {column.name} {value!r}{matching.nearest(value, [column])}"
+            if (found < 0).all():
+                raise InputError(cause, key)
+            Source(warnings=self.source.warnings).warn(cause, key=key)
+        elif len(hits := np.flatnonzero(np.bincount(column.codes[found >= 0]))) > len(values):
+            matching.unified(column.take(np.flatnonzero(np.isin(column.codes, hits))))  # for its warning
+        return found >= 0
+
+    def _add(self, name: str, column: Callable[[], Column], key: Key) -> None:
+        if self.has(name):
+            raise InputError(f"the table already has a column {name!r}", key)
+        self.headers.append(name)
+        self._loaders.append(cache(column))
+
+    def _repeat_lines(self, times: int, key: Key) -> None:
+        if self.size * times > MAX_LINES:
+            raise InputError(f"{self.size:,} lines times {times:,} is more than the limit of {MAX_LINES:,}", key)
+        lines = np.repeat(np.arange(self.size, dtype=np.int32), times)
+        self._loaders = [cache(partial(_taken, load, lines)) for load in self._loaders]
+        self.size = len(lines)
+
+    def _melt(self, sheet: Sheet, node: Any, key: Key) -> None:
+        check_keys(node, WIDE_KEYS, key)
+        across, values = (nodes.text(node.get(name), (*key, name)) for name in ("columns_to", "values_to"))
+        names = nodes.texts(node.get("id"), (*key, "id"))
+        if not names:
+            raise InputError("is needed: the column that names the rows", (*key, "id"))
+        if not sheet.headers[0] and not self.has(names[0]):  # the corner of a matrix is often left empty
+            self.headers[0] = sheet.column_at(0).name = names[0]
+        ids = [self.headers.index(self.column(name, (*key, "id")).name) for name in names]
+        cells = [i for i in range(len(self.headers)) if i not in ids]
+        if len(cells) > 2 and _is_total_column(sheet, cells, key):
+            sheet.source.warn(f"column {sheet.headers[cells.pop()]!r} holds the totals of the others, and is left out")
+        if not cells:
+            raise InputError("has no columns beside the id", key, sheet.source.file, sheet.header_line)
+        headers = sheet.header_cells(cells, across).filled(key, " in the header")
+        matching.require_distinct([headers], "header", key)
+        self.headers, self._loaders = [self.headers[i] for i in ids], [self._loaders[i] for i in ids]
+        self._repeat_lines(len(cells), key)
+        self._add(across, partial(headers.take, np.tile(np.arange(len(cells)), len(sheet))), (*key, "columns_to"))
+        self._add(values, partial(sheet.melted, cells, values), (*key, "values_to"))
+
+    def _repeat(self, library: Library, node: Any, key: Key) -> None:
+        check_keys(node, FOR_EACH_KEYS, key)
+        name = nodes.text(node.get("column"), (*key, "column"))
+        column = library.sheet(node, key, [name]).column(name, (*key, "column")).filled(key)
+        column = column if self.exact else matching.unified(column)
+        values = arrow.firsts(arrow.combine([column.codes]))
+        copies = self.size
+        self._repeat_lines(len(values), key)
+        self._add(column.name, partial(column.take, np.tile(values, copies)), (*key, "column"))
+
+    def _name_variables(self, node: dict[str, Any]) -> None:
+        key = (*KEY, "variable_by")
+        if sharing := [self.column(name, key).filled(key) for name in nodes.texts(node.get("variable_by"), key)]:
+            sharing = sharing if self.exact else list(map(matching.unified, sharing))
+            self.variable = arrow.combine([column.codes for column in sharing])
+            self.first_lines = arrow.firsts(self.variable)
+            self.count = len(self.first_lines)
+            self.name_keys = [column.take(self.first_lines) for column in sharing]
+        key = (*KEY, "names")
+        if naming := [self.column(name, key).filled(key) for name in nodes.texts(node.get("names"), key)]:
+            if sharing:
+                naming = naming if self.exact else list(map(matching.unified, naming))
+                for column in naming:
+                    self.per_variable(column.codes, np.arange(self.size), column, key)
+            self.name_keys = [column.take(self.first_lines) for column in naming]
+            advice = "; name the variables by more columns, or let lines share one with `variable_by`"
+            matching.require_distinct(self.name_keys, "name", key, advice)
+
+    def per_variable(self, values: Array, lines: Array, column: Column | None, key: Key) -> tuple[Array, Array]:
+        """The variables of some lines, and the value on which each one's lines must agree."""
+        variables = self.variables_of(lines)
+        groups = arrow.combine([variables])
+        firsts = arrow.firsts(groups)
+        if clash := matching.first_disagreement(values, groups, firsts):
+            at, first = (int(lines[position]) for position in clash)
+            shown = [f"{values[i]:.15g}" for i in clash]
+            if column is not None:
+                shown = [f"{column.name} is {column.text(at)!r}", repr(column.text(first))]
+            column = column or self._loaders[0]()
+            name = matching.spelled(self.name_keys, int(variables[clash[0]]))
+            cause = f"the lines of variable {name!r} disagree: {shown[0]}, but {shown[1]} on line {column.lines[first]}"
+            raise InputError(cause, key, column.source.file, int(column.lines[at]))
+        return variables[firsts], values[firsts]
+
+
+def _taken(load: Callable[[], Column], lines: Array) -> Column:
+    return load().take(lines)
+
+
+def _is_total_column(sheet: Sheet, cells: list[int], key: Key) -> bool:
+    if not TOTAL.fullmatch(sheet.headers[cells[-1]]):
+        return False
+    values = sheet.melted(cells, "").numbers(key, default=0.0).reshape(len(sheet), -1)
+    return np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=1e-3, atol=0)

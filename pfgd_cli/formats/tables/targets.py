@@ -1,0 +1,170 @@
+"""A value for each of a constraint's groups: from a number, a mapping, a file or the table itself."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.formats.tables import arrow, matching, nodes
+from pfgd_cli.formats.tables.column import Column, Source
+from pfgd_cli.formats.tables.library import Library
+from pfgd_cli.formats.tables.matching import Keys
+from pfgd_cli.formats.tables.references import FileColumn, on_lines
+from pfgd_cli.formats.tables.sheet import find
+from pfgd_cli.formats.tables.table import Table
+from pfgd_cli.model.errors import InputError, Key
+
+MOST_ROUNDING = 0.03  # how far shares may be from their whole, however few digits they have
+
+
+@dataclass
+class Groups:
+    """The rows of a constraint, before their targets."""
+
+    name: str
+    keys: list[Column]  # a cell for each group; none for a single row
+    made: Array  # which groups get a row: `lag` may drop the first
+    lines: Array  # the table's lines that count in their own group, without a lag
+    line_groups: Array
+
+    def __len__(self) -> int:
+        return int(self.made.sum())
+
+    def label(self, group: int) -> str:
+        return f"{self.name}[{matching.spelled(self.keys, group)}]" if self.keys else self.name
+
+    def row_names(self) -> list[str]:
+        if not self.keys:
+            return [self.name]
+        inner = matching.joined([column.take(np.flatnonzero(self.made)) for column in self.keys])
+        opening, closing = arrow.texts([f"{self.name}[", "]"])
+        return arrow.join([opening, inner, closing], "").to_pylist()
+
+
+class Target:
+    """What stands under `equals`, `lower`, `upper` or `shares`. `null` is the value of a side that is not there."""
+
+    def __init__(self, node: Any, key: Key, width: int, table: Table, library: Library, null: float | None) -> None:
+        self.node, self.key, self.table, self.library, self.null = node, key, table, library, null
+        self.file: FileColumn | None = None
+        self.keys: Keys = []
+        self.default: float | None = None
+        if nodes.is_list(node):
+            raise InputError("expected a number, a mapping from groups to numbers, or a file with a key", key)
+        if isinstance(node, dict) and "file" in node and not _is_number(node["file"]):
+            self.file = FileColumn(node, key, library, null)
+            self.keys, self.column, self.default = self.file.keys, self.file.column, self.file.default
+        elif isinstance(node, dict) and not self._is_from_table:
+            self._read_mapping(width)
+
+    @property
+    def _is_from_table(self) -> bool:
+        return any(name in self.node and not _is_number(self.node[name]) for name in ("column", "expr"))
+
+    def _read_mapping(self, width: int) -> None:
+        if not width:
+            raise InputError("a mapping of targets needs `group_by`", self.key)
+        entries = list(_flattened(self.node, ()))
+        parts = [",".join(path).split(",") if len(path) < width else list(path) for path, _ in entries]
+        for (path, value), cells in zip(entries, parts, strict=True):
+            if len(cells) != width:
+                raise InputError(f"expected a key of {width} parts, one for each `group_by`", (*self.key, *path))
+            if value is None and self.null is None:
+                raise InputError("a value is missing (null)", (*self.key, *path))
+        values = [str(self.null) if value is None else nodes.text(value, (*self.key, *path)) for path, value in entries]
+        self.keys = [Column.of("", [cells[i] for cells in parts]) for i in range(width)]
+        self.column = Column.of("", values)
+
+    def values(self, groups: Groups) -> Array:
+        """A value for each row that is made."""
+        if self.keys:
+            values = self._by_key(groups)
+        elif self.file:
+            values = self.file.values(self.file.in_order(len(groups), "groups"))
+        elif isinstance(self.node, dict):
+            values = self._from_table(groups)
+        else:
+            values = np.full(len(groups), self.null if self.node is None else nodes.number(self.node, self.key))
+        if (wrong := np.isinf(values) & (values != self.null)).any():
+            label = groups.label(int(np.flatnonzero(groups.made)[wrong.argmax()]))
+            raise InputError(f"is {values[wrong][0]} for {label}, which nothing can meet", self.key)
+        return values
+
+    def _wanted(self, groups: Groups) -> Keys:
+        """The groups' columns in the order of the target's key, which may also use just some of them."""
+        if not groups.keys:
+            return [Column.of("", [groups.name])]
+        headers = [column.name for column in groups.keys]
+        named = [find(column.name, headers) for column in self.keys]
+        if self.file and all(named):
+            return [groups.keys[found[0]] for found in named]
+        return groups.keys if len(self.keys) == len(groups.keys) else [matching.as_one(groups.keys)]
+
+    def _by_key(self, groups: Groups) -> Array:
+        wanted = self._wanted(groups)
+        if len(wanted) != len(self.keys):
+            raise InputError(f"has {len(self.keys)} columns, but `group_by` has {len(groups.keys)}", (*self.key, "key"))
+        found = matching.match(wanted, self.keys, self.key, self.table.exact)
+        spare = np.flatnonzero(np.bincount(found[found >= 0], minlength=len(self.column)) == 0)
+        place = f" in {self.file.file}" if self.file else ""
+        if (lacking := (found < 0) & groups.made).any() and self.default is None:
+            at = int(lacking.argmax())
+            others = f" and {lacking.sum() - 1} more groups have" if lacking.sum() > 1 else " has"
+            hint = matching.nearest(matching.spelled(wanted, at), [column.take(spare) for column in self.keys])
+            raise InputError(f"{groups.label(at)}{others} no target{place}{hint}", self.key)
+        unused = self.column.take(spare).numbers(self.key, 0.0) if groups.keys else np.zeros(0)
+        if (stray := (unused != 0) & (np.isfinite(unused) | (self.file is None))).any():
+            at = int(spare[stray.argmax()])
+            text = matching.spelled(self.keys, at)
+            cause = f"{text!r} has the target {self.column.text(at)}, but no line of the table is in that group"
+            raise self.keys[0].error(at, cause + matching.nearest(text, wanted), self.key)
+        found = found[groups.made]
+        values = np.full(len(found), np.nan if self.default is None else self.default)
+        values[found >= 0] = self.column.take(found[found >= 0]).numbers(self.key, self.default)
+        return values
+
+    def _from_table(self, groups: Groups) -> Array:
+        kept = groups.made[groups.line_groups]
+        owners = groups.line_groups[kept]
+        given = on_lines(self.node, self.key, self.table, self.library, groups.lines[kept], self.null)
+        values = np.full(len(groups.made), np.nan)
+        values[owners] = given
+        if (clash := values[owners] != given).any():
+            at = int(clash.argmax())
+            cause = f"the lines of {groups.label(owners[at])} disagree: {given[at]:.15g} and {values[owners[at]]:.15g}"
+            raise InputError(cause, self.key)
+        if (lacking := np.isnan(values) & groups.made).any():
+            raise InputError(f"{groups.label(int(lacking.argmax()))} has no line of its own to give a target", self.key)
+        return values[groups.made]
+
+    def shares(self, groups: Groups) -> Array:
+        """The values as fractions that add up to 1."""
+        values = self.values(groups)
+        if (values < 0).any():
+            raise InputError(f"must not be negative, found {values.min():g}", self.key)
+        total = values.sum()
+        whole = 100.0 if total > 10 else 1.0
+        digits = next((d for d in range(12) if np.allclose(np.round(values, d), values, rtol=1e-13, atol=0)), 12)
+        rounding = np.clip(len(values) / 2 * 10.0**-digits / whole, 1e-3, MOST_ROUNDING)
+        if abs(total / whole - 1) > rounding * (1 + 1e-9):
+            raise InputError(f"the shares add up to {total:.10g}, not to 1 or 100", self.key)
+        if abs(total / whole - 1) > 1e-9:
+            cause = f"the shares add up to {total:.10g}, and are scaled to {whole:g}"
+            Source(warnings=self.library.warnings).warn(cause, key=self.key)
+        return values / total
+
+
+def _is_number(node: Any) -> bool:
+    """It tells a group that is called file, column or expr from a reference."""
+    return not isinstance(node, str) or node.strip().rstrip("%").lstrip("+-").replace(".", "", 1).isdecimal()
+
+
+def _flattened(node: dict[Any, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for name, value in node.items():
+        here = (*path, nodes.text(name, path))
+        if isinstance(value, dict):
+            yield from _flattened(value, here)
+        else:
+            yield here, value
