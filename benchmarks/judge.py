@@ -1,0 +1,74 @@
+"""The one check of every solver's answer. A wrong answer has no time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from benchmarks.model import Model
+from pfgd_cli.arrays import Array
+
+TOLERANCE = 1e-5  # ten times what the solvers are asked for, since each measures its error in its own way
+
+
+def violation(model: Model, x: Array) -> float:
+    """The worst violation of a row or bound, relative to the size of its parts."""
+    if x.shape != (model.n,) or not np.isfinite(x).all():
+        return np.inf
+    A, lower, upper = model.all_rows()
+    size = np.maximum(abs(x), 1e-3 * abs(x).max() + 1e-300)
+    activity = A @ x
+    of_rows = np.maximum(lower - activity, activity - upper) / np.maximum(abs(A) @ size, 1e-300)
+    of_bounds = np.maximum(model.lower - x, x - model.upper) / size
+    return float(max(of_rows.max(initial=0), of_bounds.max(initial=0)))
+
+
+def lower_bound(model: Model, x: Array, y: Array) -> float:
+    """The Lagrangian's least value at the prices y, over the points within max|x| of x. Any y gives a valid bound."""
+    side = np.where(y > 0, model.row_lower, model.row_upper)
+    y, side = np.where(np.isfinite(side), (y, side), 0)
+    price = model.A.T @ y
+
+    def net(u: Array) -> Array:
+        return model.separable_costs(u) - price * u
+
+    if model.simplex:  # under linear costs, the best point of each is a vertex
+        best = np.minimum.reduceat(net(model.simplex.spread(model.simplex.total)), model.simplex.starts)
+        best = np.minimum(best, 0) if model.simplex.at_most else best
+    else:
+        reach = abs(x).max()
+        low, high = np.maximum(model.lower, x - reach), np.minimum(model.upper, x + reach)
+        for _ in range(45):
+            middle, nudge = (low + high) / 2, (high - low) / 100
+            falls = net(middle - nudge) > net(middle + nudge)
+            low, high = np.where(falls, middle - nudge, low), np.where(falls, high, middle + nudge)
+        best = np.minimum(net((low + high) / 2), net(x))
+    return float(best.sum() + y @ side + model.constant)
+
+
+def faults(model: Model, answers: Sequence[tuple[Array, Array | None]], by_prices: bool = True) -> list[str | None]:
+    """What is wrong with each (x, y), if anything.
+
+    The optimum is the best lower bound that anyone's prices give. Where no bound can be had (free variables, coupled
+    costs), `by_prices` is false, and it is the best objective among the answers that are closest to feasible.
+    """
+    violations = np.array([violation(model, x) for x, _ in answers])
+    feasible = np.flatnonzero(violations <= TOLERANCE)
+    points = {i: np.clip(answers[i][0], model.lower, model.upper) for i in feasible}
+    values = {i: model.objective(x) for i, x in points.items()}
+    if by_prices:
+        bounds = (lower_bound(model, x, y) for i, x in points.items() if (y := answers[i][1]) is not None)
+        optimum = max(filter(np.isfinite, bounds), default=-np.inf)
+    else:
+        close = max(violations.min(initial=np.inf), 1e-9)
+        optimum = min((value for i, value in values.items() if violations[i] <= close), default=-np.inf)
+
+    def fault(i: int) -> str | None:
+        if i not in values:
+            return f"infeasible by {violations[i]:.0e}"
+        if not np.isfinite(optimum):
+            return "no prices to confirm it"
+        size = max(abs(optimum), 1e-3 * abs(model.separable_costs(points[i])).sum(), abs(model.constant) * 1e-3, 1e-300)
+        error = abs(values[i] - optimum) / size
+        return None if error <= TOLERANCE else f"objective off by {error:.0e}"
+
+    return [fault(i) for i in range(len(answers))]
