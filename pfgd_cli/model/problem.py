@@ -13,7 +13,7 @@ from pfgd_cli.model.options import read_options
 from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
 from pfgd_cli.model.terms import SCALAR_TERMS, Term
-from pfgd_cli.model.terms.custom import CustomTerm
+from pfgd_cli.model.terms.custom import CustomTerm, UserCurve
 from pfgd_cli.model.values import Axis
 
 KEYS = (
@@ -136,6 +136,7 @@ def _implied_width(keys: dict[str, Any]) -> int:
             scalar = isinstance(node["type"], str) and node["type"] in SCALAR_TERMS
             names = SCALAR_TERMS[node["type"]].parameters.keys() - {"x", "y"} if scalar else {"center"}
             arrays += [node.get(name) for name in sorted(names)]
+            arrays += node["parameters"].values() if isinstance(node.get("parameters"), dict) else ()
     return next((len(array) for array in arrays if isinstance(array, list | tuple) or getattr(array, "ndim", 0)), 0)
 
 
@@ -153,6 +154,8 @@ def _entries(keys: dict[str, Any], name: str) -> Iterator[tuple[dict[str, Any], 
 
 def _kind(node: dict[str, Any], kinds: dict[str, Any], key: Key) -> Any:
     name = node["type"]
+    if isinstance(name, CustomTerm) and SCALAR_TERMS.keys() <= kinds.keys():
+        return UserCurve
     if not isinstance(name, str) or name not in kinds:
         raise InputError(f"unknown type {name!r}{suggestion(name, kinds)}", (*key, "type"))
     return kinds[name]
