@@ -39,7 +39,9 @@ def piece_losses(form: Form, x: Array, price: Array) -> tuple[Array, Array]:
     return slope, loss
 
 
-def _by_bisection(costs: Costs, v: Array, limits: tuple[Array, Array], slope: Array, price: Array, linear: Array) -> Array:
+def _by_bisection(
+    costs: Costs, v: Array, limits: tuple[Array, Array], slope: Array, price: Array, linear: Array
+) -> Array:
     direction = -np.sign(slope)
 
     def probe(exponent: Array) -> tuple[Array, Array]:

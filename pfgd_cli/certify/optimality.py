@@ -9,6 +9,7 @@ from pfgd_cli.certify.blocks import block_forces
 from pfgd_cli.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.certify.losses import piece_losses
 from pfgd_cli.model.form import Form, Point
+from pfgd_cli.model.problem import ProblemData
 
 
 @dataclass
@@ -65,7 +66,9 @@ def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = Non
         stiffness = form.matrix.column_maxima(ratio(rows.sizes > 0, rows.sizes))
         reach = np.maximum(abs(x), ratio(stiffness > 0, stiffness))
         losses = np.where(dust, np.minimum(losses, abs(slopes) * pieces.spread(reach)), losses)
-    loss, signed, unsigned = form.comm.sums(losses.sum() + (blocks.loss if blocks else 0), slack.sum(), abs(slack).sum())
+    loss, signed, unsigned = form.comm.sums(
+        losses.sum() + (blocks.loss if blocks else 0), slack.sum(), abs(slack).sum()
+    )
     objective, gap = float(total + form.constant), float(ratio(loss + unsigned, scale))
     if not (np.isfinite(objective) and gap >= 0):
         gap, loss = np.inf, np.inf
@@ -79,7 +82,16 @@ def bound_prices(form: Form, found: Measure) -> tuple[Array, Array]:
     first, last = slopes[: form.n], slopes[: form.n].copy()
     for owners, span in form.pieces.layers:
         last[owners] = slopes[span]
-    # A slope on a variable that is far from the bound is an error of the prices, and no price itself.
-    x, near = found.point.x, 10 * found.gap * found.scale
-    at_lower, at_upper = times(first, x - form.lower) <= near, times(-last, form.upper - x) <= near
-    return np.where(at_lower, np.maximum(first, 0), 0.0), np.where(at_upper, np.minimum(last, 0), 0.0)
+    # Where the bound is far away, a slope is an error of the prices, and no price itself.
+    x, near = found.point.x, np.clip(np.sqrt(found.gap), 1e-12, 0.1)
+    size = np.minimum(form.upper - form.lower, np.maximum(abs(x), ratio(near * found.scale, abs(first) + abs(last))))
+    at_lower, at_upper = x - form.lower <= near * size, form.upper - x <= near * size
+    return np.maximum(first, 0) * at_lower, np.minimum(last, 0) * at_upper
+
+
+def user_bound_prices(data: ProblemData, form: Form, lower: Array, upper: Array) -> Array:
+    """z. A domain's edge or a simplex may hold a variable too, but is not one of the user's bounds."""
+    n = data.variables.size
+    lower = np.where(np.isfinite(data.lower) & (form.lower[:n] == data.lower), lower[:n], 0.0)
+    upper = np.where(np.isfinite(data.upper) & (form.upper[:n] == data.upper), upper[:n], 0.0)
+    return data.sign * (lower + upper) + 0.0

@@ -124,7 +124,9 @@ class LocalSystem:
             hidden = np.bincount(self._rows.indices[self._is_kept], squares, height)[:own]
             # A pivot on a row with little but kept columns would swamp them, unless it is shifted further.
             wanted = max(shift, 1e-10) * hidden
-            extra += np.where(diagonal[:own] > 0, np.minimum(wanted, np.maximum(1e-6 * diagonal[:own], shift * hidden)), wanted)
+            extra += np.where(
+                diagonal[:own] > 0, np.minimum(wanted, np.maximum(1e-6 * diagonal[:own], shift * hidden)), wanted
+            )
         diagonal[:own] += extra
         diagonal[:own][diagonal[:own] == 0] = EMPTY_ROW
         if curvature:

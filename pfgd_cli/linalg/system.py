@@ -145,7 +145,9 @@ class NewtonSystem:
                 overlap = comm.sum(seen[once] @ other_seen[once])
                 seen, image = seen - overlap * other_seen, image - overlap * other_image
                 dx, unknowns = dx - overlap * other_dx, unknowns - overlap * other_unknowns
-            square, along, before = comm.sums(*(u[once] @ v[once] for u, v in ((seen, seen), (seen, weighted), (weighted, weighted))))
+            square, along, before = comm.sums(
+                *(u[once] @ v[once] for u, v in ((seen, seen), (seen, weighted), (weighted, weighted)))
+            )
             if not along**2 > 1e-3 * square * before:
                 return step
             stalls += along**2 < 0.3 * square * before

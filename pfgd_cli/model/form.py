@@ -29,6 +29,14 @@ class Point:
     normals: list[Array] = field(default_factory=list)
 
 
+@dataclass
+class Units:
+    """Typical sizes, in which starting points and floors are stated."""
+
+    columns: Array
+    rows: Array  # Σ_j |A_ij| columns_j
+
+
 @dataclass(eq=False)
 class Form:
     """minimize costs + block terms + constant, with row_lower ≤ matrix x ≤ row_upper, within the bounds and sets.
@@ -194,7 +202,9 @@ def _coupling(A: Any) -> Coupling:
             return Coupling(sp.csc_array(A.shape), DenseHead(A))
         A = sp.csc_array(A)
     if max(A.nnz, *A.shape) < 2**31:
-        A = sp.csc_array((A.data, A.indices.astype(np.int32, copy=False), A.indptr.astype(np.int32, copy=False)), A.shape)
+        A = sp.csc_array(
+            (A.data, A.indices.astype(np.int32, copy=False), A.indptr.astype(np.int32, copy=False)), A.shape
+        )
     return Coupling(A)
 
 

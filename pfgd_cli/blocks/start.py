@@ -1,0 +1,125 @@
+"""Where an interior point starts: after Mehrotra, but in the variables' own units and for boxes of any width."""
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.blocks.interior import Interior
+from pfgd_cli.linalg.local import Curvature
+from pfgd_cli.model.form import Point
+from pfgd_cli.model.sets import Norm2
+from pfgd_cli.model.terms import Entropy
+
+T = [1.5, 0.1, 0.25, 1.0]
+
+
+def cold_start(state: Interior) -> None:
+    """The least-squares point of the rows, moved inside; then the least-squares prices."""
+    form, pieces, bounds, comm = state.form, state.pieces, state.bounds, state.comm
+    x, unit, at_ease = np.zeros(form.n), state.unit.copy(), np.zeros(pieces.size, bool)
+    for index, term in form.costs:
+        x[index] = np.where(term.landmark() != 0, term.landmark(), x[index])
+    for index, term in pieces.smooth:
+        if isinstance(term, Entropy):  # its curvature keeps it inside, and its prior is its size
+            unit[index], at_ease[index] = np.minimum(term.prior, (pieces.upper - pieces.lower)[index]), True
+    width = pieces.upper - pieces.lower
+    v = pieces.nearest(x)
+
+    theta = unit**2
+    d = pieces.sums(theta)
+    state.system.factor(d, _no_curvature(state), 1e-10)
+    rest = form.row_lower - form.activity(pieces.assemble(v))
+    move = theta * pieces.spread(ratio(state.system.solve(np.zeros(form.n), rest).dx, d))
+    outside = ratio(np.maximum(pieces.lower - v - move, v + move - pieces.upper), unit)[~at_ease]
+    squares, moving = comm.sums(np.square(ratio(move, unit)).sum(), np.count_nonzero(unit))
+    spread = np.sqrt(squares / max(moving, 1)) or 1.0
+    depth = max(T[0] * comm.max(outside.max(initial=0)), spread, T[1])
+    margin = np.minimum(np.where(at_ease, 0.1, depth) * unit, T[2] * width)
+    margin = np.maximum(margin, np.minimum(1e-10 * abs(v), width / 4))
+    v = _inside_sets(state, np.clip(v + move, pieces.lower + margin, pieces.upper - margin))
+
+    s, size = bounds.distances(v), np.minimum(np.maximum(margin, unit), width)
+    gradient, curvature = state.derivatives(v)
+    if bounds.weights is not None:
+        bounds.add(gradient, -bounds.weights / s)
+    if state.coupled:
+        gradient += pieces.spread(state.coupled.gradient(pieces.assemble(v)))
+    gradient -= pieces.spread(state.offset) if np.ndim(state.offset) else 0.0
+    y = state.system.solve(-pieces.sums(theta * gradient), np.zeros(form.m)).unknowns[: form.m]
+    reduced = gradient - pieces.spread(form.matrix.tdot(y))
+
+    worth = _worth(state, gradient, curvature, size)
+    t = T[3] * max(comm.sum(abs(reduced) @ size) / max(moving, 1), 0.01 * worth)
+    toward = np.maximum(bounds.pick(reduced, -1), 0)
+    z = np.minimum(toward, 100 * t / s) + (t if bounds.weights is None else t + bounds.weights) / s
+    state.place(v, y, z, t, worth)
+
+
+def _no_curvature(state: Interior) -> Curvature | None:
+    if not state.coupled:
+        return None
+    pattern = state.coupled.pattern()
+    return Curvature(0 * pattern.U, pattern.E, 0 * pattern.Q, pattern.convex_rows)
+
+
+def _worth(state: Interior, gradient: Array, curvature: Array, size: Array) -> float:
+    """The mean change of the objective when one variable moves by its size; 1 if nothing costs anything."""
+    total = abs(gradient) @ size + np.where(size > 0, curvature, 0) @ size**2
+    for block in state.form.blocks:
+        if isinstance(block, Norm2):
+            total += block.weight @ block.norms(state.units.columns[block.index])
+        elif hasattr(block, "Q"):
+            total += block.Q.diagonal() @ state.units.columns[block.index] ** 2
+    total, count = state.comm.sums(total, np.count_nonzero(size))
+    return total / count if total > 0 else 1.0
+
+
+def _inside_sets(state: Interior, v: Array) -> Array:
+    """Drawn towards the interior points of the users' sets until it is well inside them."""
+    if not state.coupled or not state.coupled.barriers:
+        return v
+    x, members = state.pieces.assemble(v), np.zeros(state.form.n, bool)
+    for block in state.coupled.barriers:
+        x[block.index], members[block.index] = block.interior_point(), True
+    anchor, share = np.where(state.pieces.spread(members), state.pieces.nearest(x), v), 1.0
+    while (
+        share > 1e-12 and state.coupled.barrier_gradient(state.pieces.assemble(anchor + share * (v - anchor))) is None
+    ):
+        share /= 2
+    return anchor + share / 4 * (v - anchor)
+
+
+def warm_start(state: Interior, point: Point) -> None:
+    """An earlier solution, moved onto the path at a t that matches how far off it now is."""
+    form, pieces, bounds, comm = state.form, state.pieces, state.bounds, state.comm
+    v, width = pieces.nearest(point.x), pieces.upper - pieces.lower
+    size = np.minimum(state.unit + abs(v), width)
+    inner = np.clip(v, pieces.lower + 1e-6 * size, pieces.upper - 1e-6 * size)
+    gradient, curvature = pieces.derivatives(inner)
+    gradient[bounds.fixed] = 0
+    price = form.matrix.tdot(point.y)
+    for block, normal in zip(form.blocks, point.normals, strict=True):
+        price[block.index] -= block.gradient(point.x) if hasattr(block, "Q") else normal
+    reduced = gradient - pieces.spread(price)
+    worth = _worth(state, abs(gradient) + abs(reduced), np.zeros(len(v)), size)
+
+    s, z = bounds.distances(v), np.maximum(bounds.pick(reduced, -1), 0)
+    off = ratio(abs(form.row_lower - form.activity(point.x)), form.row_sizes(point.x) + 0.01 * state.units.rows)
+    room = np.minimum(np.where(reduced > 0, v - pieces.lower, pieces.upper - v), size)
+    wrong, count = comm.sums(abs(reduced) @ room, np.count_nonzero(size))
+    error = max(comm.max(off.max(initial=0)), wrong / max(count, 1) / worth, 1e-5)
+    t = worth * min(W[0] * error ** W[1], 1.0)
+    # The pair with s z = t for which s − z, in like units, is as it was.
+    scale = bounds.pick(size) ** 2 / worth
+    excess = s - scale * z
+    root = np.sqrt(excess**2 + 4 * scale * t)
+    lifted = np.where(excess > 0, (root + excess) / 2, 2 * scale * t / (root - excess))
+    lower, upper = pieces.lower.copy(), pieces.upper.copy()
+    margin = np.minimum(np.where(lifted > 1.01 * s, lifted, 0), bounds.pick(width) / 4)
+    lower[bounds.below] += margin[: bounds.split]
+    upper[bounds.above] -= margin[bounds.split :]
+    v = _inside_sets(state, np.clip(v, lower, upper))
+    s = bounds.distances(v)
+    state.place(v, point.y.copy(), (t if bounds.weights is None else t + bounds.weights) / s, t, worth)
+
+
+W = [0.1, 1.0]

@@ -1,0 +1,123 @@
+"""Recomputes a result's verdict from the problem and the result alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.certify.certificates import proves_infeasible, proves_unbounded
+from pfgd_cli.certify.feasibility import feasibility
+from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bound_prices
+from pfgd_cli.model.form import Form, Point, form_of
+from pfgd_cli.model.options import PAPER_METHODS
+from pfgd_cli.model.points import point_of
+from pfgd_cli.model.problem import Problem, ProblemData, data_of
+from pfgd_cli.model.result import Result
+
+LOOSEST = 0.1
+SLACK = 1.001  # sums taken in another order differ in their last digits
+
+
+@dataclass
+class Verdict:
+    holds: bool
+    message: str
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    residual: float | None = None
+
+
+class _Refuted(Exception):
+    pass
+
+
+def check(problem: Problem, result: Result, tol: float | None = None) -> Verdict:
+    """`tol` defaults to the one that the result claims."""
+    data, verdict = data_of(problem), Verdict(False, "")
+    tol = tol or result.tol or (1e-3 if result.method in PAPER_METHODS else 1e-6)
+    try:
+        with np.errstate(all="ignore"):
+            _require(0 < tol <= LOOSEST, f"a tolerance of {tol:g} proves nothing")
+            for names, axis in ((result.variable_names, data.variables), (result.row_names, data.rows)):
+                mine = axis.names or map(str, range(axis.size))
+                _require(names is None or list(names) == list(mine), f"its {axis.noun}s are not named as the problem's")
+            verdict.message = _confirm(data, form_of(data), result, tol, verdict)
+        verdict.holds = True
+    except _Refuted as reason:
+        verdict.message = str(reason)
+    return verdict
+
+
+def _require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise _Refuted(otherwise)
+
+
+def _vector(result: Result, name: str, size: int) -> Array:
+    values = getattr(result, name)
+    _require(values is not None, f"the solution has no {name}")
+    _require(np.shape(values) == (size,), f"{name} has {np.size(values)} entries, but the problem needs {size}")
+    _require(np.isfinite(values).all(), f"{name} is not finite")
+    return np.asarray(values, float)
+
+
+def _point(data: ProblemData, form: Form, x: Array, y: Array, result: Result) -> Point:
+    point = point_of(data, form, x, y, result.local_prices)
+    _require(point, "its local prices do not fit the problem's sets")
+    assert point
+    return point
+
+
+def _confirm(data: ProblemData, form: Form, result: Result, tol: float, verdict: Verdict) -> str:
+    m, n = data.A.shape
+    if result.status == "infeasible":
+        point = _point(data, form, np.zeros(n), _vector(result, "certificate", m), result)
+        _require(proves_infeasible(form, point.y, point.normals), "the certificate does not prove infeasibility")
+        return "the certificate proves that no point meets the constraints"
+
+    x = _vector(result, "x", n)
+    if (outside := (x < form.lower[:n]) | (x > form.upper[:n])).any():
+        raise _Refuted(f"{data.variables.label(int(outside.argmax()))} is outside its bounds")
+    if result.status == "unbounded":
+        verdict.residual = feasibility(form, _point(data, form, x, np.zeros(m), result).x, tol).residual
+        _require(verdict.residual <= SLACK * tol, f"x misses the constraints by {verdict.residual:.1e}")
+        _require(proves_unbounded(form, _whole_ray(form, _vector(result, "certificate", n))), "the ray proves nothing")
+        return "x is feasible, and the objective improves without limit along the certificate's ray"
+
+    y = data.sign * _vector(result, "y", m)
+    found = measure(form, _point(data, form, x, y, result), tol)
+    numbers = data.sign * found.objective, data.sign * found.bound, found.gap, found.residual
+    verdict.objective, verdict.bound, verdict.gap, verdict.residual = (v if np.isfinite(v) else None for v in numbers)
+    _require(result.status == "optimal", f"its status is {result.status}, which claims nothing")
+    _require(found.residual <= SLACK * tol, f"x misses the constraints by {found.residual:.1e}, beyond {tol:g}")
+    _require(found.gap <= SLACK * tol, f"x and y leave a gap of {found.gap:.1e}, beyond {tol:g}")
+    _require((found.point.y[:m] == y).all(), "y puts a price on a side that its row does not have")
+    _compare_stated(data, form, result, found, tol)
+    return f"optimal to {tol:g}"
+
+
+def _compare_stated(data: ProblemData, form: Form, result: Result, found: Measure, tol: float) -> None:
+    """The figures that the file states must be those of its own x and y."""
+    m, n = data.A.shape
+    for name, value, share in (("objective", found.objective, 1e-10), ("bound", found.bound, 2 * tol)):
+        stated, allowed = getattr(result, name), share * found.scale + 1e-12 * abs(value)
+        agrees = stated is not None and abs(data.sign * stated - value) <= allowed
+        _require(agrees, f"the {name} is given as {stated}, but is {data.sign * value!r}")
+    activity = found.rows.activity.copy()
+    activity[form.residual_rows] += found.point.x[form.residual_columns]
+    off = abs(_vector(result, "row_activity", m) - activity[:m])
+    _require((off <= 1e-10 * found.rows.sizes[:m]).all(), "row_activity is not A x")
+    z = user_bound_prices(data, form, *bound_prices(form, found))
+    size = abs(z) + form.matrix.abs_tdot(abs(found.point.y))[:n] + abs(found.slopes[:n])
+    _require((abs(_vector(result, "z", n) - z) <= 1e-6 * size).all(), "z is not what x and y give")
+
+
+def _whole_ray(form: Form, ray: Array) -> Array:
+    """With the residuals of the misfits following along."""
+    whole = np.append(ray, np.zeros(form.n - len(ray)))
+    change = form.activity(whole)
+    change[abs(change) <= 1e-9 * form.row_sizes(whole)] = 0
+    free = np.where(change > 0, np.isinf(form.row_upper), np.isinf(form.row_lower))
+    whole[form.residual_columns] = np.where(free, 0.0, change)[form.residual_rows]
+    return whole

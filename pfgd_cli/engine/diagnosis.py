@@ -1,0 +1,161 @@
+"""When a method stalls: helping problems that always have a solution, and that prove what is wrong, if anything is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.certify.certificates import cleaned_farkas, cleaned_ray, far_slopes
+from pfgd_cli.certify.cleaning import cleaned_rows
+from pfgd_cli.certify.feasibility import feasibility
+from pfgd_cli.engine.watch import Watch
+from pfgd_cli.linalg.coupling import selector
+from pfgd_cli.linalg.heads import OperatorHead
+from pfgd_cli.methods.choice import method_named
+from pfgd_cli.methods.iterate import Task
+from pfgd_cli.model.costs import Costs
+from pfgd_cli.model.form import Form, Point, Units, over_columns
+from pfgd_cli.model.options import Options
+from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
+from pfgd_cli.model.terms import Abs, Hinge
+from pfgd_cli.prepare.lift import lift
+
+TOL = 1e-8
+MOST_STEPS = {"newton": 200, "lbfgs": 3000}
+
+
+@dataclass
+class Proof:
+    status: str
+    point: Point  # infeasible: its prices are the proof; unbounded: its x is feasible
+    changes: Array | None = None  # to each row's violated side, that would make the problem feasible
+    ray: Array | None = None
+
+
+class Diagnosis:
+    def __init__(self, form: Form, units: Units, options: Options, watch: Watch) -> None:
+        self._form, self._units, self._options, self._watch = form, units, options, watch
+        self._feasible: Array | None = None
+        self._done = False
+
+    def obvious(self) -> Proof | None:
+        """Bounds that cross, once a simplex or a ball of radius 0 has narrowed them."""
+        form = self._form
+        if not form.comm.any(form.lower > form.upper):
+            return None
+        return Proof("infeasible", Point(np.clip(0, form.lower, form.upper), np.zeros(form.m), form.zero_normals()))
+
+    def prove(self) -> Proof | None:
+        if self._done:
+            return None
+        self._done, form = True, self._form
+        has_sets = form.comm.any(form.is_local.any() or any(isinstance(block, Ball) for block in form.blocks))
+        return (self._empty_set() if has_sets else None) or self._conflict() or self._ray()
+
+    def _solutions(self, form: Form, units: Units, phase: str) -> Iterator[tuple[Point, bool]]:
+        """Better and better points of a helping problem, each with whether it is polished."""
+        name = "lbfgs" if isinstance(form.matrix.head, OperatorHead) else "newton"
+        lifted = lift(form, units)
+        task = Task(lifted.form, lifted.units, Options(), TOL if name == "newton" else 1e-6)
+        for _, iterate in zip(range(MOST_STEPS[name]), method_named(name)(task), strict=False):
+            self._watch.record(iterate, phase)
+            self._watch.check()
+            if iterate.ready or max(iterate.gap, iterate.residual) < 1e-6:
+                for point in iterate.polish() if iterate.polish else ():
+                    yield lifted.restore(point, exact=True), True
+                yield lifted.restore(iterate.point), False
+
+    def _least_violation(self, hard: Form, units: Units, soft: Array, phase: str) -> Iterator[tuple[Point, bool]]:
+        """The `soft` rows get a column each, whose magnitude is the only cost."""
+        rows = np.flatnonzero(soft[hard.counted]) + hard.counted.start
+        # Slightly uneven weights make one of several equal repairs the least, so that few rows are named.
+        weights = (1 + 1e-3 * (hard.row_ids[rows] * 0.6180339887 % 1)) / units.rows[rows]
+        sets = [
+            block.take(np.full(len(block.sizes), not isinstance(block, Norm2 | QuadraticForm))) for block in hard.blocks
+        ]
+        bare = replace(hard, costs=Costs([], hard.n), blocks=sets, constant=0.0)
+        elastic = bare.with_columns(selector(rows, hard.m), -np.inf, np.inf, Abs(weight=weights))
+        return self._solutions(elastic, Units(np.append(units.columns, units.rows[rows]), units.rows), phase)
+
+    def _empty_set(self) -> Proof | None:
+        """Without the user's rows. Each ball moves to a copy of its variables, so that the link can give way."""
+        form, columns = self._form, [self._units.columns]
+        free = {side: np.where(form.is_local, getattr(form, side), far) for side, far in _FREE_SIDES}
+        loose, links = replace(form, blocks=[], **free), {}
+        for i, ball in enumerate(form.blocks):
+            if isinstance(ball, Ball):
+                size, copy = len(ball.index), ball.take(np.ones(len(ball.sizes), bool))
+                copy.index, links[i] = loose.n + np.arange(size), slice(loose.m, loose.m + size)
+                link = sp.hstack([over_columns(sp.eye_array(size), ball.index, loose.n), -sp.eye_array(size)])
+                loose = loose.with_columns(sp.csc_array((loose.m, size)), -np.inf, np.inf).with_local_rows(
+                    link, 0.0, 0.0
+                )
+                loose.blocks = [*loose.blocks, copy]
+                columns.append(self._units.columns[ball.index])
+        units = Units(np.concatenate(columns), np.concatenate([self._units.rows, *columns[1:]]))
+        for point, _ in self._least_violation(loose, units, loose.is_local, "sets"):
+            if feasibility(loose, point.x[: loose.n], TOL).residual <= TOL:
+                return None
+            normals = [-point.y[links[i]] if i in links else zero for i, zero in enumerate(form.zero_normals())]
+            if farkas := cleaned_farkas(form, Point(point.x[: form.n], point.y[: form.m] * form.is_local, normals)):
+                return Proof("infeasible", farkas)
+        return None
+
+    def _conflict(self) -> Proof | None:
+        form, proof, tries = self._form, None, 0
+        soft, tol = ~form.is_local, self._options.tolerance
+        rows = np.flatnonzero(soft[form.counted]) + form.counted.start
+        for point, polished in self._least_violation(form, self._units, soft, "conflict"):
+            x, changes = point.x[: form.n], np.zeros(form.m)
+            normals = [
+                found if len(found) else zero for found, zero in zip(point.normals, form.zero_normals(), strict=True)
+            ]
+            changes[rows] = -point.x[form.n :]
+            form.combined(changes)
+            if farkas := cleaned_farkas(form, Point(x, point.y, normals)):
+                size = abs(changes) / self._units.rows
+                changes[size < (1e-12 if polished else 1e-5) * form.comm.max(size.max(initial=0))] = 0
+                proof = Proof("infeasible", farkas, changes)
+            tries += proof is not None
+            if farkas and polished or tries > 4:
+                break
+            met = cleaned_rows(form, feasibility(form, x, tol), tol)
+            if met.residual <= tol:
+                self._feasible = met.x
+            if met.residual <= 1e-11 and not proof:
+                break
+        return proof
+
+    def _ray(self) -> Proof | None:
+        """The direction of the steepest fall at infinity, within a box. An interior method's has the widest support."""
+        form, units = self._form, self._units
+        left, right, _ = far_slopes(form)
+        down, up = np.isfinite(left), np.isfinite(right)
+        if self._feasible is None or not form.comm.any(down | up):
+            return None
+        slopes = Hinge(
+            above=np.where(up, right, np.where(down, left, 0)), below=-np.where(down, left, np.where(up, right, 0))
+        )
+        norms = [block.take(np.ones(len(block.sizes), bool)) for block in form.blocks if isinstance(block, Norm2)]
+        for norm in norms:
+            norm.center = np.zeros(len(norm.index))
+        sides = {side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in _FREE_SIDES}
+        box = {"lower": np.where(down, -units.columns, 0.0), "upper": np.where(up, units.columns, 0.0)}
+        cone = replace(
+            form, costs=Costs([(slice(0, form.n), slopes)], form.n), blocks=[*norms], constant=0.0, **sides, **box
+        )
+        for block in form.blocks:
+            if isinstance(block, QuadraticForm):
+                cone = cone.with_local_rows(over_columns(block.Q, block.index, form.n), 0.0, 0.0)
+        sizes = cone.row_sizes(units.columns)
+        candidates = self._solutions(cone, Units(units.columns, np.where(sizes > 0, sizes, 1.0)), "ray")
+        for _, (point, _) in zip(range(10), candidates, strict=False):
+            ray = cleaned_ray(form, np.where(abs(point.x) > 1e-9 * units.columns, point.x, 0.0))
+            if ray is not None:
+                return Proof("unbounded", Point(self._feasible, np.zeros(form.m), form.zero_normals()), ray=ray)
+        return None
+
+
+_FREE_SIDES = (("row_lower", -np.inf), ("row_upper", np.inf))

@@ -1,0 +1,99 @@
+"""Proofs in the user's words."""
+
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.certify.optimality import priced_sides
+from pfgd_cli.model.form import Form, Point
+from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.model.sets import Ball, Simplex
+from pfgd_cli.model.sets.polyhedra import LocalRows
+from pfgd_cli.model.values import Axis
+
+NAMED = 6  # rows or variables in a sentence
+
+
+def _listed(items: list[str], total: int | None = None) -> str:
+    rest = (len(items) if total is None else total) - min(len(items), NAMED)
+    shown = [*items[:NAMED], f"{rest:,} more"] if rest else items
+    return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
+
+
+def _names(axis: Axis, positions: Array) -> str:
+    noun = axis.noun + "s" * (len(positions) > 1)
+    return f"{noun} {_listed([str(axis.name(i)) for i in positions[:NAMED]], len(positions))}"
+
+
+def conflict_of(rows: Axis, changes: Array) -> list[dict[str, Any]]:
+    return [{"row": rows.name(i), "change": float(changes[i])} for i in np.flatnonzero(changes[: rows.size])]
+
+
+def explain_conflict(data: ProblemData, form: Form, proof: Point, changes: Array) -> str:
+    y, sides = (values[: data.rows.size] for values in priced_sides(form, proof.y))
+    involved, changed = np.flatnonzero(y), np.flatnonzero(changes[: data.rows.size])
+    involved = involved[np.argsort(changes[involved] == 0, kind="stable")]
+    cause = _disagreeing_totals(data, form, proof.y, sides)
+    if cause is None:
+        cause = f"{_names(data.rows, involved)} cannot {'all ' * (len(involved) > 1)}be met within the bounds"
+        cause += " and sets" * bool(data.blocks)
+    moves = [
+        f"{'raise' if changes[i] > 0 else 'lower'} {_side(data, i, changes[i])} by {abs(changes[i]):,.6g}"
+        for i in changed[:NAMED]
+    ]
+    return f"{cause}; the smallest repair is to {_listed(moves, len(changed))}" if moves else cause
+
+
+def _side(data: ProblemData, i: int, change: float) -> str:
+    side = "target" if data.row_lower[i] == data.row_upper[i] else "upper bound" if change > 0 else "lower bound"
+    return f"the {side} of row {data.rows.name(i)}"
+
+
+def _disagreeing_totals(data: ProblemData, form: Form, y: Array, sides: Array) -> str | None:
+    """Groups of rows that add up to the same thing, but whose sides do not."""
+    involved, names = np.flatnonzero(y[: data.rows.size]), data.rows.names
+    if names is None or not 2 <= len(involved) <= 100_000:
+        return None
+    labels, first, group = np.unique(
+        [names[i].partition("[")[0] for i in involved], return_index=True, return_inverse=True
+    )
+    if not 2 <= len(labels) <= NAMED:
+        return None
+    sums, totals = [], []
+    for k in range(len(labels)):
+        member = np.zeros(form.m)
+        member[involved[group == k]] = 1
+        sums.append(form.matrix.tdot(member))
+        totals.append(sides[involved[group == k]].sum())
+    if not all(np.allclose(other, sums[0], rtol=1e-9, atol=0) for other in sums[1:]) or np.ptp(totals) == 0:
+        return None
+    phrases = [
+        f"the {labels[k]} totals {'sum ' * (i == 0)}to {totals[k]:,.12g}" for i, k in enumerate(np.argsort(first))
+    ]
+    return _listed(phrases)
+
+
+def explain_empty_set(data: ProblemData, form: Form, proof: Point) -> str:
+    """Names the sets in the proof, at one variable that they have in common."""
+    weighted = np.flatnonzero(form.matrix.abs_tdot(abs(proof.y)))
+    suspects = [np.flatnonzero(form.lower > form.upper), weighted]
+    suspects += [block.index[normal != 0] for block, normal in zip(form.blocks, proof.normals, strict=True)]
+    variable = int(np.concatenate(suspects)[0])
+    names = []
+    for block in data.blocks:
+        if isinstance(block, Ball | Simplex | LocalRows) and len(at := np.flatnonzero(block.index == variable)):
+            number = int(np.searchsorted(block.starts, at[0], "right")) - 1
+            members = block.index[block.starts[number] :][: block.sizes[number]]
+            where = ".".join(map(str, block.key))
+            names.append(f"{block.label(number)} of {where} (a {block.type} on {_names(data.variables, members)})")
+    if not names:
+        return "a misfit's ball lies outside the domain of its terms"
+    return f"a local set is empty: no point within the bounds lies in {_listed(names)}"
+
+
+def explain_ray(data: ProblemData, ray: Array) -> str:
+    ray = ray[: data.variables.size]
+    moves = [(np.flatnonzero(ray > 0), "rise"), (np.flatnonzero(ray < 0), "fall")]
+    parts = [f"{_names(data.variables, at)} {verb}{'s' * (len(at) == 1)}" for at, verb in moves if len(at)]
+    return f"the objective improves without limit as {' and '.join(parts)}"

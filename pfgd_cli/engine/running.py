@@ -1,0 +1,112 @@
+"""One share's run: the methods in turn, until a verdict is certified or a limit is reached."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.certify.cleaning import best_measure
+from pfgd_cli.certify.optimality import Measure, bound_prices
+from pfgd_cli.engine.diagnosis import Diagnosis, Proof
+from pfgd_cli.engine.watch import Stopped, Watch
+from pfgd_cli.methods.choice import method_named
+from pfgd_cli.methods.iterate import Iterate, Task
+from pfgd_cli.model.form import Form, Point
+from pfgd_cli.model.options import Options
+from pfgd_cli.prepare.lift import lift
+from pfgd_cli.prepare.units import units_of
+
+MOST_ITERATIONS = {"newton": 500}
+MOST_GRADIENT_ITERATIONS = 200_000
+POLISH_TRIES = 5  # iterations spent on an exact point once an inexact one has passed
+EXACT = 1e-11  # a residual that is only rounding
+
+
+@dataclass
+class Outcome:
+    status: str
+    method: str
+    iterations: int
+    measure: Measure | None = None
+    bound_prices: tuple[Array, Array] | None = None
+    proof: Proof | None = None
+    remarks: list[str] = field(default_factory=list)
+
+
+class Run:
+    def __init__(self, form: Form, options: Options, watch: Watch, start: Point | None) -> None:
+        self._form, self._options, self._watch, self._tol = form, options, watch, options.tolerance
+        self._units = units_of(form)
+        self._lifted = lift(form, self._units)
+        self._start = self._lifted.embed(start) if start else None
+        self._diagnosis = Diagnosis(form, self._units, options, watch)
+        self._best: Iterate | None = None
+        self._passed: Measure | None = None
+        self._remarks: list[str] = []
+
+    def outcome(self, methods: list[str]) -> Outcome:
+        status, proof, name = "numerical_error", self._diagnosis.obvious(), methods[0]
+        attempts = [(methods[0], self._start)] * bool(self._start) + [(method, None) for method in methods]
+        try:
+            for method, start in attempts:
+                if proof or self._passed:
+                    break
+                if method != name:
+                    self._remarks.append(f"{name} made no progress, so {method} took over")
+                name = method
+                proof = self._follow(name, start)
+        except Stopped as stopped:
+            status = stopped.args[0]
+        found = self._passed
+        if proof:
+            status, found = proof.status, None
+        elif found is None and self._best:
+            found = self._measured(self._best.point)
+        if found and found.error <= self._tol:
+            status = "optimal"
+        prices = bound_prices(self._form, found) if found else None
+        return Outcome(status, name, self._watch.iterations, found, prices, proof, self._remarks)
+
+    def _follow(self, name: str, start: Point | None) -> Proof | None:
+        """Runs a method until a point has passed, something is proved, or the method gives up."""
+        limit, tries = self._watch.records + MOST_ITERATIONS.get(name, MOST_GRADIENT_ITERATIONS), 0
+        task = Task(self._lifted.form, self._lifted.units, self._options, self._tol, start, self._remarks)
+        for iterate in method_named(name)(task):
+            self._watch.record(iterate)
+            if self._best is None or _error(iterate) <= _error(self._best):
+                self._best = iterate
+            tries += self._passed is not None
+            if iterate.ready and self._judge(iterate) or tries >= POLISH_TRIES:
+                return None
+            self._watch.check(limit)
+            if iterate.suspect and not self._passed:
+                before = self._watch.records
+                if proof := self._diagnosis.prove():
+                    return proof
+                limit += self._watch.records - before
+        return None if self._passed else self._diagnosis.prove()
+
+    def _judge(self, iterate: Iterate) -> bool:
+        """Keeps the best point that passes. True if there is no reason to look for a better one."""
+        raw = None
+        for point in iterate.polish() if iterate.polish else ():
+            polished = self._measured(point, exact=True)
+            if polished.error > self._tol:
+                continue
+            if polished.residual > EXACT or polished.gap > max(iterate.gap, EXACT):
+                raw = raw or self._measured(iterate.point)
+                if raw.error <= self._tol and (polished.residual > max(raw.residual, EXACT) or polished.gap > raw.gap):
+                    continue
+            self._passed = polished
+            return True
+        raw = raw or self._measured(iterate.point)
+        if raw.error <= (self._passed.error if self._passed else self._tol):
+            self._passed = raw
+        return self._passed is not None and iterate.polish is None
+
+    def _measured(self, point: Point, exact: bool = False) -> Measure:
+        return best_measure(self._form, self._lifted.restore(point, exact), self._tol)
+
+
+def _error(iterate: Iterate) -> float:
+    return float(np.nan_to_num(np.maximum(iterate.gap, iterate.residual), nan=np.inf))

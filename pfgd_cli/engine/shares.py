@@ -1,0 +1,35 @@
+"""A whole form's shares, and vectors between the two."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.model.form import Form, Point
+
+
+@dataclass
+class Shares:
+    whole: Form
+    columns: list[slice]
+    row_ids: list[Array]
+
+    def _members(self, rank: int) -> list[Array]:
+        return [block.spread(block.within(self.columns[rank])) for block in self.whole.blocks]
+
+    def cut(self, point: Point, rank: int) -> Point:
+        normals = [normal[mine] for normal, mine in zip(point.normals, self._members(rank), strict=True)]
+        return Point(point.x[self.columns[rank]], point.y[self.row_ids[rank]], normals)
+
+    def rows(self, parts: list[Array]) -> Array:
+        joined = np.zeros(self.whole.m)
+        for ids, part in zip(self.row_ids, parts, strict=True):
+            joined[ids] = part
+        return joined
+
+    def join(self, parts: list[Point]) -> Point:
+        normals = self.whole.zero_normals()
+        for rank, part in enumerate(parts):
+            for normal, mine, values in zip(normals, self._members(rank), part.normals, strict=True):
+                normal[mine] = values
+        return Point(np.concatenate([part.x for part in parts]), self.rows([part.y for part in parts]), normals)

@@ -1,0 +1,85 @@
+"""`solve` and `describe`."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.blocks.coupled import Coupled
+from pfgd_cli.engine.reporting import fill
+from pfgd_cli.engine.running import Outcome, Run
+from pfgd_cli.engine.shares import Shares
+from pfgd_cli.engine.watch import Watch
+from pfgd_cli.linalg.system import NewtonSystem
+from pfgd_cli.methods.choice import choose
+from pfgd_cli.model.form import Units, form_of
+from pfgd_cli.model.options import Options, read_options
+from pfgd_cli.model.points import warm_point
+from pfgd_cli.model.problem import Problem, ProblemData, data_of
+from pfgd_cli.model.result import Result
+from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.threads import run_shares
+from pfgd_cli.prepare.lift import lift
+from pfgd_cli.prepare.structure import block_count, cut_columns, find_layout
+
+
+def solve(
+    problem: Problem,
+    *,
+    warm_start: Result | None = None,
+    on_iteration: Callable[[dict[str, Any]], None] | None = None,
+    stop: Callable[[], bool] | None = None,
+    **options: Any,
+) -> Result:
+    """Solve a problem. `options` are the keys of `solver:`, and override the problem's.
+
+    `on_iteration` gets each record of the trace. Once `stop()` is true, the best point so far is returned as
+    `interrupted`. Nothing is printed.
+    """
+    began, data = time.perf_counter(), data_of(problem)
+    chosen = _options(data, options)
+    watch = Watch(chosen, data.sign, on_iteration, stop, began)
+    with np.errstate(all="ignore"):
+        form = form_of(data)
+        layout = find_layout(form)
+        methods, reason = choose(form, len(layout.border), chosen)
+        start = warm_point(data, form, warm_start) if warm_start else None
+        columns = cut_columns(form, layout, chosen.cores)
+        shares = Shares(form, columns, [layout.rows_of(share) for share in columns])
+
+        def work(comm: Communicator) -> Outcome:
+            with np.errstate(all="ignore"):
+                share = form.share(columns[comm.rank], shares.row_ids[comm.rank], len(layout.border), comm)
+                mine = shares.cut(start, comm.rank) if start else None
+                return Run(share, chosen, replace(watch, comm=comm), mine).outcome(methods)
+
+        outcomes = run_shares(work, len(columns), chosen.cores)
+        result = Result(problem=problem.name, status="", tol=chosen.tolerance)
+        fill(result, data, shares, outcomes)
+    remarks = [f"auto chose {methods[0]}: {reason}"] * (chosen.method == "auto")
+    result.message = result.message or "; ".join(dict.fromkeys([*remarks, *outcomes[0].remarks]))
+    result.seconds["solve"] = time.perf_counter() - began
+    return result
+
+
+def describe(problem: Problem, **options: Any) -> dict[str, Any]:
+    """What a solve would find in the problem's structure, and the method that it would take."""
+    data = data_of(problem)
+    form = form_of(data)
+    layout = find_layout(form)
+    methods, reason = choose(form, len(layout.border), _options(data, options))
+    factorization = "none"
+    if methods[0] == "newton":
+        share = form.share(slice(0, form.n), layout.rows_of(slice(0, form.n)), len(layout.border), Communicator())
+        lifted = lift(share, Units(np.ones(form.n), np.ones(form.m))).form
+        curvature = Coupled(lifted).pattern() if lifted.blocks else None
+        factorization = NewtonSystem(lifted.matrix, lifted.shared, lifted.comm, curvature).description
+    linking = int(layout.linking.sum())
+    found = {"blocks": block_count(form, ~layout.linking), "local_rows": form.m - linking, "linking_rows": linking}
+    return {"method": methods[0], "reason": reason, "factorization": factorization, **found}
+
+
+def _options(data: ProblemData, given: dict[str, Any]) -> Options:
+    return read_options(data.solver | {name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,37 @@
+"""The methods by name, and which of them `auto` tries."""
+
+from importlib import import_module
+
+from pfgd_cli.linalg.heads import OperatorHead
+from pfgd_cli.methods.iterate import Method
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.form import Form
+from pfgd_cli.model.options import PAPER_METHODS, Options
+
+# Nanoseconds on one core, of a floating-point operation in BLAS and of reading a matrix entry.
+FLOP, READ = 0.025, 0.5
+NEWTON_ITERATIONS, LBFGS_PRODUCTS = 15, 1500
+
+
+def method_named(name: str) -> Method:
+    return getattr(import_module(f"pfgd_cli.methods.{'newton' if name == 'newton' else 'smoothed'}"), name)
+
+
+def choose(form: Form, border: int, options: Options) -> tuple[list[str], str]:
+    """The methods to try, in order, and the reason for the first. `border` rows would be factored densely."""
+    head, comm = form.matrix.head, form.comm
+    if options.literal and options.method not in PAPER_METHODS:
+        raise InputError(f"needs one of the paper's methods: {', '.join(PAPER_METHODS)}", ("solver", "literal"))
+    if isinstance(head, OperatorHead):
+        if options.method == "newton":
+            raise InputError("newton needs the entries of A, which an operator lacks; use lbfgs", ("solver", "method"))
+        if options.method == "auto":
+            return ["lbfgs", "fast"], "A is an operator, which offers only products"
+    if options.method != "auto":
+        return [options.method], "it was asked for"
+    entries, columns = comm.sums(form.matrix.entries, head.shape[1] if head else 0)
+    by_factors = NEWTON_ITERATIONS * FLOP * border**2 * (columns + border / 3)
+    by_products = LBFGS_PRODUCTS * READ * (entries + 100 * comm.sum(form.n))
+    if by_products < by_factors / 2:
+        return ["lbfgs", "newton"], f"forming and factoring {border:,} dense rows costs more than products with A"
+    return ["newton", "lbfgs"], "its few factorizations cost less than many products with A"

@@ -1,0 +1,43 @@
+"""What a method is given, and what it yields."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from pfgd_cli.model.form import Form, Point, Units
+from pfgd_cli.model.options import Options
+
+
+@dataclass
+class Task:
+    """A lifted form (see prepare/lift.py), or one share of it: all rows are equalities with b in `row_lower`."""
+
+    form: Form
+    units: Units
+    options: Options
+    tol: float
+    start: Point | None = None
+    remarks: list[str] = field(default_factory=list)  # for the summary's message
+
+
+@dataclass
+class Iterate:
+    """The numbers are the method's own cheap estimates, for minimization, and alike in all shares.
+
+    The arrays of `point` must not be changed later.
+    """
+
+    point: Point
+    phase: str
+    t: float
+    objective: float
+    bound: float
+    gap: float
+    residual: float
+    step: float
+    ready: bool  # worth the full test; if that fails, the method is simply asked for more
+    suspect: bool = False  # the run looks as if the problem were infeasible or unbounded
+    polish: Callable[[], Iterator[Point]] | None = None  # points with variables exactly on their bounds and kinks
+    extras: dict[str, float] = field(default_factory=dict)  # for the trace
+
+
+Method = Callable[[Task], Iterator[Iterate]]  # it returns when it can make no more progress

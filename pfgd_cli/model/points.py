@@ -1,0 +1,65 @@
+"""Between a `Result`, which is in the user's terms, and a `Point` of the whole form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.form import Form, Point
+from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.model.result import Result
+from pfgd_cli.model.sets import QuadraticForm
+from pfgd_cli.model.values import Axis
+
+
+def local_prices(data: ProblemData, form: Form, point: Point) -> Array | None:
+    """The local rows' prices, then the normals of the blocks but the quadratic forms, whose gradient serves."""
+    pairs = zip(form.blocks, point.normals, strict=True)
+    prices = np.concatenate(
+        [point.y[data.rows.size :], *(v for block, v in pairs if not isinstance(block, QuadraticForm))]
+    )
+    return prices if len(prices) else None
+
+
+def point_of(data: ProblemData, form: Form, x: Array, y: Array, local: Array | None) -> Point | None:
+    """`y` is for minimization. None if the local prices are not this form's."""
+    sizes = [0 if isinstance(block, QuadraticForm) else len(block.index) for block in form.blocks]
+    edges = np.cumsum([form.m - data.rows.size, *sizes])
+    local = np.zeros(edges[-1]) if local is None else local
+    if local.shape != (edges[-1],):
+        return None
+    rows, *normals = np.split(local, edges[:-1])
+    normals = [normal if len(normal) else zero for normal, zero in zip(normals, form.zero_normals(), strict=True)]
+    return Point(np.append(x, np.zeros(form.n - len(x))), np.append(y, rows), normals)
+
+
+def warm_point(data: ProblemData, form: Form, earlier: Result) -> Point:
+    """An earlier result, matched by name. What it lacks starts at 0."""
+    if earlier.x is None:
+        raise InputError(f"the warm start holds no point (its status is {earlier.status})")
+    x = _matched(earlier.x, earlier.variable_names, data.variables)
+    if x is None:
+        raise InputError(
+            f"the warm start has other variables: {len(earlier.x)}, none named as one of these {data.variables.size}"
+        )
+    y = None if earlier.y is None else _matched(earlier.y, earlier.row_names, data.rows)
+    y = np.zeros(data.rows.size) if y is None else data.sign * y
+    local = None if earlier.local_prices is None else np.nan_to_num(earlier.local_prices, posinf=0, neginf=0)
+    point = point_of(data, form, x, y, local) or point_of(data, form, x, y, None)
+    assert point
+    rows, activity = form.residual_rows, form.matrix.dot(point.x)
+    point.x[form.residual_columns] = (activity - np.clip(activity, form.row_lower, form.row_upper))[rows]
+    return point
+
+
+def _matched(values: Array, names: Sequence[str] | None, axis: Axis) -> Array | None:
+    values = np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0)
+    if names is None or axis.names is None or list(names) == axis.names:
+        return values if values.shape == (axis.size,) else None
+    places = np.array([axis.positions.get(name, -1) for name in names], int)
+    if not (places >= 0).any():
+        return None
+    found = np.zeros(axis.size)
+    found[places[places >= 0]] = values[places >= 0]
+    return found

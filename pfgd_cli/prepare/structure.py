@@ -1,0 +1,139 @@
+"""Which rows link the blocks and which are local, and where the columns can be cut into shares."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.linalg.coupling import column_of_entries
+from pfgd_cli.linalg.factors import LARGEST_DENSE, WIDEST_BAND
+from pfgd_cli.linalg.gram import pair_count
+from pfgd_cli.linalg.graphs import components
+from pfgd_cli.linalg.heads import OperatorHead
+from pfgd_cli.linalg.local import dense_columns
+from pfgd_cli.model.form import Form
+from pfgd_cli.model.sets import Ball, Norm2
+
+LEAST_SHARE = 30_000  # columns, below which threads mostly wait for each other; a column counts 1 for each 20 entries
+
+
+@dataclass
+class Layout:
+    border: Array  # the rows that all shares hold, and that Newton's method factors as a dense matrix
+    own: Array  # the others, in an order that keeps their band narrow
+    first: Array  # each row's first and last column
+    last: Array
+    linking: Array  # for each row, whether it ties blocks together, be it in the border or not
+
+    def rows_of(self, columns: slice) -> Array:
+        first = self.first[self.own]
+        return np.append(self.border, self.own[(first >= columns.start) & (first < columns.stop)])
+
+
+def find_layout(form: Form) -> Layout:
+    matrix = form.matrix.sparse
+    column, counts = column_of_entries(matrix), np.bincount(matrix.indices, minlength=form.m)
+    first, last = np.full(form.m, form.n - 1, column.dtype), np.zeros(form.m, column.dtype)
+    if form.matrix.head is None or form.is_local.any():
+        np.minimum.at(first, matrix.indices, column)
+        np.maximum.at(last, matrix.indices, column)
+    user = ~form.is_local
+
+    def layout(border: Array, own: Array, linking: Array) -> Layout:
+        return Layout(np.flatnonzero(border), own, first, last, linking)
+
+    if form.matrix.head:
+        return layout(user, np.flatnonzero(~user), user)
+    found = user
+    for linking in _candidates(user, counts, last - first):
+        own = _cheap_order(form, linking)
+        if own is not None and (linking is not user or _fills_in(matrix, user)):
+            return layout(linking, own, linking)
+        if found is user and linking is not user and block_count(form, ~linking) > 1:
+            found = linking
+    nothing = np.zeros(form.m, bool)
+    own = _cheap_order(form, nothing)
+    return layout(nothing, np.arange(form.m) if own is None else own, found)
+
+
+def _candidates(user: Array, counts: Array, spans: Array) -> Iterator[Array]:
+    """Linking rows stand out by a leap in how far they reach or how many entries they have. Last: all of the user's."""
+    if user.sum() > 100:
+        for size in (spans, counts):
+            ordered = np.sort(size[user])[::-1][: min(LARGEST_DENSE, int(0.6 * user.sum())) + 1]
+            leaps = ordered[:-1] / np.maximum(ordered[1:], 1)
+            if leaps.max() >= 4:
+                yield user & (size >= ordered[leaps.argmax()])
+    yield user
+
+
+def _fills_in(matrix: Any, rows: Array) -> bool:
+    m = int(rows.sum())
+    counts = np.diff(matrix.indptr) if rows.all() else (matrix != 0).T @ rows.astype(np.int32)
+    return m <= 100 or m <= LARGEST_DENSE and pair_count(counts[~dense_columns(counts, m)]) >= m * m / 6
+
+
+def _cheap_order(form: Form, border: Array) -> Array | None:
+    """The other rows in an order that makes them diagonal or banded, if eliminating them for the border is cheap."""
+    own, m = np.flatnonzero(~border), int(border.sum())
+    cones = [block for block in form.blocks if isinstance(block, Norm2) or isinstance(block, Ball) and block.norm == 2]
+    if not len(own) and not form.blocks:
+        return own
+    rows = form.matrix.sparse[own] if m else form.matrix.sparse
+    counts = np.diff(rows.indptr)
+    for cone in cones:
+        counts[cone.index] += 1
+    if len(cones) == len(form.blocks) and counts.max() <= 1:
+        return own
+    if form.blocks or counts.max() > WIDEST_BAND + 1:
+        return own if 0 < m <= 10 else None
+    width = _bandwidth(rows)
+    if width > 2:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        pattern = sp.csr_array(rows != 0, dtype=np.int32)
+        order = reverse_cuthill_mckee(pattern @ pattern.T, symmetric_mode=True)
+        if (narrower := _bandwidth(rows[order].sorted_indices())) < width:
+            own, width = own[order], narrower
+    sweep = len(own) * m * (m / 20 + 2 * width)  # nanoseconds, against some 400 an entry for the general way
+    return own if width <= WIDEST_BAND and sweep <= 400 * form.matrix.sparse.nnz else None
+
+
+def _bandwidth(rows: Any) -> int:
+    used = np.diff(rows.indptr) > 0
+    return int((rows.indices[rows.indptr[1:][used] - 1] - rows.indices[rows.indptr[:-1][used]]).max(initial=0))
+
+
+def block_count(form: Form, local: Array) -> int:
+    """The groups of variables that the local rows, the sets and the block terms tie together."""
+    matrix = form.matrix.sparse
+    inside = local[matrix.indices]
+    members, ties = [column_of_entries(matrix)[inside]], [form.n + matrix.indices[inside]]
+    for block in form.blocks:
+        members.append(block.index)
+        ties.append(block.spread(block.index[block.starts]))
+    variables = np.concatenate(members)
+    return len(np.unique(components(variables, np.concatenate(ties), form.n + form.m)[variables]))
+
+
+def cut_columns(form: Form, layout: Layout, threads: int) -> list[slice]:
+    """At most one range for each thread, balanced by entries, that cuts no block and no local row."""
+    work = form.n + form.matrix.entries // 20
+    shares = min(threads, work // LEAST_SHARE)
+    if shares < 2 or isinstance(form.matrix.head, OperatorHead):
+        return [slice(0, form.n)]
+    spans = [(layout.first[layout.own], layout.last[layout.own])]
+    spans += [(-block.maxima(-block.index), block.maxima(block.index)) for block in form.blocks]
+    first, last = (np.concatenate(ends) for ends in zip(*spans, strict=True))
+    first, last = first[first < last], last[first < last]
+    crossing = np.cumsum(np.bincount(first + 1, minlength=form.n + 1) - np.bincount(last + 1, minlength=form.n + 1))
+    allowed = np.flatnonzero(crossing == 0)
+    done = allowed + form.matrix.sparse.indptr[allowed] / 20
+    if head := form.matrix.head:
+        done += np.minimum(allowed, head.shape[1]) * head.shape[0] / 20
+    wanted = np.linspace(0, done[-1], shares + 1)
+    cuts = np.unique(allowed[np.round(np.interp(wanted, done, np.arange(len(done)))).astype(int)]).tolist()
+    return [slice(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]
