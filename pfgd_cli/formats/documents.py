@@ -18,6 +18,9 @@ NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 ALIAS_ALLOWANCE, ALIAS_FACTOR = 1_000_000, 20  # aliases may repeat this many values, plus a multiple of those written
 TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map"))}
 TOO_DEEP = f"lists and mappings are nested more than {MAX_DEPTH} deep"
+_QUOTED_OR_GAP = (
+    r"""(?m)("(?:[^"\\]|\\[\s\S])*"|'[^'\n]*'|#.*)|(?:^|(?<=[:,-]))[ \xa0]+|(?<![ \xa0])[ \xa0]+(?=#|\r?$)"""
+)
 
 
 class FlowList(list):
@@ -30,11 +33,11 @@ class FlowList(list):
 
 def parse_yaml(text: str) -> tuple[Any, Lines]:
     """Unquoted scalars come as `BareName`, quoted ones as `str`."""
-    if "\xa0" in text:  # pasted from a web page
-        text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+|[ \xa0]+(?=#|\r?$)", lambda gap: " " * len(gap[0]), text)
+    if "\xa0" in text:  # no-break spaces, pasted from a web page
+        text = re.sub(_QUOTED_OR_GAP, lambda found: found[1] or " " * len(found[0]), text)
     try:
         return _Builder(text).document()
-    except InputError as error:
+    except InputError:
         if not (tab := re.search(r"(?m)^[ -]*\t", text)):
             raise
         readings, failures = [], []
@@ -45,7 +48,7 @@ def parse_yaml(text: str) -> tuple[Any, Lines]:
                 failures.append(failure)
         if readings and all(tree == readings[0][0] for tree, _ in readings):
             return readings[0]
-        if not readings and failures[0].line != error.line:
+        if not readings:
             raise failures[0] from None
         cause = "the indentation depends on the width of a tab; indent with spaces"
         raise InputError(cause, line=text.count("\n", 0, tab.start()) + 1) from None
@@ -156,13 +159,13 @@ class _Builder:
     def sequence(self, key: Key) -> FlowList:
         items = FlowList()
         last: Any = None
-        event: Any
         for event in self.events:
             if type(event) is yaml.ScalarEvent and not (event.style or event.anchor or event.tag):
                 items.append(BareName(event.value))
                 self.written += 1
-                if last is not None and last.end_mark.line == event.start_mark.line:
-                    if event.start_mark.column > last.end_mark.column + 1:
+                start: Any = event.start_mark
+                if last is not None and last.end_mark.line == start.line:
+                    if start.column > last.end_mark.column + 1:
                         items.spaced = True
                     elif pair := _one_number(last, event):
                         items.tight = items.tight or pair

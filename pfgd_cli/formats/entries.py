@@ -34,7 +34,9 @@ def set_entry(keys: dict[str, Any], key: Key, steps: Sequence[str], value: Any, 
         keys["row_bounds"] = dict.fromkeys(FAR, keys.pop("b"))
     if key[0] in ("bounds", "row_bounds"):
         check_keys({key[1]: value}, FAR, key[:1])
-    parent = _at(keys, key[:-1]) or {}
+    parent = {} if (found := _at(keys, key[:-1])) is None else found
+    if not isinstance(parent, dict):
+        raise InputError("is a part of a reference, so it can only be set whole", key)
     given = parent.get(key[-1])
     if key == ("A",):
         return _with(keys, key, _matrix_with(given, steps, value, key, rows, variables))
@@ -46,6 +48,8 @@ def set_entry(keys: dict[str, Any], key: Key, steps: Sequence[str], value: Any, 
     if not (places := np.flatnonzero(picked == _position(axis, steps[0], key))).size:
         raise InputError(f"does not apply to {axis.label(_position(axis, steps[0], key))}", key)
     if given is None and default is None:
+        kind = (SCALAR_TERMS | SETS | BLOCK_TERMS).get(str(parent.get("type")))
+        check_keys({key[-1]: value}, kind.parameters if kind else [*parent, str(key[-1])], key[:-1])
         raise InputError("is not given, so no single entry of it can be set", key)
     far = FAR.get(str(key[-1])) if "parameters" not in key else None
     array = values.vector(default if given is None else given, len(picked), key, axis.labels(picked), axis.noun, far)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import mminfo, mmread
 
 from pfgd_cli.formats.fields import fields_per_line, utf8
-from pfgd_cli.formats.sources import library_errors, require_memory
+from pfgd_cli.formats.sources import library_errors
 from pfgd_cli.formats.sparse_parts import checked_shape
 from pfgd_cli.model.errors import InputError
 
@@ -46,19 +46,21 @@ def read_matrix_market(data: bytes) -> Any:
     with library_errors("MatrixMarket"):
         height, width, count = mminfo(io.BytesIO(text))[:3]
         checked_shape((height, width))
-        if layout == "coordinate" and count != len(lines) - 1:
-            raise InputError(f"line {first_line + lines[0]} promises {count} entries, but {len(lines) - 1} follow")
-        if symmetry not in ("", "general") and height != width:
+        mirrored = symmetry not in ("", "general")
+        if mirrored and height != width:
             raise InputError(f"a {symmetry} matrix must be square, not {height} × {width}")
-        require_memory(count)
-        if layout == "array":
+        if mirrored and layout == "array":
             side = height - (symmetry == "skew-symmetric")
-            count = count if symmetry in ("", "general") else side * (side + 1) // 2
-            if count != len(lines) - 1:
-                raise InputError(f"line {first_line + lines[0]} promises {count} entries, but {len(lines) - 1} follow")
-            if not count:
-                return np.zeros((height, width))
-        return mmread(io.BytesIO(text))
+            count = side * (side + 1) // 2
+        if count != len(lines) - 1:
+            raise InputError(f"line {first_line + lines[0]} promises {count} entries, but {len(lines) - 1} follow")
+        if layout == "array" and not count:
+            return np.zeros((height, width))
+        matrix = mmread(io.BytesIO(text))
+    # SciPy adds up the entries at one place, so a file with both triangles would be read as twice the matrix.
+    if mirrored and layout == "coordinate" and matrix.tocsc().nnz < matrix.nnz:
+        raise InputError(f"an entry occurs twice; a {symmetry} file lists one triangle, and a general one both")
+    return matrix
 
 
 def _require_numbers(body: bytes, first_line: int) -> None:

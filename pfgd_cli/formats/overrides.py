@@ -8,7 +8,9 @@ from typing import Any
 from pfgd_cli.formats.documents import is_null, parse_yaml
 from pfgd_cli.formats.entries import set_entry
 from pfgd_cli.formats.scalars import NAME_KEYS
-from pfgd_cli.model.errors import InputError, Key, suggestion
+from pfgd_cli.formats.tables.keys import TOP_KEYS
+from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
+from pfgd_cli.model.problem import KEYS
 from pfgd_cli.model.values import BareName
 
 _STEP = re.compile(r"""\.?\[\s*(?:"([^"]*)"|'([^']*)'|([^\]"']+?))\s*\]|(?:^|\.)(?:"([^"]*)"|([^.\[\]="]+))""")
@@ -112,6 +114,7 @@ def _replaced(node: Any, steps: Sequence[str], key: Key, setting: Setting) -> An
             return node
         child = _replaced(members.get(step), rest, (*key, str(step)), setting)
         return node if setting.entry else members | {str(step): child}
+    check_keys({key[0]: node}, (*KEYS, *TOP_KEYS), ())
     if key[0] in ("name", "sense", "solver", "table", "constraints", *NAME_KEYS):
         raise InputError(f"has no part {step!r} that can be set; set the whole key", key)
     setting.key, setting.entry = key, steps

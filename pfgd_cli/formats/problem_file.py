@@ -17,11 +17,12 @@ from pfgd_cli.formats.overrides import Overrides
 from pfgd_cli.formats.references import References
 from pfgd_cli.formats.scalars import interpret
 from pfgd_cli.formats.sources import check_version, find, library_errors, read_bytes, suffix, unpacked
+from pfgd_cli.formats.tables.keys import TOP_KEYS
 from pfgd_cli.formats.text import decode
 from pfgd_cli.model.errors import InputError, check_keys
 from pfgd_cli.model.problem import KEYS, Problem
 
-FILE_KEYS = (*KEYS, "table", "constraints", "format_version", "$schema")
+FILE_KEYS = (*KEYS, *TOP_KEYS, "format_version", "$schema")
 MPS_SUFFIXES = (".mps", ".qps")
 DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".mtx", ".mat", ".npy", ".npz", ".lp")
 

@@ -13,6 +13,8 @@ import yaml
 
 from pfgd_cli.arrays import expand
 from pfgd_cli.formats.atomic import replacing
+from pfgd_cli.formats.entries import FAR
+from pfgd_cli.formats.scalars import WORD_KEYS
 from pfgd_cli.formats.sources import FORMAT_VERSION
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key
@@ -21,8 +23,6 @@ from pfgd_cli.model.values import Axis
 
 KINDS = {".yaml": "YAML", ".yml": "YAML", ".json": "JSON", ".h5": "HDF5", ".hdf5": "HDF5"}
 EMITTER = getattr(yaml, "CBaseDumper", yaml.BaseDumper)
-FAR = {"lower": -np.inf, "upper": np.inf}
-WORD_KEYS = ("type", "sense", "method", "c_a")  # their values are pfgd's own words, which need no quotes
 
 
 def save(problem: Problem, path: str | os.PathLike[str]) -> None:

@@ -10,7 +10,8 @@ from pfgd_cli.model.values import BareName
 
 NAME_KEYS = ("variable_names", "row_names")
 TABLE_KEYS = ("table", "constraints", "where")  # all that is under them stays as typed
-TEXT_KEYS = ("name", "type", "sense", "file", "dataset", "sheet", "column", "key", "expr", "$schema")
+WORD_KEYS = ("type", "sense", "method", "c_a")  # their values are pfgd's own words, in any letter case
+TEXT_KEYS = ("name", "file", "dataset", "sheet", "column", "key", "expr", "$schema")
 FLAG_KEYS = ("at_most", "literal", "transpose", "labels", "by_position")
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -42,6 +43,8 @@ def _member(parent: dict[str, Any], name: str, key: Key, warnings: list[str]) ->
         return interpret(node, key, warnings)
     if name in TABLE_KEYS or name in TEXT_KEYS:
         return _as_typed(node, key)
+    if name in WORD_KEYS and isinstance(node, str):
+        return node.strip().lower()
     if name in FLAG_KEYS and isinstance(node, str):
         return FLAGS.get(node.lower(), interpret(node, key, warnings))
     if name in NAME_KEYS and isinstance(node, list):

@@ -1,0 +1,180 @@
+"""MPS and QPS files."""
+
+import gzip
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from problem_texts import data, loaded, refusal
+from same_problem import assert_same_problem
+
+from pfgd_cli.formats.mps import cards
+from pfgd_cli.model.problem import data_of
+
+INF = np.inf
+PLAN = """\
+* A small plan
+NAME          PLAN
+ROWS
+ N  COST
+ L  LIMIT
+ G  DEMAND
+ N  OTHER
+COLUMNS
+    MAKE      COST               1.5   LIMIT                2
+    MAKE      DEMAND           1e-15   OTHER                9
+    BUY       COST                -3   DEMAND               4
+RHS
+    RHS       LIMIT               10   COST                 7
+    RHS       DEMAND               1
+BOUNDS
+ UP BND       BUY                  8
+ENDATA
+"""
+
+
+def mps(columns, rows="", tail=""):
+    body = "".join(f" {name} obj 0\n" for name in columns)
+    return f"ROWS\n N obj\n{rows}COLUMNS\n{body}{tail}\nENDATA\n"
+
+
+def test_a_plain_file(tmp_path):
+    found = data(tmp_path, PLAN, "p.mps")
+    assert found.A.toarray().tolist() == [[2, 0], [1e-15, 4]]
+    assert (found.rows.names, found.variables.names) == (["LIMIT", "DEMAND"], ["MAKE", "BUY"])
+    assert (found.row_lower.tolist(), found.row_upper.tolist()) == ([-INF, 1], [10, INF])
+    assert (found.lower.tolist(), found.upper.tolist()) == ([0, 0], [INF, 8])
+    assert (found.terms[0][1].weight.tolist(), found.constant) == ([1.5, -3], -7)
+
+
+SAVED = {
+    "free": "\n".join(" ".join(line.split()) for line in PLAN.splitlines()),
+    "indented": PLAN.replace("\n", "\n  "),
+    "tabs and crlf": PLAN.replace("   ", "\t").replace("\n", "\r\n"),
+    "utf-16": PLAN.encode("utf-16"),
+    "gzip": gzip.compress(PLAN.encode()),
+    "no set names": PLAN.replace("    RHS ", " " * 8).replace("BND", "   "),
+    "fortran": PLAN.replace("1.5", "0.15D1"),
+    "comments": PLAN.replace("   8\n", "   8 $ the most\n\n* note\n") + "anything",
+    "lower case": PLAN.replace("ROWS", "rows").replace(" UP ", " up ").replace(" L ", " l "),
+    "back to a column": PLAN.replace("   LIMIT                2", "").replace("\nRHS", "\n MAKE LIMIT 2\nRHS"),
+    "second sets": PLAN.replace("BOUNDS", " TWO LIMIT 5\nBOUNDS").replace("ENDATA", " UP TWO MAKE 1\nENDATA"),
+    "set named as a row": PLAN.replace("    RHS  ", "    LIMIT"),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_other_ways_to_write_it(tmp_path, way):
+    assert_same_problem(loaded(tmp_path, SAVED[way], "p.MPS").problem, loaded(tmp_path, PLAN, "p.mps").problem)
+
+
+def test_fixed_format_names_may_hold_spaces(tmp_path):
+    found = data(tmp_path, PLAN.replace("LIMIT", "L 1 X").replace("BUY", "B Y"), "no_extension")
+    assert (found.rows.names[0], found.variables.names[1]) == ("L 1 X", "B Y")
+    assert found.A.toarray().tolist() == [[2, 0], [1e-15, 4]] and found.upper[1] == 8
+
+
+@pytest.mark.parametrize("header", ["OBJSENSE MAX\n", "OBJSENSE\n    MAXIMIZE\n", "OBJSENSE\nMAX\n"])
+def test_sense_and_named_objective(tmp_path, header):
+    found = data(tmp_path, PLAN.replace("ROWS", header + "OBJNAME\n OTHER\nROWS"), "p.mps")
+    assert found.sign == -1 and found.terms[0][1].weight.tolist() == [-9, 0]
+
+
+def test_ranges(tmp_path):
+    rows = " E a\n E b\n L c\n G d\n E e\n L f\n"
+    tail = "RHS\n r a 10 b 10\n r c 10 d 10\n r f 1e30\nRANGES\n r a 2 b -2\n r c -3 d -3\n s e 1"
+    found = data(tmp_path, mps("x", rows, tail), "p.mps")
+    assert found.row_lower.tolist() == [10, 8, 7, 10, 0, -INF]
+    assert found.row_upper.tolist() == [12, 10, 10, 13, 0, INF]
+
+
+def test_every_bound_type(tmp_path):
+    bounds = {
+        "a": (["LO s a -1", "UP s a 2"], -1, 2),
+        "b": (["FX s b 3"], 3, 3),
+        "c": (["FR s c"], -INF, INF),
+        "d": (["MI s d", "UP s d -4"], -INF, -4),
+        "e": (["UP s e 1", "PL s e 0"], 0, INF),
+        "f": (["UP s f -5"], -INF, -5),
+        "g": (["UP s g -5", "LO s g -6"], -6, -5),
+        "h": (["BV s h"], 0, 1),
+        "i": (["LI s i 2", "UI s i 9"], 2, 9),
+        "j": (["LO s j 2", "SC s j 5"], 0, 5),
+        "k": (["LO s k -1e30", "UP s k Inf"], -INF, INF),
+    }
+    text = mps(bounds, tail="BOUNDS\n" + "\n".join(f" {line}" for lines, *_ in bounds.values() for line in lines))
+    result = loaded(tmp_path, text, "p.mps", relax=True)
+    found = data_of(result.problem)
+    assert list(zip(found.lower, found.upper, strict=True)) == [(low, high) for _, low, high in bounds.values()]
+    assert len(result.warnings) == 1 and "'f' has a negative upper bound" in result.warnings[0]
+    assert "'h' has a bound of type BV" in refusal(tmp_path, text, "p.mps").cause
+
+
+def test_integer_markers_need_relax(tmp_path, monkeypatch):
+    monkeypatch.setattr(cards, "PIECE", 1)  # the markers' state must pass from piece to piece
+    text = mps("x", tail=" m 'MARKER' 'INTORG'\n y obj 1\n z obj 1\n m 'MARKER' 'INTEND'\n w obj 1\nBOUNDS\n UP s z 5")
+    error = refusal(tmp_path, text, "p.mps")
+    assert error.line == 6 and "'y'" in error.cause and "--relax" in error.cause
+    assert data(tmp_path, text, "p.mps", relax=True).upper.tolist() == [INF, 1, 5, INF]
+
+
+def test_a_random_matrix_in_many_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(cards, "PIECE", 200)
+    rng = np.random.default_rng(0)
+    A = sp.random_array((20, 30), density=0.3, rng=rng)
+    lines = [f" x{A.col[k]} r{A.row[k]} {float(A.data[k])!r}\n" for k in rng.permutation(A.nnz)]
+    text = mps([f"x{j}" for j in range(30)], "".join(f" E r{i}\n" for i in range(20)), "".join(lines))
+    assert (data(tmp_path, text, "p.mps").A.toarray() == A.toarray()).all()
+
+
+@pytest.mark.parametrize("section", ["QUADOBJ", "QMATRIX", "QSECTION obj", "ENDATA\nNAME again\nQUADOBJ"])
+def test_the_components_of_q_become_blocks(tmp_path, section):
+    Q = np.diag([2.0, 3, 4, 5, 6, 7, 0])
+    Q[0, 3] = Q[3, 0] = Q[1, 4] = Q[4, 1] = Q[4, 5] = Q[5, 4] = -1
+    listed = sp.coo_array(Q if section == "QMATRIX" else np.tril(Q))
+    lines = [f" x{i} x{j} {value}" for i, j, value in zip(listed.row, listed.col, listed.data, strict=True)]
+    found = data(tmp_path, mps([f"x{j}" for j in range(7)], tail="\n".join([section, *lines])), "p.qps")
+    (blocks,), (index, diagonal) = found.blocks, found.terms[1]
+    assert (blocks.index.tolist(), blocks.sizes.tolist(), index) == ([0, 3, 1, 4, 5], [2, 3], slice(2, 3))
+    x = np.random.default_rng(0).normal(size=7)
+    assert blocks.values(x).sum() + diagonal.value(x[index]).sum() == pytest.approx(x @ Q @ x / 2)
+
+
+def test_a_large_component_stays_sparse(tmp_path):
+    size = 30_000
+    chain = "".join(f" x{j} x{j} 2\n x{j} x{j + 1} -1\n" for j in range(size - 1)) + f" x{size - 1} x{size - 1} 2"
+    (blocks,) = data(tmp_path, mps([f"x{j}" for j in range(size)], tail="QUADOBJ\n" + chain), "p.qps").blocks
+    assert blocks.sizes.tolist() == [size] and blocks.Q.nnz == 3 * size - 2
+
+
+def test_one_q_over_all_blocks_must_keep_them_apart(tmp_path):
+    text = "variable_names: [a, b]\nf: {type: quadratic_form, block_size: 1, Q: [[2, 1], [1, 2]]}"
+    assert "joins blocks" in refusal(tmp_path, text).cause
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "words"),
+    [
+        ("ENDATA\n", "", 16, "cut short"),
+        (" G  DEMAND", " X  DEMAND", 6, "row type"),
+        (" N  OTHER", " L  LIMIT", 7, "'LIMIT' is repeated"),
+        ("DEMAND               4", "DEMANT               4", 11, "did you mean 'DEMAND'"),
+        ("1.5", "1,5", 9, "found '1,5'"),
+        ("1.5", "nan", 9, "found 'nan'"),
+        ("1.5", "inf", 9, "finite"),
+        ("OTHER                9", "LIMIT                9", 10, "second entry in row 'LIMIT'"),
+        ("RHS       DEMAND", "RHS       LIMIT ", 14, "second, different value"),
+        ("BOUNDS", "BOUND", 15, "did you mean 'BOUNDS'"),
+        ("BUY                  8", "BUY", 16, "a number after the column"),
+        ("ENDATA", " LO BND BUY 9\nENDATA", 17, "the bounds of 'BUY' cross"),
+        ("ENDATA", "SOS\n S1 SOS\nENDATA", 17, "not supported"),
+        ("ENDATA", "RHS\nENDATA", 17, "first is on line 12"),
+        ("ENDATA", "QSECTION LIMIT\n BUY BUY 1\nENDATA", 17, "quadratic rows"),
+        ("ENDATA", "QUADOBJ\n BUY BUY -1\nENDATA", 17, "'BUY' (weight -1) is not convex"),
+        ("ENDATA", "QUADOBJ\n BUY MAKE 1\n MAKE BUY 1\nENDATA", 19, "one triangle"),
+        ("ENDATA", "QMATRIX\n BUY MAKE 1\nENDATA", 18, "no equal across"),
+    ],
+)
+def test_an_error_has_its_line_and_cause(tmp_path, old, new, line, words):
+    error = refusal(tmp_path, PLAN.replace(old, new), "p.mps")
+    assert words in error.cause and error.line == line
