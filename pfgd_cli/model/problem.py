@@ -130,7 +130,11 @@ def coupling_matrix(keys: dict[str, Any]) -> Any:
 def _implied_width(keys: dict[str, Any]) -> int:
     """The number of variables of a problem without rows, from any array that covers them all."""
     bounds = keys.get("bounds")
-    arrays = [keys.get("variable_names"), keys.get("gamma"), *(bounds.values() if isinstance(bounds, dict) else ())]
+    arrays: list[Any] = [
+        keys.get("variable_names"),
+        keys.get("gamma"),
+        *(bounds.values() if isinstance(bounds, dict) else ()),
+    ]
     for node, _ in (*_entries(keys, "f"), *_entries(keys, "sets")):
         if node.get("variables") is None:
             scalar = isinstance(node["type"], str) and node["type"] in SCALAR_TERMS

@@ -23,6 +23,7 @@ class Source:
     separator: str | None = ","
     decimal: str | None = None
     dates: str | None = None
+    first_line: int | None = None  # the line right under the header, where units may stand
     decimals_shown: Callable[[], set[str]] = set
     warnings: list[str] = field(default_factory=list)
 
@@ -137,14 +138,17 @@ class Column:
 
     def error(self, position: int, cause: str, key: Key) -> InputError:
         name = self.name if self.headers is None else self.headers.text(position)
-        cause = f"column {name!r}: {cause}" if self.source.file else cause
+        cause = f"column {name!r}: {cause}" if self.source.file and name else cause
         return InputError(cause, key, self.source.file, int(self.lines[position]) or None)
 
     def filled(self, key: Key, advice: str = "") -> "Column":
         if (empty := self.empty).any():
             others = f", and {empty.sum() - 1} more are" if empty.sum() > 1 else ""
-            raise self.error(int(empty.argmax()), f"the cell is empty{others}{advice}", key)
+            raise self.error(int(empty.argmax()), f"the cell is empty{others}{advice}{self._units(empty)}", key)
         return self
+
+    def _units(self, bad: Array) -> str:
+        return "; if this line holds units, remove it" if (self.lines[bad] == self.source.first_line).all() else ""
 
     def numbers(self, key: Key, default: float | None = None, advice: str = "") -> Array:
         """The cells' values. `default` stands for an empty cell, which is otherwise an error."""
@@ -155,9 +159,7 @@ class Column:
             at = int(bad.argmax())
             if not self.text(at):
                 self.filled(key, advice)
-            only_first = self.source.file and at == 0 and bad.sum() == 1 < len(bad)
-            units = "; if this line holds units, remove it" if only_first else ""
-            raise self.error(at, f"{self.text(at)!r} is not a number{units}", key)
+            raise self.error(at, f"{self.text(at)!r} is not a number{self._units(bad)}", key)
         self._check_percentages(values, key)
         return values
 
@@ -200,6 +202,6 @@ class Column:
         if not np.isnan(np.fmax(self.vocabulary.readings.point, self.vocabulary.readings.comma)[self.codes]).any():
             return np.argsort(self.numbers(key), kind="stable")
         orders = [np.argsort(seconds[self.codes], kind="stable") for seconds in self.vocabulary.dates]
-        if len(orders) == 2 and not np.array_equal(*orders):
+        if len(orders) == 2 and not np.array_equal(orders[0], orders[1]):
             raise self.ambiguous_dates(key)
         return orders[0] if orders else np.arange(len(self))

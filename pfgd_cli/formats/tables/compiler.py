@@ -147,9 +147,9 @@ class Tables:
                 return self._labelled_block(node, key, picked)
             if "file" in node and node.get("key") is None:
                 given = FileColumn(node, key, self._library, null)
-                column = given.in_order(None, "table's lines", needs_consent=self._has_table)
-                if not self._has_table or picked is not None and len(column) == len(picked) != table.count:
-                    return given.values(column)
+                cells = given.in_order(None, "table's lines", needs_consent=self._has_table)
+                if not self._has_table or picked is not None and len(cells) == len(picked) != table.count:
+                    return given.values(cells)
             if not table.count:
                 raise InputError("needs a `table`, or variables with names", key)
             lines = np.arange(table.size) if picked is None else picked
@@ -224,7 +224,7 @@ class Tables:
     def _on_rows(self, node: dict[str, Any], key: Key) -> dict[str, Any]:
         names, picked = self._keys.get("row_names"), None
         node = node | {"rows": self._filled(node["rows"], (*key, "rows"), self._texts)} if "rows" in node else node
-        if nodes.is_list(names):
+        if names is not None and nodes.is_list(names):
             picked = expand(Axis("row", len(names), names, ("row_names",)).pick(node.get("rows"), (*key, "rows")))
         return self._filled(node, key, self._for_rows(names, picked))
 

@@ -27,6 +27,12 @@ def nearest(text: str, keys: Keys) -> str:
     return suggestion(text, filter(None, pc.unique(joined(keys))[:20_000].to_pylist()))
 
 
+def unmatched(text: str, keys: Keys, spare: Array) -> str:
+    """The end of a message about a key that was not found, given the keys that were left over."""
+    hint = nearest(text, [column.take(spare) for column in keys])
+    return hint if "did you mean" in hint or not len(spare) else f"; {spelled(keys, spare[0])!r} matches nothing"
+
+
 def unified(column: Column) -> Column:
     """The column with each key in its commonest spelling, so that north and North make one group."""
     texts, classes = column.vocabulary.texts, column.vocabulary.classes
@@ -72,10 +78,19 @@ def match(wanted: Keys, offered: Keys, key: Key, exact: bool) -> Array:
     found = np.where(found >= 0, found, _positions(wanted, offered, loosely=True))
     if (found < 0).any():
         for ours, theirs in zip(wanted, offered, strict=True):
-            readings = len(ours.vocabulary.dates), len(theirs.vocabulary.dates)
-            if sorted(readings) == [1, 2]:
-                raise (ours if readings[0] == 2 else theirs).ambiguous_dates(key)
+            _check_dates(ours, theirs, key)
+            _check_dates(theirs, ours, key)
     return found
+
+
+def _check_dates(column: Column, other: Column, key: Key) -> None:
+    """Refuse a column that cannot be compared with the other's dates."""
+    if len(other.vocabulary.dates) == 1 and len(column):
+        if len(column.vocabulary.dates) == 2:
+            raise column.ambiguous_dates(key)
+        if arrow.matches(column.vocabulary.texts, r"\d{5}([.,]\d+)?").all():
+            cause = f"{column.text(0)!r} looks like a spreadsheet's number for a date; format the cells as dates"
+            raise column.error(0, cause, key)
 
 
 def _positions(wanted: Keys, offered: Keys, loosely: bool) -> Array:

@@ -41,15 +41,27 @@ class Readings:
 
 
 def readings(texts: Texts) -> Readings:
-    try:
-        point = arrow.to_numpy(texts.cast(pa.float64()))
-    except pa.ArrowInvalid:
+    filled = np.flatnonzero(~arrow.is_empty(texts))
+    found = _plain_readings(arrow.take(texts, filled))
+    if found is None:
         tidy = arrow.replace(pc.utf8_lower(pc.utf8_normalize(texts, "NFKC")), *_TIDYING)
         return Readings(_read(tidy, "point"), _read(tidy, "comma"))
-    comma = np.where(arrow.to_numpy(pc.match_substring(texts, ".")), np.nan, point)
-    if (either := arrow.matches(texts, _EITHER_WAY)).any():
-        comma[either] = np.round(point[either] * 1000)
-    return Readings(point, comma)
+    both = np.full((2, len(texts)), np.nan)
+    both[:, filled] = found
+    return Readings(*both)
+
+
+def _plain_readings(texts: Texts) -> tuple[Array, Array] | None:
+    """The quick way, for numbers with at most one mark and nothing around them."""
+    point, comma = (arrow.to_numpy(pc.match_substring(texts, mark)) for mark in ".,")
+    try:
+        values = arrow.to_numpy((pc.replace_substring(texts, ",", ".") if comma.any() else texts).cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    either = arrow.matches(texts, _EITHER_WAY)
+    grouped = np.full(len(texts), np.nan)
+    grouped[either] = np.round(values[either] * 1000)
+    return np.where(comma, grouped, values), np.where(point, grouped, values)
 
 
 def _read(texts: Texts, decimal: str) -> Array:

@@ -55,7 +55,7 @@ class FileColumn:
             spare = np.flatnonzero(np.bincount(found[found >= 0], minlength=len(self.column)) == 0)
             lacking = matching.spelled(wanted, int(found.argmin()))
             if self.default is None:
-                hint = matching.nearest(lacking, [column.take(spare) for column in offered])
+                hint = matching.unmatched(lacking, offered, spare)
                 cause = f"{self.file} has no line for {','.join(self.key_names)} {lacking!r}, and there is no `default`"
                 raise InputError(cause + hint, self.key)
             if len(spare):
@@ -107,9 +107,11 @@ class Labelled:
         sheet = library.sheet(node, key, hints)
         if len(sheet.headers) < 2:
             raise InputError("needs a column of labels and columns of numbers", key, sheet.source.file)
-        self.key, self.file, inner = key, sheet.source.file, range(1, len(sheet.headers))
-        self.rows = sheet.column_at(0).filled(key)
-        self.columns = sheet.header_cells(inner, "header").filled(key)
+        self.key, self.file = key, sheet.source.file
+        corner = len(sheet.headers) - 1 if sheet.headers[0] and not sheet.headers[-1] else 0
+        inner = [i for i in range(len(sheet.headers)) if i != corner]
+        self.rows = sheet.column_at(corner).filled(key)
+        self.columns = sheet.header_cells(inner, "").filled(key)
         self._cells = sheet.melted(inner, "")
         self._places = np.arange(len(self._cells)).reshape(len(self.rows), -1)
         if nodes.flag(node.get("transpose"), (*key, "transpose")):
@@ -126,7 +128,7 @@ class Labelled:
         uses = np.bincount(found[found >= 0], minlength=len(labels))
         if (found < 0).any():
             name = names.text(int(found.argmin()))
-            hint = matching.nearest(name, [labels.take(np.flatnonzero(uses == 0))])
+            hint = matching.unmatched(name, [labels], np.flatnonzero(uses == 0))
             raise InputError(f"{self.file} has no {side} labelled {name!r}{hint}", self.key)
         if repeat := matching.first_repeat(arrow.combine([found])):
             both = " and ".join(repr(names.text(at)) for at in repeat)

@@ -4,12 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import islice, zip_longest
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats import delimited
@@ -17,12 +16,12 @@ from pfgd_cli.formats.delimited import Record
 from pfgd_cli.formats.tables import arrow, numbers, workbook
 from pfgd_cli.formats.tables.arrow import Texts
 from pfgd_cli.formats.tables.column import Column, Source, trimmed
+from pfgd_cli.formats.tables.splitting import split, transposed, without_empty_rows
 from pfgd_cli.model.errors import InputError, Key, suggestion
 
 TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|totaa?le?|all", re.IGNORECASE)
 _NOTE = re.compile(r"[#*]+ |(sources?|notes?|quelle)\s*:", re.IGNORECASE)
 _TITLE_LINES = 30  # how far down the header is looked for
-Cells = tuple[list[Texts], Array]  # the columns, and each row's line number
 
 
 def folded(name: str) -> str:
@@ -43,7 +42,7 @@ class Sheet:
         if workbook.is_workbook(path):
             rows = workbook.records(path, sheet, source)
             self.header_line, headers = _header(rows[:_TITLE_LINES], wanted, source)
-            cells = _transposed([row for row in rows if row[0] > self.header_line], len(headers), source)
+            cells = transposed([row for row in rows if row[0] > self.header_line], len(headers), source)
         elif sheet is not None:
             raise InputError("only a workbook has sheets", file=source.file)
         else:
@@ -53,8 +52,8 @@ class Sheet:
             top = list(islice(delimited.records(text, source.separator, path), _TITLE_LINES))
             self.header_line, headers = _header(top, wanted, source)
             first = next((line for line, _ in top if line > self.header_line), None)
-            cells = _split(path, text, source, first, len(headers)) if first else ([], np.empty(0, int))
-        columns, self.lines = _without_empty_rows(cells)
+            cells = split(path, text, source, first, len(headers)) if first else ([], np.empty(0, int))
+        columns, self.lines = without_empty_rows(cells)
         if not len(self.lines):
             raise InputError("has no lines of data under its header", file=source.file, line=self.header_line)
         headers = trimmed(arrow.texts(headers)).to_pylist()
@@ -62,7 +61,7 @@ class Sheet:
         self.headers: list[str] = [headers[i] for i in kept]
         self._cells = [columns[i] for i in kept]
         self._columns: dict[int, Column] = {}
-        source.decimals_shown = self._decimals_shown
+        source.first_line, source.decimals_shown = self.header_line + 1, self._decimals_shown
         self._drop_footer()
 
     def __len__(self) -> int:
@@ -154,52 +153,6 @@ def _header(top: list[Record], wanted: set[str], source: Source) -> Record:
     return top[max(range(len(top)), key=merit)]
 
 
-def _split(path: Path, text: str, source: Source, first: int, width: int) -> Cells:
-    """The cells from line `first` on: by Arrow's reader where every line is one full record, else by Python's."""
-    separator = source.separator or "\x1f"
-    body = text.split("\n", first - 1)[-1]
-    if f'{separator} "' not in body and not ('"' in body and body[body.rfind("\n") + 1 :].count('"') % 2):
-        names = list(map(str, range(width)))
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader((body + "\n").encode()),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
-                pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.TEXT), check_utf8=False),
-            )
-        except pa.ArrowInvalid:
-            table = None
-        if table is not None and table.num_rows == body.count("\n") + 1:
-            columns = [pa.concat_arrays(column.chunks) for column in table.columns]
-            return columns, np.arange(first, first + table.num_rows, dtype=np.int32)
-    rows = [row for row in delimited.records(text, source.separator, path) if row[0] >= first]
-    return _transposed(rows, width, source)
-
-
-def _transposed(rows: list[Record], width: int, source: Source) -> Cells:
-    lines = np.array([line for line, _ in rows], np.int32)
-    counts = np.array([len(cells) for _, cells in rows], int)
-    for row in np.flatnonzero(counts > width):
-        if "".join(rows[row][1][width:]).strip():
-            advice = "; a text or number with a comma in it needs quotes" if source.separator == "," else ""
-            raise InputError(f"has {counts[row]} cells, not {width}{advice}", file=source.file, line=int(lines[row]))
-    if (short := (counts < width) & (counts > 1)).any():
-        cause = f"has {counts[short][0]} cells, not {width}; the last columns are read as empty"
-        source.warn(cause, int(lines[short][0]))
-    columns = list(map(arrow.texts, islice(zip_longest(*(cells for _, cells in rows), fillvalue=""), width)))
-    return columns + [arrow.texts([""] * len(rows))] * (width - len(columns)), lines
-
-
-def _without_empty_rows(cells: Cells) -> Cells:
-    columns, lines = cells
-    empty = np.ones(len(lines), bool)
-    for column in columns:
-        empty &= arrow.is_empty(trimmed(column))
-        if not empty.any():
-            return cells
-    return [arrow.take(column, np.flatnonzero(~empty)) for column in columns], lines[~empty]
-
-
 def _melted(columns: list[Texts], lines: Array, headers: Column, name: str) -> Column:
     row, column = np.divmod(np.arange(len(lines) * len(columns)), len(columns))
     melted = Column(name, arrow.take(pa.concat_arrays(columns), column * len(lines) + row), headers.source, lines[row])
@@ -211,14 +164,14 @@ def numeric_cells(path: Path, text: str, separator: str, first: int) -> Array:
     """The numbers of a file without a header, from line `first` on, in any spelling."""
     source = Source(str(path), separator)
     width = next(len(cells) for line, cells in delimited.records(text, separator, path) if line >= first)
-    columns, lines = _without_empty_rows(_split(path, text, source, first, width))
+    columns, lines = without_empty_rows(split(path, text, source, first, width))
     while arrow.is_empty(trimmed(columns[-1])).all():
         columns.pop()
     headers = Column("", arrow.texts([str(i + 1) for i in range(len(columns))]), source)
     try:
         return _melted(columns, lines, headers, "").numbers(()).reshape(len(lines), -1)
     except InputError as error:
-        cause = error.cause.removesuffix("; if this line holds units, remove it")
-        if error.line == lines[0] and cause.startswith("column '1'"):
+        cause = error.cause
+        if error.line == lines[0] and cause.startswith("column '1'") and len(columns) > 1:
             cause += "; a table with names needs `column` or `labels: true`"
         raise InputError(cause, (), error.file, error.line) from None

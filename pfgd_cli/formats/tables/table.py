@@ -121,7 +121,7 @@ class Table:
             sheet.source.warn(f"column {sheet.headers[cells.pop()]!r} holds the totals of the others, and is left out")
         if not cells:
             raise InputError("has no columns beside the id", key, sheet.source.file, sheet.header_line)
-        headers = sheet.header_cells(cells, across).filled(key, " in the header")
+        headers = sheet.header_cells(cells, across).filled(key)
         matching.require_distinct([headers], "header", key)
         self.headers, self._loaders = [self.headers[i] for i in ids], [self._loaders[i] for i in ids]
         self._repeat_lines(len(cells), key)

@@ -112,7 +112,7 @@ class Target:
         if (lacking := (found < 0) & groups.made).any() and self.default is None:
             at = int(lacking.argmax())
             others = f" and {lacking.sum() - 1} more groups have" if lacking.sum() > 1 else " has"
-            hint = matching.nearest(matching.spelled(wanted, at), [column.take(spare) for column in self.keys])
+            hint = matching.unmatched(matching.spelled(wanted, at), self.keys, spare)
             raise InputError(f"{groups.label(at)}{others} no target{place}{hint}", self.key)
         unused = self.column.take(spare).numbers(self.key, 0.0) if groups.keys else np.zeros(0)
         if (stray := (unused != 0) & (np.isfinite(unused) | (self.file is None))).any():
