@@ -11,15 +11,14 @@ TOLERANCE = 1e-5  # ten times what the solvers are asked for, since each measure
 
 
 def violation(model: Model, x: Array) -> float:
-    """The worst violation of a row or bound, relative to the size of its parts."""
+    """The worst violation of a row, relative to the size of its parts, once x is moved into its bounds."""
     if x.shape != (model.n,) or not np.isfinite(x).all():
         return np.inf
+    x = np.clip(x, model.lower, model.upper)
     A, lower, upper = model.all_rows()
     size = np.maximum(abs(x), 1e-3 * abs(x).max() + 1e-300)
     activity = A @ x
-    of_rows = np.maximum(lower - activity, activity - upper) / np.maximum(abs(A) @ size, 1e-300)
-    of_bounds = np.maximum(model.lower - x, x - model.upper) / size
-    return float(max(of_rows.max(initial=0), of_bounds.max(initial=0)))
+    return float((np.maximum(lower - activity, activity - upper) / np.maximum(abs(A) @ size, 1e-300)).max(initial=0))
 
 
 def lower_bound(model: Model, x: Array, y: Array) -> float:

@@ -74,9 +74,8 @@ def _costs(data: ProblemData) -> Iterator[tuple[str, str]]:
 
     def on_blocks(blocks: Any) -> str:
         low, high = (blocks.sizes.min(), blocks.sizes.max()) if len(blocks.sizes) else (0, 0)
-        return f"{blocks.type} on {counted(len(blocks.sizes), 'block')} of {low:,}" + (
-            f" to {high:,}" * int(high > low)
-        )
+        size = f"{low:,} to {high:,}" if high > low else f"{low:,}"
+        return f"{blocks.type} on {counted(len(blocks.sizes), 'block')} of {size}"
 
     terms = [f"{term.type} on {counted(count(index), 'variable')}" for index, term in data.terms]
     terms += [on_blocks(blocks) for blocks in data.blocks if blocks.type in BLOCK_TERMS]

@@ -76,10 +76,11 @@ def _digest_lines(digest: Digest) -> list[str]:
         digest.equalities and counted(digest.equalities, "equality", "equalities"),
         digest.inequalities
         and f"{digest.binding:,} of {counted(digest.inequalities, 'inequality', 'inequalities')} binding",
+        digest.soft and f"{digest.soft:,} with a misfit",
     ]
-    if rows := ", ".join(filter(None, kinds)):
+    if rows := ", ".join(kind for kind in kinds if kind):
         cut = len(digest.dearest) < digest.equalities + digest.binding
-        lines += _item("rows", rows + ("; the highest prices:" if cut else ""))
+        lines += _item("rows", rows + ("; the largest prices:" if cut else ""))
     table = [
         (name if isinstance(name, str) else f"row {name}", relation, number(side), "price", number(price))
         for name, relation, side, price in digest.dearest

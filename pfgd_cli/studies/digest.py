@@ -7,6 +7,7 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
+from pfgd_cli.studies.overview import soft_rows
 
 ROWS_SHOWN = 5
 
@@ -20,6 +21,7 @@ class Digest:
     equalities: int
     inequalities: int
     binding: int  # of the inequalities
+    soft: int
     dearest: list[tuple[str | int, str, float, float]]  # name, relation, side and price of the rows priced highest
 
 
@@ -27,9 +29,10 @@ def digest(data: ProblemData, result: Result) -> Digest | None:
     x, y, activity = result.x, result.y, result.row_activity
     if x is None or y is None or activity is None:
         return None
-    equal = data.row_lower == data.row_upper
+    soft = soft_rows(data)
+    equal = (data.row_lower == data.row_upper) & ~soft
     side = np.where(activity - data.row_lower <= data.row_upper - activity, data.row_lower, data.row_upper)
-    bounded = ~equal & np.isfinite(side)
+    bounded = ~equal & ~soft & np.isfinite(side)
     binding = bounded & (abs(activity - side) <= 10 * (result.tol or 0) * _row_sizes(data, x, side, bounded))
     held = np.flatnonzero(equal | binding)
     dearest = held[np.argsort(-abs(y[held]), kind="stable")[:ROWS_SHOWN]]
@@ -43,6 +46,7 @@ def digest(data: ProblemData, result: Result) -> Digest | None:
         equalities=int(equal.sum()),
         inequalities=int(bounded.sum()),
         binding=int(binding.sum()),
+        soft=int(soft.sum()),
         dearest=[(data.rows.name(i), str(relations[i]), float(side[i]), float(y[i])) for i in dearest],
     )
 

@@ -133,11 +133,14 @@ class Family(NamedTuple):
     entries: int  # about how many A has at scale 1
     about: str
     any_shape: bool = False  # whether `build` takes the number of rows as well
+    dense: bool = False  # whether its entries then grow with the rows
     growth: float = 1.0  # size grows with this power of the scale
 
 
 FAMILIES = {
-    "basis_pursuit": Family(_basis_pursuit, 10_000, 20_000_000, "least 1-norm, dense, 2,000 x 10,000", any_shape=True),
+    "basis_pursuit": Family(
+        _basis_pursuit, 10_000, 20_000_000, "least 1-norm, dense, 2,000 x 10,000", any_shape=True, dense=True
+    ),
     "exp_l1": Family(_exp_l1, 15_000, 300_000, "exp + 1-norm, sparse, 1,500 x 15,000", any_shape=True),
     "network_utility": Family(_network_utility, 100_000, 500_000, "100,000 flows with log utility on 1,000 links"),
     "calibration": Family(_calibration, 100_000, 4_000_000, "100,000 survey weights to 40 margins"),
@@ -159,7 +162,8 @@ def generate(name: str, scale: float = 1, seed: int = 0, rows: int | None = None
     if not 0 < scale < math.inf:
         raise InputError(f"expected a positive number, found {scale}", ("scale",))
     size = columns or max(1, int(family.size * scale**family.growth))
-    dense = name == "basis_pursuit" and rows
-    entries = rows * size if dense else family.entries * (size / family.size) ** (1 / family.growth)
+    entries = family.entries * (size / family.size) ** (1 / family.growth)
+    if rows and family.dense:
+        entries = rows * size
     require_memory(2 * (entries + (rows or 0)))
     return family.build(np.random.default_rng(seed), size, *([rows] if rows else []))

@@ -122,6 +122,7 @@ def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, re
 @contextmanager
 def _recorder(trace: str | None, watcher: Watcher, interruption: Interruption) -> Iterator[Callable[[Record], None]]:
     """What the engine calls at each iteration."""
+    failed = False
 
     def to_stdout(record: Record) -> None:
         watcher.iterated(record)
@@ -143,6 +144,5 @@ def _recorder(trace: str | None, watcher: Watcher, interruption: Interruption) -
     if trace is None or trace == STDOUT:
         yield to_stdout if trace else watcher.iterated
         return
-    failed = False
     with closing(TraceFile(Path(trace))) as file:
         yield to_file

@@ -18,6 +18,14 @@ def side_counts(lower: Array, upper: Array) -> tuple[int, int, int, int]:
     return equal, two - equal, one, none
 
 
+def soft_rows(data: ProblemData) -> Array:
+    """Where a misfit stands in place of the row's sides."""
+    soft = np.zeros(data.A.shape[0], bool)
+    for index in (*(index for index, _ in data.misfit_terms), *(ball.index for ball in data.misfit_balls)):
+        soft[index] = True
+    return soft
+
+
 def nonzeros(data: ProblemData) -> int:
     return int(data.A.nnz if sp.issparse(data.A) else np.count_nonzero(data.A))
 

@@ -145,7 +145,7 @@ def _sweeps(row: Any, files: dict[Path, Columns]) -> Any:
     if len(failed):
         marks = panels[0].plot(failed, np.full(len(failed), 0.03), "rx", transform=panels[0].get_xaxis_transform())
         panels[0].legend(marks, ["not optimal"])
-    panels[1].yaxis.set_major_locator(MaxNLocator(integer=True))
+    panels[1].yaxis.set_major_locator(MaxNLocator(6, integer=True))
     for panel in panels:
         wide = len(every) and every.min() > 0 and every.max() > 30 * every.min()
         panel.set(xlabel=_text(", ".join(dict.fromkeys(keys))), **({"xscale": "log"} if wide else {}))
@@ -188,8 +188,12 @@ def _solutions(row: Any, files: dict[Path, Result], data: ProblemData | None) ->
 def _points(panel: Any, values: Array, names: Sequence[str] | None, noun: str) -> None:
     size = float(np.clip(60 / np.sqrt(len(values) + 1), 1, 6))
     panel.plot(values, "o", markersize=size, markeredgewidth=0, rasterized=len(values) > 5000, zorder=3)
+    if 0 < len(values) <= _MOST_NAMES:
+        panel.set_xlim(-0.5, len(values) - 0.5)
     if names and len(names) <= _MOST_NAMES:
-        panel.set_xticks(range(len(names)), list(map(_text, names)), rotation=45, ha="right", rotation_mode="anchor")
+        crowded = len(names) * max(map(len, names)) > 40
+        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        panel.set_xticks(range(len(names)), list(map(_text, names)), **slant)
     else:
         panel.set_xlabel(noun)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

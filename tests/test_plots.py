@@ -1,0 +1,63 @@
+"""What the pictures hold."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from command_line import SPLIT, csv_lines, files, pfgd, write
+from pytest import approx
+
+from pfgd_cli import load
+from pfgd_cli.model.problem import data_of
+from pfgd_cli.studies.plots import draw
+
+
+@pytest.fixture(autouse=True)
+def solved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pfgd("solve", write("p.yaml", SPLIT.replace("[a, b, c]", "['$\\bad{$', _b, 温]")), "-o", "s.h5", "-o", "s.csv")
+
+
+def test_traces_share_logarithmic_panels():
+    pfgd("solve", "p.yaml", "--tol", "1e-3", "--trace", "_rough.jsonl")
+    figure = draw([Path("p.trace.csv"), Path("_rough.jsonl")])
+    assert [(panel.get_yscale(), len(panel.lines)) for panel in figure.axes] == [("log", 2)] * 3
+    written = np.array([line["t"] or "nan" for line in csv_lines(Path("p.trace.csv").read_text())], float)
+    assert figure.axes[2].lines[0].get_ydata()[written > 0].tolist() == written[written > 0].tolist()
+    assert [text.get_text() for text in figure.subfigs[0].legends[0].texts] == ["p", "_rough"]
+
+
+def test_a_sweep_shows_its_objective_and_the_path_of_x():
+    pfgd("sweep", "p.yaml", "--over", "bounds.upper.0=2,1,-20", "-o", "sweep.csv", "--out-dir", "kept", code=3)
+    objective, _, paths = draw([Path("sweep.csv")]).axes
+    assert objective.lines[0].get_xydata() == approx(np.array([[-20, np.nan], [1, 16.5], [2, 14.25]]), nan_ok=True)
+    assert objective.lines[1].get_xdata().tolist() == [-20]
+    assert paths.lines[0].get_ydata() == approx([np.nan, 1, 2], nan_ok=True)
+
+
+def test_a_solution_shows_x_within_its_bounds_and_the_prices():
+    x, prices = draw([Path("s.h5")], data_of(load("p.yaml"))).axes
+    assert (x.lines[0].get_ydata(), prices.lines[0].get_ydata()) == (approx([1, 4, 4]), approx([4, 0], abs=1e-4))
+    allowed = x.collections[0].get_paths()[0]
+    assert allowed.contains_point((0, 0.9)) and not allowed.contains_point((0, 1.1)) and allowed.contains_point((1, 4))
+
+
+@pytest.mark.parametrize(("extension", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_each_format_with_names_that_look_like_mathematics(extension, start):
+    assert pfgd("plot", "s.h5", "s.csv", "p.trace.csv", "-o", f"out.{extension}").output == ""
+    assert Path(f"out.{extension}").read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["p.yaml", "-o", "out.png"], "--problem"),
+        (["other.csv", "-o", "out.png"], "columns"),
+        (["gone.csv", "-o", "out.png"], "gone.csv"),
+        (["s.h5", "-o", "out.bmp"], ".svg"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(arguments, words):
+    write("other.csv", "a,b\n1,2\n")
+    assert words in pfgd("plot", *arguments, code=2).stderr
+    assert not [name for name in files() if "out" in name]
