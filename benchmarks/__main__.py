@@ -1,5 +1,6 @@
 """make bench"""
 
+import compileall
 import os
 import shlex
 import sys
@@ -57,6 +58,7 @@ def main(
     folders = {name: folder for name, folder in (("netlib", netlib), ("maros", maros)) if folder}
     if not (target or workload or peer or scale != 1 or seed):
         target = ROOT / "docs" / "benchmarks.md"
+    compileall.compile_dir(ROOT / "pfgd_cli", quiet=1)  # as installing it does, and did for the peers
     chart = target and target.with_suffix(".png")
     with tempfile.TemporaryDirectory() as scratch:
         settings = Settings(Path(scratch), workload, peer, scale, seed, repeats, time_limit, folders)

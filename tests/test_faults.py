@@ -99,6 +99,13 @@ def test_a_reader_that_leaves_ends_the_solve_quietly(launch):
     assert "Error" not in process.stderr.read() and process.wait() == 128 + signal.SIGPIPE
 
 
+def test_a_path_may_be_a_stream_that_the_shell_opened(launch):
+    with open(write("log", "earlier\n"), "a") as log:
+        flags = ["--rows", "/dev/stdout", "--trace", os.devnull, "-o", os.devnull]
+        assert launch("solve", write("split.yaml", SPLIT), *flags, stdout=log).wait() == 0
+    assert Path("log").read_text().startswith("earlier\nname,activity") and files() == ["log", "p.h5", "split.yaml"]
+
+
 def test_files_are_written_though_standard_output_is_closed(launch):
     process = launch("solve", write("split.yaml", SPLIT), "-o", "-", "-o", "s.json", "-q")
     process.stdout.close()

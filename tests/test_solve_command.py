@@ -194,6 +194,10 @@ def test_answers_from_tables_go_by_name():
         "constraints: [{name: area, group_by: region, equals: {north: 80, south: 1500}}]\n",
     )
     assert "area[north] 80 40 area[south] 1,500 20" in " ".join(pfgd("info", "p.yaml").stdout.split())
+    by_sex = "constraints=[{group_by: sex, shares: {f: 40, m: 60}}]"
+    assert "sex[f] 40.00% 50.00% sex[m] 60.00% 50.00%" in " ".join(
+        pfgd("info", "p.yaml", "--set", by_sex).stdout.split()
+    )
     assert pfgd("info", "p.yaml", "--files").stdout == "p.yaml\ncells.csv\n"
     weights = {
         (line["region"], line["sex"]): float(line["x"]) for line in csv_lines(pfgd("solve", "p.yaml", "-o-").stdout)

@@ -13,6 +13,7 @@ from pfgd_cli.model.errors import InputError
 from pfgd_cli.studies.streams import print_result, printable
 
 if TYPE_CHECKING:
+    from pfgd_cli.formats.problem_file import Loaded
     from pfgd_cli.model.problem import ProblemData
 
 _ROWS_SHOWN = 12
@@ -44,7 +45,8 @@ def info(problem: str, overrides: tuple[str, ...], relax: bool, verbose: bool, f
         raise loaded.locate(error) from None
     lines = [f"{printable(loaded.problem.name)}: {'minimize' if data.sign > 0 else 'maximize'}"]
     lines += aligned([*_sizes(data), *_costs(data), *_plan(plan)], "<<", "  ")
-    lines += _constraints(data, loaded.constraints, None if verbose else _ROWS_SHOWN)
+    if loaded.constraints:
+        lines += _constraints(data, loaded, None if verbose else _ROWS_SHOWN)
     print_result(f"{line}\n" for line in lines)
 
 
@@ -97,24 +99,28 @@ def _plan(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "factorization", plan["factorization"]
 
 
-def _constraints(data: ProblemData, constraints: Sequence[tuple[str, range]], most: int | None) -> Iterator[str]:
-    from pfgd_cli.studies.overview import present_totals
+def _constraints(data: ProblemData, loaded: Loaded, most: int | None) -> Iterator[str]:
+    from pfgd_cli.arrays import ratio
+    from pfgd_cli.studies.overview import present_values, soft_rows
 
-    totals = present_totals(data) if constraints else None
-    for name, rows in constraints:
-        yield f"\nconstraint {printable(name)}: {counted(len(rows), 'row')}"
-        table = [["row", "target", "present"]] + [
-            [
-                str(data.rows.name(i)),
-                _target(data.row_lower[i], data.row_upper[i]),
-                "" if totals is None else _amount(totals[i]),
-            ]
-            for i in rows[:most]
-        ]
-        yield from (
-            aligned(table, "<>>", "  ") if totals is not None else aligned([row[:2] for row in table], "<>", "  ")
-        )
-        if left := len(rows) - len(table) + 1:
+    present, soft = present_values(data), soft_rows(data)
+    totals = None if present is None else data.A @ present
+    for name, rows in loaded.constraints:
+        shown = rows[:most]
+        columns = {"row": [str(data.rows.name(i)) for i in shown]}
+        if name in loaded.shares:
+            shares, sums = loaded.shares[name]
+            columns["target"] = [f"{share:.2%}" for share in shares[:most]]
+            if present is not None:
+                parts = sums @ present
+                columns["present"] = [f"{share:.2%}" for share in ratio(parts, parts.sum())[:most]]
+        else:
+            columns["target"] = [_target(data.row_lower[i], data.row_upper[i]) for i in shown]
+            if totals is not None:
+                columns["present"] = [_amount(totals[i]) for i in shown]
+        yield f"\nconstraint {printable(name)}: {counted(len(rows), 'row')}" + ", with a misfit" * int(soft[rows].any())
+        yield from aligned([list(columns), *zip(*columns.values(), strict=True)], "<>>"[: len(columns)], "  ")
+        if left := len(rows) - len(shown):
             yield f"  and {left:,} more; -v lists them"
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pfgd_cli.cli import flags
+from pfgd_cli.formats.atomic import is_stream
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Interruption
 from pfgd_cli.studies.streams import print_result
 
@@ -80,15 +83,17 @@ def solve(
     _check_call(len(problems), claims, as_json)
     options = flags.given_options(solver)
     with Interruption() as interruption:
-        from pfgd_cli.studies.batch import distinct_stems
-        from pfgd_cli.studies.job import Job
-        from pfgd_cli.studies.outputs import Outputs
+        with _unwatched_by_gc():
+            from pfgd_cli.studies.batch import distinct_stems
+            from pfgd_cli.studies.job import Job
+            from pfgd_cli.studies.outputs import Outputs
 
         def outputs(stem: str) -> Outputs:
             if no_save or "-" in output:
                 return Outputs(output, rows, trace, keep_partial, protected=problems)
             solutions = output or (str(Path(out_dir or "", f"{stem}.solution.h5")),)
-            beside = str(Path(solutions[0]).parent / f"{stem}.trace.csv")
+            first = Path(solutions[0])
+            beside = str(Path((out_dir or "") if is_stream(first) else first.parent, f"{stem}.trace.csv"))
             return Outputs(solutions, rows, trace or beside, keep_partial, out_dir, protected=problems)
 
         stems, alone = distinct_stems(problems), len(problems) == 1
@@ -98,6 +103,17 @@ def solve(
         ]
         code = _run(work, stems, jobs, interruption, as_json, quiet, verbose)
     sys.exit(code)
+
+
+@contextmanager
+def _unwatched_by_gc() -> Iterator[None]:
+    """Modules live to the end. Searching them for garbage, while they load and at exit, takes a sixth of a small run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _check_call(problems: int, claims: Sequence[tuple[str, str | None]], as_json: bool) -> None:

@@ -110,7 +110,7 @@ class _Table:
         self.records.append(record)
         if self.as_json:
             print_result([traces.line(".jsonl", columns, record)])
-        elif not self.path and sys.stdout.isatty():
+        elif not self.path and sys.stdout and sys.stdout.isatty():
             print_result([self._for_eyes(*columns[:-1]) * first, self._for_eyes(*self._cells(record))])
         elif not self.path:
             print_result([traces.header(".csv", columns) * first, traces.line(".csv", columns, record)])

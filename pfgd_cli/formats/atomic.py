@@ -19,8 +19,8 @@ def replacing(path: str | Path) -> Iterator[Path]:
     """
     with write_errors(path), _temporary(path) as temporary:
         yield temporary
-        if _is_stream(path):
-            with open(temporary, "rb") as source, open(path, "wb") as stream:
+        if is_stream(path):
+            with open(temporary, "rb") as source, open(path, "ab") as stream:
                 shutil.copyfileobj(source, stream)
             return
         with open(temporary, "rb+") as written:
@@ -47,8 +47,10 @@ def write_errors(path: str | Path) -> Iterator[None]:
         raise InputError(f"cannot be written: {cause}", file=str(path)) from None
 
 
-def _is_stream(path: str | Path) -> bool:
-    return os.path.exists(path) and not os.path.isfile(path)
+def is_stream(path: str | Path) -> bool:
+    """Whether the path is a device, a pipe, or another name for a file that the shell has opened."""
+    opened = os.fspath(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/"))
+    return os.path.exists(path) and not os.path.isdir(path) and (opened or not os.path.isfile(path))
 
 
 @contextmanager
@@ -59,7 +61,7 @@ def _temporary(path: str | Path) -> Iterator[Path]:
         raise OSError(errno.EACCES, "")
     target = Path(os.path.realpath(path))
     target.exists()  # raises if the name is too long
-    folder = Path(tempfile.gettempdir()) if _is_stream(path) else target.parent
+    folder = Path(tempfile.gettempdir()) if is_stream(path) else target.parent
     # Hidden, and without the extension, so that no wildcard takes what a killed process left for a result.
     temporary = folder / f".{target.name[:40]}.{os.urandom(4).hex()}.tmp"
     temporary.touch(exist_ok=False)

@@ -55,6 +55,7 @@ class Loaded:
     name_columns: dict[str, list[str]] | None  # the parts of the variables' names, where a table gives several
     constraints: list[tuple[str, range]]  # the rows that each constraint made
     locate: Callable[[InputError], InputError]  # adds the file and line to an error that turns up later
+    shares: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # by constraint: the shares, and its sums' matrix
 
 
 def load(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequence[str] = ()) -> Problem:
@@ -85,11 +86,11 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
         origin.overrides = Overrides([overrides] if isinstance(overrides, str) else overrides)
         tree = _raw_tree(inputs[0] if inputs else None, relax, origin, warnings)
         tree = _problem_tree(interpret(origin.overrides.replace_keys(tree), (), warnings))
-        references, name_columns, constraints = References(folder, inputs), None, []
+        references, name_columns, constraints, shares = References(folder, inputs), None, [], {}
         if tables.uses_tables(tree):
             compiler = tables.Tables(tree, folder, inputs, warnings)
             tree = compiler.compile(references.resolve)
-            name_columns, constraints = compiler.name_columns, compiler.constraints
+            name_columns, constraints, shares = compiler.name_columns, compiler.constraints, compiler.shares
         keys = origin.overrides.replace_entries(references.resolve_all(tree))
         problem = Problem(**keys | {"name": stem(typed) if keys.get("name") is None else keys["name"]})
     except InputError as error:
@@ -97,7 +98,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
         raise origin.locate(InputError(error.cause + doubts, error.key, error.file, error.line)) from None
     except MemoryError:
         raise InputError("the problem does not fit in memory", file=origin.file) from None
-    return Loaded(problem, inputs, warnings, name_columns, constraints, origin.locate)
+    return Loaded(problem, inputs, warnings, name_columns, constraints, origin.locate, shares)
 
 
 def _raw_tree(path: Path | None, relax: bool, origin: Origin, warnings: list[str]) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def summary(result: Result, solution: str | None = None, trace: str | None = Non
 
 def write_solution(path: Path, result: Result, trace: str | None = None, name_columns: NameColumns = None) -> None:
     extension = path.suffix.lower()
-    if extension == ".csv":
+    if extension == ".csv" or extension not in EXTENSIONS:  # a device or pipe has none
         write_text(path, solution_csv(result, name_columns))
         return
     contents = {"format_version": FORMAT_VERSION} | summary(result, str(path), trace)

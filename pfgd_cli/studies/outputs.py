@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pfgd_cli.formats import solutions, traces
-from pfgd_cli.formats.atomic import check_writable, write_errors
+from pfgd_cli.formats.atomic import check_writable, is_stream, write_errors
 from pfgd_cli.formats.solutions import NameColumns
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.problem import ProblemData
@@ -51,7 +51,7 @@ class Outputs:
 
     def _paths(self) -> list[Path]:
         results = _files([*self.solutions, self.rows, *self.written_by_caller])
-        return [*results, *(partial_path(path) for path in results if not path.is_char_device()), *_files([self.trace])]
+        return [*results, *(partial_path(path) for path in results if not is_stream(path)), *_files([self.trace])]
 
     def write(self, result: Result, data: ProblemData, name_columns: NameColumns) -> str | None:
         """Write everything but the trace, and return the file that the summary names."""
@@ -59,7 +59,7 @@ class Outputs:
 
         def targets(paths: Sequence[str | None]) -> list[Path]:
             files = _files(paths)
-            beside = [partial_path(path) for path in files if result.status != "optimal" and not path.is_char_device()]
+            beside = [partial_path(path) for path in files if result.status != "optimal" and not is_stream(path)]
             return beside + files if in_place else beside
 
         # The solution is what make waits for, so it comes last.
@@ -84,7 +84,7 @@ def partial_path(path: Path) -> Path:
 
 
 def check_extension(path: Path, extensions: Sequence[str], what: str) -> None:
-    if path.suffix.lower() not in extensions:
+    if path.suffix.lower() not in extensions and not is_stream(path):
         raise InputError(f"the name of {what} must end in one of {', '.join(extensions)}", file=str(path))
 
 

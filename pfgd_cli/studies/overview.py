@@ -53,11 +53,11 @@ def _ends(arrays: Iterable[Array]) -> Iterator[float]:
                 yield from (sizes.min(), sizes.max())
 
 
-def present_totals(data: ProblemData) -> Array | None:
-    """The rows at today's values, which are the terms' priors and centres; None if no term has any."""
+def present_values(data: ProblemData) -> Array | None:
+    """Today's x, which the terms' priors and centres tell; None if no term has any."""
     present = np.zeros(data.A.shape[1])
     for index, term in reversed(data.terms):
         for name in term.parameters.keys() & {"prior", "center"}:
             values = getattr(term, name)
             present[index] = np.where(values != 0, values, present[index])
-    return data.A @ present if present.any() else None
+    return present if present.any() else None

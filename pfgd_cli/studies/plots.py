@@ -43,7 +43,7 @@ def plot(paths: Sequence[Path], output: Path, data: ProblemData | None = None) -
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = draw(paths, data)
         with replacing(output) as temporary:
-            figure.savefig(temporary, format=output.suffix.lower()[1:], dpi=120)
+            figure.savefig(temporary, format=output.suffix.lower()[1:] or "png", dpi=120)
 
 
 def draw(paths: Sequence[Path], data: ProblemData | None = None) -> Figure:

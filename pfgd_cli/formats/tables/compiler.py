@@ -35,6 +35,7 @@ class Tables:
         self._has_table = "table" in self._tree
         self.name_columns: dict[str, list[str]] | None = None
         self.constraints: list[tuple[str, range]] = []
+        self.shares: dict[str, tuple[Any, Any]] = {}
 
     def compile(self, resolve: Reader) -> dict[str, Any]:
         """The keys of the `Problem`. `resolve` reads a reference that is not to a table."""
@@ -238,6 +239,7 @@ class Tables:
         for rows in built:
             self.constraints.append((rows.name, range(len(names), len(names) + len(rows.names))))
             names += rows.names
+        self.shares = {rows.name: (rows.shares, rows.sums) for rows in built if rows.shares is not None}
         lower = np.concatenate([lower, *(rows.lower for rows in built)])
         upper = np.concatenate([upper, *(rows.upper for rows in built)])
         equal = np.array_equal(lower, upper)

@@ -34,6 +34,7 @@ class Rows:
     upper: Array
     misfits: list[dict[str, Any]]
     shares: Array | None
+    sums: Any = None  # under shares, the groups' plain sums
 
 
 def read_constraints(given: Any, table: Table, library: Library) -> list[Rows]:
@@ -114,7 +115,7 @@ def _check_misfit(rows: Rows, key: Key) -> None:
 
 def _apply_shares(rows: Rows, shares: Array, built: list[Rows]) -> None:
     """Turn each group's sum into that sum less its share of the total, which touches every group's variables."""
-    everything = rows.matrix.sum(axis=0)
+    rows.sums, everything = rows.matrix, rows.matrix.sum(axis=0)
     entries = len(shares) * np.count_nonzero(everything)
     if entries > MANY_ENTRIES:
         for other in built:
