@@ -25,7 +25,7 @@ class LiveView:
     def start(self) -> None:
         self._live = Live(get_renderable=self._render, console=self._console, transient=True, redirect_stdout=False)
         with suppress(OSError):
-            self._live.start()
+            self._live.start(refresh=True)
 
     def stop(self) -> None:
         live, self._live = self._live, None

@@ -37,7 +37,7 @@ def tell_failure(label: str, report: Report, verbose: bool) -> None:
     if result.status == "invalid_input":
         complain("error", result.message)
     elif result.status != "optimal":
-        parts = [result.message, report.solution and f"wrote {report.solution}"]
+        parts = [_remarks(report), report.solution and f"wrote {report.solution}"]
         details = "; ".join(filter(None, parts))
         say(f"{printable(label)}: {colored(result.status, 'red')}" + (f": {printable(details)}" if details else ""))
 
@@ -52,11 +52,15 @@ def tell_summary(report: Report) -> None:
         lines += _item("objective", f"{number(result.objective, '.10g')}  ({accuracy})")
     if report.digest:
         lines += _digest_lines(report.digest)
-    if result.message:
-        lines += _item("note", result.message)
+    if remarks := _remarks(report):
+        lines += _item("note", remarks)
     if files := [path for path in (report.solution, report.trace) if path]:
         lines += _item("wrote", ", ".join(files))
     say("\n".join(lines))
+
+
+def _remarks(report: Report) -> str:
+    return "" if report.result.message == report.result.status else report.result.message
 
 
 def _item(title: str, text: str) -> list[str]:

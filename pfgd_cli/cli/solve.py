@@ -107,7 +107,7 @@ def solve(
 
 @contextmanager
 def _unwatched_by_gc() -> Iterator[None]:
-    """Modules live to the end. Searching them for garbage, while they load and at exit, takes a sixth of a small run."""
+    """Modules live to the end. Searching them for garbage, as they load and at exit, takes a sixth of a small run."""
     gc.disable()
     try:
         yield

@@ -122,7 +122,7 @@ class _Table:
         return [shown, record["status"], number(record["objective"], ".10g"), *counts, duration(record["seconds"])]
 
     def _for_eyes(self, *cells: str) -> str:
-        widths = (max(len(self.plan.key), 12), 15, 16, 10, 10, 8)
+        widths = (max(len(self.plan.key), 11), 10, 16, 9, 10, 8)
         return " ".join(printable(cell).rjust(width) for cell, width in zip(cells, widths, strict=True)) + "\n"
 
     def save(self, whole: bool) -> None:
