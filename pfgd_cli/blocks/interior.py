@@ -11,6 +11,7 @@ from pfgd_cli.arrays import TINY, Array, ratio
 from pfgd_cli.blocks.bounds import Bounds, BoundStep
 from pfgd_cli.blocks.cones import ConeStep
 from pfgd_cli.blocks.coupled import Coupled
+from pfgd_cli.linalg.pivoted import MOST_ENTRIES, PivotedSystem
 from pfgd_cli.linalg.system import LEAST_SHIFT, NewtonSystem
 from pfgd_cli.model.form import Form, Point, Units
 
@@ -38,7 +39,7 @@ class Interior:
         self.form, self.units, self.comm, self.pieces = form, units, form.comm, form.pieces
         self.bounds = Bounds(self.pieces)
         self.coupled = Coupled(form) if form.blocks else None
-        self.system = NewtonSystem(
+        self.system: NewtonSystem | PivotedSystem = NewtonSystem(
             form.matrix, form.shared, form.comm, self.coupled.pattern() if self.coupled else None
         )
         self.unit = np.minimum(self.pieces.spread(units.columns), self.pieces.upper - self.pieces.lower)
@@ -57,6 +58,9 @@ class Interior:
         near = self.bounds.add(
             np.zeros(len(v)), 1.0 * (self.bounds.s < 1e3 * self.bounds.pick(self.unit + abs(v))), np.add
         )
+        # A barrier on one side only would push two variables whose difference alone matters out to infinity.
+        lone = self.bounds.add(np.zeros(len(v)), np.ones(self.bounds.size))
+        self._damped = ratio(PROX[2] * lone, self.unit + abs(v)) if self.bounds.size else None
         self._loose = np.flatnonzero((near == 0) & (self.unit > 0))
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
@@ -108,6 +112,13 @@ class Interior:
         move = np.minimum(theta * error, self.unit + abs(self.v))
         return self.comm.sum(move @ error)
 
+    def solve_carefully(self) -> bool:
+        """Changes to the slow and accurate system, if there is one left to change to."""
+        if isinstance(self.system, PivotedSystem) or self.comm.size > 1 or self.form.matrix.entries > MOST_ENTRIES:
+            return False
+        self.system = PivotedSystem(self.form.matrix, (self.units.columns + abs(self.x)) / np.sqrt(self.worth))
+        return True
+
     def factor(self, theta: Array | None = None, least_shift: float = LEAST_SHIFT) -> None:
         self._theta = self.theta if theta is None else theta
         self._d = self.pieces.sums(self._theta)
@@ -153,6 +164,8 @@ class Interior:
             if predictor:
                 aim -= predictor.bounds.primal * predictor.bounds.dual
         gain = self.gain if aim is None else bounds.add(self.gain.copy(), aim * bounds.z)
+        if target and self._damped is not None:
+            gain -= target * self._damped
         found = self.eliminate(gain, self.rest, allowed, target, predictor)
         found.bounds, found.target, found.aim = bounds.step(found.dv, aim), target, aim
         return found
@@ -221,4 +234,4 @@ class Interior:
         return float(energy)
 
 
-PROX = [1e-3, 1e-10]
+PROX = [1e-3, 1e-10, 1e-1]

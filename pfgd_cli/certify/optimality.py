@@ -6,7 +6,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, ratio, times
 from pfgd_cli.certify.blocks import block_forces
-from pfgd_cli.certify.feasibility import Feasibility, feasibility
+from pfgd_cli.certify.feasibility import ROUNDING, Feasibility, feasibility
 from pfgd_cli.certify.losses import piece_losses
 from pfgd_cli.model.form import Form, Point
 from pfgd_cli.model.problem import ProblemData
@@ -61,10 +61,12 @@ def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = Non
     if not form.comm.sum(losses.sum()) <= 0.1 * tol * scale:
         # Rounding leaves slopes like 1e-16 that an infinite range would turn into an infinite loss. Just those count
         # over the distance at which the variable would dominate one of its rows.
-        price_size = form.matrix.abs_tdot(abs(y)) + (blocks.size if blocks else 0)
-        dust = abs(slopes) <= max(1e-3 * tol, 1e-12) * pieces.spread(price_size)
         stiffness = form.matrix.column_maxima(ratio(rows.sizes > 0, rows.sizes))
         reach = np.maximum(abs(x), ratio(stiffness > 0, stiffness))
+        price_size = form.matrix.abs_tdot(abs(y)) + (blocks.size if blocks else 0)
+        dust = abs(slopes) <= max(1e-3 * tol, 1e-12) * pieces.spread(price_size)
+        if not form.comm.sum(losses[~dust].sum()) <= 0.1 * tol * scale:
+            dust |= abs(slopes) <= ROUNDING * pieces.spread(_price_resolution(form, price_size, reach))
         losses = np.where(dust, np.minimum(losses, abs(slopes) * pieces.spread(reach)), losses)
     loss, signed, unsigned = form.comm.sums(
         losses.sum() + (blocks.loss if blocks else 0), slack.sum(), abs(slack).sum()
@@ -74,6 +76,13 @@ def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = Non
         gap, loss = np.inf, np.inf
     bound = float(objective - loss - signed)
     return Measure(Point(x, y, point.normals), rows, objective, bound, gap, scale, slopes, pieces.sums(losses))
+
+
+def _price_resolution(form: Form, price_size: Array, reach: Array) -> Array:
+    """A price near 0 is known only as well as the larger prices that it meets in its row's variables."""
+    weights = reach**2
+    resolution = ratio(form.row_sizes(price_size * weights), form.combined(form.matrix.gram_diagonal(weights)))
+    return form.matrix.abs_tdot(np.nan_to_num(resolution, posinf=0))
 
 
 def bound_prices(form: Form, found: Measure) -> tuple[Array, Array]:

@@ -38,7 +38,7 @@ class Diagnosis:
     def __init__(self, form: Form, units: Units, options: Options, watch: Watch) -> None:
         self._form, self._units, self._options, self._watch = form, units, options, watch
         self._feasible: Array | None = None
-        self._done = False
+        self._sought_conflict = self._sought_ray = False
 
     def obvious(self) -> Proof | None:
         """Bounds that cross, once a simplex or a ball of radius 0 has narrowed them."""
@@ -47,12 +47,17 @@ class Diagnosis:
             return None
         return Proof("infeasible", Point(np.clip(0, form.lower, form.upper), np.zeros(form.m), form.zero_normals()))
 
-    def prove(self) -> Proof | None:
-        if self._done:
-            return None
-        self._done, form = True, self._form
-        has_sets = form.comm.any(form.is_local.any() or any(isinstance(block, Ball) for block in form.blocks))
-        return (self._empty_set() if has_sets else None) or self._conflict() or self._ray()
+    def prove(self, running_away: bool) -> Proof | None:
+        """Each search is made once. That for a ray waits until the variables are `running_away`."""
+        form, proof = self._form, None
+        if not self._sought_conflict:
+            self._sought_conflict = True
+            has_sets = form.comm.any(form.is_local.any() or any(isinstance(block, Ball) for block in form.blocks))
+            proof = (self._empty_set() if has_sets else None) or self._conflict()
+        if proof or self._sought_ray or not running_away:
+            return proof
+        self._sought_ray = True
+        return self._ray()
 
     def _solutions(self, form: Form, units: Units, phase: str) -> Iterator[tuple[Point, bool]]:
         """Better and better points of a helping problem, each with whether it is polished."""
@@ -151,7 +156,7 @@ class Diagnosis:
                 cone = cone.with_local_rows(over_columns(block.Q, block.index, form.n), 0.0, 0.0)
         sizes = cone.row_sizes(units.columns)
         candidates = self._solutions(cone, Units(units.columns, np.where(sizes > 0, sizes, 1.0)), "ray")
-        for _, (point, _) in zip(range(10), candidates, strict=False):
+        for _, (point, _) in zip(range(6), candidates, strict=False):
             ray = cleaned_ray(form, np.where(abs(point.x) > 1e-9 * units.columns, point.x, 0.0))
             if ray is not None:
                 return Proof("unbounded", Point(self._feasible, np.zeros(form.m), form.zero_normals()), ray=ray)

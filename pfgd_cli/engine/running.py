@@ -81,10 +81,11 @@ class Run:
             self._watch.check(limit)
             if iterate.suspect and not self._passed:
                 before = self._watch.records
-                if proof := self._diagnosis.prove():
+                far = self._form.comm.any(abs(iterate.point.x) > 1e5 * self._lifted.units.columns)
+                if proof := self._diagnosis.prove(running_away=far):
                     return proof
                 limit += self._watch.records - before
-        return None if self._passed else self._diagnosis.prove()
+        return None if self._passed else self._diagnosis.prove(running_away=True)
 
     def _judge(self, iterate: Iterate) -> bool:
         """Keeps the best point that passes. True if there is no reason to look for a better one."""

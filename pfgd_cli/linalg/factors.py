@@ -142,6 +142,9 @@ class SparseLdl(Factor):
     def solve(self, right: Array) -> Array:
         return self._solver.solve(right)
 
+    def column_counts(self) -> Array:
+        return np.diff(self._solver.factors()[0].indptr).astype(float)
+
 
 class Cholmod(Factor):
     """Supernodal, and so much faster where the factor fills in. Positive definite; from the `cholmod` extra."""
@@ -153,6 +156,12 @@ class Cholmod(Factor):
         from cvxopt import cholmod, matrix, spmatrix
 
         if self._factor is None:
+            from threadpoolctl import ThreadpoolController
+
+            # It brings a BLAS of its own, which must not run beside our threads.
+            for library in ThreadpoolController().lib_controllers:
+                if "cvxopt" in library.filepath:
+                    library.set_num_threads(1)
             positions = (matrix(index.astype(np.int64)) for index in (self.columns, self.rows))
             self._upper = spmatrix(1.0, *positions, (self.size, self.size))
             self._factor = cholmod.symbolic(self._upper, uplo="U")
@@ -173,31 +182,58 @@ class Cholmod(Factor):
     solve_columns = solve
 
 
+class Sparse(Factor):
+    """Positive definite. The first factor shows how much it fills in, and so which way is fastest from then on."""
+
+    def __init__(self, rows: Array, columns: Array, size: int) -> None:
+        super().__init__(rows, columns, size)
+        self._way: Factor = SparseLdl(rows, columns, size)
+        self._chosen = size < 300
+        if len(rows) > 150_000 and find_spec("cvxopt"):
+            self._way, self._chosen = Cholmod(rows, columns, size), True
+        self.name = self._way.name
+
+    def factor(self, values: Array) -> bool:
+        if not self._way.factor(values):
+            return False
+        if self._chosen or not isinstance(self._way, SparseLdl):
+            return True
+        self._chosen, counts = True, self._way.column_counts()
+        flops, entries = counts @ counts, counts.sum()
+        nanoseconds: dict[type[Factor], float] = {SparseLdl: flops / 3 + 10 * entries}
+        if self.size <= LARGEST_DENSE:
+            nanoseconds[Dense] = self.size**3 / 100 + 5 * self.size**2
+        if flops > 2e7 and find_spec("cvxopt"):
+            nanoseconds[Cholmod] = flops / 20 + 30 * entries
+        if (fastest := min(nanoseconds, key=nanoseconds.__getitem__)) is SparseLdl:
+            return True
+        self._way = fastest(self.rows, self.columns, self.size)
+        return self._way.factor(values)
+
+    def solve(self, right: Array) -> Array:
+        return self._way.solve(right)
+
+    def solve_columns(self, right: Array) -> Array:
+        return self._way.solve_columns(right)
+
+
 def choose_factor(rows: Array, columns: Array, size: int, definite: bool) -> Factor:
     """The factorization that the pattern calls for."""
-    kind: type[Factor] = SparseLdl
+    kind: type[Factor] = Sparse if definite else SparseLdl
     if len(rows) == size:
         kind = Diagonal
     elif definite and (rows - columns).max() <= min(WIDEST_BAND, size // 4):
         kind = Banded
     elif size <= 100 or size <= LARGEST_DENSE and len(rows) >= size * size / (16 if definite else 6):
         kind = Dense if definite else DenseIndefinite
-    elif definite and size > 500 and len(rows) >= 4 * size:
-        separator = _widest_level(rows, columns, size)
-        if size <= LARGEST_DENSE and separator > size / 2.5 and len(rows) >= 6 * size:
-            kind = Dense
-        elif separator > 300 and len(rows) > 50_000 and find_spec("cvxopt"):
-            kind = Cholmod
+    elif definite and 2000 < size <= LARGEST_DENSE and len(rows) >= 8 * size and _has_no_locality(rows, columns, size):
+        kind = Dense
     return kind(rows, columns, size)
 
 
-def _widest_level(rows: Array, columns: Array, size: int) -> int:
-    """The largest level of a breadth-first search: a cheap guess at the dense part of the factor."""
-    from scipy.sparse.csgraph import shortest_path
-
-    graph = sp.csr_array((np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))), shape=(size, size))
-    degrees = np.bincount(rows) + np.bincount(columns)
-    ordinary = np.flatnonzero(degrees <= 5 * degrees.mean())  # hubs are eliminated last, and cause little fill
-    typical = int(np.argsort(degrees[ordinary])[len(ordinary) // 2])
-    levels = shortest_path(graph[ordinary][:, ordinary], directed=False, unweighted=True, indices=typical)
-    return int(np.bincount(levels[np.isfinite(levels)].astype(int)).max())
+def _has_no_locality(rows: Array, columns: Array, size: int) -> bool:
+    """Whether a row's neighbours are seldom each other's. So it is in a random pattern, whose factor is all but full."""
+    lower = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+    graph = lower + lower.T
+    sample = graph[:: size // 50]
+    return bool((sample @ graph).nnz > 0.5 * np.minimum(np.diff(sample.indptr) ** 2.0, size).sum())

@@ -31,7 +31,7 @@ def newton(task: Task) -> Iterator[Iterate]:
 
 
 def _iterates(task: Task, state: Interior) -> Iterator[Iterate]:
-    form, step, sizes = task.form, 0.0, _RowSizes(task)
+    form, step, inexact, sizes = task.form, 0.0, 0, _RowSizes(task)
     progress, history = _Progress(), deque[tuple[float, Array]]()
     while True:
         state.linearize()
@@ -49,7 +49,8 @@ def _iterates(task: Task, state: Interior) -> Iterator[Iterate]:
         history.append((state.t, state.stiffness))
         while len(history) > 2 and (history[1][0] > 10 * state.t or len(history) > 4):
             history.popleft()
-        idle = progress.idle(max(residual, 1e-3 * task.tol), dual_error + state.excess, state.t)
+        shortfall = form.row_dot(abs(state.rest), 1 / task.units.rows) if residual > 1e-2 * task.tol else 0.0
+        idle = progress.idle(shortfall, dual_error + state.excess, residual <= 1e-5)
         yield Iterate(
             *(state.point(), "newton", state.t, objective, objective - distance, gap, residual, step),
             ready=max(gap, residual) <= task.tol or idle > 2 and max(gap, residual) <= 1e3 * task.tol,
@@ -58,31 +59,36 @@ def _iterates(task: Task, state: Interior) -> Iterator[Iterate]:
         )
         if idle >= GIVE_UP_AFTER or 0 < state.t < 1e-30 * state.worth:
             return
-        state.factor()
-        allowed = size * max(N[2] * max(residual, min(gap, 1.0) * 1e-3), 1e-15)
-        step = _step(state, allowed, dual_error, gap)
+        allowed = size * max(N[2] * max(residual, 1e-3 * min(state.excess / scale, 1.0)), 1e-14)
+        # A t far below the other errors gains nothing, and ruins the system's condition.
+        least_t = min(state.t, max(1e-3 * (distance - state.excess), 1e-17 * scale) / max(state.degree, 1))
+        direction = _direction(state, allowed, least_t, dual_error)
+        inexact = inexact + 1 if direction.error > 30 else 0
+        if (inexact > 1 or direction.error > 1e4) and state.solve_carefully():
+            direction = _direction(state, allowed, least_t, dual_error)
+        fraction = max(N[1], 1 - min(gap, 1) ** 0.5 * 0.1) if gap > 1e-5 else 0.9997
+        primal, dual = _lengths(state, direction, fraction)
+        if max(primal, dual) > 10 * min(primal, dual) and state.t_after(direction, primal, dual) > 2 * state.t:
+            primal = dual = min(primal, dual)
+        step = state.advance(direction, primal, dual)
 
 
-def _step(state: Interior, allowed: Array, dual_error: float, gap: float) -> float:
+def _direction(state: Interior, allowed: Array, least_t: float, dual_error: float) -> Direction:
+    state.factor()
     if state.has_barriers:
         # A barrier without multipliers must be followed closely.
-        direction = state.direction(state.t * (0.1 if dual_error < 0.1 * state.excess else 1.0), allowed)
-    elif not state.degree:
-        direction = state.direction(0.0, allowed)
-    else:
-        predictor = state.direction(0.0, None)
-        primal, dual = _lengths(state, predictor, 1.0)
-        sigma = min(max((state.t_after(predictor, primal, dual) / state.t) ** 3, 1e-8), 1.0)
-        direction = state.direction(sigma * state.t, allowed, predictor)
-        if min(state.limits(direction)) < 0.1 * min(primal, dual) or min(primal, dual) < 0.02:
-            # The second-order term of a short predictor misleads.
-            plain = state.direction(max(sigma, 0.3) * state.t, allowed)
-            direction = max(direction, plain, key=lambda found: min(state.limits(found)))
-        if not state.coupled:
-            direction = _recentred(state, direction, allowed)
-    return state.advance(
-        direction, *_lengths(state, direction, max(N[1], 1 - min(gap, 1) ** 0.5 * 0.1) if gap > 1e-5 else 0.9997)
-    )
+        return state.direction(state.t * (0.1 if dual_error < 0.1 * state.excess else 1.0), allowed)
+    if not state.degree:
+        return state.direction(0.0, allowed)
+    predictor = state.direction(0.0, None)
+    primal, dual = _lengths(state, predictor, 1.0)
+    sigma = min(max((state.t_after(predictor, primal, dual) / state.t) ** 3, 1e-8, least_t / state.t), 1.0)
+    direction = state.direction(sigma * state.t, allowed, predictor)
+    if min(state.limits(direction)) < 0.1 * min(primal, dual) or min(primal, dual) < 0.02:
+        # The second-order term of a short predictor misleads.
+        plain = state.direction(max(sigma, 0.3) * state.t, allowed)
+        direction = max(direction, plain, key=lambda found: min(state.limits(found)))
+    return direction if state.coupled else _recentred(state, direction, allowed)
 
 
 def _lengths(state: Interior, direction: Direction, fraction: float) -> tuple[float, float]:
@@ -119,7 +125,7 @@ class _RowSizes:
         form, units = self._task.form, self._task.units
         norm = form.comm.sum(abs(x) @ (1 / units.columns)) if form.matrix.head else np.nan
         if not 0.5 * norm < self._norm < 2 * norm:
-            self._norm, self._sizes = norm, form.row_sizes(x) + abs(form.row_lower) + 1e-4 * units.rows
+            self._norm, self._sizes = norm, form.row_sizes(x) + abs(form.row_lower) + 1e-2 * units.rows
         return self._sizes
 
 
@@ -127,11 +133,11 @@ class _Progress:
     def __init__(self) -> None:
         self._best, self._idle = np.full(2, np.inf), 0
 
-    def idle(self, residual: float, error: float, t: float) -> int:
-        """The iterations since the rows' residual fell well, or the dual error did while the rows were met."""
-        now = np.array([residual, error])
-        better = now < 0.7 * self._best
-        self._idle = 0 if better[0] or better[1] and residual < 1e-6 else self._idle + 1
+    def idle(self, shortfall: float, error: float, rows_met: bool) -> int:
+        """The iterations since the rows' shortfall fell well, or the error did while the rows were met."""
+        now = np.array([shortfall, error])
+        better = now < 0.9 * self._best
+        self._idle = 0 if better[0] or better[1] and rows_met else self._idle + 1
         self._best = np.where(better, now, self._best)
         if better[0]:
             self._best[1] = error

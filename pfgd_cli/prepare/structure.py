@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.linalg.coupling import column_of_entries
+from pfgd_cli.linalg.coupling import column_of_entries, with_data
 from pfgd_cli.linalg.factors import LARGEST_DENSE, WIDEST_BAND
 from pfgd_cli.linalg.gram import pair_count
 from pfgd_cli.linalg.graphs import components
@@ -50,7 +50,9 @@ def find_layout(form: Form) -> Layout:
     found = user
     for linking in _candidates(user, counts, last - first):
         own = _cheap_order(form, linking)
-        if own is not None and (linking is not user or _fills_in(matrix, user)):
+        m = float(linking.sum())
+        modest = linking is not user and m**3 / 100 + 5 * m**2 <= 100 * matrix.nnz
+        if own is not None and (modest or _fills_in(matrix, linking)):
             return layout(linking, own, linking)
         if found is user and linking is not user and block_count(form, ~linking) > 1:
             found = linking
@@ -71,9 +73,18 @@ def _candidates(user: Array, counts: Array, spans: Array) -> Iterator[Array]:
 
 
 def _fills_in(matrix: Any, rows: Array) -> bool:
+    """Whether A Aᵀ over these rows is better kept dense."""
     m = int(rows.sum())
-    counts = np.diff(matrix.indptr) if rows.all() else (matrix != 0).T @ rows.astype(np.int32)
-    return m <= 100 or m <= LARGEST_DENSE and pair_count(counts[~dense_columns(counts, m)]) >= m * m / 6
+    if not 100 < m <= LARGEST_DENSE:
+        return m <= 100
+    pattern = with_data(matrix, np.ones(matrix.nnz, np.float32))
+    counts = np.diff(matrix.indptr) if rows.all() else pattern.T @ rows.astype(np.float32)
+    ordinary = ~dense_columns(counts, m)
+    if pair_count(counts[ordinary]) < m * m / 10:
+        return False
+    probes = np.zeros((len(rows), 4), np.float32)
+    probes[np.flatnonzero(rows)[np.arange(1, 8, 2) * m // 8], np.arange(4)] = 1
+    return bool(np.count_nonzero((pattern @ (pattern.T @ probes * ordinary[:, None]))[rows]) >= 0.15 * 4 * m)
 
 
 def _cheap_order(form: Form, border: Array) -> Array | None:
