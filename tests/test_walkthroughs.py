@@ -19,7 +19,10 @@ def steps(page):
     return [tuple(step.split("\n", 1)) for step in re.split(r"^\$ ", blocks, flags=re.MULTILINE)[1:]]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/walkthrough-sparse-recovery.md", "docs/walkthrough-batch.md"])
+PAGES = ["README.md", *(f"docs/walkthrough-{topic}.md" for topic in ("sparse-recovery", "batch", "survey"))]
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_the_commands_print_what_the_page_shows(tmp_path, page):
     shutil.copytree(ROOT / "problems", tmp_path / "problems")
     shutil.copy(ROOT / "Makefile", tmp_path)

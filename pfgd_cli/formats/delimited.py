@@ -113,7 +113,7 @@ def _numeric_separator(text: str) -> str | None:
         return ";"  # one column with decimal commas: two columns of whole numbers would not look like this
     if re.fullmatch(r"([-+−]?\d+(,\d+)?( +|\n|$))+", sample) and " " in sample:
         return None
-    return separator_of(sample)
+    return separator_of(sample or text)
 
 
 def _first_numeric_line(top: list[Record], path: Path) -> int:
