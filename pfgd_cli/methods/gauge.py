@@ -1,0 +1,59 @@
+"""How far a point of the smoothed dual is from the optimum, at little cost, and its record."""
+
+import numpy as np
+
+from pfgd_cli.blocks.dual import Evaluation, SmoothedDual
+from pfgd_cli.certify.optimality import gap_scale
+from pfgd_cli.methods.iterate import Iterate
+
+STALE = 10  # readings after which the smoothing loss is measured anyway
+FLOOR = 1e-7  # of the gap's scale, beside a variable's worth: all terms may vanish at the optimum
+
+
+class Gauge:
+    """Splits the error into `smoothing`, which only a smaller t mends, and `error`, which steps at this t mend."""
+
+    def __init__(self, dual: SmoothedDual) -> None:
+        self._dual, self.worth = dual, dual.worth()
+        self._norm, self._loss, self._bound, self._age, self._t = np.inf, np.inf, -np.inf, STALE, np.nan
+
+    def forget(self) -> None:
+        """The box has changed, and with it what is known of the optimum."""
+        self._bound, self._age = -np.inf, STALE
+
+    def read(self, here: Evaluation, tol: float) -> None:
+        form = self._dual.form
+        # Without any cost, every feasible point is optimal.
+        scale = max(gap_scale(here.cost, here.magnitude, form.constant), FLOOR * self.worth) if self.worth else np.inf
+        self._age += 1
+        self._read_rows(here, scale)
+        if self._age > STALE or here.t != self._t or self.error <= max(min(self._loss / scale, 1) / 10, tol):
+            if self._resize(here):
+                self._read_rows(here, scale)
+            self._loss, self._age, self._t = self._dual.smoothing_loss(here), 0, here.t
+            self._bound = max(self._bound, here.cost + form.constant - here.slack - self._loss)
+        self.smoothing = self._loss / scale
+        self.gap = self.smoothing + abs(here.slack) / scale
+
+    def _read_rows(self, here: Evaluation, scale: float) -> None:
+        if self._norm == np.inf:
+            self._resize(here)
+        self.residual = float(self._dual.form.comm.max((abs(here.gradient) / self._sizes).max(initial=0)))
+        self.error = max(self.residual, abs(here.slack) / scale)
+
+    def _resize(self, here: Evaluation) -> bool:
+        """The rows' sizes. A dense matrix or an operator is gone through again only when x has changed much."""
+        form, units, x = self._dual.form, self._dual.units, here.point.x
+        norm, costly = form.comm.sums(abs(x) @ (1 / units.columns), form.matrix.head is not None)
+        if costly and 0.8 * norm <= self._norm <= 1.25 * norm:
+            return False
+        self._norm, self._sizes = norm, form.row_sizes(x) + abs(form.row_lower) + 1e-4 * units.rows
+        return True
+
+    def iterate(self, here: Evaluation, phase: str, step: float, ready: bool, **extras: float) -> Iterate:
+        """Of the last reading."""
+        form = self._dual.form
+        extras = {"lambda": here.norm, "c_F": here.barrier, **extras, "g": here.value}
+        numbers = here.t, here.cost + form.constant, self._bound, self.gap, self.residual, step
+        extras = {name: float(extras.get(name, np.nan)) for name in ("lambda", "c_A", "c_F", "sigma", "theta", "g")}
+        return Iterate(here.point, phase, *numbers, ready, extras=extras | {"products": form.matrix.products})
