@@ -70,6 +70,16 @@ class Coupling:
             np.maximum(largest[:n], self.head.column_maxima(weights[:m]), out=largest[:n])
         return largest
 
+    def as_sparse(self, most_entries: int) -> Any:
+        """All of it as one sparse matrix; None for an operator, or a head with more entries than that."""
+        if self.head is None:
+            return self.sparse
+        if not isinstance(self.head, DenseHead) or self.head.entries.size > most_entries:
+            return None
+        head = sp.csc_array(self.head.entries)
+        head.resize(self.shape)
+        return self.sparse + head
+
     def columns(self, index: Index) -> "Coupling":
         """Some columns, in increasing order. An operator cannot be cut."""
         if isinstance(index, slice) and index == slice(0, self.shape[1]):

@@ -7,7 +7,6 @@ import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.linalg.coupling import Coupling
-from pfgd_cli.linalg.heads import DenseHead
 from pfgd_cli.linalg.local import Curvature
 from pfgd_cli.linalg.system import SingularSystem, Step
 
@@ -23,11 +22,7 @@ class PivotedSystem:
     dependent = False
 
     def __init__(self, matrix: Coupling, typical: Array) -> None:
-        self._A, self._typical = matrix.sparse, typical
-        if isinstance(matrix.head, DenseHead):
-            head = sp.csc_array(matrix.head.entries)
-            head.resize(matrix.shape)
-            self._A = self._A + head
+        self._A, self._typical = matrix.as_sparse(MOST_ENTRIES), typical
 
     def factor(self, d: Array, curvature: Curvature | None = None, least_shift: float = 0.0) -> None:
         from scipy.sparse.linalg import splu

@@ -31,7 +31,7 @@ def newton(task: Task) -> Iterator[Iterate]:
 
 
 def _iterates(task: Task, state: Interior) -> Iterator[Iterate]:
-    form, step, inexact, sizes = task.form, 0.0, 0, _RowSizes(task)
+    form, step, inexact, blocked, sizes = task.form, 0.0, 0, 0, _RowSizes(task)
     progress, history = _Progress(), deque[tuple[float, Array]]()
     while True:
         state.linearize()
@@ -62,13 +62,16 @@ def _iterates(task: Task, state: Interior) -> Iterator[Iterate]:
         allowed = size * max(N[2] * max(residual, 1e-3 * min(state.excess / scale, 1.0)), 1e-14)
         # A t far below the other errors gains nothing, and ruins the system's condition.
         least_t = min(state.t, max(1e-3 * (distance - state.excess), 1e-17 * scale) / max(state.degree, 1))
+        # Short steps near the end come from errors that are small beside a row, but not beside its least parts.
+        blocked = blocked + 1 if step < 0.1 and gap < 1e-2 and residual < 1e-6 else 0
+        allowed *= 1e-3 if blocked else 1
         direction = _direction(state, allowed, least_t, dual_error)
         inexact = inexact + 1 if direction.error > 30 else 0
-        if (inexact > 1 or direction.error > 1e4) and state.solve_carefully():
+        if (inexact > 1 or direction.error > 1e4 or blocked > 2) and state.solve_carefully():
             direction = _direction(state, allowed, least_t, dual_error)
         fraction = max(N[1], 1 - min(gap, 1) ** 0.5 * 0.1) if gap > 1e-5 else 0.9997
         primal, dual = _lengths(state, direction, fraction)
-        if max(primal, dual) > 10 * min(primal, dual) and state.t_after(direction, primal, dual) > 2 * state.t:
+        if state.degree and min(primal, dual) < 0.3 and state.t_after(direction, primal, dual) > 3 * state.t:
             primal = dual = min(primal, dual)
         step = state.advance(direction, primal, dual)
 

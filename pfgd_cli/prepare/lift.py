@@ -9,6 +9,7 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.coupling import selector
 from pfgd_cli.model.form import Form, Point, Units, over_columns
 from pfgd_cli.model.sets import Ball
+from pfgd_cli.prepare.presolve import Presolve
 
 
 @dataclass
@@ -18,6 +19,7 @@ class Lifted:
     form: Form
     units: Units
     original: Form
+    presolve: Presolve
     slack_rows: Array
     ball_rows: dict[int, slice]  # by place in `original.blocks`: the rows x − p + q = center of a 1-norm ball
 
@@ -32,6 +34,7 @@ class Lifted:
             slack, idle = point.x[self.slacks], np.zeros(len(y))
             idle[self.slack_rows] = (slack > self.form.lower[self.slacks]) & (slack < self.form.upper[self.slacks])
             y = np.where(self.form.combined(idle), 0.0, y)
+        y = self.presolve.prices(point.x, y)
         forces = [
             -y[self.ball_rows[i]] if i in self.ball_rows else next(normals) for i in range(len(self.original.blocks))
         ]
@@ -72,9 +75,9 @@ def lift(original: Form, units: Units) -> Lifted:
     blocks = [block for i, block in enumerate(original.blocks) if i not in ball_rows]
     if len(slack_rows) or ball_rows or ranged.any():
         form = replace(form, row_lower=b, row_upper=b, blocks=blocks)
-    return Lifted(
-        form, Units(np.concatenate([*columns, row_units[slack_rows]]), row_units), original, slack_rows, ball_rows
-    )
+    units = Units(np.concatenate([*columns, row_units[slack_rows]]), row_units)
+    presolve = Presolve(form, units.columns)
+    return Lifted(presolve.form, units, original, presolve, slack_rows, ball_rows)
 
 
 def _with_rows_for(form: Form, ball: Ball) -> Form:
