@@ -47,6 +47,15 @@ def test_a_saved_table_reads_as_the_clean_one(tmp_path, form):
     assert values(Job(tmp_path, PROBLEM, t=SAVED[form])) == EXPECTED
 
 
+@pytest.mark.parametrize("text", ["v\n1,5\n2,25\n", "V\nv,other\n1.5,a\n2.25,b\n"])
+def test_a_lone_word_is_a_header_or_a_title(tmp_path, text):
+    assert Job(tmp_path, "table: {file: t.csv}\ngamma: {column: v}", t=text).data.gamma.tolist() == [1.5, 2.25]
+
+
+def test_one_column_with_decimal_commas_or_two_without(tmp_path):
+    assert "if its commas are decimal marks" in refusal(tmp_path, "A: [[1], [1]]\nb: {file: b.csv}", b="1,5\n2,7")
+
+
 def test_a_company_called_total_stays(tmp_path):
     assert values(Job(tmp_path, PROBLEM, t=CLEAN + "Total,5,d\n")) == EXPECTED | {"Total": 5}
 

@@ -96,6 +96,8 @@ def _shaped(array: Any, key: Key) -> Any:
         whole = array.dtype.kind == "f" and (abs(array) < 2**53).all() and (array == np.round(array)).all()
         return array.astype(np.int64) if whole else array
     array = real(array)
+    if array.ndim == 2 and len(array) > 1 and array.shape[1] == 2 and key[-1] not in ("A", "Q", "x", "y"):
+        raise InputError("has two columns, not one; if its commas are decimal marks, save it with points")
     if key[-1] in ("x", "y") and array.ndim == 2 and array.shape[1] == 1:
         return array.reshape(-1)
     return array.reshape(()) if array.shape == (1, 1) and not is_list and key[-1] not in ("A", "Q") else array

@@ -47,10 +47,11 @@ class Sheet:
             raise InputError("only a workbook has sheets", file=source.file)
         else:
             text = delimited.read_text(path)
-            alone = wanted and wanted <= {folded(line.strip('"')) for line in delimited.head(text).split("\n")[:5]}
-            source.separator = None if alone else delimited.separator_of(text)
+            source.separator = delimited.separator_of(text)
             top = list(islice(delimited.records(text, source.separator, path), _TITLE_LINES))
             self.header_line, headers = _header(top, wanted, source)
+            if len(headers) == 1:  # then the commas below it are decimal marks, or part of a text
+                source.separator = None
             first = next((line for line, _ in top if line > self.header_line), None)
             cells = split(path, text, source, first, len(headers)) if first else ([], np.empty(0, int))
         columns, self.lines = without_empty_rows(cells)
