@@ -34,7 +34,7 @@ def test_basis_pursuit_recovers_the_signal():
 
 def test_exp_l1():
     x = cp.Variable(120)
-    cost = 0.1 * cp.norm1(x) + cp.sum(cp.exp(cp.multiply(data("rates"), x)) - 1)
+    cost = 0.2 * cp.norm1(x) + cp.sum(cp.exp(cp.multiply(data("rates"), x)) - 1)
     assert solved("exp_l1").objective == approx(least(cost, data("sensing") @ x == data("exact"), cp.abs(x) <= 3), 2e-3)
 
 

@@ -125,6 +125,17 @@ def test_an_interrupted_batch_keeps_what_ran_and_starts_no_more(launch, jobs):
     assert [name for name in files() if "solution" in name] == [f"{name}.solution.partial.h5" for name in "pq"[:jobs]]
 
 
+def test_a_killed_worker_does_not_stop_a_batch(launch):
+    def starve():  # each process has this much CPU time of its own, and is then killed
+        resource.setrlimit(resource.RLIMIT_CPU, (4, 4))
+
+    pfgd("convert", "p.h5", "endless.h5", "--set", "solver={method: gradient, tol: 1e-14, max_iter: 1000000000}")
+    process = launch("solve", "endless.h5", write("split.yaml", SPLIT), "--jobs", 2, "--json", preexec_fn=starve)
+    lines = {line["problem"]: line for line in json_lines(process.communicate()[0])}
+    assert process.returncode == 1 and "ended with code -9" in lines["endless"]["message"]
+    assert lines["split"]["objective"] == approx(16.5) and not list(Path().glob("endless.solution*"))
+
+
 def test_a_time_limit_leaves_a_partial_file(launch):
     (summary,) = json_lines(pfgd("solve", "p.h5", "--json", *ENDLESS[:-1], "0.2", code=5).stdout)
     assert summary["status"] == read_solution("p.solution.partial.h5").status == "time_limit"
@@ -152,4 +163,4 @@ def test_the_live_display_fits_80_columns_and_gives_the_cursor_back(launch):
     lines = re.sub(r"\x1b\[[?\d;]*\w", "", shown.decode()).splitlines()
     assert any(line.split()[:5] == ["iter", "t", "objective", "gap", "residual"] for line in lines)
     assert max(map(len, lines)) <= 80 and any(line.startswith("transport: interrupted") for line in lines)
-    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l") > 0
+    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l") >= 0

@@ -42,7 +42,7 @@ class Outputs:
         seen = set()
         for path in self._paths():
             check_writable(path)
-            if (real := os.path.realpath(path)) in seen:
+            if (real := os.path.realpath(path)) in seen and not is_stream(path):
                 raise InputError("is named for two outputs", file=str(path))
             seen.add(real)
 
