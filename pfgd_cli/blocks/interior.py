@@ -46,6 +46,7 @@ class Interior:
         self.degree = self.comm.sum(self.bounds.size + (self.coupled.degree + self.coupled.nu if self.coupled else 0))
         self.curved = self.comm.any(bool(self.bounds.smooth.terms or form.blocks))
         self.has_barriers = self.comm.any(bool(self.coupled and self.coupled.barriers))
+        self.has_cones = self.comm.any(bool(self.coupled and self.coupled.degree))
         self.offset: Array | float = 0.0
         self._derivatives: tuple[Array, Array] | None = None
 

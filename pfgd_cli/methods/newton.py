@@ -91,7 +91,7 @@ def _direction(state: Interior, allowed: Array, least_t: float, dual_error: floa
         # The second-order term of a short predictor misleads.
         plain = state.direction(max(sigma, 0.3) * state.t, allowed)
         direction = max(direction, plain, key=lambda found: min(state.limits(found)))
-    return direction if state.coupled else _recentred(state, direction, allowed)
+    return direction if state.has_cones else _recentred(state, direction, allowed)
 
 
 def _lengths(state: Interior, direction: Direction, fraction: float) -> tuple[float, float]:

@@ -71,7 +71,7 @@ def _solve_free(
         off = form.comm.max((abs(rest) / row_sizes).max(initial=0))
         error = form.comm.sum(np.minimum(state.theta * abs(pull) * 1e4, state.unit + abs(v)) @ abs(pull)) / state.worth
         settled = off < 1e-14 and (error < 1e-12 or error > 0.3 * earlier)
-        if step and (settled or step == CHORD_STEPS or multipliers or form.comm.any(_far_outside(state, v))):
+        if step and (settled or step == CHORD_STEPS or state.has_cones or form.comm.any(_far_outside(state, v))):
             break
         move = state.eliminate(pull, rest, 1e-15 * row_sizes)
         if move.error > 1e6:
