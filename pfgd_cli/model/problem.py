@@ -141,7 +141,7 @@ def _implied_width(keys: dict[str, Any]) -> int:
             names = SCALAR_TERMS[node["type"]].parameters.keys() - {"x", "y"} if scalar else {"center"}
             arrays += [node.get(name) for name in sorted(names)]
             arrays += node["parameters"].values() if isinstance(node.get("parameters"), dict) else ()
-    return next((len(array) for array in arrays if isinstance(array, list | tuple) or getattr(array, "ndim", 0)), 0)
+    return next((len(array) for array in arrays if isinstance(array, list | tuple) or np.ndim(array)), 0)
 
 
 def _entries(keys: dict[str, Any], name: str) -> Iterator[tuple[dict[str, Any], Key]]:
