@@ -73,7 +73,7 @@ class Centring(Interior):
         return 1e-2 * MET * sizes
 
     def _take(self, direction: Direction) -> float:
-        length = min(1.0, 0.99 * min(self.limits(direction)))
+        length = min(1.0, 0.99 * min(direction.limits))
         return self.advance(direction, length, length)
 
     def _centre(self, t: float, steps: int = WARM_STEPS) -> bool:
@@ -93,7 +93,7 @@ class Centring(Interior):
     def _size(self, direction: Direction) -> float:
         near = max(abs(direction.bounds.primal).max(initial=0), abs(direction.bounds.dual).max(initial=0))
         moved = (abs(direction.dx) / (self.units.columns + abs(self.x))).max()
-        size = max(near, moved, 1 / min(self.limits(direction)))
+        size = max(near, moved, 1 / min(direction.limits))
         if self.coupled and self.has_barriers:
             size = max(size, abs(self.coupled.level / direction.target - 1))
         return float(size)
@@ -110,7 +110,7 @@ class Centring(Interior):
                 direction = self.direction(max(target, t), allowed)
             else:
                 predictor = self.direction(0.0, None)
-                reach = min(1.0, *self.limits(predictor))
+                reach = min(1.0, *predictor.limits)
                 target = self.t * max((1 - reach) ** 2, 0.01)
                 direction = self.direction(max(target, t), allowed, predictor if reach > 0.1 and target > t else None)
             if self._take(direction) > 0.5 and target <= t and self._centre(t, COLD_STEPS // 4):
