@@ -26,6 +26,7 @@ class Direction:
     bounds: BoundStep = field(init=False)
     target: float = field(init=False)
     aim: Array | None = field(init=False)
+    limits: tuple[float, float] = field(init=False)  # the longest primal and dual steps that stay inside
 
 
 class Interior:
@@ -104,14 +105,14 @@ class Interior:
         return np.reciprocal(total, out=total)
 
     def dual_error(self) -> float:
-        """About what the pieces could gain beyond what the barrier accounts for."""
+        """About what this share's pieces could gain beyond what the barrier accounts for."""
         error = self.bounds.add(self.gain.copy(), self.bounds.z)
         theta = self.theta
         if self.coupled:
             error += self.pieces.spread(self.coupled.level * self.coupled.push_back)
         np.abs(error, out=error)
         move = np.minimum(theta * error, self.unit + abs(self.v))
-        return self.comm.sum(move @ error)
+        return float(move @ error)
 
     def solve_carefully(self) -> bool:
         """Changes to the slow and accurate system, if there is one left to change to."""
@@ -169,10 +170,10 @@ class Interior:
             gain -= target * self._damped
         found = self.eliminate(gain, self.rest, allowed, target, predictor)
         found.bounds, found.target, found.aim = bounds.step(found.dv, aim), target, aim
+        found.limits = self._limits(found)
         return found
 
-    def limits(self, direction: Direction) -> tuple[float, float]:
-        """The longest primal and dual steps that stay inside."""
+    def _limits(self, direction: Direction) -> tuple[float, float]:
         reach = -np.array([direction.bounds.primal.min(initial=0), direction.bounds.dual.min(initial=0)])
         for cone, step in zip(self.coupled.cones if self.coupled else (), direction.cones, strict=True):
             reach = np.maximum(reach, cone.reach(step))

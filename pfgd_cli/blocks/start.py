@@ -9,7 +9,7 @@ from pfgd_cli.model.form import Point
 from pfgd_cli.model.sets import Norm2
 from pfgd_cli.model.terms import Entropy
 
-T = [1.5, 1.0, 0.25, 10.0]
+T = [1.5, 1.0, 0.25, 10.0, 0.01, 0.1]
 
 
 def cold_start(state: Interior) -> None:
@@ -48,7 +48,11 @@ def cold_start(state: Interior) -> None:
     reduced = gradient - pieces.spread(form.matrix.tdot(y))
 
     worth = _worth(state, gradient, curvature, size)
-    t = T[3] * max(comm.sum(abs(reduced) @ size) / max(moving, 1), 0.01 * worth)
+    # A barrier that only doubles a term's own needs little weight.
+    weight = np.where(at_ease, T[4], T[3])
+    if bounds.weights is not None:
+        weight[bounds.add(np.zeros(len(v)), bounds.weights) > 0] = T[5]
+    t = comm.sum(weight @ np.maximum(abs(reduced) * size, 0.01 * worth * (size > 0))) / max(moving, 1) or worth
     toward = np.maximum(bounds.pick(reduced, -1), 0)
     z = np.minimum(toward, 100 * t / s) + (t if bounds.weights is None else t + bounds.weights) / s
     state.place(v, y, z, t, worth)

@@ -54,10 +54,17 @@ class Coupling:
     def abs_tdot(self, y: Array) -> Array:
         return self._combined(self._magnitudes.T, y, lambda head, y: head.mapped_tdot(np.abs, y), 1)
 
+    @cached_property
+    def _squares(self) -> Any:
+        return with_data(self.sparse, self.sparse.data**2)
+
     def gram_diagonal(self, d: Array) -> Array:
         """diag(A D Aᵀ)."""
-        squares = with_data(self.sparse, self.sparse.data**2)
-        return self._combined(squares, d, lambda head, d: head.mapped_dot(np.square, d), 0)
+        return self._combined(self._squares, d, lambda head, d: head.mapped_dot(np.square, d), 0)
+
+    def squares_tdot(self, weights: Array) -> Array:
+        """diag(Aᵀ W A)."""
+        return self._combined(self._squares.T, weights, lambda head, y: head.mapped_tdot(np.square, y), 1)
 
     def column_maxima(self, weights: Array) -> Array:
         """max over i of |A_ij| weights_i."""

@@ -97,13 +97,16 @@ class Pieces:
         """Each variable's value, for each of its pieces."""
         return _joined([values, *(values[owners] for owners, _ in self.layers)])
 
-    def sums(self, values: Array) -> Array:
+    def sums(self, values: Array, operation: np.ufunc = np.add) -> Array:
         """The sum over each variable's pieces."""
         if not self.layers:
             return values
         total = values[: self.variables].copy()
         for owners, span in self.layers:
-            total[owners] += values[span]
+            if isinstance(owners, slice):
+                operation(total[owners], values[span], out=total[owners])
+            else:
+                total[owners] = operation(total[owners], values[span])
         return total
 
     def nearest(self, x: Array) -> Array:

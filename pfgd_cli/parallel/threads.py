@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -66,10 +66,15 @@ class _Thread(Communicator):
             boxes[self.rank].put(_ABANDONED)
 
 
-def run_shares(work: Callable[[Communicator], T], shares: int, cores: int) -> list[T]:
-    """work on each of some threads, with BLAS held to what they leave. An error in one ends them all."""
+def run_shares(work: Callable[[Communicator], T], shares: int, cores: int, busy: bool = True) -> list[T]:
+    """work on each of some threads, with BLAS held to what they leave. An error in one ends them all.
+
+    A problem that is not `busy` is too small for BLAS to start threads, which spares finding its libraries.
+    """
+    # Freeing one large block makes glibc keep such memory, instead of mapping every temporary array anew.
+    bytes(31 << 20)
     if shares == 1:
-        with blas_threads(cores):
+        with blas_threads(cores) if busy else nullcontext():
             return [work(Communicator())]
     mail: list[list[SimpleQueue]] = [[SimpleQueue() for _ in range(shares)] for _ in range(shares)]
     results: list[Any] = [None] * shares

@@ -51,7 +51,7 @@ def find_layout(form: Form) -> Layout:
     for linking in _candidates(user, counts, last - first):
         own = _cheap_order(form, linking)
         m = float(linking.sum())
-        modest = linking is not user and m**3 / 100 + 5 * m**2 <= 100 * matrix.nnz
+        modest = not linking.all() and m**3 / 100 + 5 * m**2 <= 100 * matrix.nnz
         if own is not None and (modest or _fills_in(matrix, linking)):
             return layout(linking, own, linking)
         if found is user and linking is not user and block_count(form, ~linking) > 1:

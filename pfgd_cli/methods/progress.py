@@ -1,0 +1,61 @@
+"""Newton's cheap measures of each iterate, and whether they still improve."""
+
+from collections import deque
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.blocks.interior import Interior
+from pfgd_cli.certify.optimality import gap_scale
+from pfgd_cli.methods.iterate import Task
+
+
+class Progress:
+    """`measure` sets the attributes; `idle` counts the iterations without progress."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self.idle = task, 0
+        self.restart()
+
+    def restart(self) -> None:
+        """After a change of the columns in play."""
+        self._best, self._norm = np.full(2, np.inf), np.inf
+        self._history: deque[tuple[float, Array]] = deque()
+
+    def measure(self, state: Interior, resting: Array) -> None:
+        """`resting`: the totals of the terms that are not in the state's form."""
+        form, task = state.form, self._task
+        self._update_row_sizes(state)
+        total, magnitude = resting + form.totals(state.x)
+        rest = abs(state.rest)
+        self.residual = form.comm.max((rest / self.row_sizes).max(initial=0))
+        counted = form.counted
+        self.dual_error, priced, shortfall = form.comm.sums(
+            state.dual_error(), abs(state.y[counted]) @ rest[counted], (rest / task.units.rows)[counted].sum()
+        )
+        self.distance = state.excess + priced + self.dual_error
+        # Where all terms vanish at the optimum, the gap is never small beside them.
+        self.scale = max(gap_scale(total, magnitude, form.constant), 1e-4 * state.worth)
+        self.gap, self.objective = self.distance / self.scale, total + form.constant
+
+        now = np.array([shortfall * (self.residual > 1e-2 * task.tol), self.dual_error + state.excess])
+        better = now < 0.9 * self._best
+        self.idle = 0 if better[0] or better[1] and self.residual <= 1e-5 else self.idle + 1
+        self._best = np.where(better | better[0], now, self._best)
+
+        history = self._history
+        history.append((state.t, state.stiffness))
+        while len(history) > 2 and (history[1][0] > 10 * state.t or len(history) > 4):
+            history.popleft()
+
+    def holding_bounds(self) -> Array:
+        """Those whose z / s has grown since t was much larger."""
+        return self._history[-1][1] > self._history[0][1]
+
+    def _update_row_sizes(self, state: Interior) -> None:
+        """Σ_j |A_ij x_j| + |b_i|, with a floor. A large matrix is gone through again only when x has changed much."""
+        form, units = state.form, state.units
+        large = form.comm.sum(form.matrix.entries) > 200_000
+        norm = form.comm.sum((abs(state.x) / units.columns).sum()) if large else np.nan
+        if not 0.5 * norm < self._norm < 2 * norm:
+            self._norm, self.row_sizes = norm, form.row_sizes(state.x) + abs(form.row_lower) + 1e-2 * units.rows

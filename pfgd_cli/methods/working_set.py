@@ -1,0 +1,121 @@
+"""Newton's steps on just the columns that are still in play.
+
+A variable is put to rest on its bound or kink once its leverage in A D Aᵀ is negligible and its price has a wide
+margin. That price is watched at every iteration. If it ever stops holding the variable, the run goes back to where
+the variable was dropped, and is more careful from then on.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.blocks.interior import Interior
+from pfgd_cli.model.form import Point, Units
+
+LEAST_COLUMNS = 5000
+K = [0.02, 0.5, 1.0, 3.0]
+
+
+@dataclass
+class _Drop:
+    """The state from which some columns were dropped, where those rest, and the prices that keep them there."""
+
+    state: Interior
+    kept: Array
+    rest: Array
+    lowest: Array
+    highest: Array
+    totals: Array
+    strikes: int = 0
+
+
+class WorkingSet:
+    def __init__(self, state: Interior) -> None:
+        form = state.form
+        columns, rows, blocks = form.comm.sums(form.n, form.counted.stop - form.counted.start, len(form.blocks))
+        weighted = form.comm.any(state.bounds.weights is not None)
+        self._useful = columns >= 3 * rows and not blocks and not weighted and state.degree > 0
+        self._drops: list[_Drop] = []
+        self._prices: list[tuple[float, Array]] = []  # t and y of the last iterations
+        self._caution, self._wait = 1.0, 0
+
+    @property
+    def totals(self) -> Array:
+        """Of the resting variables' terms, as `Form.totals` gives them."""
+        return sum((drop.totals for drop in self._drops), np.zeros(2))
+
+    def whole(self, point: Point) -> Point:
+        for drop in reversed(self._drops):
+            x = drop.rest.copy()
+            x[drop.kept] = point.x
+            point = Point(x, point.y)
+        return point
+
+    def revised(self, state: Interior, gap: float, stalled: bool) -> Interior | None:
+        """A linearized state on other columns, if some must come back or many can go."""
+        for level, drop in enumerate(self._drops):
+            price = drop.state.form.matrix.tdot(state.y)
+            drop.strikes = drop.strikes + 1 if state.comm.any((price < drop.lowest) | (price > drop.highest)) else 0
+            if stalled or drop.strikes > (2 if gap > 1e-4 else 0):  # early prices often overshoot for a step or two
+                del self._drops[level:]
+                self._useful &= not stalled
+                self._caution, self._prices = 3 * self._caution, [(drop.state.t, drop.state.y)]
+                return drop.state
+        if not self._useful or gap < 1e-4 or state.comm.sum(state.form.n) < LEAST_COLUMNS:
+            return None
+        self._prices.append((state.t, state.y))
+        while len(self._prices) > 1 and self._prices[1][0] > K[3] * state.t:
+            del self._prices[0]
+        self._wait -= 1
+        if self._wait > 0 or self._prices[0][0] < K[3] * state.t or gap > 1:
+            return None
+        drop = self._settled(state)
+        if drop is None:
+            return None
+        self._drops.append(drop)
+        return _without_resting(drop)
+
+    def _settled(self, state: Interior) -> _Drop | None:
+        form, pieces, d = state.form, state.pieces, state.pieces.sums(state.theta)
+        diagonal = form.combined(form.matrix.gram_diagonal(d))
+        leverage = d * form.matrix.squares_tdot(ratio(diagonal > 0, diagonal))
+        total, columns = form.comm.sums(leverage.sum(), form.n)
+        rests = leverage <= K[0] * total / columns
+        if (resting := form.comm.sum(np.count_nonzero(rests))) < K[1] * columns:
+            self._wait = 1 if resting > 0.1 * columns else 2
+            return None
+
+        falls, fixed = state.gain < 0, pieces.lower == pieces.upper
+        ends = np.where(falls, pieces.lower, pieces.upper)
+        finite = np.isfinite(ends)
+        ends = np.where(finite, ends, state.v)
+        slopes = np.where(finite, pieces.derivatives(ends)[0], np.nan)
+        lowest = pieces.sums(np.where(falls | fixed, -np.inf, slopes), np.maximum)
+        highest = pieces.sums(np.where(falls & ~fixed, slopes, np.inf), np.minimum)
+        # The prices are expected to move no more than they did while t fell to a third.
+        drift = form.matrix.abs_tdot(abs(state.y - self._prices[0][1]))
+        rests &= np.minimum(state.price - lowest, highest - state.price) > K[2] * self._caution * drift
+        if form.comm.sum(np.count_nonzero(rests)) < K[1] * columns:
+            return None
+        kept = np.flatnonzero(~rests)
+        lowest[kept], highest[kept] = -np.inf, np.inf
+        return _Drop(state, kept, np.where(rests, pieces.assemble(ends), state.x), lowest, highest, np.zeros(2))
+
+
+def _without_resting(drop: _Drop) -> Interior:
+    state, form, kept = drop.state, drop.state.form, drop.kept
+    is_kept = np.zeros(form.n, bool)
+    is_kept[kept] = True
+    b = form.row_lower - form.activity(np.where(is_kept, 0.0, drop.rest))
+    columns = {"matrix": form.matrix.columns(kept), "lower": form.lower[kept], "upper": form.upper[kept]}
+    part = replace(form, costs=form.costs.take(kept), row_lower=b, row_upper=b, **columns)
+    drop.totals = np.subtract(form.totals(drop.rest), part.totals(drop.rest[kept]))
+    # Pieces and their ends keep their order in any subset of the columns.
+    pieces = state.pieces.spread(is_kept)
+    ends = np.append(pieces[state.bounds.below], pieces[state.bounds.above])
+    new = Interior(part, Units(state.units.columns[kept], state.units.rows))
+    new.place(state.v[pieces], state.y, state.bounds.z[ends], state.t, state.worth)
+    new.bounds.s = state.bounds.s[ends]
+    new.linearize()
+    return new
