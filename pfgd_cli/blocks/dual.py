@@ -26,6 +26,7 @@ class Evaluation:
     magnitude: float  # of its terms
     barrier: float  # F(x)
     slack: float  # yᵀ∇g
+    imbalance: float  # Σ |y_i ∇g_i|, in which nothing cancels
     norm: float  # λ = ‖∇g‖
 
     @property
@@ -71,8 +72,9 @@ class SmoothedDual:
         gradient[self._local_rows] = 0
         cost, magnitude = form.totals(point.x)
         mine = gradient[form.counted]
-        barrier, slack, square = form.comm.sums(barrier, y[form.counted] @ mine, mine @ mine)
-        return Evaluation(y, t, point, price, gradient, cost, magnitude, barrier, slack, np.sqrt(square))
+        priced = y[form.counted] * mine
+        barrier, slack, imbalance, square = form.comm.sums(barrier, priced.sum(), abs(priced).sum(), mine @ mine)
+        return Evaluation(y, t, point, price, gradient, cost, magnitude, barrier, slack, imbalance, np.sqrt(square))
 
     def dots(self, *pairs: tuple[Array, Array]) -> Array:
         """Inner products over the rows, in one exchange."""

@@ -15,10 +15,10 @@ class Intervals:
         self._box, self._ends = np.array([lower, upper]), np.array([pieces.lower, pieces.upper])
         self._unit, self._last = unit, start
         self._smooth = Costs(((index, term) for index, term in costs if term.smooth), costs.size)
-        self._curved = np.zeros(costs.size, bool)
-        for index, _ in self._smooth:
-            self._curved[index] = True
         self._movable = lower < upper
+        first, last = (self._smooth.derivatives(end)[0] for end in (lower, upper))
+        self._curved = first != last  # a smooth term may well be straight, like exp with a rate of 0
+        self._slope = pieces.slope + pieces.spread(np.where(self._curved, 0.0, first))
 
         # For each later piece, at the kink where it starts: the slopes of ψ on both sides, and that of F.
         self._kinks: list[tuple[Index, Array, Array, Array, Array]] = []
@@ -48,7 +48,7 @@ class Intervals:
             if not count(at):
                 continue
             own = at if isinstance(piece, slice) else piece[at]
-            box, ends, pull = self._box[:, at], self._ends[:, own], price[at] - pieces.slope[own]
+            box, ends, pull = self._box[:, at], self._ends[:, own], price[at] - self._slope[own]
             if curved:
                 found = smooth_root(self._smooth.take(at), pull, t, box, ends, self._last[at], self._unit[at])
             else:

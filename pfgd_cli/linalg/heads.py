@@ -67,7 +67,17 @@ class OperatorHead:
     def _probed(self, product: Any, function: np.ufunc, weights: Array) -> Array:
         rng, scale = np.random.default_rng(0), np.sqrt(weights) if function is np.square else weights
         squares = sum(product(scale * rng.standard_normal(len(scale))) ** 2 for _ in range(self.PROBES)) / self.PROBES
-        return np.asarray(squares if function is np.square else np.sqrt(squares))
+        return self._evened(np.asarray(squares)) if function is np.square else np.sqrt(squares)
+
+    def _evened(self, squares: Array) -> Array:
+        """Draws the estimates together as far as chance explains their spread, which would distort a metric."""
+        if np.count_nonzero(positive := squares > 0) < 3:
+            return squares
+        logs, noise = np.log(squares[positive]), 2 / (self.PROBES - 1)  # the variance of log χ²
+        offsets, limit = logs - logs.mean(), 8 * np.sqrt(noise)
+        chance = np.where(abs(offsets) < limit, offsets, 0.0) * noise / max(logs.var(), noise)
+        squares[positive] = np.exp(logs - chance + noise / 2)
+        return squares
 
     def mapped_dot(self, function: np.ufunc, x: Array) -> Array:
         return self._probed(self.dot, function, x)

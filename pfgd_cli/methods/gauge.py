@@ -27,19 +27,28 @@ class Gauge:
         scale = max(gap_scale(here.cost, here.magnitude, form.constant), FLOOR * self.worth) if self.worth else np.inf
         self._age += 1
         self._read_rows(here, scale)
-        if self._age > STALE or here.t != self._t or self.error <= max(min(self._loss / scale, 1) / 10, tol):
+        self.smoothing = self._loss / scale
+        if self._age > STALE or here.t != self._t or self.settled(tol):
             if self._resize(here):
                 self._read_rows(here, scale)
             self._loss, self._age, self._t = self._dual.smoothing_loss(here), 0, here.t
             self._bound = max(self._bound, here.cost + form.constant - here.slack - self._loss)
         self.smoothing = self._loss / scale
-        self.gap = self.smoothing + abs(here.slack) / scale
+        self.gap = self.smoothing + self._imbalance
 
     def _read_rows(self, here: Evaluation, scale: float) -> None:
         if self._norm == np.inf:
             self._resize(here)
         self.residual = float(self._dual.form.comm.max((abs(here.gradient) / self._sizes).max(initial=0)))
-        self.error = max(self.residual, abs(here.slack) / scale)
+        self._imbalance = here.imbalance / scale
+        self.error = max(self.residual, self._imbalance)
+
+    def settled(self, tol: float) -> bool:
+        """Whether more steps at this t would gain little beside a smaller t."""
+        rows = max(min(self.smoothing, 1) / 10, tol)
+        # Where the rows force variables onto their bounds, y has no limit, and the imbalance never falls.
+        share = 4 if self.residual <= rows / 1000 else 0.5
+        return self.residual <= rows and self._imbalance <= max(share * self.smoothing, tol / 2)
 
     def _resize(self, here: Evaluation) -> bool:
         """The rows' sizes. A dense matrix or an operator is gone through again only when x has changed much."""

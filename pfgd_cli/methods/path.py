@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pfgd_cli.arrays import ratio
 from pfgd_cli.blocks.box import Box
 from pfgd_cli.blocks.dual import Evaluation, SmoothedDual
 from pfgd_cli.methods.gauge import Gauge
@@ -11,6 +12,7 @@ from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.methods.steps import Steps
 
 LEAST_RATIO = 0.2  # of one t to the one before
+REFRESH = 5  # steps between updates of the metric, where one costs no more than a product
 SUSPECT_AFTER = 2000  # steps without progress
 SUSPECT_GROWTH, MOST_GROWTH = 1e5, 1e14  # of the box
 MOST_FAILURES = 14  # of the full test, or of the steps to move
@@ -24,6 +26,7 @@ class Path:
         self._box = Box(task.form, task.units, task.start.x if task.start else None)
         self._dual = SmoothedDual(task.form, task.units, self._box)
         self._gauge, self._steps = Gauge(self._dual), kind(self._dual)
+        self._sparse = not task.form.comm.any(task.form.matrix.head is not None)
         self._aim = task.tol  # lowered whenever the full test is stricter than the gauge
         self._count = self._renewed = self._improved = self._failures = 0
         self._best_error, self._sigma, self._suspect = np.inf, 0.0, False
@@ -86,14 +89,16 @@ class Path:
         rejected = max(gauge.gap, gauge.residual) <= self._aim
         if rejected:
             self._aim, self._failures = self._aim * (0.3 if self._failures else 0.7), self._failures + 1
-        smooth_enough = gauge.smoothing <= self._aim / 2
-        if rejected or not smooth_enough and (stuck or gauge.error <= max(min(gauge.smoothing, 1) / 10, self._aim)):
-            t = here.t if smooth_enough else here.t * max(LEAST_RATIO, 0.4 * self._aim / gauge.smoothing)
+        smooth_enough = (gauge.gap if gauge.residual < self._aim / 1000 else gauge.smoothing) <= self._aim / 2
+        if rejected or not smooth_enough and (stuck or gauge.settled(self._aim)):
+            t = here.t if smooth_enough else here.t * np.clip(ratio(0.4 * self._aim, gauge.smoothing), LEAST_RATIO, 0.8)
             return self._begin_stage(self._next_stage(here, t, rejected))
         if stuck or self._count - self._renewed >= max(20, self._count // 2):
             if box.artificial and box.widen(box.pressed(x, 0.01)):
                 here = self._refitted(here)
             self._renew(here)
+        elif self._sparse and self._count % REFRESH == 0:
+            self._steps.measure_by(self._dual.diagonal(here))
         return here
 
     def _diverges(self, here: Evaluation) -> bool:

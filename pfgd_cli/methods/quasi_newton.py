@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from pfgd_cli.arrays import Array
+from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.blocks.dual import Evaluation, SmoothedDual
 from pfgd_cli.methods.steps import Steps
 
 PAIRS = 20
+FEW_ROWS = 150  # up to which the pairs span all rows, which mends any conditioning; a part of them would not
 MOST_TRIALS = 50
 LONGEST = 1e6  # beyond it, g may well fall forever
 
@@ -19,9 +20,22 @@ class QuasiNewtonSteps(Steps):
 
     def __init__(self, dual: SmoothedDual) -> None:
         super().__init__(dual)
-        self._moves, self._changes = np.zeros((2, PAIRS, dual.form.m))
-        self._products = np.zeros((PAIRS, PAIRS))  # of each move with each change that is no older
+        rows = int(dual.form.comm.sum(np.count_nonzero(~dual.form.is_local[dual.form.counted])))
+        pairs = max(PAIRS, 3 * rows // 2) if rows <= FEW_ROWS else PAIRS
+        self._moves, self._changes = np.zeros((2, pairs, dual.form.m))
+        self._products = np.zeros((pairs, pairs))  # of each move with each change that is no older
         self._order: list[int] = []  # the pairs' places, oldest first
+
+    def renew(self, here: Evaluation, diagonal: Array) -> None:
+        if self._order:  # g curves more as t falls, by about as much as its diagonal does
+            counted = self.dual.form.counted
+            change = ratio(self.diagonal[counted], diagonal[counted])
+            logs = np.log(change[(change > 0) & (change < np.inf)])
+            total, rows = self.dual.form.comm.sums(logs.sum(), len(logs))
+            factor = np.exp(total / max(rows, 1))
+            self._moves *= factor
+            self._products *= factor
+        super().renew(here, diagonal)
 
     def forget(self) -> None:
         super().forget()
@@ -38,7 +52,7 @@ class QuasiNewtonSteps(Steps):
         return there if secant.move > 0 else None
 
     def remember(self, move: Array, change: Array) -> None:
-        place = self._order.pop(0) if len(self._order) == PAIRS else len(self._order)
+        place = self._order.pop(0) if len(self._order) == len(self._moves) else len(self._order)
         self._order.append(place)
         self._moves[place], self._changes[place] = move, change
         self._products[: len(self._order), place] = self._dots(self._moves, change)

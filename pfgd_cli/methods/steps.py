@@ -37,7 +37,11 @@ class Steps:
         self.dual, self.alpha, self.length = dual, 1.0, 0.0
 
     def renew(self, here: Evaluation, diagonal: Array) -> None:
-        """The function has changed, or the metric M = 1 / diagonal has."""
+        """Starts afresh from here, since the function may have changed."""
+        self.measure_by(diagonal)
+
+    def measure_by(self, diagonal: Array) -> None:
+        """M = 1 / diagonal."""
         self.diagonal, self.metric = diagonal, ratio(diagonal > 0, diagonal)
 
     def forget(self) -> None:
