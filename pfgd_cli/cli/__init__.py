@@ -11,6 +11,7 @@ from pfgd_cli.cli import check, completion, convert, generate, info, plot, schem
 from pfgd_cli.cli.flags import example
 from pfgd_cli.cli.text import complain
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.parallel.launcher import launch
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Aborted
 
 
@@ -22,6 +23,10 @@ class _Commands(click.Group):
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
         try:
             return super().invoke(ctx)
+        except click.UsageError:
+            if not launch().rank:
+                raise
+            ctx.exit(0)  # the first rank says it, and a launcher may kill that one as soon as another fails
         except InputError as error:
             complain("error", str(error))
             ctx.exit(2)

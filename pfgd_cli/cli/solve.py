@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import gc
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pfgd_cli.cli import flags
+from pfgd_cli.cli.mpi import join_ranks, refuse_copies
 from pfgd_cli.formats.atomic import is_stream
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Interruption
 from pfgd_cli.studies.streams import print_result
 
 if TYPE_CHECKING:
-    from pfgd_cli.studies.job import Job
+    from pfgd_cli.studies.job import Job, Report
 
 
 @click.command(
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
         "pfgd solve plan.yaml -o plan.csv --rows prices.csv",
         "pfgd solve plan.yaml --set gamma=0.5 --warm-start plan.solution.h5",
         "pfgd solve problems/*.yaml --jobs 4 --json | jq .objective",
+        "mpiexec -n 8 pfgd solve big.h5 --mpi",
     )
 )
 @click.argument("problems", metavar="PROBLEM...", nargs=-1, required=True, type=flags.FILE)
@@ -50,6 +53,7 @@ if TYPE_CHECKING:
 @flags.overrides
 @flags.warm_start
 @click.option("-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Solve N problems at once.")
+@click.option("--mpi", is_flag=True, help="Share the columns among the ranks of mpiexec or srun.")
 @flags.relax
 @flags.quiet
 @flags.verbose
@@ -66,6 +70,7 @@ def solve(
     overrides: tuple[str, ...],
     warm_start: str | None,
     jobs: int,
+    mpi: bool,
     relax: bool,
     quiet: bool,
     verbose: bool,
@@ -81,11 +86,15 @@ def solve(
     """
     claims = [("-o", path) for path in output] + [("--rows", rows), ("--trace", trace)]
     _check_call(len(problems), claims, as_json)
+    if not mpi:
+        refuse_copies("add --mpi")
+    elif jobs > 1:
+        raise click.UsageError("with --mpi, all ranks work on one problem at a time; leave out --jobs")
     options = flags.given_options(solver)
     with Interruption() as interruption:
         with _unwatched_by_gc():
-            from pfgd_cli.studies.batch import distinct_stems
-            from pfgd_cli.studies.job import Job
+            from pfgd_cli.studies.batch import distinct_stems, run_all
+            from pfgd_cli.studies.job import Job, Watcher
             from pfgd_cli.studies.outputs import Outputs
 
         def outputs(stem: str) -> Outputs:
@@ -101,7 +110,16 @@ def solve(
             Job(path, outputs(stem), overrides, relax, options, warm_start=warm_start, wants_digest=alone and not quiet)
             for path, stem in zip(problems, stems, strict=True)
         ]
-        code = _run(work, stems, jobs, interruption, as_json, quiet, verbose)
+        run = partial(run_all, work, jobs)
+        if mpi:
+            ranks = join_ranks(interruption)
+            from pfgd_cli.studies.ranks import run_on_ranks
+
+            run = partial(run_on_ranks, work, ranks)
+            if ranks.rank:  # the first rank tells the outcome, and a launcher takes its exit code for the job's
+                list(run(lambda _: Watcher(), interruption))
+                return
+        code = _run(work, stems, run, interruption, as_json, quiet, verbose)
     sys.exit(code)
 
 
@@ -128,7 +146,7 @@ def _check_call(problems: int, claims: Sequence[tuple[str, str | None]], as_json
 def _run(
     work: Sequence[Job],
     labels: Sequence[str],
-    processes: int,
+    run: Callable[..., Iterator[tuple[int, Report]]],
     interruption: Interruption,
     as_json: bool,
     quiet: bool,
@@ -137,12 +155,11 @@ def _run(
     from pfgd_cli.cli import reports
     from pfgd_cli.cli.progress import Display
     from pfgd_cli.formats.records import json_line
-    from pfgd_cli.studies.batch import run_all
 
     outputs, ended = work[0].outputs, {}
     shares_screen = "-" in (*outputs.solutions, outputs.rows, outputs.trace, work[0].path)
     with Display(len(work), quiet, verbose, live=not shares_screen) as display:
-        for i, report in run_all(work, processes, lambda i: display.watch(i, labels[i]), interruption):
+        for i, report in run(lambda i: display.watch(i, labels[i]), interruption):
             ended[i] = report
             display.finish(i)
             if len(work) == 1 and not quiet and report.result.method:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pfgd_cli.cli import flags
+from pfgd_cli.cli.mpi import refuse_copies
 from pfgd_cli.cli.text import duration, number
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.studies.interruption import Interruption
@@ -62,6 +63,7 @@ def sweep(
     The table has a line for each value: status, objective, nonzeros, iterations and seconds. The exit code is that of
     a batch of these solves.
     """
+    refuse_copies("start a sweep without mpiexec")
     if len(over) > 1:
         raise click.UsageError("a sweep is over one key; fix the others with --set")
     options = flags.given_options(solver)

@@ -12,6 +12,7 @@ from pfgd_cli.certify.cleaning import cleaned_rows
 from pfgd_cli.certify.feasibility import feasibility
 from pfgd_cli.engine.watch import Watch
 from pfgd_cli.linalg.coupling import selector
+from pfgd_cli.linalg.factors import LARGEST_DENSE
 from pfgd_cli.linalg.heads import OperatorHead
 from pfgd_cli.methods.choice import method_named
 from pfgd_cli.methods.iterate import Task
@@ -61,7 +62,8 @@ class Diagnosis:
 
     def _solutions(self, form: Form, units: Units, phase: str) -> Iterator[tuple[Point, bool]]:
         """Better and better points of a helping problem, each with whether it is polished."""
-        name = "lbfgs" if isinstance(form.matrix.head, OperatorHead) else "newton"
+        too_wide = form.shared > LARGEST_DENSE and not form.matrix.head
+        name = "lbfgs" if too_wide or isinstance(form.matrix.head, OperatorHead) else "newton"
         lifted = lift(form, units)
         task = Task(lifted.form, lifted.units, Options(), TOL if name == "newton" else 1e-6)
         for _, iterate in zip(range(MOST_STEPS[name]), method_named(name)(task), strict=False):

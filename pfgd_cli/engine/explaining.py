@@ -22,8 +22,11 @@ def _listed(items: list[str], total: int | None = None) -> str:
 
 
 def _names(axis: Axis, positions: Array) -> str:
-    noun = axis.noun + "s" * (len(positions) > 1)
-    return f"{noun} {_listed([str(axis.name(i)) for i in positions[:NAMED]], len(positions))}"
+    return _noun_and_names(axis.noun, [str(axis.name(i)) for i in positions[:NAMED]], len(positions))
+
+
+def _noun_and_names(noun: str, names: list[str], total: int) -> str:
+    return f"{noun}{'s' * (total > 1)} {_listed(names[:NAMED], total)}"
 
 
 def conflict_of(rows: Axis, changes: Array) -> list[dict[str, Any]]:
@@ -66,7 +69,8 @@ def _disagreeing_totals(data: ProblemData, form: Form, y: Array, sides: Array) -
         member[involved[group == k]] = 1
         sums.append(form.matrix.tdot(member))
         totals.append(sides[involved[group == k]].sum())
-    if not all(np.allclose(other, sums[0], rtol=1e-9, atol=0) for other in sums[1:]) or np.ptp(totals) == 0:
+    unlike = [not np.allclose(other, sums[0], rtol=1e-9, atol=0) for other in sums[1:]]
+    if form.comm.any(unlike) or np.ptp(totals) == 0:
         return None
     phrases = [
         f"the {labels[k]} totals {'sum ' * (i == 0)}to {totals[k]:,.12g}" for i, k in enumerate(np.argsort(first))
@@ -79,7 +83,11 @@ def explain_empty_set(data: ProblemData, form: Form, proof: Point) -> str:
     weighted = np.flatnonzero(form.matrix.abs_tdot(abs(proof.y)))
     suspects = [np.flatnonzero(form.lower > form.upper), weighted]
     suspects += [block.index[normal != 0] for block, normal in zip(form.blocks, proof.normals, strict=True)]
-    variable = int(np.concatenate(suspects)[0])
+    mine = [_empty_at(data, int(group[0])) if len(group) else "" for group in suspects]
+    return next(text for texts in zip(*form.comm.gather(mine), strict=True) for text in texts if text)
+
+
+def _empty_at(data: ProblemData, variable: int) -> str:
     names = []
     for block in data.blocks:
         if isinstance(block, Ball | Simplex | LocalRows) and len(at := np.flatnonzero(block.index == variable)):
@@ -92,8 +100,10 @@ def explain_empty_set(data: ProblemData, form: Form, proof: Point) -> str:
     return f"a local set is empty: no point within the bounds lies in {_listed(names)}"
 
 
-def explain_ray(data: ProblemData, ray: Array) -> str:
-    ray = ray[: data.variables.size]
-    moves = [(np.flatnonzero(ray > 0), "rise"), (np.flatnonzero(ray < 0), "fall")]
-    parts = [f"{_names(data.variables, at)} {verb}{'s' * (len(at) == 1)}" for at, verb in moves if len(at)]
+def explain_ray(data: ProblemData, form: Form, ray: Array) -> str:
+    ray, parts = ray[: data.variables.size], []
+    for at, verb in (np.flatnonzero(ray > 0), "rise"), (np.flatnonzero(ray < 0), "fall"):
+        names = sum(form.comm.gather([str(data.variables.name(i)) for i in at[:NAMED]]), [])
+        if total := int(form.comm.sum(len(at))):
+            parts.append(f"{_noun_and_names('variable', names, total)} {verb}{'s' * (total == 1)}")
     return f"the objective improves without limit as {' and '.join(parts)}"

@@ -35,8 +35,9 @@ def fill(result: Result, data: ProblemData, shares: Shares, outcomes: list[Outco
 
 def _fill_point(result: Result, data: ProblemData, form: Form, point: Point, activity: Array) -> None:
     result.x, result.local_prices = point.x[: data.variables.size] + 0.0, local_prices(data, form, point)
-    activity[form.residual_rows] += point.x[form.residual_columns]
-    result.row_activity = activity[: data.rows.size]
+    misfits = np.zeros(form.m)
+    misfits[form.residual_rows] = point.x[form.residual_columns]
+    result.row_activity = (activity + form.combined(misfits))[: data.rows.size]
 
 
 def _fill_measure(result: Result, data: ProblemData, shares: Shares, outcomes: list[Any]) -> None:
@@ -52,10 +53,10 @@ def _fill_measure(result: Result, data: ProblemData, shares: Shares, outcomes: l
 
 def _fill_proof(result: Result, data: ProblemData, shares: Shares, proofs: list[Any]) -> None:
     form, point = shares.whole, shares.join([proof.point for proof in proofs])
-    _fill_point(result, data, form, point, form.matrix.dot(point.x))
+    _fill_point(result, data, form, point, form.activity(point.x))
     if result.status == "unbounded":
         ray = np.concatenate([proof.ray for proof in proofs])
-        result.certificate, result.message = ray[: data.variables.size], explain_ray(data, ray)
+        result.certificate, result.message = ray[: data.variables.size], explain_ray(data, form, ray)
         return
     result.certificate = point.y[: data.rows.size]
     if proofs[0].changes is None:

@@ -1,11 +1,11 @@
 """A whole form's shares, and vectors between the two."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.model.form import Form, Point
+from pfgd_cli.model.form import NO_INDEX, Form, Point
 
 
 @dataclass
@@ -13,6 +13,7 @@ class Shares:
     whole: Form
     columns: list[slice]
     row_ids: list[Array]
+    foreign: Array = field(default_factory=lambda: NO_INDEX)  # if `whole` is itself a rank's: rows that others report
 
     def _members(self, rank: int) -> list[Array]:
         return [block.spread(block.within(self.columns[rank])) for block in self.whole.blocks]
@@ -25,7 +26,8 @@ class Shares:
         joined = np.zeros(self.whole.m)
         for ids, part in zip(self.row_ids, parts, strict=True):
             joined[ids] = part
-        return joined
+        joined[self.foreign] = 0
+        return self.whole.combined(joined)
 
     def join(self, parts: list[Point]) -> Point:
         normals = self.whole.zero_normals()

@@ -39,7 +39,7 @@ def solve(
     `interrupted`. Nothing is printed.
     """
     began, data = time.perf_counter(), data_of(problem)
-    chosen = _options(data, options)
+    chosen = chosen_options(data, options)
     watch = Watch(chosen, data.sign, on_iteration, stop, began)
     with np.errstate(all="ignore"):
         form = form_of(data)
@@ -55,12 +55,19 @@ def solve(
                 mine = shares.cut(start, comm.rank) if start else None
                 return Run(share, chosen, replace(watch, comm=comm), mine).outcome(methods)
 
-        outcomes = run_shares(work, len(columns), chosen.cores)
-        result = Result(problem=problem.name, status="", tol=chosen.tolerance)
-        fill(result, data, shares, outcomes)
-    remarks = [f"auto chose {methods[0]}: {reason}"] * (chosen.method == "auto")
-    result.message = result.message or "; ".join(dict.fromkeys([*remarks, *outcomes[0].remarks]))
+        outcomes = run_shares(work, len(columns), chosen.cores, busy=form.matrix.entries > 1000 or form.m > 60)
+        result = result_of(problem.name, data, chosen, shares, outcomes, f"{methods[0]}: {reason}")
     result.seconds["solve"] = time.perf_counter() - began
+    return result
+
+
+def result_of(
+    name: str, data: ProblemData, options: Options, shares: Shares, outcomes: list[Outcome], choice: str
+) -> Result:
+    result = Result(problem=name, status="", tol=options.tolerance)
+    fill(result, data, shares, outcomes)
+    remarks = [f"auto chose {choice}"] * (options.method == "auto")
+    result.message = result.message or "; ".join(dict.fromkeys([*remarks, *outcomes[0].remarks]))
     return result
 
 
@@ -69,7 +76,7 @@ def describe(problem: Problem, **options: Any) -> dict[str, Any]:
     data = data_of(problem)
     form = form_of(data)
     layout = find_layout(form)
-    methods, reason = choose(form, len(layout.border), _options(data, options))
+    methods, reason = choose(form, len(layout.border), chosen_options(data, options))
     factorization = "none"
     if methods[0] == "newton":
         share = form.share(slice(0, form.n), layout.rows_of(slice(0, form.n)), len(layout.border), Communicator())
@@ -81,5 +88,5 @@ def describe(problem: Problem, **options: Any) -> dict[str, Any]:
     return {"method": methods[0], "reason": reason, "factorization": factorization, **found}
 
 
-def _options(data: ProblemData, given: dict[str, Any]) -> Options:
+def chosen_options(data: ProblemData, given: dict[str, Any]) -> Options:
     return read_options(data.solver | {name: value for name, value in given.items() if value is not None})

@@ -85,7 +85,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
     try:
         origin.overrides = Overrides([overrides] if isinstance(overrides, str) else overrides)
         tree = _raw_tree(inputs[0] if inputs else None, relax, origin, warnings)
-        tree = _problem_tree(interpret(origin.overrides.replace_keys(tree), (), warnings))
+        tree = problem_tree(interpret(origin.overrides.replace_keys(tree), (), warnings))
         references, name_columns, constraints, shares = References(folder, inputs), None, [], {}
         if tables.uses_tables(tree):
             compiler = tables.Tables(tree, folder, inputs, warnings)
@@ -155,7 +155,7 @@ def _mapping(tree: Any) -> dict[str, Any]:
     return tree
 
 
-def _problem_tree(tree: dict[str, Any]) -> dict[str, Any]:
+def problem_tree(tree: dict[str, Any]) -> dict[str, Any]:
     """The tree without the keys that describe the file."""
     if tree.get("format_version") is not None:
         check_version(tree["format_version"])

@@ -30,7 +30,7 @@ def save(problem: Problem, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     if (kind := KINDS.get(path.suffix.lower())) is None:
         raise InputError(f"a problem is written as {', '.join(KINDS)}; give one of these extensions", file=str(path))
-    tree = {"format_version": FORMAT_VERSION, **_plain_keys(problem, picks_by_name=kind != "HDF5")}
+    tree = {"format_version": FORMAT_VERSION, **plain_keys(problem, picks_by_name=kind != "HDF5")}
     with replacing(path) as temporary:
         try:
             {"YAML": _write_yaml, "JSON": _write_json, "HDF5": _write_hdf5}[kind](tree, temporary)
@@ -38,7 +38,7 @@ def save(problem: Problem, path: str | os.PathLike[str]) -> None:
             raise InputError(f"a name is not valid Unicode: {error}", file=str(path)) from None
 
 
-def _plain_keys(problem: Problem, picks_by_name: bool) -> dict[str, Any]:
+def plain_keys(problem: Problem, picks_by_name: bool) -> dict[str, Any]:
     """The keys with nothing but mappings, lists, texts, flags, numbers, and dense or csc arrays."""
     keys, data = keys_of(problem), data_of(problem)
     if is_operator(data.A):

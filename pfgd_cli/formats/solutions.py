@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.formats.atomic import replacing
 from pfgd_cli.formats.records import csv_table, plain
 from pfgd_cli.formats.sources import FORMAT_VERSION
+from pfgd_cli.formats.streamed import Streamed, pieces
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
 
@@ -43,16 +45,19 @@ def write_solution(path: Path, result: Result, trace: str | None = None, name_co
     if extension == ".json":
         write_text(path, _json_pieces(contents))
         return
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with replacing(path) as temporary, temporary.open("wb+") as file:
         if extension == ".npz":
-            np.savez(file, **_typed(contents, str))
-        else:
-            file.write(_hdf5_image(contents))
+            _write_npz(file, contents)
+        elif isinstance(result.x, Streamed):
+            _write_hdf5(file, contents)
+        else:  # in memory first, because the HDF5 library does not recover from a full disk
+            _write_hdf5(image := io.BytesIO(), contents)
+            file.write(image.getbuffer())
 
 
-def write_text(path: Path, pieces: Iterable[str]) -> None:
+def write_text(path: Path, texts: Iterable[str]) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        file.writelines(pieces)
+        file.writelines(texts)
 
 
 def solution_csv(result: Result, name_columns: NameColumns = None) -> Iterator[str]:
@@ -75,18 +80,30 @@ def _table(columns: dict[str, Any], point: Array | None) -> Iterator[str]:
 
 def _names(names: Sequence[str] | None, values: Array | None) -> Any:
     if names is not None:
-        return list(names)
-    return None if values is None else np.arange(len(values), dtype=np.int32 if len(values) < 2**31 else np.int64)
+        return names if isinstance(names, Streamed) else list(names)
+    if values is None:
+        return None
+    kind = np.dtype(np.int32 if len(values) < 2**31 else np.int64)
+    return Streamed(len(values), kind, lambda start, stop: np.arange(start, stop, dtype=kind))
 
 
 def _json_pieces(contents: dict[str, Any]) -> Iterator[str]:
     """One key on a line, so that `head` shows the summary."""
     for i, (key, value) in enumerate(contents.items()):
-        if isinstance(value, np.ndarray):
-            finite = np.isfinite(value)
-            value = (value if finite.all() else np.where(finite, value.astype(object), np.array(None))).tolist()
-        yield f'{"," if i else "{"}\n "{key}": {json.dumps(value, allow_nan=False)}'
+        yield f'{"," if i else "{"}\n "{key}": '
+        yield from (
+            _json_list(value) if isinstance(value, np.ndarray | Streamed) else [json.dumps(value, allow_nan=False)]
+        )
     yield "\n}\n"
+
+
+def _json_list(vector: Array | Streamed) -> Iterator[str]:
+    yield "["
+    for span, piece in pieces(vector):
+        if piece.dtype.kind == "f" and not (finite := np.isfinite(piece)).all():
+            piece = np.where(finite, piece.astype(object), np.array(None))
+        yield ", " * bool(span.start) + json.dumps(piece.tolist())[1:-1]
+    yield "]"
 
 
 def _typed(contents: dict[str, Any], text_type: Any) -> dict[str, Any]:
@@ -121,12 +138,36 @@ def _storable(text: str) -> str:
     return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
-def _hdf5_image(contents: dict[str, Any]) -> memoryview:
-    """The file's bytes. They are built in memory because the HDF5 library does not recover from a full disk."""
+def _stored_pieces(vector: Streamed, text_type: Any) -> Iterator[tuple[slice, Array]]:
+    for span, piece in pieces(vector):
+        yield span, _texts(piece.tolist(), text_type) if piece.dtype.hasobject else piece
+
+
+def _write_hdf5(stream: Any, contents: dict[str, Any]) -> None:
     import h5py
 
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        for key, value in _typed(contents, h5py.string_dtype()).items():
-            (file if isinstance(value, np.ndarray) else file.attrs)[key] = value
-    return image.getbuffer()
+    text = h5py.string_dtype()
+    with h5py.File(stream, "w") as file:
+        for key, value in _typed(contents, text).items():
+            if isinstance(value, Streamed):
+                dataset = file.create_dataset(key, len(value), text if value.dtype.hasobject else value.dtype)
+                for span, piece in _stored_pieces(value, text):
+                    dataset[span] = piece
+            else:
+                (file if isinstance(value, np.ndarray) else file.attrs)[key] = value
+
+
+def _write_npz(stream: Any, contents: dict[str, Any]) -> None:
+    with zipfile.ZipFile(stream, "w") as archive:
+        for key, value in _typed(contents, str).items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                if not isinstance(value, Streamed):
+                    np.save(member, value, allow_pickle=False)
+                    continue
+                kind = value.dtype
+                if kind.hasobject:  # the longest name sets the width of all
+                    kind = np.result_type(*{piece.dtype for _, piece in _stored_pieces(value, str)})
+                header = {"descr": kind.str, "fortran_order": False, "shape": (len(value),)}
+                np.lib.format.write_array_header_1_0(member, header)
+                for _, piece in _stored_pieces(value, str):
+                    member.write(piece.astype(kind).tobytes())

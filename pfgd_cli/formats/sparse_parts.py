@@ -30,11 +30,10 @@ def compressed(layout: str, shape: Any, data: Array, indices: Array, indptr: Arr
     data, indices, indptr = real(data).reshape(-1), _whole(indices, "indices"), _whole(indptr, "indptr")
     if len(indptr) != outer + 1:
         raise InputError(f"indptr has {len(indptr)} entries, but a {layout} matrix of shape {shape} needs {outer + 1}")
-    if indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any():
-        raise InputError("indptr must start at 0 and never decrease (indices are 0-based)")
+    require_rising(indptr)
     if not len(data) == len(indices) == indptr[-1]:
         raise InputError(f"indptr ends at {indptr[-1]}, but there are {len(data)} data and {len(indices)} indices")
-    _require_below(indices, inner, "indices")
+    require_below(indices, inner, "indices")
     kind = np.int32 if len(data) < MAX_SIDE else np.int64
     parts = data, indices.astype(kind, copy=False), indptr.astype(kind, copy=False)
     return (sp.csr_array if layout == "csr" else sp.csc_array)(parts, shape=shape)
@@ -54,7 +53,12 @@ def _whole(values: Array, name: str) -> Array:
     return values.reshape(-1)
 
 
-def _require_below(indices: Array, size: int, name: str) -> None:
+def require_rising(indptr: Array) -> None:
+    if indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any():
+        raise InputError("indptr must start at 0 and never decrease (indices are 0-based)")
+
+
+def require_below(indices: Array, size: int, name: str) -> None:
     if len(indices) and not 0 <= indices.min() <= indices.max() < size:
         wrong = indices[(indices < 0) | (indices >= size)][0]
         raise InputError(f"{name} holds {wrong}, which is not an index below {size} (0-based)")

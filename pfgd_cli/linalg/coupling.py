@@ -9,6 +9,8 @@ import scipy.sparse as sp
 from pfgd_cli.arrays import Array, Index
 from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 
+ENTRIES_PER_COLUMN = 20  # so many entries take about the time of a column's own work
+
 
 class Coupling:
     """A sparse matrix by columns, plus a dense matrix or an operator, the head, in its top left corner."""

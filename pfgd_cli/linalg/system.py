@@ -68,7 +68,13 @@ class NewtonSystem:
         if local.size:
             border -= local.schur(local.links)
         border.reshape(-1)[:: shared + 1] += self.shift * np.maximum(before, border.diagonal())
-        self._cholesky = self._comm.on_sum(_factor_border, border)
+        return self._comm.on_sum(self._factor_border, border)
+
+    def _factor_border(self, matrix: Array) -> bool:
+        """Only the first share gets here, and holds the factor."""
+        diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
+        diagonal[diagonal == 0] = EMPTY_ROW
+        self._cholesky = Cholesky(matrix)
         return self._cholesky.succeeded
 
     def _inverse(self, right: Array) -> Array:
@@ -78,7 +84,7 @@ class NewtonSystem:
         border = right[:shared] * (self._comm.rank == 0)
         if local.size:
             border -= local.links @ local.factors.solve(right[shared:])
-        prices = self._comm.on_sum(self._cholesky.solve, border)
+        prices = self._comm.on_sum(lambda total: self._cholesky.solve(total), border)
         if not local.size:
             return prices.copy()
         return np.concatenate([prices, local.factors.solve(right[shared:] - local.links.T @ prices)])
@@ -156,9 +162,3 @@ class NewtonSystem:
             remainder = remainder - along / square * image
             step.dx += along / square * dx
             step.unknowns += along / square * unknowns
-
-
-def _factor_border(matrix: Array) -> Cholesky:
-    diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
-    diagonal[diagonal == 0] = EMPTY_ROW
-    return Cholesky(matrix)

@@ -151,13 +151,13 @@ class Form:
         )
 
 
-def form_of(data: ProblemData) -> Form:
+def form_of(data: ProblemData, coupling: Coupling | None = None) -> Form:
     m, n = data.A.shape
     terms = list(data.terms)
     if data.gamma.any():
         terms.append((slice(0, n), Abs(weight=data.gamma)))
     form = Form(
-        _coupling(data.A),
+        coupling or coupling_of(data.A, Communicator()),
         data.row_lower,
         data.row_upper,
         data.lower.copy(),
@@ -191,14 +191,16 @@ def over_columns(matrix: Any, index: Array, n: int) -> Any:
     return sp.csc_array((matrix.data, matrix.indices, starts.cumsum(dtype=starts.dtype)), shape=(matrix.shape[0], n))
 
 
-def _coupling(A: Any) -> Coupling:
+def coupling_of(A: Any, comm: Communicator) -> Coupling:
+    """Ranks that each hold some columns of A agree on whether it is dense."""
     if is_operator(A):
         return Coupling(sp.csc_array(A.shape), OperatorHead(A))
     if not sp.issparse(A):
-        m, n = A.shape
+        m, sample = A.shape[0], A[:, :: max(A.shape[1] // 500, 1)]
+        n, nonzeros, sampled = comm.sums(A.shape[1], np.count_nonzero(sample), sample.size)
         # A tall matrix is better factored by its columns, which the sparse path does.
         tall = m > 3 * n and m > 500
-        if not tall and m and np.count_nonzero(A[:, :: max(n // 500, 1)]) > 0.05 * m * min(n, 500):
+        if not tall and nonzeros > 0.05 * sampled:
             return Coupling(sp.csc_array(A.shape), DenseHead(A))
         A = sp.csc_array(A)
     if max(A.nnz, *A.shape) < 2**31:
@@ -213,7 +215,7 @@ def _with_misfits(form: Form, data: ProblemData) -> Form:
     soft = np.zeros(form.m, bool)
     for index in (*(index for index, _ in data.misfit_terms), *(ball.index for ball in data.misfit_balls)):
         soft[index] = True
-    if not soft.any():
+    if not soft.any() and not data.misfit_balls:  # every share lists the same kinds of blocks
         return form
     rows, column = np.flatnonzero(soft), form.n + np.cumsum(soft) - 1
     form = form.with_columns(selector(rows, form.m, -1.0), -np.inf, np.inf)

@@ -11,6 +11,7 @@ from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
 from pfgd_cli.model.sets import QuadraticForm
 from pfgd_cli.model.values import Axis
+from pfgd_cli.parallel.communicator import Communicator
 
 
 def local_prices(data: ProblemData, form: Form, point: Point) -> Array | None:
@@ -38,28 +39,29 @@ def warm_point(data: ProblemData, form: Form, earlier: Result) -> Point:
     """An earlier result, matched by name. What it lacks starts at 0."""
     if earlier.x is None:
         raise InputError(f"the warm start holds no point (its status is {earlier.status})")
-    x = _matched(earlier.x, earlier.variable_names, data.variables)
+    x = _matched(earlier.x, earlier.variable_names, data.variables, form.comm)
     if x is None:
-        raise InputError(
-            f"the warm start has other variables: {len(earlier.x)}, none named as one of these {data.variables.size}"
-        )
-    y = None if earlier.y is None else _matched(earlier.y, earlier.row_names, data.rows)
+        n = form.comm.sum(data.variables.size)
+        raise InputError(f"the warm start has other variables: {len(earlier.x)}, none named as one of these {n}")
+    y = None if earlier.y is None else _matched(earlier.y, earlier.row_names, data.rows, Communicator())
     y = np.zeros(data.rows.size) if y is None else data.sign * y
     local = None if earlier.local_prices is None else np.nan_to_num(earlier.local_prices, posinf=0, neginf=0)
     point = point_of(data, form, x, y, local) or point_of(data, form, x, y, None)
     assert point
-    rows, activity = form.residual_rows, form.matrix.dot(point.x)
+    rows, activity = form.residual_rows, form.activity(point.x)
     point.x[form.residual_columns] = (activity - np.clip(activity, form.row_lower, form.row_upper))[rows]
     return point
 
 
-def _matched(values: Array, names: Sequence[str] | None, axis: Axis) -> Array | None:
-    values = np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0)
-    if names is None or axis.names is None or list(names) == axis.names:
-        return values if values.shape == (axis.size,) else None
+def _matched(values: Array, names: Sequence[str] | None, axis: Axis, comm: Communicator) -> Array | None:
+    """The axis may be one rank's part of the whole."""
+    values, mine = np.asarray(values, float), slice(axis.first, axis.first + axis.size)
+    fits = values.shape == (comm.sum(axis.size),)
+    if names is None or axis.names is None or fits and not comm.any(list(names[mine]) != axis.names):
+        return np.nan_to_num(values[mine], posinf=0, neginf=0) if fits else None
     places = np.array([axis.positions.get(name, -1) for name in names], int)
-    if not (places >= 0).any():
+    if not comm.any(places >= 0):
         return None
     found = np.zeros(axis.size)
     found[places[places >= 0]] = values[places >= 0]
-    return found
+    return np.nan_to_num(found, posinf=0, neginf=0)

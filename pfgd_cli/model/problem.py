@@ -50,7 +50,8 @@ def keys_of(problem: Problem) -> dict[str, Any]:
 class ProblemData:
     """The checked arrays behind a `Problem`. All terms are turned into costs to minimize."""
 
-    def __init__(self, keys: dict[str, Any], first_column: int = 0) -> None:
+    def __init__(self, keys: dict[str, Any], first_column: int = 0, numbers: dict[Key, Array] | None = None) -> None:
+        """For a rank's part of the keys: the index of its first variable, and the `numbers` of each entry's blocks."""
         sense = keys.get("sense", "minimize")
         if not isinstance(sense, str) or sense not in SENSES:
             raise InputError(f"unknown sense {sense!r}{suggestion(sense, SENSES)}", ("sense",))
@@ -62,6 +63,7 @@ class ProblemData:
         m, n = self.A.shape
         self.rows = Axis("row", m, keys.get("row_names"), ("row_names",))
         self.variables = Axis("variable", n, keys.get("variable_names"), ("variable_names",), first_column)
+        self.variables.block_numbers = numbers or {}
         if not is_operator(self.A):
             values.check_entries(self.A, ("A",), self.rows.label, self.variables.label)
         self.row_lower, self.row_upper = values.row_sides(keys, self.rows, ())
@@ -75,7 +77,7 @@ class ProblemData:
         self.blocks: list[Blocks] = []  # sets and block terms
         self.misfit_terms: list[tuple[Index, Term]] = []  # over rows
         self.misfit_balls: list[Blocks] = []
-        for node, key in _entries(keys, "sets"):
+        for node, key in entries_of(keys, "sets"):
             kind = BarrierSet if isinstance(node["type"], CustomSet) else _kind(node, SETS, key)
             self.blocks.append(_read_blocks(kind, node, self.variables, key))
         self._read_terms(keys)
@@ -83,7 +85,7 @@ class ProblemData:
 
     def _read_terms(self, keys: dict[str, Any]) -> None:
         scalar = []
-        for node, key in _entries(keys, "f"):
+        for node, key in entries_of(keys, "f"):
             kind = _kind(node, SCALAR_TERMS | BLOCK_TERMS, key)
             if issubclass(kind, Term):
                 scalar.append((*_read_term(kind, node, self.variables, key), key))
@@ -100,7 +102,7 @@ class ProblemData:
 
     def _read_misfits(self, keys: dict[str, Any]) -> None:
         scalar = []
-        for node, key in _entries(keys, "misfit"):
+        for node, key in entries_of(keys, "misfit"):
             kind = _kind(node, {**SCALAR_TERMS, "ball": Ball}, key)
             if kind is Ball:
                 self.misfit_balls.append(_read_blocks(Ball, node, self.rows, key))
@@ -135,7 +137,7 @@ def _implied_width(keys: dict[str, Any]) -> int:
         keys.get("gamma"),
         *(bounds.values() if isinstance(bounds, dict) else ()),
     ]
-    for node, _ in (*_entries(keys, "f"), *_entries(keys, "sets")):
+    for node, _ in (*entries_of(keys, "f"), *entries_of(keys, "sets")):
         if node.get("variables") is None:
             scalar = isinstance(node["type"], str) and node["type"] in SCALAR_TERMS
             names = SCALAR_TERMS[node["type"]].parameters.keys() - {"x", "y"} if scalar else {"center"}
@@ -144,7 +146,7 @@ def _implied_width(keys: dict[str, Any]) -> int:
     return next((len(array) for array in arrays if isinstance(array, list | tuple) or np.ndim(array)), 0)
 
 
-def _entries(keys: dict[str, Any], name: str) -> Iterator[tuple[dict[str, Any], Key]]:
+def entries_of(keys: dict[str, Any], name: str) -> Iterator[tuple[dict[str, Any], Key]]:
     """The mappings under a key that takes one or a list."""
     given = keys.get(name, [])
     several = isinstance(given, list | tuple)

@@ -42,5 +42,5 @@ class Communicator:
         return self.sum(np.array(values, float))
 
     def on_sum(self, work: Callable[[Any], T], array: Any) -> T:
-        """work(the sum of the arrays), done once where memory is shared. The array may be overwritten."""
+        """work(the sum of the arrays), done by the first share alone. The array may be overwritten."""
         return work(self.sum(array))

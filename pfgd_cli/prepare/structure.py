@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.linalg.coupling import column_of_entries, with_data
+from pfgd_cli.linalg.coupling import ENTRIES_PER_COLUMN, column_of_entries, with_data
 from pfgd_cli.linalg.factors import LARGEST_DENSE, WIDEST_BAND
 from pfgd_cli.linalg.gram import pair_count
 from pfgd_cli.linalg.graphs import components
@@ -17,7 +17,7 @@ from pfgd_cli.linalg.local import dense_columns
 from pfgd_cli.model.form import Form
 from pfgd_cli.model.sets import Ball, Norm2
 
-LEAST_SHARE = 30_000  # columns, below which threads mostly wait for each other; a column counts 1 for each 20 entries
+LEAST_SHARE = 30_000  # columns, below which threads mostly wait for each other
 
 
 @dataclass
@@ -49,7 +49,7 @@ def find_layout(form: Form) -> Layout:
         return layout(user, np.flatnonzero(~user), user)
     found = user
     for linking in _candidates(user, counts, last - first):
-        own = _cheap_order(form, linking)
+        own = cheap_order(form, linking)
         m = float(linking.sum())
         modest = not linking.all() and m**3 / 100 + 5 * m**2 <= 100 * matrix.nnz
         if own is not None and (modest or _fills_in(matrix, linking)):
@@ -57,7 +57,7 @@ def find_layout(form: Form) -> Layout:
         if found is user and linking is not user and block_count(form, ~linking) > 1:
             found = linking
     nothing = np.zeros(form.m, bool)
-    own = _cheap_order(form, nothing)
+    own = cheap_order(form, nothing)
     return layout(nothing, np.arange(form.m) if own is None else own, found)
 
 
@@ -87,7 +87,7 @@ def _fills_in(matrix: Any, rows: Array) -> bool:
     return bool(np.count_nonzero((pattern @ (pattern.T @ probes * ordinary[:, None]))[rows]) >= 0.15 * 4 * m)
 
 
-def _cheap_order(form: Form, border: Array) -> Array | None:
+def cheap_order(form: Form, border: Array) -> Array | None:
     """The other rows in an order that makes them diagonal or banded, if eliminating them for the border is cheap."""
     own, m = np.flatnonzero(~border), int(border.sum())
     cones = [block for block in form.blocks if isinstance(block, Norm2) or isinstance(block, Ball) and block.norm == 2]
@@ -132,7 +132,7 @@ def block_count(form: Form, local: Array) -> int:
 
 def cut_columns(form: Form, layout: Layout, threads: int) -> list[slice]:
     """At most one range for each thread, balanced by entries, that cuts no block and no local row."""
-    work = form.n + form.matrix.entries // 20
+    work = form.n + form.matrix.entries // ENTRIES_PER_COLUMN
     shares = min(threads, work // LEAST_SHARE)
     if shares < 2 or isinstance(form.matrix.head, OperatorHead):
         return [slice(0, form.n)]
@@ -142,9 +142,9 @@ def cut_columns(form: Form, layout: Layout, threads: int) -> list[slice]:
     first, last = first[first < last], last[first < last]
     crossing = np.cumsum(np.bincount(first + 1, minlength=form.n + 1) - np.bincount(last + 1, minlength=form.n + 1))
     allowed = np.flatnonzero(crossing == 0)
-    done = allowed + form.matrix.sparse.indptr[allowed] / 20
+    done = allowed + form.matrix.sparse.indptr[allowed] / ENTRIES_PER_COLUMN
     if head := form.matrix.head:
-        done += np.minimum(allowed, head.shape[1]) * head.shape[0] / 20
+        done += np.minimum(allowed, head.shape[1]) * head.shape[0] / ENTRIES_PER_COLUMN
     wanted = np.linspace(0, done[-1], shares + 1)
     cuts = np.unique(allowed[np.round(np.interp(wanted, done, np.arange(len(done)))).astype(int)]).tolist()
     return [slice(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]

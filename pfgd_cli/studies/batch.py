@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from pfgd_cli.formats import problem_file
-from pfgd_cli.formats.solutions import VECTORS
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.result import Result
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Interruption
@@ -43,7 +42,8 @@ def run_all(
     processes = min(processes, len(jobs))
     if processes == 1 or any(job.path == "-" for job in jobs):  # only this process has standard input
         for i, job in enumerate(jobs):
-            yield i, _unstarted(job) if interruption.requested() else _light(run(job, watcher_of(i), interruption))
+            report = _unstarted(job) if interruption.requested() else run(job, watcher_of(i), interruption)
+            yield i, report.without_vectors()
         return
     share = {"threads": max(1, Options().cores // processes)}
     yield from _in_processes([replace(job, defaults=share) for job in jobs], processes, watcher_of, interruption)
@@ -124,15 +124,10 @@ class _Relay(Watcher):
 
 def _work(job: Job, connection: Any) -> None:
     with Interruption() as interruption:
-        report = _light(run(job, _Relay(connection, interruption), interruption))
+        report = run(job, _Relay(connection, interruption), interruption).without_vectors()
         with suppress(OSError):
             connection.send(report)
 
 
 def _unstarted(job: Job) -> Report:
     return Report(Result(problem=problem_file.stem(job.path), status="interrupted", message="not started"))
-
-
-def _light(report: Report) -> Report:
-    vars(report.result).update(dict.fromkeys((*VECTORS, "variable_names", "row_names")))
-    return report

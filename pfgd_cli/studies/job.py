@@ -12,12 +12,13 @@ from pfgd_cli import engine
 from pfgd_cli.formats import problem_file
 from pfgd_cli.formats.records import json_line
 from pfgd_cli.formats.solution_reader import read_solution
-from pfgd_cli.formats.solutions import summary
+from pfgd_cli.formats.solutions import VECTORS, summary
 from pfgd_cli.formats.traces import TraceFile
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import read_options
 from pfgd_cli.model.problem import data_of
 from pfgd_cli.model.result import Result
+from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.studies.digest import Digest, digest
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Aborted, Interruption
 from pfgd_cli.studies.outputs import STDOUT, Outputs
@@ -37,6 +38,9 @@ class Job:
     warm_start: str | Result | None = None
     wants_digest: bool = False
 
+    def options_over(self, solver: dict[str, Any]) -> dict[str, Any]:
+        return self.defaults | {key: value for key, value in solver.items() if value is not None} | self.options
+
 
 @dataclass
 class Report:
@@ -49,6 +53,10 @@ class Report:
     @property
     def summary(self) -> Record:
         return summary(self.result, self.solution, self.trace)
+
+    def without_vectors(self) -> "Report":
+        vars(self.result).update(dict.fromkeys((*VECTORS, "variable_names", "row_names")))
+        return self
 
 
 class Watcher:
@@ -64,11 +72,11 @@ class Watcher:
         """Something is odd, and the job goes on."""
 
 
-def run(job: Job, watcher: Watcher, interruption: Interruption) -> Report:
+def run(job: Job, watcher: Watcher, interruption: Interruption, steps: Callable[..., None] | None = None) -> Report:
     """Whatever goes wrong ends in the report's status and message, so that a batch can go on."""
     report = Report(Result(problem=problem_file.stem(job.path), status="interrupted"))
     try:
-        _read_solve_write(job, watcher, interruption, report)
+        (steps or _read_solve_write)(job, watcher, interruption, report)
     except BrokenPipeError:
         interruption.request(PIPE_CLOSED)
     except Aborted:
@@ -100,9 +108,9 @@ def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, re
     for text in loaded.warnings:
         watcher.warned(text)
 
-    options = job.defaults | {key: value for key, value in data.solver.items() if value is not None} | job.options
+    options = job.options_over(data.solver)
     watcher.started(problem.name, problem.shape, read_options(options).tolerance)
-    with _recorder(job.outputs.trace, watcher, interruption) as record:
+    with recorder(job.outputs.trace, watcher, interruption) as record:
         report.trace = job.outputs.trace_file
         try:
             result = engine.solve(
@@ -116,11 +124,11 @@ def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, re
     report.solution = job.outputs.write(result, data, loaded.name_columns)
     result.seconds["write"] = time.perf_counter() - start
     if job.wants_digest and result.status == "optimal":
-        report.digest = digest(data, result)
+        report.digest = digest(data, result, Communicator())
 
 
 @contextmanager
-def _recorder(trace: str | None, watcher: Watcher, interruption: Interruption) -> Iterator[Callable[[Record], None]]:
+def recorder(trace: str | None, watcher: Watcher, interruption: Interruption) -> Iterator[Callable[[Record], None]]:
     """What the engine calls at each iteration."""
     failed = False
 

@@ -29,6 +29,7 @@ class Blocks:
     def read(cls, node: dict[str, Any], index: Array, axis: Axis, key: Key) -> Self:
         """What a user's mapping describes, on the picked entries of the axis."""
         blocks = cls(index, block_sizes(node, index, key), key)
+        blocks.numbers = axis.block_numbers.get(key, blocks.numbers)
         blocks.read_parameters(node, axis)
         return blocks
 

@@ -1,0 +1,154 @@
+"""The solve of one MPI rank, which holds a range of the columns and every row's sides."""
+
+import time
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, Index, expand, ranges
+from pfgd_cli.engine.running import Run
+from pfgd_cli.engine.shares import Shares
+from pfgd_cli.engine.solving import chosen_options, result_of
+from pfgd_cli.engine.watch import Watch
+from pfgd_cli.linalg.coupling import Coupling
+from pfgd_cli.linalg.factors import LARGEST_DENSE
+from pfgd_cli.methods.choice import choose
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.form import Form, coupling_of, form_of
+from pfgd_cli.model.options import Options
+from pfgd_cli.model.points import warm_point
+from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.model.result import Result
+from pfgd_cli.model.sets import QuadraticForm
+from pfgd_cli.model.sets.polyhedra import LocalRows, Polyhedron
+from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.threads import run_shares
+from pfgd_cli.prepare.structure import cheap_order, find_layout
+
+FEW_ROWS = 100  # up to so many are all shared, since a dense factorization of them costs nothing
+
+
+def solve_share(
+    name: str,
+    data: ProblemData,
+    comm: Communicator,
+    *,
+    warm_start: Result | None = None,
+    on_iteration: Callable[[dict[str, Any]], None] | None = None,
+    stop: Callable[[], bool] | None = None,
+    **options: Any,
+) -> tuple[Result, dict[str, tuple[Index, Array]]]:
+    """As `solve`, but of the vectors that grow with the variables the result has only this rank's entries.
+
+    Those come second as well, by key, each with its positions in the whole vector.
+    """
+    began, chosen = time.perf_counter(), chosen_options(data, options)
+
+    def work(_: Communicator) -> tuple[Result, Array]:
+        shares, shared = _arranged(data, comm)
+        form, positions = shares.whole, _price_positions(data, shares.whole)
+        methods, reason = _methods(form, shared, chosen)
+        start = None
+        if warm_start:
+            prices = warm_start.local_prices
+            fits = comm.sum(len(positions)) == (-1 if prices is None else len(prices))
+            earlier = replace(warm_start, local_prices=prices[positions] if prices is not None and fits else None)
+            start = shares.cut(warm_point(data, form, earlier), 0)
+        share = form.share(shares.columns[0], shares.row_ids[0], shared, comm)
+        outcome = Run(share, chosen, Watch(chosen, data.sign, on_iteration, stop, began, comm), start).outcome(methods)
+        return result_of(name, data, chosen, shares, [outcome], f"{methods[0]}: {reason}"), positions
+
+    with np.errstate(all="ignore"):
+        [(result, positions)] = run_shares(work, 1, chosen.cores)
+    result.seconds["solve"] = time.perf_counter() - began
+    return result, _parts(result, data, positions)
+
+
+def _parts(result: Result, data: ProblemData, price_positions: Array) -> dict[str, tuple[Index, Array]]:
+    columns = slice(data.variables.first, data.variables.first + data.variables.size)
+    keys = ("x", "z", *["certificate"] * (result.status == "unbounded"))
+    parts: dict[str, tuple[Index, Array]] = {
+        key: (columns, values) for key in keys if (values := getattr(result, key)) is not None
+    }
+    if result.variable_names:
+        parts["variable_names"] = columns, np.array(result.variable_names, object)
+    if result.x is not None:
+        parts["local_prices"] = price_positions, np.zeros(0) if result.local_prices is None else result.local_prices
+    return parts
+
+
+def _arranged(data: ProblemData, comm: Communicator) -> tuple[Shares, int]:
+    """This rank's form with all the user's rows, the rows that it keeps, and how many of them are shared."""
+    coupling, m = coupling_of(data.A, comm), data.rows.size
+    if comm.size == 1:
+        form = form_of(data, coupling)
+        layout, columns = find_layout(form), slice(0, form.n)
+        return Shares(form, [columns], [layout.rows_of(columns)]), len(layout.border)
+    shared, mine = _row_owners(data, coupling, comm)
+    form = replace(form_of(_with_misfits_of(data, mine, comm.rank), coupling), shared=m, comm=comm)
+    border, kept = np.append(shared, np.zeros(form.m - m, bool)), np.append(mine, np.ones(form.m - m, bool))
+    own = cheap_order(form, border)
+    own = np.flatnonzero(~border) if own is None else own
+    rows = np.append(np.flatnonzero(shared), own[kept[own]])
+    return Shares(form, [slice(0, form.n)], [rows], np.flatnonzero(~mine)), int(shared.sum())
+
+
+def _row_owners(data: ProblemData, coupling: Coupling, comm: Communicator) -> tuple[Array, Array]:
+    """Which of the user's rows all ranks hold, and which this rank answers for: the first does for the shared ones."""
+    m = data.rows.size
+    everything = np.ones(m, bool), np.full(m, comm.rank == 0)
+    if coupling.head or m <= FEW_ROWS:
+        return everything
+    touched = np.zeros(m, bool)
+    touched[coupling.sparse.indices] = True
+    holders = comm.sum(touched.astype(float))
+    shared = holders > 1
+    for ball in data.misfit_balls:
+        shared[ball.index] = True
+    if shared.sum() >= 0.9 * m:
+        return everything
+    return shared, np.where(shared | (holders == 0), comm.rank == 0, touched)
+
+
+def _with_misfits_of(data: ProblemData, rows: Array, rank: int) -> ProblemData:
+    """A residual is a column, and so must lie on just one rank."""
+    data = copy(data)
+    picks = [(expand(index), np.flatnonzero(rows[index]), term) for index, term in data.misfit_terms]
+    data.misfit_terms = [(index[kept], term.take(kept)) for index, kept, term in picks]
+    data.misfit_balls = [ball.take(np.full(len(ball.sizes), rank == 0)) for ball in data.misfit_balls]
+    return data
+
+
+def _methods(form: Form, shared: int, options: Options) -> tuple[list[str], str]:
+    methods, reason = choose(form, shared, options)
+    if form.matrix.head or shared <= LARGEST_DENSE or "newton" not in methods:
+        return methods, reason
+    reason = f"{shared:,} rows reach across ranks, and newton can factor {LARGEST_DENSE:,}"
+    if options.method == "newton":
+        raise InputError(f"{reason}; use lbfgs, or solve without --mpi", ("solver", "method"))
+    return ["lbfgs"], reason
+
+
+def _price_positions(data: ProblemData, form: Form) -> Array:
+    """Where this rank's local prices stand among those of a serial run: by set or term, and then block by block."""
+    groups = [
+        (block.numbers, np.full(len(block.sizes), block.A.shape[0] if isinstance(block, Polyhedron) else 1))
+        for block in data.blocks
+        if isinstance(block, LocalRows)
+    ]
+    groups += [(block.numbers, block.sizes) for block in form.blocks if not isinstance(block, QuadraticForm)]
+    comm, positions, start = form.comm, [np.zeros(0, np.int64)], 0
+    for numbers, lengths in groups:
+        ends, totals = zip(*comm.gather((np.append(numbers[:1], numbers[-1:]), int(lengths.sum()))), strict=True)
+        if (np.diff(np.concatenate(ends)) >= 0).all():
+            positions.append(start + sum(totals[: comm.rank]) + np.arange(totals[comm.rank]))
+        else:
+            every = np.zeros(np.concatenate(ends).max() + 1, np.int64)
+            every[numbers] = lengths
+            every = comm.sum(every)
+            positions.append(start + ranges((np.cumsum(every) - every)[numbers], lengths))
+        start += sum(totals)
+    return np.concatenate(positions)

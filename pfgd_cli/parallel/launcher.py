@@ -1,0 +1,24 @@
+"""What mpiexec or srun tells a process through its environment. Imports neither NumPy nor MPI."""
+
+import os
+from typing import NamedTuple
+
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),  # MPICH, Intel MPI and their kin
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),  # not SLURM_NTASKS, which a batch script has too
+)
+
+
+class Launch(NamedTuple):
+    size: int = 1
+    rank: int = 0
+    variable: str = ""  # the one that gave the size
+
+
+def launch() -> Launch:
+    for variable, of_rank in _VARIABLES:
+        size, rank = os.environ.get(variable, ""), os.environ.get(of_rank, "")
+        if size.isdecimal() and rank.isdecimal() and int(size) > 1:
+            return Launch(int(size), int(rank), variable)
+    return Launch()
