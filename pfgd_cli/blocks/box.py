@@ -47,7 +47,7 @@ class Box:
         self._place()
         return bool(growth)
 
-    def recentre(self, x: Array) -> bool:
+    def recentre(self, x: Array) -> None:
         """Moves the boxes that are artificial on both sides onto x, where their barrier then exerts no force.
 
         No such force is allowed at the optimum of a free variable, and t alone would have to be minute to end it.
@@ -55,7 +55,6 @@ class Box:
         free = self._open_below & self._open_above
         self.anchor = np.where(free, x, self.anchor)
         self._place()
-        return self._form.comm.any(free)
 
     def binds(self, x: Array) -> Array:
         """The variables that a one-sided box holds back, if only by its barrier."""

@@ -8,6 +8,7 @@ from pfgd_cli.arrays import Array, count, where
 from pfgd_cli.blocks.box import Box
 from pfgd_cli.blocks.centring import Centring, local_form, tied_columns
 from pfgd_cli.blocks.intervals import Intervals
+from pfgd_cli.blocks.window import Window
 from pfgd_cli.certify.blocks import block_forces
 from pfgd_cli.certify.losses import piece_losses
 from pfgd_cli.model.form import Form, Point, Units
@@ -42,7 +43,7 @@ class SmoothedDual:
     """The form's rows are equalities. The local ones stay in the subproblems, and the others are priced by y."""
 
     def __init__(self, form: Form, units: Units, box: Box) -> None:
-        self.form, self.units, self.box = form, units, box
+        self.form, self.units, self.box, self.window = form, units, box, Window(box)
         self.tied = tied_columns(form)
         self._alone, self._together = where(~self.tied), where(self.tied)
         self._local_rows = np.flatnonzero(form.is_local)
@@ -51,9 +52,11 @@ class SmoothedDual:
         self.fit(box.anchor)
 
     def fit(self, x: Array) -> None:
-        """Takes up the box as it now is. The next subproblems start from x."""
-        lower, upper, alone, together = self.box.lower, self.box.upper, self._alone, self._together
-        self._boxed = replace(self.form, lower=lower, upper=upper)
+        """Takes up the box and the window as they now are. The next subproblems start from x."""
+        (lower, upper), alone, together = self.window.sides(), self._alone, self._together
+        self._boxed = (
+            replace(self.form, lower=self.box.lower, upper=self.box.upper) if self.box.artificial else self.form
+        )
         self.intervals = Intervals(self._costs, lower[alone], upper[alone], self.units.columns[alone], x[alone])
         self._centring = None
         if self._blocks:

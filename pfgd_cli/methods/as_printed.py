@@ -58,7 +58,7 @@ def as_printed(task: Task, name: str) -> Iterator[Iterate]:
             gauge.read(here, task.tol)
             ending = _ending(task, step, gauge)
             may_stop = step.phase == "fast" or here.t <= (task.options.eps_t or np.inf)
-            if ready := may_stop and count >= next_test and max(gauge.gap, gauge.residual) <= task.tol:
+            if ready := may_stop and count >= next_test and gauge.worst <= task.tol:
                 next_test = count + 1 + count // 20
             extras = {"c_A": step.c_A, "sigma": step.sigma, "theta": step.theta}
             yield gauge.iterate(here, step.phase, step.alpha, ready or bool(ending), **extras)

@@ -35,6 +35,7 @@ class Gauge:
             self._bound = max(self._bound, here.cost + form.constant - here.slack - self._loss)
         self.smoothing = self._loss / scale
         self.gap = self.smoothing + self._imbalance
+        self.worst = max(self.gap, self.residual)
 
     def _read_rows(self, here: Evaluation, scale: float) -> None:
         if self._norm == np.inf:

@@ -115,10 +115,15 @@ class SwitchingSteps(FastSteps, GradientSteps):
 
     phase = "gradient"
 
+    def renew(self, here: Evaluation, diagonal: Array) -> None:
+        super().renew(here, diagonal)
+        if self.phase == "gradient":
+            self.theta = np.nan
+
     def step(self, here: Evaluation) -> Evaluation | None:
         if self.phase == "gradient":
             square = self.dual.form.row_dot(here.gradient, self.metric * here.gradient)
             if not self.length or self.alpha * square > here.t:  # before the first step, α is only a guess
                 return self.gradient_step(here)
-            self.phase, self._y = "fast", here.y
+            self.phase, self._y, self.theta = "fast", here.y, 1.0
         return super().step(here)
