@@ -6,7 +6,9 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, count, expand, where
 from pfgd_cli.model.costs import Costs, Pieces
-from pfgd_cli.model.terms import Log
+from pfgd_cli.model.terms import Entropy, Log
+
+B = [0.5, 3]
 
 
 @dataclass
@@ -15,6 +17,7 @@ class BoundStep:
 
     primal: Array
     dual: Array
+    natural: Array  # ds / s of the natural ends, which count as 0 in `primal`
 
 
 class Bounds:
@@ -22,6 +25,9 @@ class Bounds:
 
     A term −w log(x − lower) is itself a barrier. It is dropped from `smooth` and becomes a weight, so that Newton's
     method treats it in primal-dual form and can change x by large factors.
+
+    The edge of an entropy's domain is a `natural` end: the cost itself keeps x away from it. There s moves along a
+    curve that never reaches 0, and z simply follows, so that no such variable can block the step of all.
     """
 
     s: Array
@@ -34,12 +40,16 @@ class Bounds:
         self.split = count(self.below)
         self.size = self.split + count(self.above)
         weights, terms = np.zeros(pieces.size), []
+        natural = np.zeros(pieces.size, bool)
         for index, term in pieces.smooth:
+            if isinstance(term, Entropy):
+                natural[index] |= (pieces.lower[index] == 0) & np.isinf(pieces.upper[index]) & (term.weight > 0)
             if isinstance(term, Log):
                 barrier = (term.center == pieces.lower[index]) & movable[index]
                 weights[index] -= np.where(barrier, term.weight, 0.0)
                 index, term = expand(index)[~barrier], term.take(np.flatnonzero(~barrier))
             terms.append((index, term))
+        self.natural_pieces, self.natural = where(natural), where(natural[self.below])
         self.smooth = Costs(terms, pieces.size)
         self.weights = np.append(weights[self.below], np.zeros(count(self.above))) if weights.any() else None
 
@@ -66,10 +76,20 @@ class Bounds:
         np.divide(dv[self.below], self.s[: self.split], out=primal[: self.split])
         np.divide(dv[self.above], self.s[self.split :], out=primal[self.split :])
         np.negative(primal[self.split :], out=primal[self.split :])
+        natural = primal[self.natural].copy()
+        primal[self.natural] = 0
         dual = -1 - primal
         if aim is not None:
             dual += aim
-        return BoundStep(primal, dual)
+        return BoundStep(primal, dual, natural)
+
+    @staticmethod
+    def bent(change: Array) -> Array:
+        """The factor 1 + change, continued below a half as an exponential."""
+        factor = 1 + change
+        if len(low := np.flatnonzero(change < -B[0])):
+            factor[low] = (1 - B[0]) * np.exp((change[low] + B[0]) / (1 - B[0]))
+        return factor
 
     def excess(self, products: Array) -> float:
         """The sum of what is left of the barrier in some products s z."""

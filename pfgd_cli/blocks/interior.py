@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pfgd_cli.arrays import TINY, Array, ratio
-from pfgd_cli.blocks.bounds import Bounds, BoundStep
+from pfgd_cli.blocks.bounds import B, Bounds, BoundStep
 from pfgd_cli.blocks.cones import ConeStep
 from pfgd_cli.blocks.coupled import Coupled
 from pfgd_cli.linalg.pivoted import MOST_ENTRIES, PivotedSystem
@@ -175,6 +175,7 @@ class Interior:
 
     def _limits(self, direction: Direction) -> tuple[float, float]:
         reach = -np.array([direction.bounds.primal.min(initial=0), direction.bounds.dual.min(initial=0)])
+        reach[0] = max(reach[0], -direction.bounds.natural.min(initial=0) / B[1])
         for cone, step in zip(self.coupled.cones if self.coupled else (), direction.cones, strict=True):
             reach = np.maximum(reach, cone.reach(step))
         primal, dual = ratio(1.0, abs(self.comm.max(reach)))
@@ -199,6 +200,9 @@ class Interior:
         bounds = self.bounds
         bounds.s = bounds.s * (1 + primal * direction.bounds.primal)
         bounds.z = bounds.z * (1 + dual * direction.bounds.dual)
+        if len(direction.bounds.natural):
+            bounds.z[bounds.natural] *= bounds.s[bounds.natural] / self.v[bounds.natural_pieces]
+            bounds.s[bounds.natural] = self.v[bounds.natural_pieces]
         self.y = self.y + dual * direction.dy
         if coupled := self.coupled:
             coupled.level += primal * (direction.target - coupled.level)
@@ -211,6 +215,9 @@ class Interior:
         dv, energy = direction.dv, None
         for _ in range(60):
             v = self.v + length * dv
+            if len(direction.bounds.natural):
+                at = self.bounds.natural_pieces
+                v[at] = self.v[at] * self.bounds.bent(length * direction.bounds.natural)
             np.clip(v, self.pieces.lower, self.pieces.upper, out=v)
             derivatives = self.derivatives(v) if self.bounds.smooth.terms else (self.gradient, self.curvature)
             if not self.curved:

@@ -9,7 +9,7 @@ from pfgd_cli.model.form import Point
 from pfgd_cli.model.sets import Norm2
 from pfgd_cli.model.terms import Entropy
 
-T = [1.5, 1.0, 0.25, 10.0, 0.01, 0.1]
+T = [1.5, 1.0, 0.25, 4.0, 0.01, 1.0]
 
 
 def cold_start(state: Interior) -> None:

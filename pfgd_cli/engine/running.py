@@ -18,6 +18,7 @@ from pfgd_cli.prepare.units import units_of
 
 MOST_ITERATIONS = {"newton": 500}
 MOST_GRADIENT_ITERATIONS = 200_000
+TRIAL_ITERATIONS = 3000  # for one of those under auto, which has another method to try
 POLISH_TRIES = 5  # iterations spent on an exact point once an inexact one has passed
 EXACT = 1e-11  # a residual that is only rounding
 
@@ -52,9 +53,9 @@ class Run:
                 if proof or self._passed:
                     break
                 if method != name:
-                    self._remarks.append(f"{name} made no progress, so {method} took over")
+                    self._remarks.append(f"{name} did not finish, so {method} took over")
                 name = method
-                proof = self._follow(name, start)
+                proof = self._follow(name, start, only=len(methods) == 1)
         except Stopped as stopped:
             status = stopped.args[0]
         found = self._passed
@@ -67,25 +68,28 @@ class Run:
         prices = bound_prices(self._form, found) if found else None
         return Outcome(status, name, self._watch.iterations, found, prices, proof, self._remarks)
 
-    def _follow(self, name: str, start: Point | None) -> Proof | None:
+    def _follow(self, name: str, start: Point | None, only: bool) -> Proof | None:
         """Runs a method until a point has passed, something is proved, or the method gives up."""
-        limit, tries = self._watch.records + MOST_ITERATIONS.get(name, MOST_GRADIENT_ITERATIONS), 0
+        tries, budget = 0, MOST_ITERATIONS.get(name, MOST_GRADIENT_ITERATIONS if only else TRIAL_ITERATIONS)
         task = Task(self._lifted.form, self._lifted.units, self._options, self._tol, start, self._remarks)
-        for iterate in method_named(name)(task):
+        for count, iterate in enumerate(method_named(name)(task)):
             self._watch.record(iterate)
             if self._best is None or _error(iterate) <= _error(self._best):
                 self._best = iterate
             tries += self._passed is not None
             if iterate.ready and self._judge(iterate) or tries >= POLISH_TRIES:
                 return None
-            self._watch.check(limit)
+            self._watch.check()
+            if count >= budget and (self._options.max_iter is None or not only):
+                if only:
+                    raise Stopped("iteration_limit")
+                break
             if iterate.suspect and not self._passed:
-                before = self._watch.records
                 far = self._form.comm.any(abs(iterate.point.x) > 1e5 * self._lifted.units.columns)
                 if proof := self._diagnosis.prove(running_away=far):
                     return proof
-                limit += self._watch.records - before
-        return None if self._passed else self._diagnosis.prove(running_away=True)
+        # That support gives up says nothing of the problem.
+        return None if self._passed or name == "support" else self._diagnosis.prove(running_away=True)
 
     def _judge(self, iterate: Iterate) -> bool:
         """Keeps the best point that passes. True if there is no reason to look for a better one."""

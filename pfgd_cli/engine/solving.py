@@ -14,13 +14,13 @@ from pfgd_cli.engine.shares import Shares
 from pfgd_cli.engine.watch import Watch
 from pfgd_cli.linalg.system import NewtonSystem
 from pfgd_cli.methods.choice import choose
-from pfgd_cli.model.form import Units, form_of
+from pfgd_cli.model.form import Form, Units, form_of
 from pfgd_cli.model.options import Options, read_options
 from pfgd_cli.model.points import warm_point
 from pfgd_cli.model.problem import Problem, ProblemData, data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
-from pfgd_cli.parallel.threads import run_shares
+from pfgd_cli.parallel.threads import THREADED_ROWS, run_shares
 from pfgd_cli.prepare.lift import lift
 from pfgd_cli.prepare.structure import block_count, cut_columns, find_layout
 
@@ -46,7 +46,7 @@ def solve(
         layout = find_layout(form)
         methods, reason = choose(form, len(layout.border), chosen)
         start = warm_point(data, form, warm_start) if warm_start else None
-        columns = cut_columns(form, layout, chosen.cores)
+        columns = cut_columns(form, layout, 1 if methods[0] == "support" else chosen.cores)
         shares = Shares(form, columns, [layout.rows_of(share) for share in columns])
 
         def work(comm: Communicator) -> Outcome:
@@ -55,10 +55,17 @@ def solve(
                 mine = shares.cut(start, comm.rank) if start else None
                 return Run(share, chosen, replace(watch, comm=comm), mine).outcome(methods)
 
-        outcomes = run_shares(work, len(columns), chosen.cores, busy=form.matrix.entries > 1000 or form.m > 60)
+        outcomes = run_shares(work, len(columns), _blas_cores(form, len(layout.border), chosen))
         result = result_of(problem.name, data, chosen, shares, outcomes, f"{methods[0]}: {reason}")
     result.seconds["solve"] = time.perf_counter() - began
     return result
+
+
+def _blas_cores(form: Form, border: int, options: Options) -> int | None:
+    if form.matrix.entries <= 1000 and form.m <= 60:
+        return None
+    heavy = border >= THREADED_ROWS or form.matrix.entries > 1_000_000
+    return options.cores if heavy else 1
 
 
 def result_of(

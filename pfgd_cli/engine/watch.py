@@ -50,9 +50,9 @@ class Watch:
             self.on_iteration(head | values | iterate.extras)
         self.records += 1
 
-    def check(self, default_limit: int | None = None) -> None:
+    def check(self) -> None:
         """Raises `Stopped` in all shares if any sees a limit."""
-        limit = default_limit if self.options.max_iter is None else self.options.max_iter
+        limit = self.options.max_iter
         seconds = np.inf if self.options.time_limit is None else self.options.time_limit
         reached = [True, limit is not None and self.iterations >= limit, time.perf_counter() - self.began >= seconds]
         reached.append(bool(self.stop and self.stop()))

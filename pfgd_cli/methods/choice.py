@@ -14,7 +14,13 @@ NEWTON_ITERATIONS, LBFGS_PRODUCTS = 15, 1500
 
 
 def method_named(name: str) -> Method:
-    return getattr(import_module(f"pfgd_cli.methods.{'newton' if name == 'newton' else 'smoothed'}"), name)
+    return getattr(import_module(f"pfgd_cli.methods.{name if name in ('newton', 'support') else 'smoothed'}"), name)
+
+
+def _suits_support(form: Form) -> bool:
+    from pfgd_cli.methods.support import suits
+
+    return suits(form)
 
 
 def choose(form: Form, border: int, options: Options) -> tuple[list[str], str]:
@@ -26,12 +32,17 @@ def choose(form: Form, border: int, options: Options) -> tuple[list[str], str]:
         if options.method == "newton":
             raise InputError("newton needs the entries of A, which an operator lacks; use lbfgs", ("solver", "method"))
         if options.method == "auto":
-            return ["lbfgs", "fast"], "A is an operator, which offers only products"
+            return ["lbfgs"], "A is an operator, which offers only products"
+    if options.method == "support" and not _suits_support(form):
+        cause = "support needs a dense A whose rows are all equalities or all have a quadratic misfit, no sets, "
+        raise InputError(cause + "piecewise quadratic costs with a kink or bound at rest, and one process", ("solver", "method"))
     if options.method != "auto":
         return [options.method], "it was asked for"
     entries, columns = comm.sums(form.matrix.entries, head.shape[1] if head else 0)
     by_factors = NEWTON_ITERATIONS * FLOP * border**2 * (columns + border / 3)
     by_products = LBFGS_PRODUCTS * READ * (entries + 100 * comm.sum(form.n))
+    if head and by_factors > 3e8 and head.shape[1] > border and _suits_support(form):
+        return ["support", "newton"], "A is large and dense, and kinks or bounds may leave few variables free"
     if by_products < by_factors / 2:
         return ["lbfgs", "newton"], f"forming and factoring {border:,} dense rows costs more than products with A"
     return ["newton", "lbfgs"], "its few factorizations cost less than many products with A"

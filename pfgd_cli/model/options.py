@@ -9,7 +9,7 @@ from typing import Any
 from pfgd_cli.model.errors import InputError, check_keys, suggestion
 
 PAPER_METHODS = ("gradient", "fast", "switching")
-METHODS = ("auto", "newton", "lbfgs", *PAPER_METHODS)
+METHODS = ("auto", "newton", "lbfgs", "support", *PAPER_METHODS)
 
 
 def _option(default: Any, kind: type | tuple[str, ...], text: str) -> Any:

@@ -11,6 +11,7 @@ from pfgd_cli.parallel.communicator import Communicator
 
 T = TypeVar("T")
 _ABANDONED = object()
+THREADED_ROWS = 700  # in a smaller factorization BLAS threads gain little, and on a busy machine they lose much
 
 
 class _Abandoned(Exception):
@@ -55,7 +56,7 @@ class _Thread(Communicator):
             return self.gather(array)[0]
         for other in arrays[1:]:
             array += other
-        if array.ndim < 2:
+        if array.ndim < 2 or len(array) < THREADED_ROWS:
             return self.gather(work(array))[0]
         with blas_threads(self._cores):  # the other shares are waiting
             result = work(array)
@@ -66,22 +67,22 @@ class _Thread(Communicator):
             boxes[self.rank].put(_ABANDONED)
 
 
-def run_shares(work: Callable[[Communicator], T], shares: int, cores: int, busy: bool = True) -> list[T]:
-    """work on each of some threads, with BLAS held to what they leave. An error in one ends them all.
+def run_shares(work: Callable[[Communicator], T], shares: int, cores: int | None) -> list[T]:
+    """work on each of some threads, with BLAS held to the cores that they leave. An error in one ends them all.
 
-    A problem that is not `busy` is too small for BLAS to start threads, which spares finding its libraries.
+    `cores` is None for a problem too small for BLAS to start threads, which spares finding its libraries.
     """
     # Freeing one large block makes glibc keep such memory, instead of mapping every temporary array anew.
     bytes(31 << 20)
     if shares == 1:
-        with blas_threads(cores) if busy else nullcontext():
+        with blas_threads(cores) if cores else nullcontext():
             return [work(Communicator())]
     mail: list[list[SimpleQueue]] = [[SimpleQueue() for _ in range(shares)] for _ in range(shares)]
     results: list[Any] = [None] * shares
     errors: list[BaseException] = []
 
     def run(rank: int) -> None:
-        comm = _Thread(rank, mail, cores)
+        comm = _Thread(rank, mail, cores or 1)
         try:
             results[rank] = work(comm)
         except _Abandoned:
