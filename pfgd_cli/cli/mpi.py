@@ -26,7 +26,7 @@ def join_ranks(interruption: Interruption) -> "Ranks":
     try:
         from pfgd_cli.parallel.mpi import Ranks
     except (ImportError, RuntimeError, OSError) as error:
-        if getattr(error, "name", None) == "mpi4py":
+        if isinstance(error, ModuleNotFoundError):
             raise click.UsageError("--mpi needs mpi4py: pip install 'pfgd[mpi]'") from None
         cause = str(error).partition("\n")[0]
         raise InputError(f"--mpi needs an MPI library ({cause}): load your own, or pip install mpich") from None

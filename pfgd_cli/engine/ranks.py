@@ -28,6 +28,7 @@ from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.parallel.threads import run_shares
 from pfgd_cli.prepare.structure import cheap_order, find_layout
 
+LEAP = 10_000  # in a stored vector, a gap of more entries is not read through
 FEW_ROWS = 100  # up to so many are all shared, since a dense factorization of them costs nothing
 
 
@@ -51,12 +52,9 @@ def solve_share(
         shares, shared = _arranged(data, comm)
         form, positions = shares.whole, _price_positions(data, shares.whole)
         methods, reason = _methods(form, shared, chosen)
-        start = None
-        if warm_start:
-            prices = warm_start.local_prices
-            fits = comm.sum(len(positions)) == (-1 if prices is None else len(prices))
-            earlier = replace(warm_start, local_prices=prices[positions] if prices is not None and fits else None)
-            start = shares.cut(warm_point(data, form, earlier), 0)
+        start = (
+            shares.cut(warm_point(data, form, _with_prices_at(warm_start, positions, comm)), 0) if warm_start else None
+        )
         share = form.share(shares.columns[0], shares.row_ids[0], shared, comm)
         outcome = Run(share, chosen, Watch(chosen, data.sign, on_iteration, stop, began, comm), start).outcome(methods)
         return result_of(name, data, chosen, shares, [outcome], f"{methods[0]}: {reason}"), positions
@@ -65,6 +63,15 @@ def solve_share(
         [(result, positions)] = run_shares(work, 1, chosen.cores)
     result.seconds["solve"] = time.perf_counter() - began
     return result, _parts(result, data, positions)
+
+
+def _with_prices_at(earlier: Result, positions: Array, comm: Communicator) -> Result:
+    prices, total = earlier.local_prices, comm.sum(len(positions))
+    if prices is None or len(prices) != total:
+        return replace(earlier, local_prices=None)
+    runs = np.split(positions, np.flatnonzero(np.diff(positions) > LEAP) + 1)
+    parts = [prices[run[0] : run[-1] + 1][run - run[0]] for run in runs if len(run)]
+    return replace(earlier, local_prices=np.concatenate([np.zeros(0), *parts]))
 
 
 def _parts(result: Result, data: ProblemData, price_positions: Array) -> dict[str, tuple[Index, Array]]:

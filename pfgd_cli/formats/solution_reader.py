@@ -4,6 +4,7 @@ import json
 import math
 import zipfile
 import zlib
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,19 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats.records import plain
 from pfgd_cli.formats.solutions import NUMBERS, VECTORS
-from pfgd_cli.formats.sources import check_version, require_memory
+from pfgd_cli.formats.sources import check_version, library_errors, require_memory
+from pfgd_cli.formats.streamed import Streamed
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.result import Result
 
 _ARRAYS = (*VECTORS, "variable_names", "row_names", "seconds", "conflict")
+_LONG = ("x", "z", "variable_names", "certificate", "local_prices")
 
 
-def read_solution(path: str | Path) -> Result:
-    path = Path(path)
-    readers = {".h5": _from_hdf5, ".hdf5": _from_hdf5, ".npz": _from_npz, ".json": _from_json}
+def read_solution(path: str | Path, lazily: bool = False) -> Result:
+    """`lazily`: of an HDF5 file, the vectors that grow with the variables are read only as they are sliced."""
+    path, from_hdf5 = Path(path), partial(_from_hdf5, left=_LONG if lazily else ())
+    readers: dict[str, Any] = {".h5": from_hdf5, ".hdf5": from_hdf5, ".npz": _from_npz, ".json": _from_json}
     try:
         if path.suffix.lower() not in readers:
             raise InputError("expected a solution as .h5, .json or .npz; a CSV solution lacks the prices and status")
@@ -57,16 +61,31 @@ def _from_npz(path: Path) -> dict[str, Any]:
         return {key: file[key] if key in _ARRAYS else file[key].item() for key in file}
 
 
-def _from_hdf5(path: Path) -> dict[str, Any]:
+def _from_hdf5(path: Path, left: tuple[str, ...]) -> dict[str, Any]:
     import h5py
 
     with h5py.File(path) as file:
         contents = dict(file.attrs)
         for key in _ARRAYS:
-            if isinstance(item := file.get(key), h5py.Dataset):
+            if not isinstance(item := file.get(key), h5py.Dataset):
+                continue
+            if key in left and item.ndim == 1 and (key == "variable_names" or item.dtype.kind == "f"):
+                contents[key] = Streamed(len(item), item.dtype, partial(_stored_part, path, key))
+            else:
                 require_memory(item.nbytes / 8, (key,))
-                contents[key] = item.asstr()[()] if h5py.check_string_dtype(item.dtype) else item[()]
+                contents[key] = _values(item, ())
     return contents
+
+
+def _stored_part(path: Path, key: str, start: int, stop: int) -> Array:
+    import h5py
+
+    with library_errors("a warm start"), h5py.File(path) as file:
+        return _values(file[key], slice(start, stop))
+
+
+def _values(dataset: Any, part: Any) -> Array:
+    return dataset.asstr()[part] if dataset.dtype.kind in "OS" else dataset[part]
 
 
 def _result(contents: dict[str, Any]) -> Result:
@@ -103,9 +122,9 @@ def _number(contents: dict[str, Any], key: str) -> float | None:
     return None if value is None or not math.isfinite(value) else float(value)
 
 
-def _vector(contents: dict[str, Any], key: str) -> Array | None:
-    if contents.get(key) is None:
-        return None
+def _vector(contents: dict[str, Any], key: str) -> Array | Streamed | None:
+    if isinstance(contents.get(key), Streamed | None):
+        return contents.get(key)
     try:
         if (values := np.asarray(contents[key], float)).ndim == 1:
             return values
@@ -114,10 +133,12 @@ def _vector(contents: dict[str, Any], key: str) -> Array | None:
     raise InputError("expected a list of numbers", (key,))
 
 
-def _names(stored: Any) -> list[str] | None:
+def _names(stored: Any) -> Any:
     """None for the indices that stand in for names."""
-    if stored is None or not len(stored) or not isinstance(stored[0], str):
+    if stored is None or not len(stored) or not isinstance(stored[:1][0], str):
         return None
+    if isinstance(stored, Streamed):
+        return stored
     return list(map(str, stored.tolist() if isinstance(stored, np.ndarray) else stored))
 
 

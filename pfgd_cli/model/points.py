@@ -54,14 +54,13 @@ def warm_point(data: ProblemData, form: Form, earlier: Result) -> Point:
 
 
 def _matched(values: Array, names: Sequence[str] | None, axis: Axis, comm: Communicator) -> Array | None:
-    """The axis may be one rank's part of the whole."""
-    values, mine = np.asarray(values, float), slice(axis.first, axis.first + axis.size)
-    fits = values.shape == (comm.sum(axis.size),)
+    """The axis may be one rank's part of the whole, and the values and names may be read only as they are sliced."""
+    mine, fits = slice(axis.first, axis.first + axis.size), len(values) == comm.sum(axis.size)
     if names is None or axis.names is None or fits and not comm.any(list(names[mine]) != axis.names):
-        return np.nan_to_num(values[mine], posinf=0, neginf=0) if fits else None
-    places = np.array([axis.positions.get(name, -1) for name in names], int)
+        return np.nan_to_num(np.asarray(values[mine], float), posinf=0, neginf=0) if fits else None
+    places = np.array([axis.positions.get(name, -1) for name in names[:]], int)
     if not comm.any(places >= 0):
         return None
     found = np.zeros(axis.size)
-    found[places[places >= 0]] = values[places >= 0]
+    found[places[places >= 0]] = np.asarray(values[:], float)[places >= 0]
     return np.nan_to_num(found, posinf=0, neginf=0)

@@ -49,7 +49,7 @@ def _solve_write(
 ) -> None:
     data, reading = share.data, report.result.seconds["read"]
     assert data
-    warm_start = read_solution(job.warm_start) if isinstance(job.warm_start, str) else job.warm_start
+    warm_start = read_solution(job.warm_start, lazily=True) if isinstance(job.warm_start, str) else job.warm_start
     for text in share.warnings:
         watcher.warned(text)
     options = job.options_over(data.solver)

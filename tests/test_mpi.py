@@ -1,0 +1,267 @@
+"""Real mpiexec jobs against serial solves. Starting one is slow, so most solve several problems."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from command_line import INFEASIBLE, PFGD, SPLIT, UNBOUNDED, csv_lines, files, json_lines, pfgd, wait_for_lines, write
+from mixes import random_mix
+from pytest import approx
+
+from pfgd_cli import Problem, load, solve
+from pfgd_cli.certify.check import check
+from pfgd_cli.formats.cutting import Cutter
+from pfgd_cli.formats.problem_writer import save
+from pfgd_cli.formats.solution_reader import read_solution
+from pfgd_cli.model.options import METHODS
+from pfgd_cli.studies.families import generate
+
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}")
+ENDLESS = ("--method", "gradient", "--tol", "1e-12", "--max-iter", "100000000")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def launched(ranks, *arguments, prelude=None):
+    """`prelude` is code that each rank runs first, with its number in `rank`."""
+    assert MPIEXEC, "no mpiexec: pip install mpich"
+    script = "from pfgd_cli.parallel.launcher import launch\nrank = launch().rank\n{}\nimport pfgd_cli.cli"
+    program = [sys.executable, "-c", script.format(prelude) + "\npfgd_cli.cli.main()"] if prelude else PFGD
+    command = [MPIEXEC, "-n", str(ranks), *program, "solve", *map(str, arguments)]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def ended(process, code, stdin=""):
+    try:
+        output, errors = process.communicate(stdin, timeout=180)
+    finally:
+        process.kill()
+    assert process.returncode == code, errors
+    return output, errors
+
+
+def mpi(ranks, *arguments, code=0, prelude=None, stdin=""):
+    return ended(launched(ranks, *arguments, "--mpi", prelude=prelude), code, stdin)
+
+
+def stored(name, keys):
+    save(Problem(**keys), f"{name}.h5")
+    return f"{name}.h5"
+
+
+def solution_of(path):
+    return read_solution(next(Path().glob(f"{Path(path).stem}.solution*.h5")))
+
+
+def in_iteration(action, on_rank):
+    return f"""
+import os, signal
+from pfgd_cli.engine.watch import Watch
+record = Watch.record
+def faulty(self, *arguments):
+    if rank == {on_rank} and self.records == 3:
+        {action}
+    record(self, *arguments)
+Watch.record = faulty
+"""
+
+
+def smooth(n=30, seed=0):
+    rng = np.random.default_rng(seed)
+    A, f = rng.normal(size=(3, n)), {"type": "quadratic", "center": rng.normal(size=n)}
+    return {"A": A, "b": A @ rng.uniform(-0.5, 0.5, n), "bounds": {"lower": -1, "upper": 1}, "gamma": 0.1, "f": f}
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_every_method_agrees_with_the_serial_optimum(ranks):
+    methods = [method for method in METHODS if method != "auto"]
+    paths = [stored(method, smooth() | {"solver": {"method": method}}) for method in methods]
+    summaries = json_lines(mpi(ranks, *paths, "--json")[0])
+    optimum = solve(Problem(**smooth()), tol=1e-9).objective
+    assert [summary["method"] for summary in summaries] == methods
+    for path, summary in zip(paths, summaries, strict=True):
+        assert summary["objective"] == approx(optimum, rel=2 * summary["tol"])
+        assert check(load(path), solution_of(path)).holds
+        assert len(csv_lines(Path(summary["trace"]).read_text())) == summary["iterations"] + 1
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_terms_sets_misfits_and_rows_of_one_rank(ranks):
+    chain = sp.eye_array(299, 300, k=1) - sp.eye_array(299, 300)
+    noisy = np.random.default_rng(0).normal(size=300)
+    trend = {"A": chain, "b": 0, "f": {"type": "quadratic", "center": noisy}, "misfit": {"type": "abs", "weight": 0.3}}
+    problems = {f"mix{seed}": random_mix(seed) for seed in range(10 * ranks, 10 * ranks + 10)} | {"trend": trend}
+    problems["bounded_trend"] = trend | {"misfit": {"type": "ball", "radius": 1, "rows": np.arange(0, 299, 2)}}
+    problems |= {name: generate(name, 0.004) for name in ("dispatch", "matching", "portfolio")}
+    paths = [stored(name, keys) for name, keys in problems.items()]
+    mpi(ranks, *paths)
+    for path in paths:
+        problem, found = load(path), solution_of(path)
+        assert found.objective == approx(solve(problem).objective, rel=3e-6), path
+        assert check(problem, found).holds, path
+        assert found.row_activity == approx(problems[Path(path).stem]["A"] @ found.x, abs=1e-7), path
+
+
+def test_every_kind_of_file_is_as_from_a_serial_run():
+    names = ["a", "é,b", "=c", "a much longer name", "e", "f"]
+    keys = smooth(6) | {"variable_names": names, "sets": {"type": "ball", "block_size": 2, "radius": [0.6, 0.7, 0.8]}}
+    outputs = [word for kind in ("h5", "json", "npz", "csv") for word in ("-o", f"x.{kind}")]
+    small_pieces = "import pfgd_cli.formats.streamed as s; s.AT_ONCE = 4"
+    told = mpi(3, stored("p", keys), *outputs, "--rows", "rows.csv", prelude=small_pieces)[1]
+    alone = pfgd("solve", "p.h5", "-o", "serial.h5", "--rows", "serial.csv", "--trace", "serial.jsonl").stderr
+    assert told.count("optimal") == 1 and told.splitlines()[3:8] == alone.splitlines()[3:8]
+    serial = read_solution("serial.h5")
+    for found in map(read_solution, ("x.h5", "x.json", "x.npz")):
+        assert found.variable_names == names
+        for key in ("x", "y", "z", "row_activity", "local_prices"):
+            assert getattr(found, key) == approx(getattr(serial, key), abs=1e-5), key
+    assert [float(line["x"]) for line in csv_lines(Path("x.csv").read_text("utf-8"))] == found.x.tolist()
+    assert [float(line["y"]) for line in csv_lines(Path("rows.csv").read_text())] == found.y.tolist()
+    warm = json.loads(mpi(2, "p.h5", "--warm-start", "x.h5", "--json")[0])
+    assert (
+        warm["objective"] == approx(serial.objective)
+        and warm["iterations"] == solve(load("p.h5"), warm_start=found).iterations
+    )
+
+
+def test_a_rank_reads_only_its_columns_and_any_layout_gives_the_same():
+    keys = generate("network_utility", 0.03)
+    paths = [stored(name, keys | {"A": A}) for name, A in (("csc", keys["A"]), ("csr", keys["A"]))]
+    with h5py.File("csr.h5", "r+") as file:
+        del file["A"]
+        rows, group = keys["A"].tocsr(), file.create_group("A")
+        group.update({"data": rows.data, "indices": rows.indices, "indptr": rows.indptr})
+        group.attrs.update({"format": "csr", "shape": rows.shape})
+    counting = """
+import atexit, h5py
+get, longest = h5py.Dataset.__getitem__, {}
+def counted(self, *arguments, **more):
+    found = get(self, *arguments, **more)
+    if self.file.filename.endswith(("csc.h5", "dense.h5")) and self.size >= 3000:
+        longest[self.name] = max(longest.get(self.name, 0), found.size / self.size)
+    return found
+h5py.Dataset.__getitem__ = counted
+atexit.register(lambda: open(f"read{rank}.json", "w").write(__import__("json").dumps(longest)))
+"""
+    paths.append(stored("dense", smooth(3000)))
+    mpi(3, *paths, prelude=counting)
+    for rank in range(3):
+        shares = json.loads(Path(f"read{rank}.json").read_text())
+        assert {"/A", "/A/data", "/f/0/weight"} <= shares.keys() and max(shares.values()) == approx(1 / 3, abs=0.01)
+    optimum = solve(Problem(**keys)).objective
+    assert [solution_of(path).objective for path in paths[:2]] == approx([optimum] * 2, rel=2e-6)
+
+
+def test_cuts_balance_the_entries_and_spare_every_block():
+    heavy_start = sp.hstack([np.ones((180, 100)), sp.csc_array((180, 1000))], "csc")
+    assert Cutter({"A": heavy_start}).borders(2) == [slice(0, 100), slice(100, 1100)]
+    sets = [
+        {"type": "simplex", "variables": {"start": 1, "stop": 10}, "block_size": 3},
+        {"type": "ball", "variables": np.array([6, 8, 11, 10]), "block_size": 2},
+    ]
+    assert [part.stop for part in Cutter({"A": np.ones((1, 12)), "sets": sets}).borders(12)] == [1, 4, 10, 12]
+
+
+def test_failures_are_proved_and_explained_as_in_a_serial_run():
+    empty = "A: [[1, 1, 1, 1]]\nb: 1\nbounds: {upper: 1}\nsets: {type: simplex, block_size: 2, total: [1, 3]}\n"
+    paths = [write(f"{name}.yaml", text) for name, text in (("i", INFEASIBLE), ("u", UNBOUNDED), ("e", empty))]
+    summaries = json_lines(mpi(2, *paths, "--json", code=3)[0])
+    assert [summary["status"] for summary in summaries] == ["infeasible", "unbounded", "infeasible"]
+    assert summaries[0]["conflict"] == [{"row": "total", "change": approx(-3)}]
+    for path, summary in zip(paths, summaries, strict=True):
+        assert summary["message"] == solve(load(path)).message
+        assert check(load(path), solution_of(path)).holds
+
+
+def test_bad_input_on_the_last_rank_gets_the_serial_message():
+    keys = smooth(6) | {"variable_names": list("abcdef"), "sets": {"type": "ball", "block_size": 2, "radius": [9] * 3}}
+    faults = {"nan": ("f/center", np.nan), "radius": ("sets/radius", -1), "twice": ("variable_names", "a")}
+    for name, (dataset, value) in faults.items():
+        with h5py.File(stored(name, keys), "r+") as file:
+            file[dataset][-1] = value
+    paths = [*(f"{name}.h5" for name in faults), "missing.h5"]
+    output, errors = mpi(3, *paths, "--json", "-q", code=2)
+    assert errors == pfgd("solve", *paths, "-q", code=2).stderr
+    assert "variable 'f'" in errors and "block 2" in errors and len(json_lines(output)) == 4
+
+
+def test_more_ranks_than_blocks_with_standard_input_and_output():
+    text = SPLIT + "sets: {type: ball, variables: [b, c], radius: 100}\n"
+    output, _ = mpi(3, "-", "-o", "-", "--set", "row_bounds.upper.loose=4", stdin=text)
+    assert {line["name"]: float(line["x"]) for line in csv_lines(output)} == approx({"a": 1, "b": 4, "c": 4})
+
+
+@pytest.mark.parametrize(
+    ("action", "words"), [("raise OSError('bad node')", "bad node"), ("self.comm.gather(0)", "out of step")]
+)
+def test_a_rank_that_fails_ends_all_with_one_message(action, words):
+    _, errors = mpi(3, stored("p", smooth()), *ENDLESS, "-q", code=1, prelude=in_iteration(action, 1))
+    assert len(errors.splitlines()) == 1 and words in errors and files() == ["p.h5", "p.trace.csv"]
+
+
+def test_a_full_disk_while_the_solution_is_gathered_leaves_the_old_one():
+    write("x.h5", "old")
+    limit = """
+import resource, signal
+from pfgd_cli.studies.outputs import Outputs
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+write = Outputs.write
+Outputs.write = lambda *given: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)) or write(*given)
+"""
+    _, errors = mpi(2, stored("p", smooth(3000)), "-o", "x.h5", "--no-save", "-q", code=2, prelude=limit)
+    assert len(errors.splitlines()) == 1 and "cannot be written" in errors
+    assert files() == ["p.h5", "x.h5"] and Path("x.h5").read_text() == "old"
+
+
+def test_a_signal_to_an_idle_rank_stops_all():
+    timer = "import os, signal, threading, time\n" + (
+        "def strike():\n"
+        "    while not os.path.exists('p.trace.csv'): time.sleep(0.01)\n"
+        "    os.kill(os.getpid(), signal.SIGTERM)\n"
+        "rank == 2 and threading.Thread(target=strike, daemon=True).start()"
+    )
+    path = stored("p", smooth() | {"sets": {"type": "simplex", "block_size": 15, "total": 5, "at_most": True}})
+    output, _ = mpi(3, path, *ENDLESS, "--json", code=128 + signal.SIGTERM, prelude=timer)
+    assert json.loads(output)["status"] == "interrupted"
+
+
+def test_ctrl_c_keeps_the_best_point():
+    process = launched(2, stored("p", smooth()), "--mpi", *ENDLESS)
+    wait_for_lines(process, "p.trace.csv")
+    process.send_signal(signal.SIGINT)
+    assert ended(process, 130)[1].count("interrupted") == 1
+    assert len(read_solution("p.solution.partial.h5").x) == 30
+
+
+def test_a_time_limit_that_one_rank_sees_stops_all():
+    late = in_iteration("self.began -= 1e6", 1)
+    summary = json.loads(
+        mpi(2, stored("p", smooth()), *ENDLESS, "--time-limit", 1e5, "--json", code=5, prelude=late)[0]
+    )
+    assert (summary["status"], summary["iterations"]) == ("time_limit", 3)
+
+
+def test_the_ranks_of_a_node_share_its_cores():
+    report = in_iteration("print(self.options.cores, flush=True)", 0)
+    assert int(mpi(2, stored("p", smooth()), prelude=report)[0]) == max(len(os.sched_getaffinity(0)) // 2, 1)
+
+
+def test_mpiexec_without_the_flag_is_refused_once():
+    _, errors = ended(launched(2, write("p.yaml", SPLIT)), 2)
+    assert errors.count("add --mpi") == 1 and files() == ["p.yaml"]
+
+
+def test_a_missing_mpi4py_names_the_extra():
+    _, errors = mpi(2, write("p.yaml", SPLIT), code=2, prelude="import sys; sys.modules['mpi4py'] = None")
+    assert errors.count("pfgd[mpi]") == 1
