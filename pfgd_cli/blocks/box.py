@@ -41,7 +41,9 @@ class Box:
     def widen(self, which: Array) -> bool:
         """Whether any share had an artificial side among these variables."""
         which = which & (self._open_below | self._open_above)
-        self.reach = np.where(which, WIDENING * self.reach, self.reach)
+        self.reach = np.where(
+            which, np.maximum(WIDENING, np.sqrt(self.reach / self.size) / REACH) * self.reach, self.reach
+        )
         growth = self._form.comm.max((self.reach[which] / self.size[which]).max(initial=0) / REACH)
         self.growth = max(self.growth, growth)
         self._place()

@@ -112,7 +112,9 @@ class Centring(Interior):
                 predictor = self.direction(0.0, None)
                 reach = min(1.0, *predictor.limits)
                 target = self.t * max((1 - reach) ** 2, 0.01)
-                direction = self.direction(max(target, t), allowed, predictor if reach > 0.1 and target > t else None)
+                direction = self.direction(max(target, t), allowed, predictor if target > t else None)
+                if target > t and min(direction.limits) < max(reach / 2, 0.1):  # the second-order term misleads
+                    direction = self.direction(target, allowed)
             if self._take(direction) > 0.5 and target <= t and self._centre(t, COLD_STEPS // 4):
                 return True
         return False

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, count, where
+from pfgd_cli.arrays import Array, count, ratio, where
 from pfgd_cli.blocks.box import Box
 from pfgd_cli.blocks.centring import Centring, local_form, tied_columns
 from pfgd_cli.blocks.intervals import Intervals
@@ -12,6 +12,7 @@ from pfgd_cli.blocks.window import Window
 from pfgd_cli.certify.blocks import block_forces
 from pfgd_cli.certify.losses import piece_losses
 from pfgd_cli.model.form import Form, Point, Units
+from pfgd_cli.model.sets import Norm2, QuadraticForm
 
 
 @dataclass
@@ -107,18 +108,18 @@ class SmoothedDual:
     def worth(self) -> float:
         """The mean change of a variable's cost over a quarter of its box: a t at which the barrier dominates."""
         form, box = self.form, self.box
-        lower, upper = (
-            np.maximum(box.lower, box.anchor - 1e3 * box.size),
-            np.minimum(box.upper, box.anchor + 1e3 * box.size),
-        )
-        centre, quarter = (lower + upper) / 2, (upper - lower) / 4
-        middle = form.costs.values(centre)
-        change = np.fmax(*(abs(form.costs.values(centre + side * quarter) - middle) for side in (-1, 1)))
+        quarter = np.minimum(box.upper - box.lower, 2e3 * box.size) / 4
+        # Measured near the anchor and drawn out linearly, since an exponential is astronomical across a wide box.
+        step = np.minimum(box.size, quarter)
+        base = np.clip(box.anchor, box.lower + 1.5 * step, box.upper - 1.5 * step)
+        middle = form.costs.values(base)
+        slope = ratio(np.fmax(*(abs(form.costs.values(base + side * step) - middle) for side in (-1, 1))), step)
         for block in form.blocks:
-            if hasattr(block, "Q"):
-                change[block.index] += block.Q.diagonal() * quarter[block.index] ** 2 / 2
-            elif hasattr(block, "weight"):
-                change[block.index] += block.spread(block.weight) * quarter[block.index]
+            if isinstance(block, QuadraticForm):
+                slope[block.index] += block.Q.diagonal() * step[block.index]
+            elif isinstance(block, Norm2):
+                slope[block.index] += block.spread(block.weight)
+        change = slope * quarter
         change = np.nan_to_num(change[(change != 0) & (quarter > 0)], nan=1e100, posinf=1e100)
         total, logs, costly, movable = form.comm.sums(
             change.sum(), np.log(change).sum(), len(change), np.count_nonzero(quarter)

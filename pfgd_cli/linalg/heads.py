@@ -74,8 +74,9 @@ class OperatorHead:
         if np.count_nonzero(positive := squares > 0) < 3:
             return squares
         logs, noise = np.log(squares[positive]), 2 / (self.PROBES - 1)  # the variance of log χ²
-        offsets, limit = logs - logs.mean(), 8 * np.sqrt(noise)
-        chance = np.where(abs(offsets) < limit, offsets, 0.0) * noise / max(logs.var(), noise)
+        offsets = logs - logs.mean()
+        offsets[abs(offsets) > 8 * np.sqrt(noise)] = 0  # no chance explains those
+        chance = offsets * noise / max(offsets.var(), noise)
         squares[positive] = np.exp(logs - chance + noise / 2)
         return squares
 

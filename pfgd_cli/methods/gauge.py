@@ -15,16 +15,21 @@ class Gauge:
 
     def __init__(self, dual: SmoothedDual) -> None:
         self._dual, self.worth = dual, dual.worth()
+        self._floor = FLOOR * self.worth
         self._norm, self._loss, self._bound, self._age, self._t = np.inf, np.inf, -np.inf, STALE, np.nan
 
     def forget(self) -> None:
         """The box has changed, and with it what is known of the optimum."""
         self._bound, self._age = -np.inf, STALE
 
+    def distrust(self) -> None:
+        """The full test has failed a point that passed here."""
+        self._floor /= 1000
+
     def read(self, here: Evaluation, tol: float) -> None:
         form = self._dual.form
         # Without any cost, every feasible point is optimal.
-        scale = max(gap_scale(here.cost, here.magnitude, form.constant), FLOOR * self.worth) if self.worth else np.inf
+        scale = max(gap_scale(here.cost, here.magnitude, form.constant), self._floor) if self.worth else np.inf
         self._age += 1
         self._read_rows(here, scale)
         self.smoothing = self._loss / scale

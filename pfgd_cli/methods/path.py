@@ -13,7 +13,7 @@ from pfgd_cli.methods.steps import Steps
 
 RATIOS = 0.2, 0.8  # the range of one t over the one before
 REFRESH = 5  # steps between updates of the metric, where one costs no more than a product
-SUSPECT_AFTER = 3000  # steps without progress
+SUSPECT_AFTER = 3000  # steps without progress; a tenth of that if the prices' term outweighs the costs
 SUSPECT_GROWTH, MOST_GROWTH = 1e5, 1e14  # of the box
 MOST_FAILURES = 20  # of the full test, or of the steps to move
 
@@ -45,7 +45,8 @@ class Path:
             ready = gauge.worst <= (10 * self._task.tol if stuck or idle % 500 == 499 else self._aim)
             extras = {"c_A": np.sqrt(here.t / steps.alpha), "sigma": self._sigma}
             iterate = gauge.iterate(here, steps.phase, steps.length, ready, theta=steps.theta, **extras)
-            iterate.suspect = self._suspect or idle >= SUSPECT_AFTER or self._box.growth >= SUSPECT_GROWTH
+            wait = SUSPECT_AFTER / (10 if -here.slack > here.magnitude else 1)
+            iterate.suspect = self._suspect or idle >= wait or self._box.growth >= SUSPECT_GROWTH
             yield iterate
             if idle >= self._patience + self._improved:
                 return
@@ -89,6 +90,7 @@ class Path:
             self._steps.forget()
             self._failures += 1
         if rejected := gauge.worst <= self._aim:
+            gauge.distrust()
             self._aim, self._failures = self._aim * (0.3 if self._failures else 0.7), self._failures + 1
         # With the rows as good as met, whatever gap is left is due to t.
         smooth_enough = (gauge.gap if gauge.residual < self._aim / 1000 else gauge.smoothing) <= self._aim / 2
