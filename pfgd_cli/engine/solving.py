@@ -74,7 +74,9 @@ def result_of(
     result = Result(problem=name, status="", tol=options.tolerance)
     fill(result, data, shares, outcomes)
     remarks = [f"auto chose {choice}"] * (options.method == "auto")
-    result.message = result.message or "; ".join(dict.fromkeys([*remarks, *outcomes[0].remarks]))
+    result.message = "; ".join(
+        dict.fromkeys([*([result.message] if result.message else remarks), *outcomes[0].remarks])
+    )
     return result
 
 

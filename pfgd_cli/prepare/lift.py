@@ -56,7 +56,7 @@ class Lifted:
         return Point(np.clip(x, self.form.lower, self.form.upper), y, normals)
 
 
-def lift(original: Form, units: Units) -> Lifted:
+def lift(original: Form, units: Units, presolved: bool = True) -> Lifted:
     form, columns, rows, ball_rows = original, [units.columns], [units.rows], {}
     for i, ball in enumerate(original.blocks):
         if isinstance(ball, Ball) and ball.norm == 1:
@@ -76,7 +76,7 @@ def lift(original: Form, units: Units) -> Lifted:
     if len(slack_rows) or ball_rows or ranged.any():
         form = replace(form, row_lower=b, row_upper=b, blocks=blocks)
     units = Units(np.concatenate([*columns, row_units[slack_rows]]), row_units)
-    presolve = Presolve(form, units.columns)
+    presolve = Presolve(form, units.columns, presolved)
     return Lifted(presolve.form, units, original, presolve, slack_rows, ball_rows)
 
 

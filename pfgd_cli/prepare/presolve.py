@@ -31,11 +31,11 @@ class _Round:
 class Presolve:
     """Of a form whose rows are equalities."""
 
-    def __init__(self, form: Form, unit: Array) -> None:
+    def __init__(self, form: Form, unit: Array, enabled: bool = True) -> None:
         self.form = self._original = form
         self._rounds: list[_Round] = []
         self._unit = unit
-        matrix = form.matrix.as_sparse(LARGEST_HEAD)
+        matrix = form.matrix.as_sparse(LARGEST_HEAD) if enabled else None
         if form.comm.any(matrix is None):
             return
         self._matrix, self._lower, self._upper = matrix, form.lower.copy(), form.upper.copy()
