@@ -16,8 +16,9 @@ from benchmarks.contest import ROOT, Settings
 from benchmarks.peers import PEERS
 from pfgd_cli.cli.flags import example
 
-ALONE = {section.__name__: section for section in (resources.scale, resources.threads, resources.memory)}
+ALONE = {section.__name__: section for section in (resources.scale, resources.threads, resources.mpi, resources.memory)}
 ALONE |= {section.__name__: section for section in (resources.startup, resources.mps, what_if.warm)}
+OWN_PAGES = {"mpi": "scaling.md"}
 DEFAULT = ("peers", "startup", "warm")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
@@ -56,7 +57,7 @@ def main(
 ) -> None:
     """Measure pfgd, print the tables, and put them on the benchmark page. Choices may be repeated."""
     folders = {name: folder for name, folder in (("netlib", netlib), ("maros", maros)) if folder}
-    if not (target or workload or peer or scale != 1 or seed):
+    if standard := not (target or workload or peer or scale != 1 or seed):
         target = ROOT / "docs" / "benchmarks.md"
     compileall.compile_dir(ROOT / "pfgd_cli", quiet=1)  # as installing it does, and did for the peers
     chart = target and target.with_suffix(".png")
@@ -74,7 +75,7 @@ def main(
             text += f"\n\nBy `{_command()}` on {machine.description()}."
             print(f"\n## {name}\n\n{text}", flush=True)
             if target:
-                page.update(target, name, text)
+                page.update(target.with_name(OWN_PAGES.get(name, target.name)) if standard else target, name, text)
 
 
 def _command() -> str:

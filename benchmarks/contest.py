@@ -1,6 +1,7 @@
 """Running solvers on one problem, each in a process of its own, and judging all their answers together."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -85,7 +86,7 @@ class Entry:
 def contest(
     path: Path, solvers: Sequence[str], settings: Settings, by_prices: bool = True
 ) -> tuple[Model, dict[str, Entry]]:
-    """A solver is a peer's name, or pfgd followed by any flags. They take turns, so that a drift hits all alike."""
+    """A solver is a peer's name, or pfgd with any launcher and flags. They take turns, so a drift hits all alike."""
     model = Model(path)
     entries = {name: Entry(PEERS[name].title if name in PEERS else name) for name in solvers}
     for repeat in range(settings.repeats):
@@ -102,8 +103,10 @@ def contest(
 
 def _run_pfgd(name: str, path: Path, model: Model, entry: Entry, settings: Settings) -> str | None:
     output = settings.scratch / "solution.h5"
-    flags = ["-o", output, "--json", "--quiet", "--relax", "--time-limit", settings.time_limit, *name.split()[1:]]
-    process = run_process([*PFGD, "solve", path, *flags], settings.time_limit + _SECONDS_TO_LOAD)
+    launcher, _, own_flags = map(str.split, name.partition("pfgd"))
+    launcher[:1] = [shutil.which(word, path=Path(sys.executable).parent) or word for word in launcher[:1]]
+    flags = ["-o", output, "--json", "--quiet", "--relax", "--time-limit", settings.time_limit, *own_flags]
+    process = run_process([*launcher, *PFGD, "solve", path, *flags], settings.time_limit + _SECONDS_TO_LOAD)
     if not process.output:
         return _failure(process, settings)
     summary = json.loads(process.output)

@@ -1,4 +1,4 @@
-"""pfgd alone: growth with size, threads, memory, start-up and the reading of MPS."""
+"""pfgd alone: growth with size, threads, ranks, memory, start-up and the reading of MPS."""
 
 import sys
 import timeit
@@ -12,6 +12,7 @@ from benchmarks.peers import highs_with
 from benchmarks.side_by_side import RIVALS
 from pfgd_cli import engine, load
 
+SPREAD_OUT = ("calibration", "network_utility", "matching")
 BARE_IMPORTS = (sys.executable, "-c", "import numpy, scipy.sparse, scipy.linalg, yaml, click, h5py")
 
 
@@ -32,12 +33,24 @@ def scale(settings: Settings) -> str:
 
 def threads(settings: Settings) -> str:
     def rows() -> Iterator[tuple[str, ...]]:
-        for name in settings.workloads or ("calibration", "network_utility", "matching"):
+        for name in settings.workloads or SPREAD_OUT:
             solvers = ["pfgd --threads 1", "pfgd --threads 2"]
             one, two = contest(settings.write(name, 10), solvers, settings)[1].values()
             yield f"`{name}`", _time(one), _time(two), figure(one["solve"] / two["solve"])
 
     return table(["Workload, 10 times the variables", "One thread", "Two threads", "Times faster"], rows())
+
+
+def mpi(settings: Settings) -> str:
+    def rows() -> Iterator[tuple[str, ...]]:
+        for name in settings.workloads or SPREAD_OUT:
+            solvers = [f"mpiexec -n {ranks} pfgd --mpi --threads 1" for ranks in (1, 2)]
+            one, two = contest(settings.write(name, 10), solvers, settings)[1].values()
+            peaks = megabytes(one["peak"]), megabytes(two["peak"]), figure(two["peak"] / one["peak"])
+            yield f"`{name}`", _time(one), _time(two), figure(one["solve"] / two["solve"]), *peaks
+
+    times = ["Workload, 10 times the variables", "One rank", "Two ranks", "Times faster"]
+    return table([*times, "Peak of one", "Larger peak of two", "Share"], rows())
 
 
 def memory(settings: Settings) -> str:

@@ -85,7 +85,7 @@ def smooth(n=30, seed=0):
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_every_method_agrees_with_the_serial_optimum(ranks):
-    methods = [method for method in METHODS if method != "auto"]
+    methods = [method for method in METHODS if method not in ("auto", "support")]  # support needs one process
     paths = [stored(method, smooth() | {"solver": {"method": method}}) for method in methods]
     summaries = json_lines(mpi(ranks, *paths, "--json")[0])
     optimum = solve(Problem(**smooth()), tol=1e-9).objective
@@ -265,3 +265,44 @@ def test_mpiexec_without_the_flag_is_refused_once():
 def test_a_missing_mpi4py_names_the_extra():
     _, errors = mpi(2, write("p.yaml", SPLIT), code=2, prelude="import sys; sys.modules['mpi4py'] = None")
     assert errors.count("pfgd[mpi]") == 1
+
+
+def test_a_rank_that_is_killed_ends_the_job():
+    kill = in_iteration("os.kill(os.getpid(), signal.SIGKILL)", 1)
+    process = launched(2, stored("p", smooth()), "--mpi", *ENDLESS, prelude=kill)
+    process.communicate(timeout=180)
+    assert process.returncode and files() == ["p.h5", "p.trace.csv"]
+
+
+def test_each_way_to_store_an_array_is_cut_alike():
+    rng, base = np.random.default_rng(1), smooth(6)
+    stack = np.array([root @ root.T for root in rng.normal(size=(3, 2, 2))])
+    points = np.sort(rng.uniform(-3, 3, (6, 3))) + [-4, 0, 4]
+    terms = {
+        "stack": {"type": "quadratic_form", "block_size": 2, "Q": stack, "weight": [1, 2, 3]},
+        "diagonal": {"type": "quadratic_form", "block_size": 2, "Q": sp.block_diag(stack)},
+        "uneven": {"type": "quadratic_form", "block_sizes": [2, 1, 3], "Q": [stack[0], [[2]], np.eye(3)]},
+        "points": {"type": "piecewise_linear", "x": points, "y": points**2},
+        "ragged": {
+            "type": "piecewise_linear",
+            "variables": [5, 0],
+            "x": [[-1, 1], [-1, 0, 1]],
+            "y": [[0, 3], [2, 0, 1]],
+        },
+        "formula": {"type": "formula", "expr": "exp(a*x)", "parameters": {"a": rng.normal(size=6)}},
+        "standing": {"type": "linear", "weight": rng.normal(size=(6, 1))},
+        "lying": {"type": "linear", "weight": rng.normal(size=(1, 6))},
+    }
+    paths = [stored(name, base | {"f": [base["f"], term]}) for name, term in terms.items()]
+    paths.append(stored("no_rows", {"f": base["f"], "gamma": rng.random(6)}))
+    assert "read whole" not in mpi(3, *paths)[1]
+    for path in paths:
+        assert solution_of(path).x == approx(solve(load(path)).x, abs=1e-5), path
+    assert "read whole" in mpi(2, "stack.h5", "--set", "b.0=0.25", "--set", "gamma=0")[1]
+    assert solution_of("stack.h5").row_activity[0] == approx(0.25)
+
+
+def test_a_node_without_mpi4py_leaves_no_rank_waiting():
+    lacking = "import os, sys\nif rank: sys.modules['mpi4py'], os.environ['MPI_LOCALRANKID'] = None, '0'"
+    process = launched(2, write("p.yaml", SPLIT), "--mpi", prelude=lacking)
+    assert "pfgd[mpi]" in process.communicate(timeout=180)[1] and process.returncode

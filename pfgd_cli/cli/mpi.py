@@ -1,10 +1,12 @@
 """--mpi, and what goes wrong between pfgd and a launcher."""
 
-from typing import TYPE_CHECKING
+import platform
+import signal
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
-from pfgd_cli.model.errors import InputError
+from pfgd_cli.cli.text import complain
 from pfgd_cli.parallel.launcher import launch
 from pfgd_cli.studies.interruption import Interruption
 
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 def refuse_copies(advice: str) -> None:
     """Copies of one call would race to write the same files."""
-    size, _, variable = launch()
+    size, _, variable, _ = launch()
     if size > 1:
         raise click.UsageError(
             f"this is one of {size} MPI ranks, which would all do the same work: {advice} "
@@ -25,12 +27,19 @@ def refuse_copies(advice: str) -> None:
 def join_ranks(interruption: Interruption) -> "Ranks":
     try:
         from pfgd_cli.parallel.mpi import Ranks
+    except ModuleNotFoundError:
+        _cannot_join("--mpi needs mpi4py: pip install 'pfgd[mpi]'")
     except (ImportError, RuntimeError, OSError) as error:
-        if isinstance(error, ModuleNotFoundError):
-            raise click.UsageError("--mpi needs mpi4py: pip install 'pfgd[mpi]'") from None
         cause = str(error).partition("\n")[0]
-        raise InputError(f"--mpi needs an MPI library ({cause}): load your own, or pip install mpich") from None
+        _cannot_join(f"--mpi needs an MPI library ({cause}): load your own, or pip install mpich")
     ranks, started = Ranks(lambda: interruption.number, interruption.request), launch().size
     if ranks.size == 1 < started:
         raise click.UsageError(f"each of the {started} ranks is alone: mpi4py and the launcher use different MPIs")
     return ranks
+
+
+def _cannot_join(message: str) -> NoReturn:
+    if launch().remote:  # the other nodes may be waiting, and MPICH ends their wait only for a rank that is killed
+        complain("error", f"on {platform.node()}: {message}")
+        signal.raise_signal(signal.SIGKILL)
+    raise click.UsageError(message)

@@ -22,7 +22,7 @@ def _listed(items: list[str], total: int | None = None) -> str:
 
 
 def _names(axis: Axis, positions: Array) -> str:
-    return _noun_and_names(axis.noun, [str(axis.name(i)) for i in positions[:NAMED]], len(positions))
+    return _noun_and_names(axis.noun, [str(axis.name(i)) for i in positions[:NAMED].tolist()], len(positions))
 
 
 def _noun_and_names(noun: str, names: list[str], total: int) -> str:
@@ -59,7 +59,7 @@ def _disagreeing_totals(data: ProblemData, form: Form, y: Array, sides: Array) -
     if names is None or not 2 <= len(involved) <= 100_000:
         return None
     labels, first, group = np.unique(
-        [names[i].partition("[")[0] for i in involved], return_index=True, return_inverse=True
+        [names[i].partition("[")[0] for i in involved.tolist()], return_index=True, return_inverse=True
     )
     if not 2 <= len(labels) <= NAMED:
         return None

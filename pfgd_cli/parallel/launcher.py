@@ -4,9 +4,9 @@ import os
 from typing import NamedTuple
 
 _VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),  # MPICH, Intel MPI and their kin
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),  # not SLURM_NTASKS, which a batch script has too
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_LOCAL_RANK"),
+    ("PMI_SIZE", "PMI_RANK", "MPI_LOCALRANKID"),  # MPICH, Intel MPI and their kin
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "SLURM_LOCALID"),  # not SLURM_NTASKS, which a batch script has too
 )
 
 
@@ -14,11 +14,12 @@ class Launch(NamedTuple):
     size: int = 1
     rank: int = 0
     variable: str = ""  # the one that gave the size
+    remote: bool = False  # whether it may be on another node than the first rank
 
 
 def launch() -> Launch:
-    for variable, of_rank in _VARIABLES:
+    for variable, of_rank, of_local_rank in _VARIABLES:
         size, rank = os.environ.get(variable, ""), os.environ.get(of_rank, "")
         if size.isdecimal() and rank.isdecimal() and int(size) > 1:
-            return Launch(int(size), int(rank), variable)
+            return Launch(int(size), int(rank), variable, os.environ.get(of_local_rank, rank) != rank)
     return Launch()
