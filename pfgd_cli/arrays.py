@@ -33,7 +33,7 @@ def count(index: Index) -> int:
     return index.stop - index.start if isinstance(index, slice) else len(index)
 
 
-def ratio(top: Array | float, bottom: Array | float) -> Array:
+def ratio(top: Any, bottom: Any) -> Array:
     """top / bottom, with 0 / 0 = 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(top == 0, 0.0, np.divide(top, bottom))

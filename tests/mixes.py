@@ -3,7 +3,19 @@
 import numpy as np
 import scipy.sparse as sp
 
-SCALAR = ["linear", "quadratic", "abs", "hinge", "huber", "piecewise_linear", "power", "exp", "log", "entropy", "softplus"]
+SCALAR = [
+    "linear",
+    "quadratic",
+    "abs",
+    "hinge",
+    "huber",
+    "piecewise_linear",
+    "power",
+    "exp",
+    "log",
+    "entropy",
+    "softplus",
+]
 BLOCKS = ["ball", "ball1", "simplex", "polyhedron", "norm2", "quadratic_form"]
 
 

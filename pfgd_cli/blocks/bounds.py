@@ -8,7 +8,7 @@ from pfgd_cli.arrays import Array, count, expand, where
 from pfgd_cli.model.costs import Costs, Pieces
 from pfgd_cli.model.terms import Entropy, Log
 
-B = [0.5, 3]
+NATURAL_REACH = 3  # the largest −ds / s of a natural end
 
 
 @dataclass
@@ -87,8 +87,8 @@ class Bounds:
     def bent(change: Array) -> Array:
         """The factor 1 + change, continued below a half as an exponential."""
         factor = 1 + change
-        if len(low := np.flatnonzero(change < -B[0])):
-            factor[low] = (1 - B[0]) * np.exp((change[low] + B[0]) / (1 - B[0]))
+        if len(low := np.flatnonzero(change < -0.5)):
+            factor[low] = np.exp(2 * change[low] + 1) / 2
         return factor
 
     def excess(self, products: Array) -> float:

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pfgd_cli.arrays import TINY, Array, ratio
-from pfgd_cli.blocks.bounds import B, Bounds, BoundStep
+from pfgd_cli.blocks.bounds import NATURAL_REACH, Bounds, BoundStep
 from pfgd_cli.blocks.cones import ConeStep
 from pfgd_cli.blocks.coupled import Coupled
 from pfgd_cli.linalg.pivoted import MOST_ENTRIES, PivotedSystem
 from pfgd_cli.linalg.system import LEAST_SHIFT, NewtonSystem
 from pfgd_cli.model.form import Form, Point, Units
+
+DAMPING = 0.1  # times t, the cost per unit of moving away from a lone bound
 
 
 @dataclass
@@ -62,7 +64,7 @@ class Interior:
         )
         # A barrier on one side only would push two variables whose difference alone matters out to infinity.
         lone = self.bounds.add(np.zeros(len(v)), np.ones(self.bounds.size))
-        self._damped = ratio(PROX[2] * lone, self.unit + abs(v)) if self.bounds.size else None
+        self._damped = ratio(DAMPING * lone, self.unit + abs(v)) if self.bounds.size else None
         self._loose = np.flatnonzero((near == 0) & (self.unit > 0))
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
@@ -99,7 +101,7 @@ class Interior:
         total, loose = self.bounds.add(curvature.copy(), stiffness, np.add), self._loose
         if len(loose):
             # A proximal term, a little weaker than the barrier of a bound as far away as 0 is.
-            level = max(PROX[0] * self.t, PROX[1] * self.worth)
+            level = max(1e-3 * self.t, 1e-10 * self.worth)
             total[loose] = np.maximum(total[loose], level / (self.unit[loose] + abs(self.v[loose])) ** 2)
         total[self.bounds.fixed] = np.inf
         return np.reciprocal(total, out=total)
@@ -175,7 +177,7 @@ class Interior:
 
     def _limits(self, direction: Direction) -> tuple[float, float]:
         reach = -np.array([direction.bounds.primal.min(initial=0), direction.bounds.dual.min(initial=0)])
-        reach[0] = max(reach[0], -direction.bounds.natural.min(initial=0) / B[1])
+        reach[0] = max(reach[0], -direction.bounds.natural.min(initial=0) / NATURAL_REACH)
         for cone, step in zip(self.coupled.cones if self.coupled else (), direction.cones, strict=True):
             reach = np.maximum(reach, cone.reach(step))
         primal, dual = ratio(1.0, abs(self.comm.max(reach)))
@@ -241,6 +243,3 @@ class Interior:
         if self.coupled:
             energy += direction.dx @ (self.coupled.curvature.Q @ direction.dx + self.coupled.diagonal * direction.dx)
         return float(energy)
-
-
-PROX = [1e-3, 1e-10, 1e-1]

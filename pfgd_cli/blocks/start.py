@@ -6,10 +6,8 @@ from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.blocks.interior import Interior
 from pfgd_cli.linalg.local import Curvature
 from pfgd_cli.model.form import Point
-from pfgd_cli.model.sets import Norm2
+from pfgd_cli.model.sets import Norm2, QuadraticForm
 from pfgd_cli.model.terms import Entropy
-
-T = [1.5, 1.0, 0.25, 4.0, 0.01, 1.0]
 
 
 def cold_start(state: Interior) -> None:
@@ -31,9 +29,9 @@ def cold_start(state: Interior) -> None:
     move = theta * pieces.spread(ratio(state.system.solve(np.zeros(form.n), rest).dx, d))
     outside = ratio(np.maximum(pieces.lower - v - move, v + move - pieces.upper), unit)[~at_ease]
     squares, moving = comm.sums(np.square(ratio(move, unit)).sum(), np.count_nonzero(unit))
-    spread = np.sqrt(squares / max(moving, 1)) or 1.0
-    depth = max(T[0] * comm.max(outside.max(initial=0)), spread, T[1])
-    margin = np.minimum(np.where(at_ease, 0.1, depth) * unit, T[2] * width)
+    spread = np.sqrt(squares / max(moving, 1))
+    depth = max(1.5 * comm.max(outside.max(initial=0)), spread, 1.0)
+    margin = np.minimum(np.where(at_ease, 0.1, depth) * unit, width / 4)
     margin = np.maximum(margin, np.minimum(1e-10 * abs(v), width / 4))
     v = _inside_sets(state, np.clip(v + move, pieces.lower + margin, pieces.upper - margin))
 
@@ -43,15 +41,15 @@ def cold_start(state: Interior) -> None:
         bounds.add(gradient, -bounds.weights / s)
     if state.coupled:
         gradient += pieces.spread(state.coupled.gradient(pieces.assemble(v)))
-    gradient -= pieces.spread(state.offset) if np.ndim(state.offset) else 0.0
+    gradient -= pieces.spread(state.offset) if isinstance(state.offset, np.ndarray) else 0.0
     y = state.system.solve(-pieces.sums(theta * gradient), np.zeros(form.m)).unknowns[: form.m]
     reduced = gradient - pieces.spread(form.matrix.tdot(y))
 
     worth = _worth(state, gradient, curvature, size)
     # A barrier that only doubles a term's own needs little weight.
-    weight = np.where(at_ease, T[4], T[3])
+    weight = np.where(at_ease, 0.01, 4.0)
     if bounds.weights is not None:
-        weight[bounds.add(np.zeros(len(v)), bounds.weights) > 0] = T[5]
+        weight[bounds.add(np.zeros(len(v)), bounds.weights) > 0] = 1.0
     t = comm.sum(weight @ np.maximum(abs(reduced) * size, 0.01 * worth * (size > 0))) / max(moving, 1) or worth
     toward = np.maximum(bounds.pick(reduced, -1), 0)
     z = np.minimum(toward, 100 * t / s) + (t if bounds.weights is None else t + bounds.weights) / s
@@ -71,7 +69,7 @@ def _worth(state: Interior, gradient: Array, curvature: Array, size: Array) -> f
     for block in state.form.blocks:
         if isinstance(block, Norm2):
             total += block.weight @ block.norms(state.units.columns[block.index])
-        elif hasattr(block, "Q"):
+        elif isinstance(block, QuadraticForm):
             total += block.Q.diagonal() @ state.units.columns[block.index] ** 2
     total, count = state.comm.sums(total, np.count_nonzero(size))
     return total / count if total > 0 else 1.0
@@ -92,8 +90,8 @@ def _inside_sets(state: Interior, v: Array) -> Array:
     return anchor + share / 4 * (v - anchor)
 
 
-def warm_start(state: Interior, point: Point) -> None:
-    """An earlier solution, moved onto the path at a t that matches how far off it now is."""
+def warm_start(state: Interior, point: Point, boost: float = 1.0) -> None:
+    """An earlier solution, moved onto the path at `boost` times a t that matches how far off it now is."""
     form, pieces, bounds, comm = state.form, state.pieces, state.bounds, state.comm
     v, width = pieces.nearest(point.x), pieces.upper - pieces.lower
     size = np.minimum(state.unit + abs(v), width)
@@ -102,16 +100,18 @@ def warm_start(state: Interior, point: Point) -> None:
     gradient[bounds.fixed] = 0
     price = form.matrix.tdot(point.y)
     for block, normal in zip(form.blocks, point.normals, strict=True):
-        price[block.index] -= block.gradient(point.x) if hasattr(block, "Q") else normal
+        price[block.index] -= block.gradient(point.x) if isinstance(block, QuadraticForm) else normal
     reduced = gradient - pieces.spread(price)
     worth = _worth(state, abs(gradient) + abs(reduced), np.zeros(len(v)), size)
 
     s, z = bounds.distances(v), np.maximum(bounds.pick(reduced, -1), 0)
     off = ratio(abs(form.row_lower - form.activity(point.x)), form.row_sizes(point.x) + 0.01 * state.units.rows)
     room = np.minimum(np.where(reduced > 0, v - pieces.lower, pieces.upper - v), size)
-    wrong, count = comm.sums(abs(reduced) @ room, np.count_nonzero(size))
-    error = max(comm.max(off.max(initial=0)), wrong / max(count, 1) / worth, 1e-5)
-    t = worth * min(W[0] * error ** W[1], 1.0)
+    # Means in which each entry counts by its size, since the worst few decide how long the first steps are.
+    wrong = np.fmin(abs(reduced) * room, reduced**2 / curvature)
+    off = off[form.counted]
+    sums = comm.sums(wrong @ wrong, wrong.sum(), off @ off, off.sum())
+    t = boost * max(0.3 * float(ratio(*sums[:2])), 0.3 * worth * float(ratio(*sums[2:])), 1e-7 * worth)
     # The pair with s z = t for which s − z, in like units, is as it was.
     scale = bounds.pick(size) ** 2 / worth
     excess = s - scale * z
@@ -124,6 +124,3 @@ def warm_start(state: Interior, point: Point) -> None:
     v = _inside_sets(state, np.clip(v, lower, upper))
     s = bounds.distances(v)
     state.place(v, point.y.copy(), (t if bounds.weights is None else t + bounds.weights) / s, t, worth)
-
-
-W = [0.1, 1.0]

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.arrays import Array, Index, ratio
 from pfgd_cli.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.certify.optimality import Measure, measure, priced_sides
 from pfgd_cli.model.form import Form, Point
+from pfgd_cli.model.sets import Norm2, QuadraticForm
+from pfgd_cli.model.terms.base import Values
 
 ROUNDS = 30
 
@@ -61,8 +63,8 @@ def _with_cleaned_prices(form: Form, point: Point, rows: Feasibility, tol: float
 def _on_landmarks(form: Form, rows: Feasibility) -> Array:
     stiffness = form.matrix.column_maxima(ratio(rows.sizes > 0, rows.sizes))
     x, reach = rows.x.copy(), ratio(1.0, stiffness)
-    marks = [(index, term.landmark()) for index, term in form.costs]
-    marks += [(block.index, block.center) for block in form.blocks if block.type in ("norm2", "quadratic_form")]
+    marks: list[tuple[Index, Values]] = [(index, term.landmark()) for index, term in form.costs]
+    marks += [(block.index, block.center) for block in form.blocks if isinstance(block, Norm2 | QuadraticForm)]
     for index, mark in marks:
         x[index] = np.where(abs(x[index] - mark) <= 1e-9 * np.maximum(abs(mark), reach[index]), mark, x[index])
     return x

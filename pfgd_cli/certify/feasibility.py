@@ -27,7 +27,7 @@ def feasibility(form: Form, x: Array, tol: float) -> Feasibility:
     nearest = np.clip(activity, form.row_lower, form.row_upper)
     sizes = parts + abs(nearest)
     violations = ratio(abs(activity - nearest), sizes)
-    if form.comm.any(violations > ROUNDING):
+    if ROUNDING < form.comm.max(violations.max(initial=0)) <= tol:
         violations /= _cancellation(form, x, nearest, sizes, tol)
     worst = np.maximum(violations.max(initial=0), set_violation(form, x))
     residual = float(form.comm.max(worst if np.isfinite(x).all() and not np.isnan(worst) else np.inf))

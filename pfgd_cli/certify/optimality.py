@@ -54,7 +54,7 @@ def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = Non
     scale = gap_scale(total, magnitude, form.constant)
 
     price = form.matrix.tdot(y)
-    blocks = block_forces(form, x, point.normals) if form.blocks else None
+    blocks = block_forces(form, x, point.normals, price) if form.blocks else None
     slopes, losses = piece_losses(form, x, price - blocks.force if blocks else price)
     if blocks:
         losses = np.fmin(losses, times(abs(slopes), pieces.spread(blocks.reach)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -86,10 +87,19 @@ class Diagnosis:
         elastic = bare.with_columns(selector(rows, hard.m), -np.inf, np.inf, Abs(weight=weights))
         return self._solutions(elastic, Units(np.append(units.columns, units.rows[rows]), units.rows), phase)
 
+    def _farkas(self, point: Point) -> Point | None:
+        """The proof in a point's prices, if there is one, with as few of them as will do."""
+        form, units = self._form, self._units
+        sizes = [abs(point.y) * units.rows]
+        sizes += [abs(v) * units.columns[block.index] for block, v in zip(form.blocks, point.normals, strict=True)]
+        least = 1e-6 * form.comm.max(max(size.max(initial=0) for size in sizes))
+        y, *normals = (v * (size > least) for v, size in zip([point.y, *point.normals], sizes, strict=True))
+        return cleaned_farkas(form, Point(point.x, y, normals)) or cleaned_farkas(form, point)
+
     def _empty_set(self) -> Proof | None:
         """Without the user's rows. Each ball moves to a copy of its variables, so that the link can give way."""
         form, columns = self._form, [self._units.columns]
-        free = {side: np.where(form.is_local, getattr(form, side), far) for side, far in _FREE_SIDES}
+        free: dict[str, Any] = {side: np.where(form.is_local, getattr(form, side), far) for side, far in _FREE_SIDES}
         loose, links = replace(form, blocks=[], **free), {}
         for i, ball in enumerate(form.blocks):
             if isinstance(ball, Ball):
@@ -106,7 +116,7 @@ class Diagnosis:
             if feasibility(loose, point.x[: loose.n], TOL).residual <= TOL:
                 return None
             normals = [-point.y[links[i]] if i in links else zero for i, zero in enumerate(form.zero_normals())]
-            if farkas := cleaned_farkas(form, Point(point.x[: form.n], point.y[: form.m] * form.is_local, normals)):
+            if farkas := self._farkas(Point(point.x[: form.n], point.y[: form.m] * form.is_local, normals)):
                 return Proof("infeasible", farkas)
         return None
 
@@ -121,7 +131,7 @@ class Diagnosis:
             ]
             changes[rows] = -point.x[form.n :]
             form.combined(changes)
-            if farkas := cleaned_farkas(form, Point(x, point.y, normals)):
+            if farkas := self._farkas(Point(x, point.y, normals)):
                 size = abs(changes) / self._units.rows
                 changes[size < (1e-12 if polished else 1e-5) * form.comm.max(size.max(initial=0))] = 0
                 proof = Proof("infeasible", farkas, changes)
@@ -148,8 +158,10 @@ class Diagnosis:
         norms = [block.take(np.ones(len(block.sizes), bool)) for block in form.blocks if isinstance(block, Norm2)]
         for norm in norms:
             norm.center = np.zeros(len(norm.index))
-        sides = {side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in _FREE_SIDES}
-        box = {"lower": np.where(down, -units.columns, 0.0), "upper": np.where(up, units.columns, 0.0)}
+        sides: dict[str, Any] = {
+            side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in _FREE_SIDES
+        }
+        box: dict[str, Any] = {"lower": np.where(down, -units.columns, 0.0), "upper": np.where(up, units.columns, 0.0)}
         cone = replace(
             form, costs=Costs([(slice(0, form.n), slopes)], form.n), blocks=[*norms], constant=0.0, **sides, **box
         )

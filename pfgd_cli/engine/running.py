@@ -38,7 +38,7 @@ class Run:
     def __init__(self, form: Form, options: Options, watch: Watch, start: Point | None) -> None:
         self._form, self._options, self._watch, self._tol = form, options, watch, options.tolerance
         self._units = units_of(form)
-        self._lifted = lift(form, self._units)
+        self._lifted = lift(form, self._units, presolved=not options.literal)
         self._start = self._lifted.embed(start) if start else None
         self._diagnosis = Diagnosis(form, self._units, options, watch)
         self._best: Iterate | None = None
@@ -88,8 +88,8 @@ class Run:
                 far = self._form.comm.any(abs(iterate.point.x) > 1e5 * self._lifted.units.columns)
                 if proof := self._diagnosis.prove(running_away=far):
                     return proof
-        # That support gives up says nothing of the problem.
-        return None if self._passed or name == "support" else self._diagnosis.prove(running_away=True)
+        # That a warm start or support gives up says nothing of the problem.
+        return None if self._passed or start or name == "support" else self._diagnosis.prove(running_away=True)
 
     def _judge(self, iterate: Iterate) -> bool:
         """Keeps the best point that passes. True if there is no reason to look for a better one."""
@@ -103,11 +103,20 @@ class Run:
                 if raw.error <= self._tol and (polished.residual > max(raw.residual, EXACT) or polished.gap > raw.gap):
                     continue
             self._passed = polished
+            if not any("prices" in remark for remark in self._remarks) and self._degenerate(point):
+                self._remarks.append("the optimum is degenerate, so y may be one valid choice of prices among many")
             return True
         raw = raw or self._measured(iterate.point)
         if raw.error <= (self._passed.error if self._passed else self._tol):
             self._passed = raw
         return self._passed is not None and iterate.polish is None
+
+    def _degenerate(self, point: Point) -> bool:
+        """Fewer variables lie between their bounds and kinks than there are rows."""
+        form = self._lifted.form
+        v = form.pieces.nearest(point.x)
+        free = np.count_nonzero((v > form.pieces.lower) & (v < form.pieces.upper))
+        return bool(form.comm.sum(free - (form.counted.stop - form.counted.start)) < 0)
 
     def _measured(self, point: Point, exact: bool = False) -> Measure:
         return best_measure(self._form, self._lifted.restore(point, exact), self._tol)

@@ -76,7 +76,9 @@ class Cholesky:
     """Of a dense matrix whose lower triangle is valid, in place."""
 
     def __init__(self, matrix: Array) -> None:
+        diagonal = matrix.diagonal().copy()
         self._upper, failed = lapack.dpotrf(matrix.T, lower=0, clean=0, overwrite_a=1)
+        self.least_pivot = float((self._upper.diagonal() ** 2 / diagonal).min(initial=1))  # over its diagonal entry
         self.succeeded = not failed and bool(np.isfinite(self._upper.diagonal()).all())
 
     def solve(self, right: Array) -> Array:
@@ -232,7 +234,7 @@ def choose_factor(rows: Array, columns: Array, size: int, definite: bool) -> Fac
 
 
 def _has_no_locality(rows: Array, columns: Array, size: int) -> bool:
-    """Whether a row's neighbours are seldom each other's. So it is in a random pattern, whose factor is all but full."""
+    """Whether a row's neighbours are seldom each other's, as in a random pattern, whose factor is all but full."""
     lower = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     graph = lower + lower.T
     sample = graph[:: size // 50]

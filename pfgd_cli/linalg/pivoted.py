@@ -52,7 +52,7 @@ class PivotedSystem:
         solution, error = self._lu.solve(right), np.inf
         for _ in range(REFINEMENTS):
             remainder = right - self._matrix @ solution
-            error, earlier = np.linalg.norm(remainder), error
+            error, earlier = float(np.linalg.norm(remainder)), error
             if not error < earlier / 2:
                 break
             solution += self._lu.solve(remainder)

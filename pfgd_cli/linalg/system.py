@@ -46,6 +46,11 @@ class NewtonSystem:
         local = [self._local.factors.name] if self._local.size else []
         return " blocks under a ".join([*local, *["dense border" if local else "dense"] * bool(self._shared)]) or "none"
 
+    @property
+    def dependent(self) -> bool:
+        """Whether the last factorization met a border row that the others all but determine."""
+        return bool(self._shared) and self._least_pivot < 100 * self.shift
+
     def factor(self, d: Array, curvature: Curvature | None = None, least_shift: float = LEAST_SHIFT) -> None:
         self._curvature, self._d, self._root = curvature, d, d[:0]
         if len(kept := self._local.kept):
@@ -68,14 +73,15 @@ class NewtonSystem:
         if local.size:
             border -= local.schur(local.links)
         border.reshape(-1)[:: shared + 1] += self.shift * np.maximum(before, border.diagonal())
-        return self._comm.on_sum(self._factor_border, border)
+        succeeded, self._least_pivot = self._comm.on_sum(self._factor_border, border)
+        return succeeded
 
-    def _factor_border(self, matrix: Array) -> bool:
+    def _factor_border(self, matrix: Array) -> tuple[bool, float]:
         """Only the first share gets here, and holds the factor."""
         diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
         diagonal[diagonal == 0] = EMPTY_ROW
         self._cholesky = Cholesky(matrix)
-        return self._cholesky.succeeded
+        return self._cholesky.succeeded, self._cholesky.least_pivot
 
     def _inverse(self, right: Array) -> Array:
         local, shared = self._local, self._shared

@@ -35,7 +35,9 @@ def choose(form: Form, border: int, options: Options) -> tuple[list[str], str]:
             return ["lbfgs"], "A is an operator, which offers only products"
     if options.method == "support" and not _suits_support(form):
         cause = "support needs a dense A whose rows are all equalities or all have a quadratic misfit, no sets, "
-        raise InputError(cause + "piecewise quadratic costs with a kink or bound at rest, and one process", ("solver", "method"))
+        raise InputError(
+            cause + "piecewise quadratic costs with a kink or bound at rest, and one process", ("solver", "method")
+        )
     if options.method != "auto":
         return [options.method], "it was asked for"
     entries, columns = comm.sums(form.matrix.entries, head.shape[1] if head else 0)

@@ -16,7 +16,7 @@ from pfgd_cli.methods.working_set import WorkingSet
 from pfgd_cli.model.form import Point
 
 SUSPECT_AFTER, GIVE_UP_AFTER = 8, 30  # iterations without progress
-N = [2, 0.99, 1e-2]
+CORRECTORS = 2  # of Gondzio, at most
 
 
 def newton(task: Task) -> Iterator[Iterate]:
@@ -32,7 +32,10 @@ def _iterates(task: Task) -> Iterator[Iterate]:
         warm_start(state, task.start)
     else:
         cold_start(state)
-    now, working, step = Progress(task), WorkingSet(state), _Step()
+        if state.system.dependent:
+            task.remarks.append("some rows are dependent, so y is one valid choice of prices among many")
+    now, working, step = Progress(task), WorkingSet(state), _Step(warm=bool(task.start))
+    boost = 1.0
     state.linearize()
     while True:
         now.measure(state, working.totals)
@@ -46,11 +49,17 @@ def _iterates(task: Task) -> Iterator[Iterate]:
             suspect=now.idle >= SUSPECT_AFTER,
             polish=partial(_polished, state, now, working),
         )
-        if now.idle >= GIVE_UP_AFTER or 0 < state.t < 1e-30 * state.worth:
+        if now.idle >= (SUSPECT_AFTER - 2 if task.start else GIVE_UP_AFTER) or 0 < state.t < 1e-30 * state.worth:
             return
         step.take(state, now)
+        if task.start and boost and step.length < 0.1 and state.t < state.worth:
+            boost *= 30  # the start was too close to its bounds to move
+            warm_start(state, task.start, boost)
+            now.restart()
+        else:
+            boost = 0.0
         state.linearize()
-        if revised := working.revised(state, now.gap, stalled=now.idle > 3):
+        if revised := working.revised(state, now):
             state = revised
             now.restart()
 
@@ -62,7 +71,8 @@ def _polished(state: Interior, now: Progress, working: WorkingSet) -> Iterator[P
 class _Step:
     """Takes each step, as accurately as the last ones have shown to be needed."""
 
-    def __init__(self) -> None:
+    def __init__(self, warm: bool) -> None:
+        self._least_sigma = 0.5 * warm  # a warm start is off the path, so t falls slowly until a step is long
         self.length, self._inexact, self._blocked = 0.0, 0, 0
 
     def take(self, state: Interior, now: Progress) -> None:
@@ -70,18 +80,19 @@ class _Step:
         self._blocked = self._blocked + 1 if 0 < self.length < 0.1 and now.gap < 1e-2 and now.residual < 1e-6 else 0
         accuracy = max(1e-2 * now.residual, 1e-5 * min(state.excess / now.scale, 1.0), 1e-14)
         allowed = now.row_sizes * accuracy * (1e-3 if self._blocked else 1)
-        direction = _direction(state, now, allowed)
+        direction = _direction(state, now, allowed, self._least_sigma)
         self._inexact = self._inexact + 1 if direction.error > 30 else 0
         if (self._inexact > 1 or direction.error > 1e4 or self._blocked > 2) and state.solve_carefully():
-            direction = _direction(state, now, allowed)
-        fraction = max(N[1], 1 - 0.1 * min(now.gap, 1) ** 0.5) if now.gap > 1e-5 else 0.9997
+            direction = _direction(state, now, allowed, self._least_sigma)
+        fraction = max(0.99, 1 - 0.1 * min(now.gap, 1) ** 0.5) if now.gap > 1e-5 else 0.9997
         primal, dual = _lengths(state, direction, fraction)
         if state.degree and min(primal, dual) < 0.3 and state.t_after(direction, primal, dual) > 3 * state.t:
             primal = dual = min(primal, dual)
+        self._least_sigma *= bool(min(primal, dual) < 0.9)
         self.length = state.advance(direction, primal, dual)
 
 
-def _direction(state: Interior, now: Progress, allowed: Array) -> Direction:
+def _direction(state: Interior, now: Progress, allowed: Array, least_sigma: float) -> Direction:
     state.factor()
     if state.has_barriers:
         # A barrier without multipliers must be followed closely.
@@ -93,6 +104,7 @@ def _direction(state: Interior, now: Progress, allowed: Array) -> Direction:
     # A t far below the other errors gains nothing, and ruins the system's condition.
     least_t = max(1e-3 * (now.distance - state.excess), 1e-17 * now.scale) / state.degree
     sigma = min(max((state.t_after(predictor, primal, dual) / state.t) ** 3, 1e-8, least_t / state.t), 1.0)
+    sigma = max(sigma, least_sigma * (min(primal, dual) < 0.8))
     direction = state.direction(sigma * state.t, allowed, predictor)
     if min(direction.limits) < 0.1 * min(primal, dual) or min(primal, dual) < 0.02:
         # The second-order term of a short predictor misleads.
@@ -109,7 +121,7 @@ def _lengths(state: Interior, direction: Direction, fraction: float) -> tuple[fl
 def _recentred(state: Interior, direction: Direction, allowed: Array) -> Direction:
     """Gondzio's correctors: aim the products s z that would block a longer step back at the target."""
     weights = state.bounds.weights
-    for _ in range(N[0]):
+    for _ in range(CORRECTORS):
         primal, dual = _lengths(state, direction, 1.0)
         if min(primal, dual) > 0.8:
             break

@@ -163,7 +163,9 @@ def support(task: Task) -> Iterator[Iterate]:
         gap = float(ratio(loss, gap_scale(total, magnitude, form.constant)))
         residual = float(ratio(np.linalg.norm(state.rest), size)) if state.hard else 0.0
         done = not wishes.any()
-        yield Iterate(point, "support", 0.0, objective, objective - loss, gap, residual, 1.0, done, polish=state.polished)
+        yield Iterate(
+            point, "support", 0.0, objective, objective - loss, gap, residual, 1.0, done, polish=state.polished
+        )
         room = min(int(MOST_FREE * form.m) - len(state.free), max(len(state.free), form.m // 12, 1))
         if done or room < max(form.m // 100, 1) or len(state.columns.vectors) > 1.5 * form.m:
             return

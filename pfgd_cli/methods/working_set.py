@@ -11,10 +11,12 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.blocks.interior import Interior
+from pfgd_cli.methods.progress import Progress
 from pfgd_cli.model.form import Point, Units
 
 LEAST_COLUMNS = 5000
-K = [0.02, 0.5, 1.0, 3.0]
+NEGLIGIBLE = 0.02  # of the mean leverage
+WORTH_IT = 0.5  # the share of the columns that must go, to pay for a new system
 
 
 @dataclass
@@ -52,8 +54,9 @@ class WorkingSet:
             point = Point(x, point.y)
         return point
 
-    def revised(self, state: Interior, gap: float, stalled: bool) -> Interior | None:
+    def revised(self, state: Interior, now: Progress) -> Interior | None:
         """A linearized state on other columns, if some must come back or many can go."""
+        gap, stalled = now.gap, now.idle > 3
         for level, drop in enumerate(self._drops):
             price = drop.state.form.matrix.tdot(state.y)
             drop.strikes = drop.strikes + 1 if state.comm.any((price < drop.lowest) | (price > drop.highest)) else 0
@@ -65,24 +68,23 @@ class WorkingSet:
         if not self._useful or gap < 1e-4 or state.comm.sum(state.form.n) < LEAST_COLUMNS:
             return None
         self._prices.append((state.t, state.y))
-        while len(self._prices) > 1 and self._prices[1][0] > K[3] * state.t:
+        while len(self._prices) > 1 and self._prices[1][0] > 3 * state.t:
             del self._prices[0]
         self._wait -= 1
-        if self._wait > 0 or self._prices[0][0] < K[3] * state.t or gap > 1:
+        if self._wait > 0 or self._prices[0][0] < 3 * state.t or gap > 1 or now.residual > 1e-2:
             return None
-        drop = self._settled(state)
-        if drop is None:
+        if (settled := self._settled(state)) is None:
             return None
-        self._drops.append(drop)
-        return _without_resting(drop)
+        self._drops.append(settled)
+        return _without_resting(settled)
 
     def _settled(self, state: Interior) -> _Drop | None:
         form, pieces, d = state.form, state.pieces, state.pieces.sums(state.theta)
         diagonal = form.combined(form.matrix.gram_diagonal(d))
         leverage = d * form.matrix.squares_tdot(ratio(diagonal > 0, diagonal))
         total, columns = form.comm.sums(leverage.sum(), form.n)
-        rests = leverage <= K[0] * total / columns
-        if (resting := form.comm.sum(np.count_nonzero(rests))) < K[1] * columns:
+        rests = leverage <= NEGLIGIBLE * total / columns
+        if (resting := form.comm.sum(np.count_nonzero(rests))) < WORTH_IT * columns:
             self._wait = 1 if resting > 0.1 * columns else 2
             return None
 
@@ -95,8 +97,8 @@ class WorkingSet:
         highest = pieces.sums(np.where(falls & ~fixed, slopes, np.inf), np.minimum)
         # The prices are expected to move no more than they did while t fell to a third.
         drift = form.matrix.abs_tdot(abs(state.y - self._prices[0][1]))
-        rests &= np.minimum(state.price - lowest, highest - state.price) > K[2] * self._caution * drift
-        if form.comm.sum(np.count_nonzero(rests)) < K[1] * columns:
+        rests &= np.minimum(state.price - lowest, highest - state.price) > self._caution * drift
+        if form.comm.sum(np.count_nonzero(rests)) < WORTH_IT * columns:
             return None
         kept = np.flatnonzero(~rests)
         lowest[kept], highest[kept] = -np.inf, np.inf
@@ -108,8 +110,8 @@ def _without_resting(drop: _Drop) -> Interior:
     is_kept = np.zeros(form.n, bool)
     is_kept[kept] = True
     b = form.row_lower - form.activity(np.where(is_kept, 0.0, drop.rest))
-    columns = {"matrix": form.matrix.columns(kept), "lower": form.lower[kept], "upper": form.upper[kept]}
-    part = replace(form, costs=form.costs.take(kept), row_lower=b, row_upper=b, **columns)
+    part = replace(form, matrix=form.matrix.columns(kept), costs=form.costs.take(kept), row_lower=b, row_upper=b)
+    part.lower, part.upper = form.lower[kept], form.upper[kept]
     drop.totals = np.subtract(form.totals(drop.rest), part.totals(drop.rest[kept]))
     # Pieces and their ends keep their order in any subset of the columns.
     pieces = state.pieces.spread(is_kept)

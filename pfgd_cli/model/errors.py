@@ -7,7 +7,7 @@ Key = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """Bad input: its `cause`, the path of the `key` that holds it and, once a reader adds them, the `file` and `line`."""
+    """Bad input: its `cause`, the path of the `key` that holds it and, where known, the `file` and `line`."""
 
     def __init__(self, cause: str, key: Key = (), file: str | None = None, line: int | None = None) -> None:
         super().__init__(cause)

@@ -97,7 +97,7 @@ class ProblemData:
         lower, upper = self.lower.copy(), self.upper.copy()
         for blocks in self.blocks:
             if blocks.type == "simplex":
-                lower[blocks.index] = np.maximum(lower[blocks.index], 0)
+                lower[blocks.index] = np.clip(0, lower[blocks.index], upper[blocks.index])
         self.terms = _convex_terms(scalar, lower, upper, self.sign, self.variables)
 
     def _read_misfits(self, keys: dict[str, Any]) -> None:

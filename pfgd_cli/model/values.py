@@ -41,8 +41,8 @@ class Axis:
     def positions(self) -> dict[str, int]:
         return dict(zip(self.names or (), range(self.size), strict=False))
 
-    def name(self, position: int) -> str | int:
-        return self.names[position] if self.names else self.first + int(position)
+    def name(self, position: int | np.integer) -> str | int:
+        return self.names[int(position)] if self.names else self.first + int(position)
 
     def label(self, position: int) -> str:
         return f"{self.noun} {self.name(position)!r}"

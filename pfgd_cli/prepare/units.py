@@ -91,11 +91,11 @@ def _component_factors(form: Form, columns: Array, rows: Array, labels: Array) -
     """What pushes x away from 0 tells its size. Mere limits count only where nothing does: 1e15 may stand for none."""
     of_rows, of_columns = labels[: form.m][form.counted], labels[form.m :]
     row_lower, row_upper, rows = form.row_lower[form.counted], form.row_upper[form.counted], rows[form.counted]
-    pushes = [
+    pushes: list[tuple] = [
         (np.clip(0, row_lower, row_upper), rows, of_rows),
         (np.clip(0, form.lower, form.upper), columns, of_columns),
     ]
-    limits = [(side, rows, of_rows) for side in (row_lower, row_upper)]
+    limits: list[tuple] = [(side, rows, of_rows) for side in (row_lower, row_upper)]
     limits += [(side, columns, of_columns) for side in (form.lower, form.upper)]
     for index, term in form.costs:
         pushes.append((term.landmark(), columns[index], of_columns[index]))

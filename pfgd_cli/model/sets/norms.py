@@ -1,5 +1,6 @@
 """Balls, and the 2-norm as a cost."""
 
+from numbers import Real
 from typing import Any
 
 from pfgd_cli.arrays import Array
@@ -21,9 +22,9 @@ class Ball(Blocks):
         self.center, self.radius = self.read_center(node, axis), self.block_values(node, "radius", 1.0)
         self.require(self.radius >= 0, "must not be negative", "radius")
         norm = node.get("norm", 2)
-        if isinstance(norm, bool | list | dict) or getattr(norm, "ndim", 0) or norm not in (1, 2):
+        if isinstance(norm, bool) or not isinstance(norm, Real) or norm not in (1, 2):
             raise InputError(f"must be 1 or 2, found {norm!r}", (*self.key, "norm"))
-        self.norm = int(norm)
+        self.norm = 1 if norm == 1 else 2
 
     def lengths(self, z: Array) -> Array:
         return self.norms(z) if self.norm == 2 else self.sums(abs(z))

@@ -49,10 +49,10 @@ class QuadraticForm(Blocks):
             if blocks > 1 and one.shape == (len(self.index),) * 2:
                 return self._within_blocks(sp.csc_array(one))
             shapes = np.tile(one.shape, (blocks, 1))
-            Q = sp.kron(sp.eye_array(blocks), one) if (shapes.T == self.sizes).all() else one
+            Q = sp.kron(sp.eye_array(blocks), one) if (self.sizes == shapes.T).all() else one
         if len(shapes) != blocks:
             raise InputError(f"has {len(shapes)} matrices for {blocks} blocks", key)
-        if (wrong := np.flatnonzero((shapes.T != self.sizes).any(axis=0))).size:
+        if (wrong := np.flatnonzero((self.sizes != shapes.T).any(axis=0))).size:
             (height, width), size = shapes[wrong[0]], self.sizes[wrong[0]]
             raise InputError(f"is {height} × {width} for a block of {size} variables", key)
         return matrix(Q, key)

@@ -106,6 +106,6 @@ class Term:
             raise InputError(cause, key)
 
 
-def require(holds: Array, cause: str, key: Key, label: Label) -> None:
+def require(holds: Any, cause: str, key: Key, label: Label) -> None:
     if not holds.all():
         raise InputError(cause + (f", which fails for {label(int(holds.argmin()))}" if holds.ndim else ""), key)

@@ -1,0 +1,178 @@
+"""Newton's method against an independent oracle and closed forms, and its fast paths against its plain ones."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from mixes import oracle, random_mix
+from scipy.optimize import linprog
+
+from pfgd_cli import InputError, Problem, solve
+from pfgd_cli.certify.check import check
+from pfgd_cli.engine import describe
+from pfgd_cli.methods import working_set
+from pfgd_cli.prepare import structure
+from pfgd_cli.studies.families import generate
+
+
+def solved(keys, **options):
+    problem = Problem(**keys)
+    result = solve(problem, **{"method": "newton"} | options)
+    assert result.status == "optimal"
+    assert check(problem, result).holds
+    return result
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(40))
+def test_random_mixes_agree_with_cvxpy(seed):
+    keys = random_mix(seed, blocks=seed % 4 > 0)
+    result, (objective, y) = solved(keys, tol=1e-9), oracle(keys)
+    assert result.objective == pytest.approx(objective, rel=1e-6)
+    assert result.y == pytest.approx(y, abs=1e-3 * max(1, abs(y).max()))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_threads_give_the_serial_answer_and_the_same_bits_twice(seed, monkeypatch):
+    monkeypatch.setattr(structure, "LEAST_SHARE", 3)
+    keys = random_mix(seed, groups=20)
+    serial, first, second = (solved(keys, tol=1e-9, threads=threads) for threads in (1, 3, 3))
+    assert first.objective == pytest.approx(serial.objective, rel=1e-8)
+    assert (first.x.tobytes(), first.y.tobytes()) == (second.x.tobytes(), second.y.tobytes())
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+def test_prices_are_the_derivatives_of_the_optimum(sense):
+    sign, rng = 1 if sense == "minimize" else -1, np.random.default_rng(5)
+    A, lower = rng.normal(size=(3, 8)), np.full(8, -0.5)
+    cost = {"type": "quadratic", "weight": sign * rng.uniform(1, 2, 8), "center": 2 * rng.normal(size=8)}
+
+    def optimum(shift, lower):
+        rows = {"lower": np.array([1, 2, -np.inf]) + shift, "upper": np.array([1, np.inf, -1]) + shift}
+        return solved({"sense": sense, "A": A, "row_bounds": rows, "bounds": {"lower": lower}, "f": cost}, tol=1e-10)
+
+    base, h = optimum(0, lower), 1e-6
+    by_rows = [(optimum(h * step, lower).objective - base.objective) / h for step in np.eye(3)]
+    by_bounds = [(optimum(0, lower + h * step).objective - base.objective) / h for step in np.eye(8)]
+    assert np.count_nonzero(base.y) >= 2 and np.count_nonzero(base.z) >= 1
+    assert base.y == pytest.approx(by_rows, abs=1e-4)
+    assert base.z == pytest.approx(by_bounds, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["newton", "support"])
+@pytest.mark.parametrize("seed", range(4))
+def test_zeros_are_exact_and_a_tiny_entry_survives(seed, method):
+    rng = np.random.default_rng(seed)
+    A, x = rng.normal(size=(40, 80)), np.zeros(80)
+    x[:4] = 2, -1, 0.5, 1e-7
+    found = solved({"A": A, "b": A @ x, "gamma": 1}, method=method).x
+    assert (found[4:] == 0).all()
+    assert found[:4] == pytest.approx(x[:4], rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_awkward_linear_programs_agree_with_highs(seed):
+    """Empty, duplicate, dependent, singleton and forcing rows; fixed and free variables; more rows than columns."""
+    rng = np.random.default_rng(seed)
+    n = 8
+    x = rng.integers(0, 3, n).astype(float)
+    x[:2] = 0
+    A = rng.integers(-2, 3, (3, n)) * (rng.random((3, n)) < 0.7)
+    A = np.vstack([A, A[0], A[1] - 2 * A[2], np.zeros(n), np.eye(n)[2], np.eye(n)[0] + np.eye(n)[1], A[::-1]])
+    lower, upper, cost = np.zeros(n), np.full(n, 4.0), rng.normal(size=n)
+    lower[3] = upper[3] = x[3]
+    lower[2], upper[2] = -np.inf, np.inf
+    keys = {"A": A, "b": A @ x, "bounds": {"lower": lower, "upper": upper}, "f": {"type": "linear", "weight": cost}}
+    result = solved(keys)
+    assert result.objective == pytest.approx(linprog(cost, A_eq=A, b_eq=A @ x, bounds=np.c_[lower, upper]).fun)
+    assert A.T @ result.y + result.z == pytest.approx(cost, abs=1e-7)
+    assert "one valid choice" in result.message
+
+
+def test_no_rows_at_all():
+    result = solved({"f": {"type": "quadratic", "center": [3, -0.2, -4]}, "gamma": 0.5, "bounds": {"lower": -2}})
+    assert result.x.tolist() == [pytest.approx(2.5), 0, -2]
+    assert result.z == pytest.approx([0, 0, 1.5])
+
+
+@pytest.mark.parametrize("term", [{"type": "quadratic"}, {"type": "abs"}, {"type": "entropy"}, {"type": "norm2"}])
+def test_an_optimum_at_which_every_term_vanishes(term):
+    rng = np.random.default_rng(6)
+    A, x = rng.normal(size=(3, 7)), rng.uniform(1, 2, 7)
+    result = solved({"A": A, "b": A @ x, "f": term | {"prior" if term["type"] == "entropy" else "center": x}})
+    assert result.objective == 0
+    assert (result.x == x).all()
+
+
+def test_least_squares_with_many_rows():
+    rng = np.random.default_rng(7)
+    A, b = rng.normal(size=(900, 6)), rng.normal(size=900)
+    assert solved({"A": A, "b": b, "misfit": {"type": "quadratic"}}).x == pytest.approx(np.linalg.lstsq(A, b)[0])
+    exact = solved({"A": A, "b": A @ np.arange(6.0), "misfit": {"type": "quadratic"}})
+    assert exact.x == pytest.approx(np.arange(6.0), abs=1e-10)
+
+
+@pytest.mark.parametrize("family", ["transport", "matching"])
+def test_dropping_settled_columns_changes_nothing(family, monkeypatch):
+    keys, sizes, shrink = generate(family, 0.04, 1), [], working_set._without_resting
+    monkeypatch.setattr(working_set, "_without_resting", lambda drop: sizes.append(len(drop.kept)) or shrink(drop))
+    fast = solved(keys)
+    monkeypatch.setattr(working_set, "LEAST_COLUMNS", np.inf)
+    assert sizes and sizes[0] < len(fast.x) * 0.6
+    assert fast.objective == pytest.approx(solved(keys).objective, rel=1e-9)
+
+
+def test_columns_dropped_wrongly_come_back(monkeypatch):
+    keys, settled = generate("transport", 0.04, 1), working_set.WorkingSet._settled
+    wanted = solved(keys).objective
+    monkeypatch.setattr(working_set, "NEGLIGIBLE", 5.0)
+
+    def reckless(self, state):
+        self._caution = 1e-3 if self._caution == 1 else self._caution
+        return settled(self, state)
+
+    monkeypatch.setattr(working_set.WorkingSet, "_settled", reckless)
+    assert solved(keys).objective == pytest.approx(wanted, rel=1e-9)
+
+
+def test_local_rows_written_as_ordinary_ones_are_found():
+    keys = generate("dispatch", 0.02, 0)
+    found = describe(Problem(**keys))
+    assert (found["blocks"], found["linking_rows"], found["local_rows"]) == (20, 96, 20 * 95)
+    order = np.random.default_rng(0).permutation(keys["A"].shape[0])
+    shuffled = keys | {"A": sp.csr_array(keys["A"])[order]}
+    shuffled["row_bounds"] = {side: values[order] for side, values in keys["row_bounds"].items()}
+    assert describe(Problem(**shuffled))["factorization"] == "banded blocks under a dense border"
+    assert solved(shuffled).objective == pytest.approx(solved(keys).objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("extra", [{}, {"misfit": {"type": "quadratic", "weight": 5}}, {"bounds": {"upper": 0.8}}])
+def test_support_agrees_with_newton(extra):
+    rng = np.random.default_rng(8)
+    A, x = rng.normal(size=(120, 400)) / 11, np.zeros(400)
+    x[:10] = rng.uniform(-2, 0.8, 10)
+    x[0] = 0.8
+    keys = {"A": A, "b": A @ x, "gamma": 1, "f": {"type": "quadratic", "weight": 0.05}} | extra
+    assert solved(keys, method="support").x == pytest.approx(solved(keys, tol=1e-10).x, abs=1e-8)
+
+
+def test_support_hands_a_dense_answer_to_newton_and_refuses_what_it_cannot_take():
+    rng = np.random.default_rng(9)
+    A, b = rng.normal(size=(700, 1500)), rng.normal(size=700)
+    result = solved({"A": A, "b": b, "gamma": 1}, method="auto", threads=1)
+    assert "auto chose support" in result.message and result.method == "newton"
+    assert (result.objective, abs(A.T @ result.y).max()) == pytest.approx((b @ result.y, 1))
+    with pytest.raises(InputError, match="support needs"):
+        solve(Problem(A=A, b=b, f={"type": "exp"}), method="support")
+
+
+def test_a_warm_start_is_matched_by_name_and_saves_iterations():
+    keys = generate("portfolio", 0.02, 0)
+    names = [f"v{j}" for j in range(keys["A"].shape[1])]
+    earlier = solved(keys | {"variable_names": names})
+    earlier.x, earlier.variable_names = earlier.x[::-1], names[::-1]
+    changed = keys | {"b": keys["b"] * 1.002, "variable_names": names}
+    cold, warm = solved(changed), solved(changed, warm_start=earlier)
+    assert warm.objective == pytest.approx(cold.objective, rel=1e-6)
+    assert warm.iterations <= cold.iterations / 2
+    with pytest.raises(InputError, match="other variables"):
+        solve(Problem(A=[[1, 1]], b=1), warm_start=earlier)

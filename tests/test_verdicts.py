@@ -1,0 +1,132 @@
+"""Wrong answers are refused, and failures are proved and explained."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mixes import random_mix
+
+from pfgd_cli import Problem, solve
+from pfgd_cli.certify.check import check
+from pfgd_cli.certify.cleaning import best_measure
+from pfgd_cli.model.form import Point, form_of
+from pfgd_cli.model.points import point_of
+from pfgd_cli.model.problem import data_of
+
+
+def measured(keys, x, y, tol=1e-6):
+    with np.errstate(all="ignore"):
+        return best_measure(form_of(data_of(Problem(**keys))), Point(np.array(x, float), np.array(y, float)), tol)
+
+
+@pytest.mark.parametrize("size", [1e7, 1e9, 1e11])
+@pytest.mark.parametrize("b", [[1, 2], [0, 1]])
+def test_large_variables_do_not_hide_rows_that_disagree(b, size):
+    keys = {"A": [[1, -1, 0], [1, -1, 0], [0, 0, 1]], "b": [*b, 5]}
+    for difference in (*b, np.mean(b)):
+        assert measured(keys, [size + difference, size, 5], [0, 0, 0]).residual > 1e-6
+    assert measured(keys | {"b": [1, 1, 5]}, [size + 1, size, 5], [0, 0, 0]).residual == 0
+
+
+@pytest.mark.parametrize("far", [1e6, np.inf])
+def test_a_slim_margin_over_a_long_range_is_not_ignored(far):
+    keys = {
+        "A": [[1, -1]],
+        "b": 1,
+        "bounds": {"lower": 0, "upper": far},
+        "f": {"type": "linear", "weight": [1, -1.00001]},
+    }
+    assert measured(keys, [1, 0], [1]).gap > 1
+    result = solve(Problem(**keys))
+    assert result.status == "unbounded" if far == np.inf else result.objective == pytest.approx(1 - 1e-5 * (far - 1))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_bound_holds_at_any_point_and_prices(seed):
+    keys, rng = random_mix(seed, blocks=seed % 2), np.random.default_rng(seed)
+    keys["bounds"] = {side: np.clip(values, -6, 6) for side, values in keys["bounds"].items()}
+    problem = Problem(**keys)
+    result, data = solve(problem, tol=1e-9), data_of(problem)
+    form = form_of(data)
+    for noise in (1e-5, 1e-3, 0.1):
+        point = point_of(data, form, result.x, result.y + noise * rng.normal(size=4), result.local_prices)
+        point.x = point.x + noise * rng.normal(size=form.n)
+        with np.errstate(all="ignore"):
+            found = best_measure(form, point, 1e-9)
+        assert found.bound <= result.objective + 1e-8 * abs(result.objective)
+        assert found.error > 1e-9
+
+
+def test_check_refuses_what_was_tampered_with():
+    keys = random_mix(3)
+    problem = Problem(**keys)
+    result = solve(problem)
+    assert check(problem, result).holds
+    for name in ("x", "y", "z", "row_activity", "objective", "bound", "local_prices"):
+        assert not check(problem, replace(result, **{name: getattr(result, name) + 0.01})).holds, name
+    for status in ("infeasible", "unbounded"):
+        for certificate in (result.y, result.x, None):
+            assert not check(problem, replace(result, status=status, certificate=certificate)).holds
+    assert not check(problem, replace(result, tol=1.0)).holds
+    assert not check(Problem(**keys | {"gamma": keys["gamma"] + 0.01}), result).holds
+    assert not check(Problem(A=[[1, 1]], b=1), result).holds
+
+
+def test_margins_that_disagree_are_said_to():
+    A = np.vstack([np.kron(np.eye(3), np.ones(2)), np.kron(np.ones(3), np.eye(2))])
+    names = ["region[a]", "region[b]", "region[c]", "sex[f]", "sex[m]"]
+    b = np.array([3000.0, 3000, 4001, 5100, 4900])
+    keys = {"A": A, "row_names": names, "f": {"type": "entropy", "prior": 1000}}
+    result = solve(Problem(**keys, b=b))
+    assert "the region totals sum to 10,001 and the sex totals to 10,000" in result.message
+    [repair] = result.conflict
+    assert abs(repair["change"]) == pytest.approx(1)
+    b[names.index(repair["row"])] += repair["change"]
+    assert solve(Problem(**keys, b=b)).status == "optimal"
+
+
+def test_the_repair_touches_only_the_rows_at_fault():
+    rows = {"lower": [3, 9, -np.inf], "upper": [3, np.inf, -2]}
+    problem = Problem(A=np.kron(np.eye(3), np.ones(2)), row_bounds=rows, bounds={"lower": 0, "upper": 4})
+    result = solve(problem)
+    assert {item["row"]: item["change"] for item in result.conflict} == pytest.approx({1: -1, 2: 2})
+    assert "lower the lower bound of row 1 by 1" in result.message
+    assert check(problem, result).holds
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        {"type": "linear"},
+        {"type": "log"},
+        {"type": "power", "exponent": 0.5},
+        {"type": "hinge", "above": 0.1, "below": -1},
+    ],
+)
+def test_the_variables_that_run_away_are_named(term):
+    keys = {"sense": "maximize", "A": [[1, -1, 0], [0, 0, 1]], "row_bounds": {"upper": 2}, "bounds": {"lower": 0}}
+    problem = Problem(**keys, f=term | {"variables": ["flow", "capped"]}, variable_names=["flow", "pipe", "capped"])
+    result = solve(problem)
+    assert result.status == "unbounded"
+    assert "variables flow and pipe rise" in result.message
+    assert check(problem, result).holds
+
+
+def test_a_cost_that_only_approaches_its_limit_is_not_called_unbounded():
+    terms = [{"type": "exp", "rate": -1, "variables": [0]}, {"type": "quadratic", "variables": [1]}]
+    result = solve(Problem(A=[[0, 1]], b=2, f=terms))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"),
+    [({"max_iter": 2}, "iteration_limit"), ({"time_limit": 0}, "time_limit"), ({"stop": lambda: True}, "interrupted")],
+)
+def test_a_limit_gives_the_best_point_under_an_honest_status(limit, status):
+    keys = random_mix(1)
+    problem = Problem(**keys)
+    result = solve(problem, **limit)
+    assert result.status == status
+    assert (keys["bounds"]["lower"] <= result.x).all() and (result.x <= keys["bounds"]["upper"]).all()
+    assert not check(problem, replace(result, status="optimal")).holds
