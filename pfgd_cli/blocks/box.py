@@ -10,6 +10,7 @@ from pfgd_cli.model.sets.custom import BarrierSet
 REACH = 30.0  # typical sizes from the anchor to an artificial side
 FARTHEST = 1e4  # typical sizes beyond which a real side counts as none
 WIDENING = 10.0
+TOGETHER = 50.0  # the growth up to which all sides move alike, since uneven widths spoil g's conditioning
 
 
 class Box:
@@ -40,7 +41,10 @@ class Box:
 
     def widen(self, which: Array) -> bool:
         """Whether any share had an artificial side among these variables."""
-        which = which & (self._open_below | self._open_above)
+        artificial = self._open_below | self._open_above
+        which = which & artificial
+        if self.growth < TOGETHER and self._form.comm.any(which):
+            which = artificial
         self.reach = np.where(
             which, np.maximum(WIDENING, np.sqrt(self.reach / self.size) / REACH) * self.reach, self.reach
         )
@@ -57,10 +61,6 @@ class Box:
         free = self._open_below & self._open_above
         self.anchor = np.where(free, x, self.anchor)
         self._place()
-
-    def binds(self, x: Array) -> Array:
-        """The variables that a one-sided box holds back, if only by its barrier."""
-        return self.pressed(x, 0.5) & (self._open_below != self._open_above)
 
 
 def _landmarks(form: Form) -> Array:

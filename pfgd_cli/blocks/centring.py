@@ -1,4 +1,4 @@
-"""x(y; t) for the variables that local rows, sets or block terms tie together: Newton's centring, all blocks at once."""
+"""x(y; t) for variables that local rows, sets or block terms tie together: Newton's centring, all blocks at once."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -138,10 +138,10 @@ class Centring(Interior):
         return float(barrier)
 
     def sensitivities(self) -> Array:
-        """About the diagonal of dx / dprice: the variance of x under random prices with the Hessian's diagonal as theirs."""
+        """About the diagonal of dx / dprice: the variance of x when the prices' variance is the Hessian's diagonal."""
         rng, d = np.random.default_rng(0), self.pieces.sums(self.theta)
         if self.coupled:
             d = d / (1 + d * self.coupled.diagonal)
         spread = np.sqrt(d * (1 + d * self.coupled.curvature.Q.diagonal()) if self.coupled else d)
         pushes = (spread * rng.choice([-1.0, 1.0], len(d)) for _ in range(PROBES))
-        return sum(self.system.solve(push, np.zeros(self.form.m)).dx ** 2 for push in pushes) / np.float64(PROBES)
+        return np.mean([self.system.solve(push, np.zeros(self.form.m)).dx ** 2 for push in pushes], axis=0)

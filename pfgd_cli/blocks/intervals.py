@@ -56,7 +56,7 @@ class Intervals:
             x[at] = found = np.clip(found, *ends)
             barrier += _barrier(found, box).sum()
         self._last = x
-        return x, barrier
+        return x, float(barrier)
 
     def barrier_inverse_curvature(self, x: Array) -> Array:
         """1 / F″."""

@@ -52,7 +52,7 @@ def algorithm_1(
     yield Step("gradient", here, y, 0.0, c_A)
     while True:
         c_F = max(here.barrier, 0.0)  # but for rounding, it is
-        sigma = w / (2 * (w + c_F)) if c_F <= c_F_max and w + c_F > 0 else 0.0  # step 1: (32), safeguard (33)
+        sigma = w / (2 * (w + c_F)) if c_F <= c_F_max and w > 0 else 0.0  # step 1: (32), safeguard (33)
         t = (1 - sigma) * t
         here = dual.at(y, t)  # step 2
         c_A = local_norm(here)  # step 3

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pfgd_cli.arrays import ratio
-from pfgd_cli.blocks.box import Box
+from pfgd_cli.blocks.box import TOGETHER, WIDENING, Box
 from pfgd_cli.blocks.dual import Evaluation, SmoothedDual
 from pfgd_cli.methods.gauge import Gauge
 from pfgd_cli.methods.iterate import Iterate, Task
@@ -14,7 +14,7 @@ from pfgd_cli.methods.steps import Steps
 RATIOS = 0.2, 0.8  # the range of one t over the one before
 REFRESH = 5  # steps between updates of the metric, where one costs no more than a product
 SUSPECT_AFTER = 3000  # steps without progress; a tenth of that if the prices' term outweighs the costs
-SUSPECT_GROWTH, MOST_GROWTH = 1e5, 1e14  # of the box
+SUSPECT_GROWTH, MOST_GROWTH = 1e4, 1e14  # of the box
 MOST_FAILURES = 20  # of the full test, or of the steps to move
 
 
@@ -36,7 +36,7 @@ class Path:
     def __iter__(self) -> Iterator[Iterate]:
         gauge, steps, stuck = self._gauge, self._steps, False
         here = self._begin_stage(self._start())
-        least_t = 1e-40 * here.t
+        least_t, self._sigma = 1e-40 * here.t, 0.0
         while here.finite and here.t > least_t and self._failures < MOST_FAILURES and self._box.growth < MOST_GROWTH:
             gauge.read(here, self._aim)
             if gauge.error < 0.5 * self._best_error:
@@ -82,9 +82,9 @@ class Path:
         """The point from which to step, after any change of t, the box or the metric that is due."""
         gauge, self._sigma = self._gauge, 0.0
         if self._diverges(here):
-            if self._made_room(here, 0.25):
+            if room := self._made_room(here, 0.1):
                 self._steps.forget()
-                return self._begin_stage(self._refitted(self._stage_start))
+                return self._begin_stage(self._refitted(self._stage_start, room))
             self._suspect = True
         if stuck:
             self._steps.forget()
@@ -95,10 +95,11 @@ class Path:
         # With the rows as good as met, whatever gap is left is due to t.
         smooth_enough = (gauge.gap if gauge.residual < self._aim / 1000 else gauge.smoothing) <= self._aim / 2
         if rejected or not smooth_enough and (stuck or gauge.settled(self._aim)):
-            factor = 1.0 if smooth_enough else np.clip(ratio(0.4 * self._aim, gauge.smoothing), *RATIOS)
-            return self._begin_stage(self._next_stage(here, factor, rejected))
+            factor = 1.0 if smooth_enough else float(np.clip(ratio(0.4 * self._aim, gauge.smoothing), *RATIOS))
+            return self._begin_stage(self._next_stage(here, factor))
         if stuck or self._count - self._renewed >= max(20, self._count // 2):
-            return self._renew(self._refitted(here) if self._made_room(here, 0.01) else here)
+            room = self._made_room(here, 0.01)
+            return self._renew(self._refitted(here, room) if room else here)
         if self._sparse and self._count % REFRESH == 0:
             self._steps.measure_by(self._dual.diagonal(here))
         return here
@@ -108,17 +109,23 @@ class Path:
         costs = here.magnitude + here.t * abs(here.barrier) + self._variables * (self._gauge.worth or here.t)
         return -here.slack > 100 * costs
 
-    def _made_room(self, here: Evaluation, margin: float) -> bool:
-        """Loosens the window, and widens the box, where x is within a margin of a side that is not real."""
+    def _made_room(self, here: Evaluation, margin: float) -> float:
+        """Loosens the window, and widens the box, where x is within a margin of a side that is not real.
+
+        Returns the factor for t, which keeps pace with a box that grows as a whole, or 0 if nothing has changed.
+        """
         box, window, x = self._box, self._dual.window, here.point.x
         if confined := window.focus < 1 and self._comm.any(window.confined(x, margin)):
             window.loosen()
-        return box.artificial and box.widen(box.pressed(x, margin)) or confined
+        as_a_whole = box.growth < TOGETHER
+        if box.artificial and box.widen(box.pressed(x, 2.5 * margin)):  # earlier, so that the window fits in
+            return WIDENING if as_a_whole else 1.0
+        return float(confined)
 
-    def _next_stage(self, here: Evaluation, factor: float, rejected: bool) -> Evaluation:
+    def _next_stage(self, here: Evaluation, factor: float) -> Evaluation:
         box, dual, x, loss = self._box, self._dual, here.point.x, self._gauge.smoothing
-        if self._made_room(here, 0.1) or rejected and box.widen(box.binds(x)):
-            factor, self._last_end = 1.0, None
+        if room := self._made_room(here, 0.1):
+            factor, self._last_end = room, None
         elif loss < min(0.8 * self._last_loss, 1):  # otherwise x still has far to go, and t falls alone
             dual.window.narrow(factor**0.5)
         if box.artificial:
@@ -135,11 +142,11 @@ class Path:
             return ahead if ahead.value < there.value else there
         return there
 
-    def _refitted(self, here: Evaluation) -> Evaluation:
+    def _refitted(self, here: Evaluation, factor: float = 1.0) -> Evaluation:
         self._gauge.forget()
         self._dual.fit(here.point.x)
-        self._last_end = None
-        return self._dual.at(here.y, here.t)
+        self._last_end, self._sigma = None, 1 - factor
+        return self._dual.at(here.y, factor * here.t)
 
     def _begin_stage(self, here: Evaluation) -> Evaluation:
         self._stage_start, self._best_error, self._improved = here, np.inf, self._count
