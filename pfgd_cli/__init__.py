@@ -4,7 +4,16 @@ The names in `__all__` are the whole public interface. They load on first use, s
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pfgd_cli.engine import solve
+    from pfgd_cli.formats.problem_file import load
+    from pfgd_cli.model.errors import InputError
+    from pfgd_cli.model.problem import Problem
+    from pfgd_cli.model.result import Result
+    from pfgd_cli.model.sets.custom import CustomSet
+    from pfgd_cli.model.terms.custom import CustomTerm
 
 __version__ = "0.1.0"
 

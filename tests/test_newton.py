@@ -176,3 +176,24 @@ def test_a_warm_start_is_matched_by_name_and_saves_iterations():
     assert warm.iterations <= cold.iterations / 2
     with pytest.raises(InputError, match="other variables"):
         solve(Problem(A=[[1, 1]], b=1), warm_start=earlier)
+
+
+@pytest.mark.parametrize("rate", [1, 40, 1000])
+def test_steep_exponentials(rate):
+    terms = [{"type": "exp", "rate": [rate, -rate, 0]}, {"type": "linear", "weight": [0, 0, 1]}]
+    result = solved({"A": [[1, -1, 1]], "b": 30, "gamma": [0, 0, 2], "f": terms})
+    edge = np.log(3 / rate) / rate  # where the slope is the 3 that the last variable costs
+    assert result.x == pytest.approx([edge, -edge, 30 - 2 * edge], rel=1e-5)
+
+
+def test_logistic_regression_with_large_margins():
+    rng = np.random.default_rng(10)
+    A = 100 * rng.normal(size=(60, 5))
+    x = solved({"A": A, "b": 0, "misfit": {"type": "softplus"}, "f": {"type": "linear", "weight": 50}}, tol=1e-9).x
+    assert A.T @ (1 + np.tanh(A @ x / 2)) / 2 == pytest.approx(np.full(5, -50), rel=1e-4)
+
+
+def test_an_optimum_far_from_the_start():
+    terms = [{"type": "quadratic", "weight": 1e-6}, {"type": "linear", "weight": [1, -1, 0]}]
+    result = solved({"A": [[1, 1, 1]], "b": 1, "gamma": 0.3, "f": terms})
+    assert result.x == pytest.approx([-7e5, 7e5, 0], abs=10)

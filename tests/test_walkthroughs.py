@@ -38,3 +38,11 @@ def test_the_commands_print_what_the_page_shows(tmp_path, page):
         shown
         and [(command, output) for (command, _), output in zip(shown, ran.stdout.split(END), strict=False)] == shown
     )
+
+
+def test_the_python_page_runs_and_its_assertions_hold():
+    blocks = re.findall(
+        r"^```python\n(.*?)^```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+    assert len(blocks) == 3
+    subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfgd_cli.arrays import Array, count, expand, where
-from pfgd_cli.model.costs import Costs, Pieces
+from pfgd_cli.model.costs import Costs
+from pfgd_cli.model.form import Form
 from pfgd_cli.model.terms import Entropy, Log
 
 NATURAL_REACH = 3  # the largest −ds / s of a natural end
@@ -33,7 +34,8 @@ class Bounds:
     s: Array
     z: Array
 
-    def __init__(self, pieces: Pieces) -> None:
+    def __init__(self, form: Form) -> None:
+        pieces = form.pieces
         self.pieces, movable = pieces, pieces.lower < pieces.upper
         self.fixed = where(~movable)
         self.below, self.above = (where(movable & np.isfinite(end)) for end in (pieces.lower, pieces.upper))
@@ -49,6 +51,8 @@ class Bounds:
                 weights[index] -= np.where(barrier, term.weight, 0.0)
                 index, term = expand(index)[~barrier], term.take(np.flatnonzero(~barrier))
             terms.append((index, term))
+        for block in form.blocks:
+            natural[block.index] = False  # a block needs its variables to move in a straight line
         self.natural_pieces, self.natural = where(natural), where(natural[self.below])
         self.smooth = Costs(terms, pieces.size)
         self.weights = np.append(weights[self.below], np.zeros(count(self.above))) if weights.any() else None

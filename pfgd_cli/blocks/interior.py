@@ -14,8 +14,9 @@ from pfgd_cli.blocks.coupled import Coupled
 from pfgd_cli.linalg.pivoted import MOST_ENTRIES, PivotedSystem
 from pfgd_cli.linalg.system import LEAST_SHIFT, NewtonSystem
 from pfgd_cli.model.form import Form, Point, Units
+from pfgd_cli.model.sets import Norm2, QuadraticForm
 
-DAMPING = 0.1  # times t, the cost per unit of moving away from a lone bound
+DAMPING = 0.1  # times the least t so far, the cost per unit of moving away from a lone bound
 
 
 @dataclass
@@ -40,7 +41,7 @@ class Interior:
 
     def __init__(self, form: Form, units: Units) -> None:
         self.form, self.units, self.comm, self.pieces = form, units, form.comm, form.pieces
-        self.bounds = Bounds(self.pieces)
+        self.bounds = Bounds(form)
         self.coupled = Coupled(form) if form.blocks else None
         self.system: NewtonSystem | PivotedSystem = NewtonSystem(
             form.matrix, form.shared, form.comm, self.coupled.pattern() if self.coupled else None
@@ -65,7 +66,23 @@ class Interior:
         # A barrier on one side only would push two variables whose difference alone matters out to infinity.
         lone = self.bounds.add(np.zeros(len(v)), np.ones(self.bounds.size))
         self._damped = ratio(DAMPING * lone, self.unit + abs(v)) if self.bounds.size else None
+        self._least_t = np.inf
         self._loose = np.flatnonzero((near == 0) & (self.unit > 0))
+
+    def worth_at(self, gradient: Array, curvature: Array, size: Array) -> float:
+        """The mean change of the objective when one piece moves by its size; 1 if nothing costs anything."""
+        parts = [(abs(gradient) + np.where(np.isfinite(curvature), curvature, 0) * size) * size]
+        for block in self.form.blocks:
+            if isinstance(block, Norm2):
+                parts.append(block.weight * block.norms(self.units.columns[block.index]))
+            elif isinstance(block, QuadraticForm):
+                parts.append(block.Q.diagonal() * self.units.columns[block.index] ** 2)
+        changes = np.concatenate([part[part > 0] for part in parts])
+        total, logs, costly, count = self.comm.sums(
+            changes.sum(), np.log(changes).sum(), len(changes), np.count_nonzero(size)
+        )
+        # A few exponentials must not set the scale for all.
+        return min(total / count, 1e4 * np.exp(logs / costly)) if costly and count else 1.0
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
         gradient, curvature = self.bounds.smooth.derivatives(v)
@@ -94,6 +111,7 @@ class Interior:
         self.gain = self.pieces.spread(self.price) - self.gradient
         self.excess = self.comm.sum(excess)
         self.t = self.excess / max(self.degree, 1)
+        self._least_t = min(self._least_t, self.t)
         self.stiffness = bounds.z / bounds.s
         self.theta = self.inverse_curvature(self.curvature, self.stiffness)
 
@@ -169,7 +187,7 @@ class Interior:
                 aim -= predictor.bounds.primal * predictor.bounds.dual
         gain = self.gain if aim is None else bounds.add(self.gain.copy(), aim * bounds.z)
         if target and self._damped is not None:
-            gain -= target * self._damped
+            gain -= min(target, self._least_t) * self._damped
         found = self.eliminate(gain, self.rest, allowed, target, predictor)
         found.bounds, found.target, found.aim = bounds.step(found.dv, aim), target, aim
         found.limits = self._limits(found)

@@ -6,8 +6,8 @@ from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.blocks.interior import Interior
 from pfgd_cli.linalg.local import Curvature
 from pfgd_cli.model.form import Point
-from pfgd_cli.model.sets import Norm2, QuadraticForm
-from pfgd_cli.model.terms import Entropy
+from pfgd_cli.model.sets import QuadraticForm
+from pfgd_cli.model.terms import Entropy, Exp
 
 
 def cold_start(state: Interior) -> None:
@@ -33,7 +33,13 @@ def cold_start(state: Interior) -> None:
     depth = max(1.5 * comm.max(outside.max(initial=0)), spread, 1.0)
     margin = np.minimum(np.where(at_ease, 0.1, depth) * unit, width / 4)
     margin = np.maximum(margin, np.minimum(1e-10 * abs(v), width / 4))
-    v = _inside_sets(state, np.clip(v + move, pieces.lower + margin, pieces.upper - margin))
+    v += move
+    for index, term in pieces.smooth:
+        if isinstance(term, Exp):  # Newton's method comes down its steep side by only one length a step
+            length = np.where(term.rate * term.weight != 0, term.length(), np.inf)
+            v[index] = np.where(term.rate * (v[index] - term.center) > 2, term.center + 2 / term.rate, v[index])
+            margin[index], unit[index] = np.minimum(margin[index], length), np.minimum(unit[index], length)
+    v = _inside_sets(state, np.clip(v, pieces.lower + margin, pieces.upper - margin))
 
     s, size = bounds.distances(v), np.minimum(np.maximum(margin, unit), width)
     gradient, curvature = state.derivatives(v)
@@ -45,7 +51,7 @@ def cold_start(state: Interior) -> None:
     y = state.system.solve(-pieces.sums(theta * gradient), np.zeros(form.m)).unknowns[: form.m]
     reduced = gradient - pieces.spread(form.matrix.tdot(y))
 
-    worth = _worth(state, gradient, curvature, size)
+    worth = state.worth_at(gradient, curvature, size)
     # A barrier that only doubles a term's own needs little weight.
     weight = np.where(at_ease, 0.01, 4.0)
     if bounds.weights is not None:
@@ -61,18 +67,6 @@ def _no_curvature(state: Interior) -> Curvature | None:
         return None
     pattern = state.coupled.pattern()
     return Curvature(0 * pattern.U, pattern.E, 0 * pattern.Q, pattern.convex_rows)
-
-
-def _worth(state: Interior, gradient: Array, curvature: Array, size: Array) -> float:
-    """The mean change of the objective when one variable moves by its size; 1 if nothing costs anything."""
-    total = abs(gradient) @ size + np.where(size > 0, curvature, 0) @ size**2
-    for block in state.form.blocks:
-        if isinstance(block, Norm2):
-            total += block.weight @ block.norms(state.units.columns[block.index])
-        elif isinstance(block, QuadraticForm):
-            total += block.Q.diagonal() @ state.units.columns[block.index] ** 2
-    total, count = state.comm.sums(total, np.count_nonzero(size))
-    return total / count if total > 0 else 1.0
 
 
 def _inside_sets(state: Interior, v: Array) -> Array:
@@ -102,7 +96,7 @@ def warm_start(state: Interior, point: Point, boost: float = 1.0) -> None:
     for block, normal in zip(form.blocks, point.normals, strict=True):
         price[block.index] -= block.gradient(point.x) if isinstance(block, QuadraticForm) else normal
     reduced = gradient - pieces.spread(price)
-    worth = _worth(state, abs(gradient) + abs(reduced), np.zeros(len(v)), size)
+    worth = state.worth_at(abs(gradient) + abs(reduced), np.zeros(len(v)), size)
 
     s, z = bounds.distances(v), np.maximum(bounds.pick(reduced, -1), 0)
     off = ratio(abs(form.row_lower - form.activity(point.x)), form.row_sizes(point.x) + 0.01 * state.units.rows)

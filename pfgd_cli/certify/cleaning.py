@@ -66,5 +66,5 @@ def _on_landmarks(form: Form, rows: Feasibility) -> Array:
     marks: list[tuple[Index, Values]] = [(index, term.landmark()) for index, term in form.costs]
     marks += [(block.index, block.center) for block in form.blocks if isinstance(block, Norm2 | QuadraticForm)]
     for index, mark in marks:
-        x[index] = np.where(abs(x[index] - mark) <= 1e-9 * np.maximum(abs(mark), reach[index]), mark, x[index])
+        x[index] = np.where(abs(x[index] - mark) <= 1e-9 * np.maximum(np.abs(mark), reach[index]), mark, x[index])
     return x

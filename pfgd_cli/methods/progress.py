@@ -14,7 +14,7 @@ class Progress:
     """`measure` sets the attributes; `idle` counts the iterations without progress."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.idle = task, 0
+        self._task, self.idle, self._magnitude = task, 0, 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -27,6 +27,10 @@ class Progress:
         form, task = state.form, self._task
         self._update_row_sizes(state)
         total, magnitude = resting + form.totals(state.x)
+        if state.curved and magnitude < self._magnitude / 10:  # a steep cost has come down, and the floors must follow
+            self._magnitude = magnitude
+            state.worth = min(state.worth, state.worth_at(state.gradient, state.curvature, state.unit))
+        self._magnitude = self._magnitude or magnitude
         rest = abs(state.rest)
         self.residual = form.comm.max((rest / self.row_sizes).max(initial=0))
         counted = form.counted

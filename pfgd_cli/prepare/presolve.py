@@ -35,7 +35,7 @@ class Presolve:
         self.form = self._original = form
         self._rounds: list[_Round] = []
         self._unit = unit
-        matrix = form.matrix.as_sparse(LARGEST_HEAD) if enabled else None
+        matrix: Any = form.matrix.as_sparse(LARGEST_HEAD) if enabled else None
         if form.comm.any(matrix is None):
             return
         self._matrix, self._lower, self._upper = matrix, form.lower.copy(), form.upper.copy()

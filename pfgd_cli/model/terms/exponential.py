@@ -46,6 +46,10 @@ class Softplus(_WithRate):
         factor = self.weight * self.rate / (1 + small)
         return factor * np.where(u > 0, 1.0, small), factor * self.rate * small / (1 + small)
 
+    def kinks(self) -> list[tuple[Values, Values]]:
+        # From afar it is a hinge, across which Newton's iteration would swing.
+        return [(np.where(self.rate * self.weight == 0, np.inf, self.center), 0.0)]
+
     def far_slopes(self) -> tuple[Values, Values]:
         return self.weight * np.minimum(self.rate, 0), self.weight * np.maximum(self.rate, 0)
 
