@@ -102,7 +102,7 @@ def _direction(state: Interior, now: Progress, allowed: Array, least_sigma: floa
     predictor = state.direction(0.0, None)
     primal, dual = _lengths(state, predictor, 1.0)
     # A t far below the other errors gains nothing, and ruins the system's condition.
-    least_t = max(1e-3 * (now.distance - state.excess), 1e-17 * now.scale) / state.degree
+    least_t = max(1e-3 * (now.priced + now.dual_error * (min(primal, dual) < 0.5)), 1e-17 * now.scale) / state.degree
     sigma = min(max((state.t_after(predictor, primal, dual) / state.t) ** 3, 1e-8, least_t / state.t), 1.0)
     sigma = max(sigma, least_sigma * (min(primal, dual) < 0.8))
     direction = state.direction(sigma * state.t, allowed, predictor)

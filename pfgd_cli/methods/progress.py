@@ -34,10 +34,10 @@ class Progress:
         rest = abs(state.rest)
         self.residual = form.comm.max((rest / self.row_sizes).max(initial=0))
         counted = form.counted
-        self.dual_error, priced, shortfall = form.comm.sums(
+        self.dual_error, self.priced, shortfall = form.comm.sums(
             state.dual_error(), abs(state.y[counted]) @ rest[counted], (rest / task.units.rows)[counted].sum()
         )
-        self.distance = state.excess + priced + self.dual_error
+        self.distance = state.excess + self.priced + self.dual_error
         # Where all terms vanish at the optimum, the gap is never small beside them.
         self.scale = max(gap_scale(total, magnitude, form.constant), 1e-4 * state.worth)
         self.gap, self.objective = self.distance / self.scale, total + form.constant
