@@ -56,7 +56,7 @@ def compare(problem: Problem, tol: float, seconds: float) -> tuple[list[list], d
 def plot(problem: Problem, traces: dict[str, list[dict]], title: str, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    page = Figure(figsize=(14, 4.2), layout="constrained")
+    page = Figure(figsize=(15, 4.2), layout="constrained")
     page.suptitle(title)
     *left, right = page.subplots(1, 3)
     rates = (gradient_rate, "Algorithm 1", "(36)"), (fast_rate, "Algorithm 2, ĉ = ‖A‖*", "(49)")
@@ -70,7 +70,7 @@ def plot(problem: Problem, traces: dict[str, list[dict]], title: str, path: Path
         errors = [max(record["gap"], record["residual"]) for record in trace if np.isfinite(record["objective"])]
         right.loglog(np.arange(len(errors)) + 1, errors, ":" if "literal" in name else "-", label=name)
     right.set(title="Along the path", xlabel="iteration", ylabel="the larger of gap and residual")
-    right.legend(fontsize="small")
+    right.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     page.savefig(path, dpi=100)
 
 

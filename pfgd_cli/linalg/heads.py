@@ -66,18 +66,20 @@ class OperatorHead:
 
     def _probed(self, product: Any, function: np.ufunc, weights: Array) -> Array:
         rng, scale = np.random.default_rng(0), np.sqrt(weights) if function is np.square else weights
-        squares = sum(product(scale * rng.standard_normal(len(scale))) ** 2 for _ in range(self.PROBES)) / self.PROBES
+        draws = (scale * (rng.random(len(scale), np.float32) - 0.5) for _ in range(self.PROBES))  # of variance 1/12
+        squares = sum(product(draw) ** 2 for draw in draws) * 12 / self.PROBES
         return self._evened(np.asarray(squares)) if function is np.square else np.sqrt(squares)
 
     def _evened(self, squares: Array) -> Array:
         """Draws the estimates together as far as chance explains their spread, which would distort a metric."""
         if np.count_nonzero(positive := squares > 0) < 3:
             return squares
-        logs, noise = np.log(squares[positive]), 2 / (self.PROBES - 1)  # the variance of log χ²
+        logs, noise = np.log(squares[positive]), 2 / (self.PROBES - 1)  # about the variance of a log
         offsets = logs - logs.mean()
         offsets[abs(offsets) > 8 * np.sqrt(noise)] = 0  # no chance explains those
         chance = offsets * noise / max(offsets.var(), noise)
-        squares[positive] = np.exp(logs - chance + noise / 2)
+        evened = np.exp(logs - chance)
+        squares[positive] = evened * (squares.sum() / evened.sum())
         return squares
 
     def mapped_dot(self, function: np.ufunc, x: Array) -> Array:

@@ -15,7 +15,7 @@ RATIOS = 0.2, 0.8  # the range of one t over the one before
 REFRESH = 5  # steps between updates of the metric, where one costs no more than a product
 SUSPECT_AFTER = 3000  # steps without progress; a tenth of that if the prices' term outweighs the costs
 SUSPECT_GROWTH, MOST_GROWTH = 1e4, 1e14  # of the box
-MOST_FAILURES = 20  # of the full test, or of the steps to move
+MOST_FAILURES = 15  # of the full test, or of the steps to move
 
 
 class Path:
@@ -91,7 +91,7 @@ class Path:
             self._failures += 1
         if rejected := gauge.worst <= self._aim:
             gauge.distrust()
-            self._aim, self._failures = self._aim * (0.3 if self._failures else 0.7), self._failures + 1
+            self._aim, self._failures = self._aim * (0.1 if self._failures else 0.5), self._failures + 1
         # With the rows as good as met, whatever gap is left is due to t.
         smooth_enough = (gauge.gap if gauge.residual < self._aim / 1000 else gauge.smoothing) <= self._aim / 2
         if rejected or not smooth_enough and (stuck or gauge.settled(self._aim)):
