@@ -155,6 +155,14 @@ def test_a_warm_start_saves_steps(method):
 
 
 @each_method
+def test_a_warm_start_from_the_optimum_keeps_its_support(method):
+    keys = sparse_recovery()
+    first = solved(keys, "newton")
+    again = solved(keys, method, warm_start=first)
+    assert again.iterations <= 2 and again.x == approx(first.x, abs=1e-6)
+
+
+@each_method
 def test_an_operator_gives_the_answer_of_its_matrix(method):
     keys = sparse_recovery(1)
     assert solved(keys | {"A": aslinearoperator(keys["A"])}, method).x == approx(solved(keys, "newton").x, abs=1e-4)

@@ -66,11 +66,14 @@ class Path:
     def _warmed(self, here: Evaluation) -> Evaluation:
         """The given prices, in a window around the given x, at the t for which they are best."""
         gauge, dual, best, least, focus = self._gauge, self._dual, here, np.inf, np.inf
-        for _ in range(12):
+        for decade in range(8):
             gauge.read(here, np.inf)
-            if gauge.worst < least:
+            # Prices that are off take very many steps to mend at a t far below their error.
+            if gauge.worst < min(least / 2, 10.0 ** (2 - decade)):
+                if self._comm.any(dual.window.confined(here.point.x, 0.1)):
+                    break
                 best, least, focus = here, gauge.worst, dual.window.focus
-            if not gauge.smoothing > max(least / 10, self._aim / 2):
+            if least <= self._aim:
                 break
             dual.window.narrow(0.1**0.5)
             dual.fit(here.point.x)
