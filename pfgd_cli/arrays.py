@@ -49,3 +49,18 @@ def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of arange(start, start + length) over the pairs."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def numbered(keys: Array, limit: int) -> tuple[Array, Array]:
+    """The distinct keys, which are below `limit`, in order, and each key's place among them."""
+    if limit <= 8 * len(keys):
+        used = np.zeros(limit, bool)
+        used[keys] = True
+        distinct, place = np.flatnonzero(used), np.empty(limit, np.int32)
+        place[distinct] = np.arange(len(distinct))
+        return distinct, place[keys]
+    order = np.argsort(keys, kind="stable")  # fast on keys that are nearly in order
+    ordered, places = keys[order], np.empty(len(keys), np.int32)
+    first = np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]
+    places[order] = np.cumsum(first, dtype=np.int32) - 1
+    return ordered[first], places

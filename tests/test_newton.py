@@ -114,7 +114,7 @@ def test_least_squares_with_many_rows():
 @pytest.mark.parametrize("family", ["transport", "matching"])
 def test_dropping_settled_columns_changes_nothing(family, monkeypatch):
     keys, sizes, shrink = generate(family, 0.04, 1), [], working_set._without_resting
-    monkeypatch.setattr(working_set, "_without_resting", lambda drop: sizes.append(len(drop.kept)) or shrink(drop))
+    monkeypatch.setattr(working_set, "_without_resting", lambda *a: sizes.append(len(a[0].kept)) or shrink(*a))
     fast = solved(keys)
     monkeypatch.setattr(working_set, "LEAST_COLUMNS", np.inf)
     assert sizes and sizes[0] < len(fast.x) * 0.6
@@ -127,7 +127,7 @@ def test_columns_dropped_wrongly_come_back(monkeypatch):
     monkeypatch.setattr(working_set, "NEGLIGIBLE", 5.0)
 
     def reckless(self, state):
-        self._caution = 1e-3 if self._caution == 1 else self._caution
+        self._caution = 1e-3 if self._caution == 2 else self._caution
         return settled(self, state)
 
     monkeypatch.setattr(working_set.WorkingSet, "_settled", reckless)

@@ -6,9 +6,10 @@ import scipy.sparse as sp
 
 from pfgd_cli.linalg import factors
 from pfgd_cli.linalg.coupling import Coupling
-from pfgd_cli.linalg.gram import PairMap, SparseGram, dense_gram
+from pfgd_cli.linalg.gram import SparseGram, dense_gram
 from pfgd_cli.linalg.heads import DenseHead
 from pfgd_cli.linalg.local import Curvature
+from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs
 from pfgd_cli.linalg.pivoted import PivotedSystem
 from pfgd_cli.linalg.system import NewtonSystem
 from pfgd_cli.parallel.communicator import Communicator
@@ -98,7 +99,8 @@ def test_the_ways_to_form_the_gram_matrix_agree(density):
     A, d = sp.random_array((40, 3000), density=density, rng=rng, format="csc"), rng.uniform(size=3000)
     wanted, by_product = np.tril((A.toarray() * d) @ A.toarray().T), SparseGram(A)
     by_product._pairs, by_product._by_blas = None, False
-    for found in (PairMap(A)(d).reshape(40, 40), SparseGram(A)(d), by_product(d), dense_gram(A, d)):
+    by_pairs = [kind(A)(A.data, d).reshape(40, 40) for kind in (FixedPairs, ChangingPairs)]
+    for found in (*by_pairs, SparseGram(A)(A, d), by_product(A, d), dense_gram(A, d)):
         assert np.tril(found) == pytest.approx(wanted, rel=1e-12)
 
 

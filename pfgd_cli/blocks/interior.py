@@ -56,7 +56,7 @@ class Interior:
 
     def place(self, v: Array, y: Array, z: Array, t: float, worth: float) -> None:
         self.v, self.y, self.worth, self._derivatives = v, y, worth, None
-        self.bounds.s, self.bounds.z = self.bounds.distances(v), z
+        self.bounds.s, self.bounds.z = self.bounds.distances(v), z.copy()
         if self.coupled:
             self.coupled.start(self.pieces.assemble(v), t)
         # Pieces with no bound near them, and so no barrier to curve their cost.
@@ -214,12 +214,20 @@ class Interior:
         return max(self.comm.sum(excess), 0) / max(self.degree, 1)
 
     def advance(self, direction: Direction, primal: float, dual: float) -> float:
-        """Takes the step, shortened where the costs curve more than Newton's model allows for. Returns its length."""
+        """Takes the step, shortened where the costs curve more than Newton's model allows for. Returns its length.
+
+        The direction is used up.
+        """
         length = self._trusted_length(direction, primal)
         primal, dual = length, dual * length / primal
         bounds = self.bounds
-        bounds.s = bounds.s * (1 + primal * direction.bounds.primal)
-        bounds.z = bounds.z * (1 + dual * direction.bounds.dual)
+        for values, change, share in (
+            (bounds.s, direction.bounds.primal, primal),
+            (bounds.z, direction.bounds.dual, dual),
+        ):
+            change *= share
+            change += 1
+            values *= change
         if len(direction.bounds.natural):
             bounds.z[bounds.natural] *= bounds.s[bounds.natural] / self.v[bounds.natural_pieces]
             bounds.s[bounds.natural] = self.v[bounds.natural_pieces]
@@ -234,7 +242,8 @@ class Interior:
         """Moves v. The slope along the step may rise by at most twice what the model has over the whole step."""
         dv, energy = direction.dv, None
         for _ in range(60):
-            v = self.v + length * dv
+            v = length * dv
+            v += self.v
             if len(direction.bounds.natural):
                 at = self.bounds.natural_pieces
                 v[at] = self.v[at] * self.bounds.bent(length * direction.bounds.natural)
@@ -256,8 +265,7 @@ class Interior:
         return length
 
     def _energy(self, direction: Direction) -> float:
-        moving = np.where(self._theta > 0, direction.dv / np.maximum(self._theta, TINY), 0.0)
-        energy = moving @ direction.dv
+        energy = direction.dv / (self._theta + TINY) @ direction.dv
         if self.coupled:
             energy += direction.dx @ (self.coupled.curvature.Q @ direction.dx + self.coupled.diagonal * direction.dx)
         return float(energy)

@@ -1,5 +1,6 @@
 """The matrix of all the rows."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,11 @@ class Coupling:
     """A sparse matrix by columns, plus a dense matrix or an operator, the head, in its top left corner."""
 
     def __init__(self, sparse: Any, head: DenseHead | OperatorHead | None = None) -> None:
+        if sparse.indices.dtype != np.int32 and max(sparse.nnz, *sparse.shape) < 2**31:
+            parts = sparse.data, sparse.indices.astype(np.int32), sparse.indptr.astype(np.int32)
+            sparse = sp.csc_array(parts, shape=sparse.shape)
         self.sparse, self.head, self.shape = sparse, head, sparse.shape
+        self._small: dict[np.ufunc, Any] = {}
         self.products = 0  # with the matrix or its transpose, so far
 
     @property
@@ -27,9 +32,14 @@ class Coupling:
     def _transposed(self) -> Any:
         return self.sparse.T
 
-    @cached_property
-    def _magnitudes(self) -> Any:
-        return self.sparse if self.sparse.data.min(initial=0) >= 0 else with_data(self.sparse, abs(self.sparse.data))
+    def _mapped(self, function: np.ufunc) -> Any:
+        """Kept only if it is small, since making it costs less than the product that follows."""
+        found = self._small.get(function)
+        if found is None:
+            found = with_data(self.sparse, function(self.sparse.data))
+        if self.sparse.nnz < 100_000:
+            self._small[function] = found
+        return found
 
     def _combined(self, sparse: Any, vector: Array, head_product: Any, axis: int) -> Array:
         if self.head is None:
@@ -51,28 +61,24 @@ class Coupling:
 
     def abs_dot(self, x: Array) -> Array:
         """|A| x, for x ≥ 0."""
-        return self._combined(self._magnitudes, x, lambda head, x: head.mapped_dot(np.abs, x), 0)
+        return self._combined(self._mapped(np.abs), x, lambda head, x: head.mapped_dot(np.abs, x), 0)
 
     def abs_tdot(self, y: Array) -> Array:
-        return self._combined(self._magnitudes.T, y, lambda head, y: head.mapped_tdot(np.abs, y), 1)
-
-    @cached_property
-    def _squares(self) -> Any:
-        return with_data(self.sparse, self.sparse.data**2)
+        return self._combined(self._mapped(np.abs).T, y, lambda head, y: head.mapped_tdot(np.abs, y), 1)
 
     def gram_diagonal(self, d: Array) -> Array:
         """diag(A D Aᵀ)."""
-        return self._combined(self._squares, d, lambda head, d: head.mapped_dot(np.square, d), 0)
+        return self._combined(self._mapped(np.square), d, lambda head, d: head.mapped_dot(np.square, d), 0)
 
     def squares_tdot(self, weights: Array) -> Array:
         """diag(Aᵀ W A)."""
-        return self._combined(self._squares.T, weights, lambda head, y: head.mapped_tdot(np.square, y), 1)
+        return self._combined(self._mapped(np.square).T, weights, lambda head, y: head.mapped_tdot(np.square, y), 1)
 
     def column_maxima(self, weights: Array) -> Array:
         """max over i of |A_ij| weights_i."""
         largest, used = np.zeros(self.shape[1]), np.diff(self.sparse.indptr) > 0
         if self.sparse.nnz:
-            weighted = self._magnitudes.data * weights[self.sparse.indices]
+            weighted = self._mapped(np.abs).data * weights[self.sparse.indices]
             largest[used] = np.maximum.reduceat(weighted, self.sparse.indptr[:-1][used])
         if self.head:
             m, n = self.head.shape
@@ -123,14 +129,17 @@ class Coupling:
 
 def with_data(matrix: Any, data: Array) -> Any:
     """The pattern of a compressed matrix, with other values."""
-    return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    other = copy(matrix)
+    other.data = data
+    return other
 
 
 def column_range(matrix: Any, columns: slice) -> Any:
     starts = matrix.indptr[columns.start : columns.stop + 1]
     entries = slice(starts[0], starts[-1])
-    parts = matrix.data[entries], matrix.indices[entries], starts - starts[0]
-    return sp.csc_array(parts, shape=(matrix.shape[0], len(starts) - 1))
+    part = sp.csc_array((matrix.shape[0], len(starts) - 1))  # the constructor would copy a view
+    part.data, part.indices, part.indptr = matrix.data[entries], matrix.indices[entries], starts - starts[0]
+    return part
 
 
 def row_range(matrix: Any, start: int, stop: int) -> Any:

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array, ranges
+from pfgd_cli.arrays import Array, numbered
 from pfgd_cli.linalg.coupling import column_of_entries, with_data
 from pfgd_cli.linalg.factors import choose_factor
-from pfgd_cli.linalg.gram import BorderGram, PairMap
+from pfgd_cli.linalg.gram import BorderGram
+from pfgd_cli.linalg.heads import DenseHead
+from pfgd_cli.linalg.links import Links
+from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs
 from pfgd_cli.linalg.schur import Schur
+
+EMPTY_ROW = 1e200  # the pivot of a row in which nothing can move, so that its price stays as it is
 
 
 @dataclass
@@ -29,17 +34,6 @@ def dense_columns(counts: Array, rows: int) -> Array:
     return dense if dense.sum() < rows / 3 else np.zeros(len(counts), bool)
 
 
-def _numbered(keys: Array, limit: int) -> tuple[Array, Array]:
-    """The distinct keys in order, and each key's place among them."""
-    if limit > 16 * len(keys):
-        return np.unique(keys, return_inverse=True)
-    used = np.zeros(limit, bool)
-    used[keys] = True
-    distinct, place = np.flatnonzero(used), np.empty(limit, np.int32)
-    place[distinct] = np.arange(len(distinct))
-    return distinct, place[keys]
-
-
 class LocalSystem:
     """Its unknowns: the prices of the share's own rows, of the rows of U, and the steps of the `kept` columns.
 
@@ -47,109 +41,82 @@ class LocalSystem:
     """
 
     def __init__(self, own: Any, border: BorderGram, curvature: Curvature | None) -> None:
-        self._own, self._border = own, border
-        n, self._rows = own.shape[1], own
-        kept = dense_columns(np.diff(own.indptr), own.shape[0])
+        self._own, rows = own.shape[0], own
+        self._changing = curvature is not None and curvature.U.nnz > 0
+        if curvature and self._changing:
+            places = [with_data(own, np.arange(own.nnz) + 1.0)]
+            places.append(with_data(curvature.U, np.arange(curvature.U.nnz) + own.nnz + 1.0))
+            rows = sp.vstack(places, "csc")
+            self._source, self._own_data = rows.data.astype(np.int64) - 1, own.data
+        is_kept = dense_columns(np.diff(own.indptr), self._own) if self._own else np.zeros(own.shape[1], bool)
         if curvature:
-            kept |= np.diff(curvature.Q.indptr) > 0
-            numbered = [with_data(own, np.arange(own.nnz) + 1.0)]
-            numbered.append(with_data(curvature.U, np.arange(curvature.U.nnz) + own.nnz + 1.0))
-            self._rows = sp.vstack(numbered, "csc")
-            self._source = self._rows.data.astype(np.int64) - 1
-            self._rows.data = np.concatenate([own.data, curvature.U.data])[self._source]
-        self.kept, height = np.flatnonzero(kept), self._rows.shape[0]
-        self.size = height + len(self.kept)
+            is_kept |= np.diff(curvature.Q.indptr) > 0
+        self.kept, self._height = np.flatnonzero(is_kept), rows.shape[0]
+        self.size = self._height + len(self.kept)
         if not self.size:
             return
 
-        self._column = column_of_entries(self._rows)
-        self._is_kept = kept[self._column]
-        counts = np.where(kept, 0, np.diff(self._rows.indptr))
-        parts = self._rows.data[~self._is_kept], self._rows.indices[~self._is_kept], np.append(0, np.cumsum(counts))
-        self._eliminated = sp.csc_array(parts, shape=(self.size, n))
-        self._pairs = PairMap(self._eliminated)
-        self._unknown = height + np.cumsum(kept) - 1  # of a kept column
-        keys = [self._pairs.slots, np.arange(self.size) * (self.size + 1)]
-        keys.append(self._unknown[self._column[self._is_kept]] * self.size + self._rows.indices[self._is_kept])
-        if curvature:
-            i, j = curvature.Q.indices, column_of_entries(curvature.Q)
-            self._lower = np.flatnonzero(i >= j)
-            self._Q_at = i[self._lower], j[self._lower]
-            keys.append(self._unknown[self._Q_at[0]] * self.size + self._unknown[self._Q_at[1]])
-        distinct, places = _numbered(np.concatenate(keys), self.size**2)
-        slots, self._diagonal, self._kept_slots, *self._Q_slots = np.split(places, np.cumsum([*map(len, keys)])[:-1])
+        self._rows = self._eliminated = self._linked = rows
+        keys = self._set_apart(is_kept, curvature) if len(self.kept) else []
+        self._pairs = (ChangingPairs if self._changing else FixedPairs)(self._eliminated)
+        keys = [self._pairs.slots, np.arange(self.size) * (self.size + 1), *keys]
+        distinct, places = numbered(np.concatenate(keys), self.size**2)
+        slots, *others = np.split(places, np.cumsum([*map(len, keys)])[:-1])
+        self._diagonal, *self._kept_slots = (part.astype(np.intp) for part in others)
         self._pairs.compress(slots, len(distinct))
         definite = not len(self.kept) and (curvature is None or curvature.convex_rows)
         self.factors = choose_factor(*np.divmod(distinct, self.size), self.size, definite)
         self.schur = Schur(self.factors)
-        if border.sparse.shape[0]:
-            self._plan_links()
+        head = border.head if isinstance(border.head, DenseHead) else None
+        self._links = Links(border.sparse, head, self._linked, self._changing) if border.sparse.shape[0] else None
 
-    def _plan_links(self) -> None:
-        """Each link is a sum over the columns that a border row and an unknown have in common."""
-        border, (m, n) = self._border.sparse, self._border.sparse.shape
-        # A kept column is linked as if it had the single entry 1, in the row of its own unknown.
-        own_entry = sp.csc_array((np.ones(len(self.kept)), (self._unknown[self.kept], self.kept)), shape=(self.size, n))
-        ordered = with_data(self._eliminated, np.arange(self._eliminated.nnz) + 2.0)
-        self._linked = ordered + own_entry if len(self.kept) else ordered
-        self._linked_source = self._linked.data.astype(np.int64) - 1
-        self._linked_column = column_of_entries(self._linked)
-        repeats = np.diff(border.indptr)[self._linked_column]
-        entries = ranges(border.indptr[self._linked_column], repeats)
-        keys = np.repeat(self._linked.indices.astype(np.int64), repeats) * m + border.indices[entries]
-        distinct, places = _numbered(keys, self.size * m)
-        parts = border.data[entries], places, np.append(0, np.cumsum(repeats))
-        self._link_map = sp.csc_array(parts, shape=(len(distinct), self._linked.nnz))
-        unknown, row = np.divmod(distinct, m)
-        starts = np.append(0, np.cumsum(np.bincount(unknown, minlength=self.size)))
-        self._link_pattern = sp.csc_array((np.ones(len(row)), row, starts), shape=(m, self.size))
-        self._linked_values = np.append(1.0, self._eliminated.data)[self._linked_source]
+    def _set_apart(self, is_kept: Array, curvature: Curvature | None) -> list[Array]:
+        """Takes the kept columns out of the rows. Returns the positions of their entries, and of Q's."""
+        rows, n, column = self._rows, len(is_kept), column_of_entries(self._rows)
+        self._in_kept, unknown = is_kept[column], self._height + np.cumsum(is_kept) - 1
+        self._kept_at = rows.indices[self._in_kept], column[self._in_kept]
+        starts = np.append(0, np.cumsum(np.where(is_kept, 0, np.diff(rows.indptr))))
+        parts = rows.data[~self._in_kept], rows.indices[~self._in_kept], starts
+        self._eliminated = sp.csc_array(parts, shape=(self.size, n))
+        # A kept column is linked to the border as if it had the single entry 1, in the row of its own unknown.
+        ones = sp.csc_array((np.ones(len(self.kept)), (unknown[self.kept], self.kept)), shape=(self.size, n))
+        self._linked = self._eliminated + ones
+        self._linked_plain = self._linked.indices < self._height
+        keys = [unknown[self._kept_at[1]] * self.size + self._kept_at[0]]
+        if curvature:
+            i, j = curvature.Q.indices, column_of_entries(curvature.Q)
+            self._lower = np.flatnonzero(i >= j)
+            self._Q_at = i[self._lower], j[self._lower]
+            keys.append(unknown[self._Q_at[0]] * self.size + unknown[self._Q_at[1]])
+        return keys
 
     def factor(self, d: Array, root: Array, curvature: Curvature | None, shift: float) -> bool:
         """`d` is 0 on the kept columns, and `root` is √d on those alone."""
-        own, height = self._own.shape[0], self._rows.shape[0]
-        if curvature and curvature.U.nnz:
-            self._rows.data = np.concatenate([self._own.data, curvature.U.data])[self._source]
-            self._eliminated.data = self._rows.data[~self._is_kept]
-            self._pairs.refill(self._eliminated.data)
-        values = self._pairs(d)
+        if curvature and self._changing:
+            self._rows.data = np.concatenate([self._own_data, curvature.U.data])[self._source]
+            if len(self.kept):
+                self._linked.data[self._linked_plain] = self._eliminated.data = self._rows.data[~self._in_kept]
+        values = self._pairs(self._eliminated.data, d)
         diagonal = values[self._diagonal]
-        extra = shift * diagonal[:own]
-        if len(self.kept):
-            linked = self._rows.data[self._is_kept] * root[self._column[self._is_kept]]
-            values[self._kept_slots] = linked
-            diagonal[height:] = -1.0
-            inverse = np.ones(len(d)) / (1 + curvature.Q.diagonal() * root**2 if curvature else 1.0)
-            squares = linked**2 * inverse[self._column[self._is_kept]]
-            hidden = np.bincount(self._rows.indices[self._is_kept], squares, height)[:own]
-            # A pivot on a row with little but kept columns would swamp them, unless it is shifted further.
-            wanted = max(shift, 1e-10) * hidden
-            extra += np.where(
-                diagonal[:own] > 0, np.minimum(wanted, np.maximum(1e-6 * diagonal[:own], shift * hidden)), wanted
-            )
-        diagonal[:own] += extra
-        diagonal[:own][diagonal[:own] == 0] = EMPTY_ROW
+        own = diagonal[: self._own]
+        own += shift * own + (self._fill_kept(values, own, root, curvature, shift) if len(self.kept) else 0)
+        own[own == 0] = EMPTY_ROW
         if curvature:
-            diagonal[own:height] += curvature.E
-        values[self._diagonal] = diagonal
-        if curvature:
-            values[self._Q_slots[0]] -= curvature.Q.data[self._lower] * root[self._Q_at[0]] * root[self._Q_at[1]]
-        if self._border.sparse.shape[0]:
-            if curvature and curvature.U.nnz:
-                self._linked_values = np.append(1.0, self._eliminated.data)[self._linked_source]
-            self.links = self._links(d + root if len(self.kept) else d)
+            diagonal[self._own : self._height] += curvature.E
+        values[self._diagonal[: self._height]] = diagonal[: self._height]
+        if self._links:
+            self.links = self._links(self._linked, d + root if len(self.kept) else d)
         return self.factors.factor(values)
 
-    def _links(self, weights: Array) -> Any:
-        weighted = self._linked_values * weights[self._linked_column]
-        links = with_data(self._link_pattern, self._link_map @ weighted)
-        if self._border.head is None:
-            return links
-        entries, links = self._border.head.entries, links.toarray()
-        over_head = with_data(self._linked, weighted)[:, : entries.shape[1]]
-        for start in range(0, len(entries), 16):  # SciPy copies the dense factor of a product
-            links[start : start + 16] += (over_head @ entries[start : start + 16].T).T
-        return links
-
-
-EMPTY_ROW = 1e200  # the pivot of a row in which nothing can move, so that its price stays as it is
+    def _fill_kept(self, values: Array, own: Array, root: Array, curvature: Curvature | None, shift: float) -> Array:
+        """Writes the kept columns' entries. Returns a further shift for the own rows, whose diagonal is `own`."""
+        (row, column), stiffness = self._kept_at, np.ones(len(root))
+        values[self._kept_slots[0]] = entries = self._rows.data[self._in_kept] * root[column]
+        values[self._diagonal[self._height :]] = -1.0
+        if curvature:
+            values[self._kept_slots[1]] -= curvature.Q.data[self._lower] * root[self._Q_at[0]] * root[self._Q_at[1]]
+            stiffness += curvature.Q.diagonal() * root**2
+        hidden = np.bincount(row, entries**2 / stiffness[column], self._height)[: self._own]
+        # A pivot on a row with little but kept columns would swamp them, unless it is shifted further.
+        wanted = max(shift, 1e-10) * hidden
+        return np.where(own > 0, np.minimum(wanted, np.maximum(1e-6 * own, shift * hidden)), wanted)

@@ -24,11 +24,8 @@ class Schur:
         if isinstance(local, Diagonal):
             if not sp.issparse(links):
                 return signed_gram(links, local.inverse)
-            if self._gram is None:
-                self._gram = SparseGram(links)
-            else:
-                self._gram.refill(links.data)
-            return self._gram(local.inverse)
+            self._gram = self._gram or SparseGram(links, changing=True)
+            return self._gram(links, local.inverse)
         if isinstance(local, Banded) and sp.issparse(links):
             self._sweep = self._sweep or BandSweep(local, links)
             if self._sweep.pays:

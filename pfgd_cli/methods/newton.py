@@ -60,8 +60,9 @@ def _iterates(task: Task) -> Iterator[Iterate]:
             boost = 0.0
         state.linearize()
         if revised := working.revised(state, now):
-            state = revised
             now.restart()
+            vars(state).clear()  # its memory serves the next one, though the last iterate still refers to it
+            state = revised()
 
 
 def _polished(state: Interior, now: Progress, working: WorkingSet) -> Iterator[Point]:
@@ -110,6 +111,7 @@ def _direction(state: Interior, now: Progress, allowed: Array, least_sigma: floa
         # The second-order term of a short predictor misleads.
         plain = state.direction(max(sigma, 0.3) * state.t, allowed)
         direction = max(direction, plain, key=lambda found: min(found.limits))
+    del predictor
     return direction if state.has_cones else _recentred(state, direction, allowed)
 
 
@@ -120,18 +122,32 @@ def _lengths(state: Interior, direction: Direction, fraction: float) -> tuple[fl
 
 def _recentred(state: Interior, direction: Direction, allowed: Array) -> Direction:
     """Gondzio's correctors: aim the products s z that would block a longer step back at the target."""
-    weights = state.bounds.weights
     for _ in range(CORRECTORS):
         primal, dual = _lengths(state, direction, 1.0)
         if min(primal, dual) > 0.8:
             break
         wanted = [min(1.0, 1.5 * length + 0.1) for length in (primal, dual)]
-        reached = (1 + wanted[0] * direction.bounds.primal) * (1 + wanted[1] * direction.bounds.dual)
-        target = (direction.target if weights is None else direction.target + weights) / state.products
-        change = np.maximum(np.clip(reached, 0.1 * target, 10 * target) - reached, -10 * target)
-        better = state.direction(direction.target, allowed, aim=direction.aim + change)
+        better = state.direction(direction.target, allowed, aim=_corrected_aim(state, direction, *wanted))
         longer = _lengths(state, better, 1.0)
         if sum(longer) < 1.01 * (primal + dual) or min(longer) < 0.9 * min(primal, dual):
             break
         direction = better
     return direction
+
+
+def _corrected_aim(state: Interior, direction: Direction, primal: float, dual: float) -> Array:
+    """With the products after steps of these lengths moved to within a factor of 10 of the target. Few temporaries."""
+    weights = state.bounds.weights
+    target = (direction.target if weights is None else direction.target + weights) / state.products
+    reached = primal * direction.bounds.primal
+    reached += 1
+    aim = dual * direction.bounds.dual
+    aim += 1
+    reached *= aim
+    reached /= target
+    np.clip(reached, 0.1, 10, out=aim)
+    aim -= reached
+    np.clip(aim, -10, np.inf, out=aim)
+    aim *= target
+    aim += direction.aim
+    return aim

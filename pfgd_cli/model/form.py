@@ -203,10 +203,6 @@ def coupling_of(A: Any, comm: Communicator) -> Coupling:
         if not tall and nonzeros > 0.05 * sampled:
             return Coupling(sp.csc_array(A.shape), DenseHead(A))
         A = sp.csc_array(A)
-    if max(A.nnz, *A.shape) < 2**31:
-        A = sp.csc_array(
-            (A.data, A.indices.astype(np.int32, copy=False), A.indptr.astype(np.int32, copy=False)), A.shape
-        )
     return Coupling(A)
 
 

@@ -76,7 +76,7 @@ def lift(original: Form, units: Units, presolved: bool = True) -> Lifted:
     if len(slack_rows) or ball_rows or ranged.any():
         form = replace(form, row_lower=b, row_upper=b, blocks=blocks)
     units = Units(np.concatenate([*columns, row_units[slack_rows]]), row_units)
-    presolve = Presolve(form, units.columns, presolved)
+    presolve = Presolve(form, units, presolved)
     return Lifted(presolve.form, units, original, presolve, slack_rows, ball_rows)
 
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.coupling import column_of_entries, with_data
-from pfgd_cli.model.form import Form
+from pfgd_cli.model.form import Form, Units
 
 ROUNDS = 40
+FAR = 1e200  # for an infinite bound, so that an entry of 0 can meet it
 LARGEST_HEAD = 100_000  # a larger dense matrix all but never has such rows, and looking would cost an iteration
 
 
@@ -31,52 +31,19 @@ class _Round:
 class Presolve:
     """Of a form whose rows are equalities."""
 
-    def __init__(self, form: Form, unit: Array, enabled: bool = True) -> None:
+    def __init__(self, form: Form, units: Units, enabled: bool = True) -> None:
         self.form = self._original = form
         self._rounds: list[_Round] = []
-        self._unit = unit
+        self._unit = units.columns
         matrix: Any = form.matrix.as_sparse(LARGEST_HEAD) if enabled else None
         if form.comm.any(matrix is None):
             return
-        self._matrix, self._lower, self._upper = matrix, form.lower.copy(), form.upper.copy()
-        self._pattern, self._positive, self._negative = with_data(matrix, np.ones(matrix.nnz)), *_by_sign(matrix)
-        tied = np.zeros(form.n)  # the prices of a block's variables cannot be restored one by one
-        for block in form.blocks:
-            tied[block.index] = 1
-        self._eligible = form.combined(self._pattern @ tied) == 0 if form.blocks else True
+        search = _Search(form, matrix, units.rows)
         for _ in range(ROUNDS):
-            if not self._fix_some():
+            if not search.fix_some():
                 break
-        if self._rounds:
-            self.form = replace(form, lower=self._lower, upper=self._upper)
-
-    def _fix_some(self) -> bool:
-        form, lower, upper, b = self._original, self._lower, self._upper, self._original.row_lower
-        movable, before = lower < upper, len(self._rounds)
-        counts = form.combined(self._pattern @ (1.0 * movable)) * self._eligible
-        for side, (of_positive, of_negative) in ((1, (upper, lower)), (-1, (lower, upper))):
-            extreme = form.combined(self._positive @ of_positive + self._negative @ of_negative)
-            if not form.comm.any(near := (counts > 0) & np.isfinite(extreme)):
-                continue
-            size = form.combined(self._positive @ abs(of_positive) - self._negative @ abs(of_negative))
-            if found := self._entries(near & (abs(extreme - b) <= 1e-15 * size), side):
-                ends = np.where(found.values > 0, of_positive[found.columns], of_negative[found.columns])
-                lower[found.columns] = upper[found.columns] = ends
-        if len(self._rounds) == before and (found := self._entries(counts == 1, 0)):
-            first = np.unique(found.columns, return_index=True)[1]
-            found.rows, found.columns, found.values = found.rows[first], found.columns[first], found.values[first]
-            rest = b - form.combined(self._matrix @ np.where(movable, 0.0, lower))
-            value = np.clip(rest[found.rows] / found.values, lower[found.columns], upper[found.columns])
-            lower[found.columns] = upper[found.columns] = value
-        return len(self._rounds) > before
-
-    def _entries(self, rows: Array, side: int) -> _Round | None:
-        if not self._original.comm.any(rows):
-            return None
-        matrix, column = self._matrix, column_of_entries(self._matrix)
-        at = np.flatnonzero(rows[matrix.indices] & (self._lower < self._upper)[column])
-        self._rounds.append(_Round(matrix.indices[at], column[at], matrix.data[at], side))
-        return self._rounds[-1]
+        if search.rounds:
+            self._rounds, self.form = search.rounds, replace(form, lower=search.lower, upper=search.upper)
 
     def prices(self, x: Array, y: Array) -> Array:
         """Prices the rows that fixed variables, the last first, so that each of those variables is content."""
@@ -107,11 +74,43 @@ class Presolve:
         return slope
 
 
-def _by_sign(matrix: Any) -> tuple[Any, Any]:
-    if matrix.data.min(initial=0) >= 0:
-        return matrix, sp.csc_array(matrix.shape)
-    parts = []
-    for kept in (matrix.data > 0, matrix.data < 0):
-        starts = np.append(0, np.cumsum(kept, dtype=matrix.indptr.dtype)).astype(matrix.indptr.dtype)[matrix.indptr]
-        parts.append(sp.csc_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape))
-    return parts[0], parts[1]
+class _Search:
+    def __init__(self, form: Form, matrix: Any, row_units: Array) -> None:
+        self._row_units = row_units
+        self._form, self._matrix, self.lower, self.upper = form, matrix, form.lower.copy(), form.upper.copy()
+        self.rounds: list[_Round] = []
+        self._pattern = with_data(matrix, np.ones(matrix.nnz, np.float32))
+        self._positive, self._negative = (with_data(matrix, part(matrix.data, 0)) for part in (np.maximum, np.minimum))
+        tied = np.zeros(form.n, np.float32)  # the prices of a block's variables cannot be restored one by one
+        for block in form.blocks:
+            tied[block.index] = 1
+        self._eligible = form.combined(self._pattern @ tied) == 0 if form.blocks else True
+
+    def fix_some(self) -> bool:
+        form, lower, upper, b = self._form, self.lower, self.upper, self._form.row_lower
+        movable, before = lower < upper, len(self.rounds)
+        counts = form.combined(self._pattern @ movable.astype(np.float32)) * self._eligible
+        for side in (1, -1):
+            of_positive, of_negative = (np.clip(end, -FAR, FAR) for end in (upper, lower)[::side])
+            extreme = form.combined(self._positive @ of_positive + self._negative @ of_negative)
+            if not form.comm.any(near := (counts > 0) & (abs(extreme - b) <= 1e-6 * self._row_units)):
+                continue
+            size = form.combined(self._positive @ abs(of_positive) - self._negative @ abs(of_negative))
+            if found := self._entries(near & (abs(extreme - b) <= 1e-15 * size), side):
+                ends = np.where(found.values > 0, of_positive[found.columns], of_negative[found.columns])
+                lower[found.columns] = upper[found.columns] = ends
+        if len(self.rounds) == before and (found := self._entries(counts == 1, 0)):
+            first = np.unique(found.columns, return_index=True)[1]
+            found.rows, found.columns, found.values = found.rows[first], found.columns[first], found.values[first]
+            rest = b - form.combined(self._matrix @ np.where(movable, 0.0, lower))
+            value = np.clip(rest[found.rows] / found.values, lower[found.columns], upper[found.columns])
+            lower[found.columns] = upper[found.columns] = value
+        return len(self.rounds) > before
+
+    def _entries(self, rows: Array, side: int) -> _Round | None:
+        if not self._form.comm.any(rows):
+            return None
+        matrix, column = self._matrix, column_of_entries(self._matrix)
+        at = np.flatnonzero(rows[matrix.indices] & (self.lower < self.upper)[column])
+        self.rounds.append(_Round(matrix.indices[at], column[at], matrix.data[at], side))
+        return self.rounds[-1]
