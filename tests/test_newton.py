@@ -197,3 +197,16 @@ def test_an_optimum_far_from_the_start():
     terms = [{"type": "quadratic", "weight": 1e-6}, {"type": "linear", "weight": [1, -1, 0]}]
     result = solved({"A": [[1, 1, 1]], "b": 1, "gamma": 0.3, "f": terms})
     assert result.x == pytest.approx([-7e5, 7e5, 0], abs=10)
+
+
+def test_a_long_chain_with_no_interior():
+    """A battery that can neither charge nor discharge stays empty, hour after hour."""
+    hours = 200
+    same, demand = sp.eye_array(hours), np.random.default_rng(11).uniform(0, 200, hours)
+    A = sp.block_array([[same, same, None], [None, None, same - sp.eye_array(hours, k=-1)]])
+    terms = [{"type": "linear", "weight": np.repeat([20, 1e6, 0], hours)}]
+    terms.append({"type": "quadratic", "weight": np.repeat([0.01, 0, 0], hours)})
+    bounds = {"lower": 0, "upper": np.repeat([150, np.inf, 80], hours)}
+    result = solved({"A": A, "b": np.append(demand, np.zeros(hours)), "bounds": bounds, "f": terms})
+    wanted = np.concatenate([np.minimum(demand, 150), np.maximum(demand - 150, 0), np.zeros(hours)])
+    assert result.x == pytest.approx(wanted, abs=1e-6)

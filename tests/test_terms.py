@@ -87,6 +87,7 @@ def test_curvature_is_judged_within_the_bounds():
         ({"f": {"type": "norm2"}, "sense": "maximize"}, "must be negative"),
         ({"sets": {"type": "ball", "block_size": 3}}, "3 does not divide the 2"),
         ({"sets": {"type": "polyhedron", "A": [[1, 2, 3]], "b": 0}}, "3 columns for a block of 2"),
+        ({"b": None, "row_bounds": {"upper": 1}, "misfit": {"type": "exp"}}, "not least at 0"),
         ({"solver": {"tol": 0}}, "solver.tol: expected a positive number"),
     ],
 )

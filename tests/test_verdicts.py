@@ -130,3 +130,54 @@ def test_a_limit_gives_the_best_point_under_an_honest_status(limit, status):
     assert result.status == status
     assert (keys["bounds"]["lower"] <= result.x).all() and (result.x <= keys["bounds"]["upper"]).all()
     assert not check(problem, replace(result, status="optimal")).holds
+
+
+def reservoir(level, least_release):
+    """Three levels and two releases; only 10 may leave in all."""
+    bounds = {"lower": [level, 0, level - 10, *[least_release] * 2], "upper": [level, 2 * level, 2 * level, 20, 20]}
+    cost = {"type": "linear", "weight": [0, 0, 0, 1, 2]}
+    return Problem(sense="maximize", A=[[-1, 1, 0, 1, 0], [0, -1, 1, 0, 1]], b=0, bounds=bounds, f=cost)
+
+
+@pytest.mark.parametrize("level", [1e3, 1e8, 1.7e9])
+def test_large_stocks_do_not_hide_small_flows(level):
+    assert solve(reservoir(level, 0)).objective == pytest.approx(20, rel=1e-5)
+    assert solve(reservoir(level, 8)).status == "infeasible"
+    cost = {"type": "quadratic", "center": level + np.array([3, 1, 5])}
+    ordered = solve(Problem(A=[[-1, 1, 0], [0, -1, 1]], row_bounds={"lower": 0}, f=cost))
+    assert ordered.x - level == pytest.approx([2, 2, 5], abs=1e-4)
+
+
+def test_constants_inside_terms_do_not_loosen_the_answer():
+    bounds = {"lower": [0, 0, 1], "upper": [60, 60, 1]}
+    fixed = Problem(A=[[1, 1, 0]], b=100, bounds=bounds, f={"type": "linear", "weight": [20, 20.5, 1e9]})
+    assert solve(fixed).x == pytest.approx([60, 40, 1])
+    tariff = {"type": "piecewise_linear", "x": [0, 6, 10], "y": 1e7 + np.array([[0, 6, 20], [0, 7, 22]])}
+    assert solve(Problem(A=[[1, 1]], b=10, f=tariff)).x == pytest.approx([6, 4])
+
+
+def test_an_optimum_of_zero_that_rounding_blurs():
+    rng = np.random.default_rng(0)
+    Q, A = np.cov(rng.normal(size=(20, 10))), rng.normal(size=(30, 5))
+    riskless = solve(Problem(A=np.ones((1, 20)), b=1, f={"type": "quadratic_form", "Q": Q}))
+    assert riskless.status == "optimal" and Q @ riskless.x == pytest.approx(0, abs=1e-9)
+    fit = solve(Problem(A=A, b=(A @ np.arange(5.0)).round(11), misfit={"type": "quadratic"}))
+    assert fit.status == "optimal" and fit.x == pytest.approx(np.arange(5.0), abs=1e-10)
+
+
+def test_an_empty_row_with_a_target_and_a_forged_repair():
+    problem = Problem(A=[[1, 1], [0, 0]], b=[2, 3], f={"type": "entropy"})
+    result = solve(problem)
+    assert result.conflict == [{"row": 1, "change": pytest.approx(-3)}]
+    assert check(problem, result).holds
+    assert not check(problem, replace(result, conflict=[{"row": 1, "change": -500.0}])).holds
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_unbalanced_flow_with_stand_in_limits(seed):
+    rng, tails = np.random.default_rng(seed), np.arange(120) % 30
+    heads = (tails + np.append(np.ones(30, int), rng.integers(1, 30, 90))) % 30
+    A = np.eye(30)[:, tails] - np.eye(30)[:, heads]
+    b, cost = A @ rng.lognormal(size=120) + 0.005 * np.eye(30)[0], {"type": "linear", "weight": rng.integers(0, 9, 120)}
+    result = solve(Problem(A=A, b=b, bounds={"lower": 0, "upper": 1e15}, f=cost))
+    assert sum(item["change"] for item in result.conflict) == pytest.approx(-0.005, rel=1e-4)

@@ -134,6 +134,10 @@ class Interior:
         move = np.minimum(theta * error, self.unit + abs(self.v))
         return float(move @ error)
 
+    def drag(self) -> float:
+        """What the damping of lone bounds costs, which is part of the dual error."""
+        return self.comm.sum(0.0 if self._damped is None else self._least_t * abs(self._damped * self.v).sum())
+
     def solve_carefully(self) -> bool:
         """Changes to the slow and accurate system, if there is one left to change to."""
         if isinstance(self.system, PivotedSystem) or self.comm.size > 1 or self.form.matrix.entries > MOST_ENTRIES:
@@ -213,12 +217,12 @@ class Interior:
             excess += cone.products(move, primal, dual).sum()
         return max(self.comm.sum(excess), 0) / max(self.degree, 1)
 
-    def advance(self, direction: Direction, primal: float, dual: float) -> float:
+    def advance(self, direction: Direction, primal: float, dual: float, budget: float = np.inf) -> float:
         """Takes the step, shortened where the costs curve more than Newton's model allows for. Returns its length.
 
-        The direction is used up.
+        The model may be off by `budget` in the objective. The direction is used up.
         """
-        length = self._trusted_length(direction, primal)
+        length = self._trusted_length(direction, primal, budget)
         primal, dual = length, dual * length / primal
         bounds = self.bounds
         for values, change, share in (
@@ -238,7 +242,7 @@ class Interior:
                 cone.advance(step, primal, dual)
         return primal
 
-    def _trusted_length(self, direction: Direction, length: float) -> float:
+    def _trusted_length(self, direction: Direction, length: float, budget: float) -> float:
         """Moves v. The slope along the step may rise by at most twice what the model has over the whole step."""
         dv, energy = direction.dv, None
         for _ in range(60):
@@ -252,14 +256,20 @@ class Interior:
             if not self.curved:
                 break
             if energy is None:
-                energy = self.comm.sum(self._energy(direction))
-            rise = (derivatives[0] - self.gradient) @ dv - 1e-12 * abs(self.gradient @ dv)
+                energy, slope = self.comm.sums(self._energy(direction), self.gradient @ dv)
+                modelled = np.nan
+            rise = (derivatives[0] - self.gradient) @ dv
             if self.coupled and self.coupled.barriers:
                 there = self.coupled.barrier_gradient(self.pieces.assemble(v))
                 rise += np.inf if there is None else direction.target * (there + self.coupled.push_back) @ direction.dx
             rise = self.comm.sum(rise)
-            if rise <= 2 * energy + 1e-14 * self.worth:
-                break
+            if rise <= 2 * energy + 1e-12 * abs(slope) + 1e-14 * self.worth:
+                if length * rise <= budget + abs(length * slope):
+                    break
+                if np.isnan(modelled):
+                    modelled = self.comm.sum(np.nan_to_num(self.curvature * dv, posinf=0, neginf=0) @ dv)
+                if length * (rise - 2 * length * modelled) <= budget + abs(length * slope):
+                    break
             length *= 0.5 if not rise < 1e3 * energy else 0.7
         self.v, self._derivatives = v, derivatives
         return length

@@ -27,12 +27,18 @@ def proves_infeasible(form: Form, y: Array, normals: list[Array]) -> bool:
     """Farkas: the rows, added with the weights y, ask for more than the bounds and balls can give."""
     if form.comm.any(form.lower > form.upper):
         return True
+    margin, magnitude = farkas_margin(form, y, normals)
+    return bool(margin > ETA * magnitude)
+
+
+def farkas_margin(form: Form, y: Array, normals: list[Array]) -> tuple[float, float]:
+    """By how much they do, and the sum of the magnitudes of that number's parts."""
     y, sides = priced_sides(form, y)
     price, supports = _prices(form, y, normals)
     given = times(price, np.where(price > 0, form.upper, form.lower))
     parts = np.concatenate([(y * sides)[form.counted], -given, -supports])
     margin, magnitude = form.comm.sums(parts.sum(), abs(parts).sum())
-    return bool(margin > ETA * magnitude)
+    return margin, magnitude
 
 
 def cleaned_farkas(form: Form, point: Point) -> Point | None:

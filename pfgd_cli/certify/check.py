@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.certify.certificates import proves_infeasible, proves_unbounded
+from pfgd_cli.certify.certificates import farkas_margin, proves_infeasible, proves_unbounded
 from pfgd_cli.certify.feasibility import feasibility
 from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bound_prices
 from pfgd_cli.model.form import Form, Point, form_of
@@ -74,6 +74,7 @@ def _confirm(data: ProblemData, form: Form, result: Result, tol: float, verdict:
     if result.status == "infeasible":
         point = _point(data, form, np.zeros(n), _vector(result, "certificate", m), result)
         _require(proves_infeasible(form, point.y, point.normals), "the certificate does not prove infeasibility")
+        _compare_repair(data, form, result, point)
         return "the certificate proves that no point meets the constraints"
 
     x = _vector(result, "x", n)
@@ -97,6 +98,18 @@ def _confirm(data: ProblemData, form: Form, result: Result, tol: float, verdict:
     return f"optimal to {tol:g}"
 
 
+def _compare_repair(data: ProblemData, form: Form, result: Result, proof: Point) -> None:
+    """A least repair gives the certificate's rows just what they lack."""
+    if not result.conflict:
+        return
+    rows = [data.rows.positions.get(str(item["row"]), item["row"]) for item in result.conflict]
+    _require(all(isinstance(row, int) and 0 <= row < data.rows.size for row in rows), "its conflict names other rows")
+    given = -proof.y[rows] @ np.array([item["change"] for item in result.conflict], float)
+    _require(
+        0.8 < given / farkas_margin(form, proof.y, proof.normals)[0] < 1.25, "its conflict is not the certificate's"
+    )
+
+
 def _compare_stated(data: ProblemData, form: Form, result: Result, found: Measure, tol: float) -> None:
     """The figures that the file states must be those of its own x and y."""
     m, n = data.A.shape
@@ -104,6 +117,11 @@ def _compare_stated(data: ProblemData, form: Form, result: Result, found: Measur
         stated, allowed = getattr(result, name), share * found.scale + 1e-12 * abs(value)
         agrees = stated is not None and abs(data.sign * stated - value) <= allowed
         _require(agrees, f"the {name} is given as {stated}, but is {data.sign * value!r}")
+    for name in ("gap", "residual"):
+        stated, value = getattr(result, name), getattr(found, name)
+        _require(
+            stated is not None and value - 0.2 * tol <= stated, f"the {name} is given as {stated}, but is {value:.1e}"
+        )
     activity = found.rows.activity.copy()
     activity[form.residual_rows] += found.point.x[form.residual_columns]
     off = abs(_vector(result, "row_activity", m) - activity[:m])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, Index, ratio
-from pfgd_cli.certify.feasibility import Feasibility, feasibility
+from pfgd_cli.arrays import Array, Index
+from pfgd_cli.certify.feasibility import ROUNDING, Feasibility, feasibility, reach_of
 from pfgd_cli.certify.optimality import Measure, measure, priced_sides
 from pfgd_cli.model.form import Form, Point
 from pfgd_cli.model.sets import Norm2, QuadraticForm
@@ -23,9 +23,11 @@ def best_measure(form: Form, point: Point, tol: float) -> Measure:
     best = min(raw, _with_cleaned_prices(form, point, rows, tol), key=lambda found: found.error)
     if best.error > tol and best.gap > 0.1:
         # If all terms vanish at the optimum, the gap is relative to nothing, and only that very point passes.
-        exact = Point(_on_landmarks(form, rows), np.zeros(form.m), form.zero_normals())
-        rows = cleaned_rows(form, feasibility(form, exact.x, tol), tol)
-        best = min(best, measure(form, exact, tol, rows), key=lambda found: found.error)
+        for reach in (1e-9 * np.maximum(abs(rows.x), reach_of(form, rows.sizes)), np.full(form.n, np.inf)):
+            exact = Point(_on_landmarks(form, rows.x, reach), np.zeros(form.m), form.zero_normals())
+            met = cleaned_rows(form, feasibility(form, exact.x, tol), tol)
+            if met.residual <= 10 * ROUNDING and (found := measure(form, exact, tol, met)).error <= tol:
+                return found
     return best
 
 
@@ -60,11 +62,12 @@ def _with_cleaned_prices(form: Form, point: Point, rows: Feasibility, tol: float
     return best
 
 
-def _on_landmarks(form: Form, rows: Feasibility) -> Array:
-    stiffness = form.matrix.column_maxima(ratio(rows.sizes > 0, rows.sizes))
-    x, reach = rows.x.copy(), ratio(1.0, stiffness)
-    marks: list[tuple[Index, Values]] = [(index, term.landmark()) for index, term in form.costs]
+def _on_landmarks(form: Form, x: Array, reach: Array) -> Array:
+    x = x.copy()
+    marks: list[tuple[Index, Values]] = [
+        (index, term.landmark()) for index, term in form.costs if term.type != "linear"
+    ]
     marks += [(block.index, block.center) for block in form.blocks if isinstance(block, Norm2 | QuadraticForm)]
     for index, mark in marks:
-        x[index] = np.where(abs(x[index] - mark) <= 1e-9 * np.maximum(np.abs(mark), reach[index]), mark, x[index])
+        x[index] = np.where(abs(x[index] - mark) <= reach[index], mark, x[index])
     return x

@@ -28,7 +28,9 @@ def feasibility(form: Form, x: Array, tol: float) -> Feasibility:
     sizes = parts + abs(nearest)
     violations = ratio(abs(activity - nearest), sizes)
     if ROUNDING < form.comm.max(violations.max(initial=0)) <= tol:
-        violations /= _cancellation(form, x, nearest, sizes, tol)
+        violations /= np.minimum(
+            _hidden_sides(form, x, nearest, sizes, tol), _hidden_detail(form, x, nearest, sizes, tol)
+        )
     worst = np.maximum(violations.max(initial=0), set_violation(form, x))
     residual = float(form.comm.max(worst if np.isfinite(x).all() and not np.isnan(worst) else np.inf))
     return Feasibility(x, activity, parts, sizes, violations, residual)
@@ -46,7 +48,32 @@ def _with_true_misfits(form: Form, x: Array) -> Array:
     return x
 
 
-def _cancellation(form: Form, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
+def reach_of(form: Form, sizes: Array) -> Array:
+    """The least size at which each variable would dominate one of its rows; 0 if it has none."""
+    stiffness = form.matrix.column_maxima(ratio(sizes > 0, sizes))
+    return ratio(stiffness > 0, stiffness)
+
+
+def _hidden_detail(form: Form, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
+    """A factor of at most 1 for the size of each row whose parts cancel, such as a balance of two large stocks.
+
+    Such a row is also measured against the ranges of its small variables, and against x's distance from its centres.
+    """
+    cancels = abs(nearest) < 1e-3 * sizes
+    if not form.comm.any(cancels):
+        return 1.0
+    width, centres = form.upper - form.lower, np.zeros(form.n)
+    ranges = form.row_sizes(np.where(width < 1e-4 * reach_of(form, sizes), width, 0.0))
+    detail = np.where(ranges > 0, 1e3 * ranges, np.inf)
+    for index, term in form.costs:
+        mark = term.landmark()
+        centres[index] = np.where(abs(x[index] - mark) < abs(x[index] - centres[index]), mark, centres[index])
+    if form.comm.any(centres):
+        detail = np.minimum(detail, 1e3 * (form.row_sizes(x - centres) + abs(form.activity(centres) - nearest)))
+    return np.where(cancels, np.clip(ratio(detail, sizes), min(ROUNDING / tol, 1), 1), 1.0)
+
+
+def _hidden_sides(form: Form, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
     """A factor of at most 1 for each row's size.
 
     A variable can be so large that the sides of all its rows vanish in the tolerance: x₁ ≈ x₂ ≈ 1e7 meets both

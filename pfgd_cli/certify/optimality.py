@@ -6,10 +6,11 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, ratio, times
 from pfgd_cli.certify.blocks import block_forces
-from pfgd_cli.certify.feasibility import ROUNDING, Feasibility, feasibility
+from pfgd_cli.certify.feasibility import ROUNDING, Feasibility, feasibility, reach_of
 from pfgd_cli.certify.losses import piece_losses
 from pfgd_cli.model.form import Form, Point
 from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.model.sets import QuadraticForm
 
 
 @dataclass
@@ -45,13 +46,34 @@ def gap_scale(total: float, magnitude: float, constant: float) -> float:
     return max(min(abs(total + constant), abs(total)), 1e-3 * magnitude)
 
 
+def _scale(form: Form, rows: Feasibility, y: Array, totals: tuple[float, float], tol: float) -> float:
+    """What the gap is relative to: without the constants inside terms, but never finer than rounding allows."""
+    (total, magnitude), x, fixed = totals, rows.x, form.lower == form.upper
+    levels = [
+        np.zeros(0),
+        *(np.ravel(term.level() * ~fixed[index]) for index, term in form.costs if np.any(term.level())),
+    ]
+    if fixed.any():
+        levels.append(form.costs.take(np.flatnonzero(fixed)).values(x[fixed]))
+    constants, soft = np.concatenate(levels), form.residual_rows
+    squares = sum(block.parts(x) for block in form.blocks if isinstance(block, QuadraticForm))
+    offset, offsets, squares, misfits = form.comm.sums(
+        constants.sum(), abs(constants).sum(), squares, abs(y[soft]) @ rows.sizes[soft]
+    )
+    scale = gap_scale(total, magnitude, form.constant)
+    scale = min(scale, max(gap_scale(total - offset, magnitude - offsets, 0.0), 1e-6 * scale))
+    # A misfit is a difference of large numbers, and so is a quadratic form at a point of its null space.
+    noise = 2 * ROUNDING * misfits + (ROUNDING * squares if magnitude < ROUNDING * squares else 0.0)
+    return max(scale, noise / tol)
+
+
 def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = None) -> Measure:
     rows = rows or feasibility(form, point.x, tol)
     x, pieces = rows.x, form.pieces
     y, sides = priced_sides(form, point.y)
     slack = (y * (rows.activity - sides))[form.counted]
     total, magnitude = form.totals(x)
-    scale = gap_scale(total, magnitude, form.constant)
+    scale = _scale(form, rows, y, (total, magnitude), tol)
 
     price = form.matrix.tdot(y)
     blocks = block_forces(form, x, point.normals, price) if form.blocks else None
@@ -61,8 +83,7 @@ def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = Non
     if not form.comm.sum(losses.sum()) <= 0.1 * tol * scale:
         # Rounding leaves slopes like 1e-16 that an infinite range would turn into an infinite loss. Just those count
         # over the distance at which the variable would dominate one of its rows.
-        stiffness = form.matrix.column_maxima(ratio(rows.sizes > 0, rows.sizes))
-        reach = np.maximum(abs(x), ratio(stiffness > 0, stiffness))
+        reach = np.maximum(abs(x), reach_of(form, rows.sizes))
         price_size = form.matrix.abs_tdot(abs(y)) + (blocks.size if blocks else 0)
         dust = abs(slopes) <= max(1e-3 * tol, 1e-12) * pieces.spread(price_size)
         if not form.comm.sum(losses[~dust].sum()) <= 0.1 * tol * scale:

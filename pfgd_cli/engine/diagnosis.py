@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array
-from pfgd_cli.certify.certificates import cleaned_farkas, cleaned_ray, far_slopes
+from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.certify.certificates import cleaned_farkas, cleaned_ray, far_slopes, farkas_margin
 from pfgd_cli.certify.cleaning import cleaned_rows
 from pfgd_cli.certify.feasibility import feasibility
 from pfgd_cli.engine.watch import Watch
@@ -84,6 +84,9 @@ class Diagnosis:
             block.take(np.full(len(block.sizes), not isinstance(block, Norm2 | QuadraticForm))) for block in hard.blocks
         ]
         bare = replace(hard, costs=Costs([], hard.n), blocks=sets, constant=0.0)
+        # With no cost to hold it, x would drift to the middle of limits that stand for none.
+        bare.lower, bare.upper = _without_far(hard.lower, hard.upper, units.columns)
+        bare.row_lower, bare.row_upper = _without_far(hard.row_lower, hard.row_upper, units.rows)
         elastic = bare.with_columns(selector(rows, hard.m), -np.inf, np.inf, Abs(weight=weights))
         return self._solutions(elastic, Units(np.append(units.columns, units.rows[rows]), units.rows), phase)
 
@@ -134,7 +137,7 @@ class Diagnosis:
             if farkas := self._farkas(Point(x, point.y, normals)):
                 size = abs(changes) / self._units.rows
                 changes[size < (1e-12 if polished else 1e-5) * form.comm.max(size.max(initial=0))] = 0
-                proof = Proof("infeasible", farkas, changes)
+                proof = Proof("infeasible", farkas, self._at_least_enough(farkas, changes))
             tries += proof is not None
             if farkas and polished or tries > 4:
                 break
@@ -144,6 +147,16 @@ class Diagnosis:
             if met.residual <= 1e-11 and not proof:
                 break
         return proof
+
+    def _at_least_enough(self, farkas: Point, changes: Array) -> Array:
+        """A repair below the helping problem's accuracy is read off the proof, and all are rounded outwards."""
+        form = self._form
+        margin, given = farkas_margin(form, farkas.y, farkas.normals)[0], -form.row_dot(farkas.y, changes)
+        if not 0.9 * margin < given < 1.1 * margin:
+            weight = abs(farkas.y) * self._units.rows * ~form.is_local
+            chosen = weight == form.comm.max(weight.max(initial=0))
+            changes = -margin * ratio(chosen, farkas.y) / form.row_dot(1.0 * chosen, 1.0 * chosen)
+        return changes * (1 + 1e-14)
 
     def _ray(self) -> Proof | None:
         """The direction of the steepest fall at infinity, within a box. An interior method's has the widest support."""
@@ -175,6 +188,11 @@ class Diagnosis:
             if ray is not None:
                 return Proof("unbounded", Point(self._feasible, np.zeros(form.m), form.zero_normals()), ray=ray)
         return None
+
+
+def _without_far(lower: Array, upper: Array, unit: Array) -> tuple[Array, Array]:
+    far = 1e7 * (unit + abs(np.clip(0, lower, upper)))
+    return np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
 
 
 _FREE_SIDES = (("row_lower", -np.inf), ("row_upper", np.inf))

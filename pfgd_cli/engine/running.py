@@ -65,6 +65,10 @@ class Run:
             found = self._measured(self._best.point)
         if found and found.error <= self._tol:
             status = "optimal"
+        else:
+            self._remarks[:] = [remark for remark in self._remarks if "prices" not in remark]
+            if found and self._running_away(found.point.x):
+                self._remarks.append("some variables keep growing, so the optimum may be approached but never reached")
         prices = bound_prices(self._form, found) if found else None
         return Outcome(status, name, self._watch.iterations, found, prices, proof, self._remarks)
 
@@ -84,12 +88,14 @@ class Run:
                 if only:
                     raise Stopped("iteration_limit")
                 break
-            if iterate.suspect and not self._passed:
-                far = self._form.comm.any(abs(iterate.point.x) > 1e5 * self._lifted.units.columns)
-                if proof := self._diagnosis.prove(running_away=far):
-                    return proof
+            suspect = iterate.suspect and not self._passed
+            if suspect and (proof := self._diagnosis.prove(self._running_away(iterate.point.x))):
+                return proof
         # That a warm start or support gives up says nothing of the problem.
         return None if self._passed or start or name == "support" else self._diagnosis.prove(running_away=True)
+
+    def _running_away(self, x: Array) -> bool:
+        return self._form.comm.any(abs(x) > 1e5 * self._lifted.units.columns[: len(x)])
 
     def _judge(self, iterate: Iterate) -> bool:
         """Keeps the best point that passes. True if there is no reason to look for a better one."""

@@ -81,6 +81,9 @@ class _Step:
         self._blocked = self._blocked + 1 if 0 < self.length < 0.1 and now.gap < 1e-2 and now.residual < 1e-6 else 0
         accuracy = max(1e-2 * now.residual, 1e-5 * min(state.excess / now.scale, 1.0), 1e-14)
         allowed = now.row_sizes * accuracy * (1e-3 if self._blocked else 1)
+        if now.residual < 1e-4 * min(now.gap, 1e-3) and now.priced < 1e-2 * state.excess:
+            # Rows far ahead of the gap are left alone: without an interior, their slack is all the room there is.
+            state.rest = np.zeros(len(state.rest))
         direction = _direction(state, now, allowed, self._least_sigma)
         self._inexact = self._inexact + 1 if direction.error > 30 else 0
         if (self._inexact > 1 or direction.error > 1e4 or self._blocked > 2) and state.solve_carefully():
@@ -90,7 +93,7 @@ class _Step:
         if state.degree and min(primal, dual) < 0.3 and state.t_after(direction, primal, dual) > 3 * state.t:
             primal = dual = min(primal, dual)
         self._least_sigma *= bool(min(primal, dual) < 0.9)
-        self.length = state.advance(direction, primal, dual)
+        self.length = state.advance(direction, primal, dual, 0.3 * now.distance)
 
 
 def _direction(state: Interior, now: Progress, allowed: Array, least_sigma: float) -> Direction:
@@ -102,8 +105,9 @@ def _direction(state: Interior, now: Progress, allowed: Array, least_sigma: floa
         return state.direction(0.0, allowed)
     predictor = state.direction(0.0, None)
     primal, dual = _lengths(state, predictor, 1.0)
+    lagging = now.dual_error - 3 * state.drag() if now.dual_error > 1e-2 * state.excess else 0.0
     # A t far below the other errors gains nothing, and ruins the system's condition.
-    least_t = max(1e-3 * (now.priced + now.dual_error * (min(primal, dual) < 0.5)), 1e-17 * now.scale) / state.degree
+    least_t = max(1e-3 * now.priced, 0.03 * lagging, 1e-17 * now.scale) / state.degree
     sigma = min(max((state.t_after(predictor, primal, dual) / state.t) ** 3, 1e-8, least_t / state.t), 1.0)
     sigma = max(sigma, least_sigma * (min(primal, dual) < 0.8))
     direction = state.direction(sigma * state.t, allowed, predictor)

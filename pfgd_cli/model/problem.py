@@ -13,6 +13,7 @@ from pfgd_cli.model.options import read_options
 from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
 from pfgd_cli.model.terms import SCALAR_TERMS, Term
+from pfgd_cli.model.terms.base import require
 from pfgd_cli.model.terms.custom import CustomTerm, UserCurve
 from pfgd_cli.model.values import Axis
 
@@ -76,7 +77,7 @@ class ProblemData:
         self.terms: list[tuple[Index, Term]] = []
         self.blocks: list[Blocks] = []  # sets and block terms
         self.misfit_terms: list[tuple[Index, Term]] = []  # over rows
-        self.misfit_balls: list[Blocks] = []
+        self.misfit_balls: list[Any] = []
         for node, key in entries_of(keys, "sets"):
             kind = BarrierSet if isinstance(node["type"], CustomSet) else _kind(node, SETS, key)
             self.blocks.append(_read_blocks(kind, node, self.variables, key))
@@ -111,6 +112,13 @@ class ProblemData:
         # Like gamma, a misfit is a penalty under either sense.
         far = np.full(self.rows.size, np.inf)
         self.misfit_terms = _convex_terms(scalar, -far, far, 1.0, self.rows)
+        # On an inequality the misfit is the distance beyond its sides, which is convex only for such costs.
+        with np.errstate(all="ignore"):
+            centred = [(index, term.is_least_at_zero(count(index)), key) for index, term, key in scalar]
+        centred += [(ball.index, ball.center == 0, ball.key) for ball in self.misfit_balls]
+        for index, holds, key in centred:
+            cause = "a misfit that is not least at 0 needs a row that is an equality"
+            require(holds | (self.row_lower == self.row_upper)[index], cause, key, self.rows.labels(index))
 
 
 def is_operator(A: Any) -> bool:

@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.coupling import ENTRIES_PER_COLUMN, column_of_entries, with_data
 from pfgd_cli.linalg.factors import LARGEST_DENSE, WIDEST_BAND
-from pfgd_cli.linalg.pairs import pair_count
 from pfgd_cli.linalg.graphs import components
 from pfgd_cli.linalg.heads import OperatorHead
 from pfgd_cli.linalg.local import dense_columns
+from pfgd_cli.linalg.pairs import pair_count
 from pfgd_cli.model.form import Form
 from pfgd_cli.model.sets import Ball, Norm2
 

@@ -118,7 +118,7 @@ def _consensus(form: Form, hints: list[tuple], size: int, common: int, largest: 
     logs, labels = [np.zeros(0)], [np.zeros(0, int)]
     for values, unit, label in hints:
         if np.any(given := np.isfinite(values) & (values != 0)):
-            given = np.broadcast_to(given, unit.shape)
+            given = given & (unit > 0)
             logs.append(np.log2(abs(np.broadcast_to(values, unit.shape)[given]) / unit[given]))
             labels.append(label[given])
     log, label = np.concatenate(logs), np.concatenate(labels)

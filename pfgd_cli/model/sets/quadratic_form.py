@@ -82,6 +82,11 @@ class QuadraticForm(Blocks):
     def gradient(self, x: Array) -> Array:
         return self.Q @ (x[self.index] - self.center)
 
+    def parts(self, x: Array) -> float:
+        """|z|ᵀ |Q| |z|, to which the rounding of the value is proportional."""
+        z = abs(x[self.index] - self.center)
+        return float(z @ (abs(self.Q) @ z))
+
     def values(self, x: Array) -> Array:
         return self.sums((x[self.index] - self.center) * self.gradient(x)) / 2
 

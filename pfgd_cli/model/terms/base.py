@@ -84,9 +84,20 @@ class Term:
         """A point that the term singles out, which hints at the size of x; 0 if there is none."""
         return getattr(self, "center", 0.0)
 
+    def level(self) -> Values:
+        """A part of the value that is only a constant."""
+        return 0.0
+
     def length(self) -> Values:
         """A distance over which the term changes its shape; 0 if there is none."""
         return 0.0
+
+    def is_least_at_zero(self, size: int) -> Array:
+        left = right = self.first_slope() + self.derivatives(np.zeros(size))[0] + np.zeros(size)
+        for position, rise in self.kinks():
+            left, right = left + rise * (position < 0), right + rise * (position <= 0)
+        lower, upper = self.domain()
+        return ((left <= 0) | (lower == 0)) & ((right >= 0) | (upper == 0)) & (lower <= 0) & (upper >= 0)
 
     def concave(self, lower: Array, upper: Array) -> Array | bool:
         """Where the term is not convex between the bounds."""

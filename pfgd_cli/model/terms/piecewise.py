@@ -111,6 +111,9 @@ class PiecewiseLinear(Term):
     def domain(self) -> tuple[Values, Values]:
         return self.x[:, 0], self.x[:, -1]
 
+    def level(self) -> Values:
+        return self.weight * np.clip(0, self.y.min(axis=1), self.y.max(axis=1))
+
     def length(self) -> Values:
         return self.x[:, 1] - self.x[:, 0]
 
