@@ -19,7 +19,7 @@ from pfgd_cli.prepare.units import units_of
 MOST_ITERATIONS = {"newton": 500}
 MOST_GRADIENT_ITERATIONS = 200_000
 TRIAL_ITERATIONS = 3000  # for one of those under auto, which has another method to try
-POLISH_TRIES = 5  # iterations spent on an exact point once an inexact one has passed
+POLISH_TRIES = 5  # iterations spent on an exact point before an inexact one will do
 EXACT = 1e-11  # a residual that is only rounding
 
 
@@ -80,8 +80,11 @@ class Run:
             self._watch.record(iterate)
             if self._best is None or _error(iterate) <= _error(self._best):
                 self._best = iterate
-            tries += self._passed is not None
-            if iterate.ready and self._judge(iterate) or tries >= POLISH_TRIES:
+            tries += iterate.ready or self._passed is not None
+            # The raw point is judged only once polish has had a few chances.
+            if iterate.ready and self._judge(iterate, tries > 2 or not iterate.polish):
+                return None
+            if self._passed and tries > POLISH_TRIES:
                 return None
             self._watch.check()
             if count >= budget and (self._options.max_iter is None or not only):
@@ -91,13 +94,16 @@ class Run:
             suspect = iterate.suspect and not self._passed
             if suspect and (proof := self._diagnosis.prove(self._running_away(iterate.point.x))):
                 return proof
+        if self._best and self._best.ready and not self._passed:
+            found = self._measured(self._best.point)
+            self._passed = found if found.error <= self._tol else None
         # That a warm start or support gives up says nothing of the problem.
         return None if self._passed or start or name == "support" else self._diagnosis.prove(running_away=True)
 
     def _running_away(self, x: Array) -> bool:
         return self._form.comm.any(abs(x) > 1e5 * self._lifted.units.columns[: len(x)])
 
-    def _judge(self, iterate: Iterate) -> bool:
+    def _judge(self, iterate: Iterate, raw_too: bool) -> bool:
         """Keeps the best point that passes. True if there is no reason to look for a better one."""
         raw = None
         for point in iterate.polish() if iterate.polish else ():
@@ -112,6 +118,8 @@ class Run:
             if not any("prices" in remark for remark in self._remarks) and self._degenerate(point):
                 self._remarks.append("the optimum is degenerate, so y may be one valid choice of prices among many")
             return True
+        if not raw_too:
+            return False
         raw = raw or self._measured(iterate.point)
         if raw.error <= (self._passed.error if self._passed else self._tol):
             self._passed = raw

@@ -19,7 +19,7 @@ def dense_gram(entries: Any, d: Array) -> Array:
         columns = slice(start, min(start + width, n))
         tile = column_range(entries, columns).toarray() if sp.issparse(entries) else entries[:, columns]
         scaled = tile * root[columns]
-        total += scaled @ scaled.T
+        total += np.dot(scaled, scaled.T)
     return total
 
 
@@ -37,7 +37,9 @@ class SparseGram:
         blas_cost = m * n * (m / 40 + 3)  # nanoseconds, against 2 for a stored pair and 12 for one made anew
         storable = pairs <= max(6 * matrix.nnz, 2 * m * m, 1e7)
         self._pairs = (
-            (ChangingPairs if changing else FixedPairs)(matrix) if storable and 2 * pairs < blas_cost else None
+            (ChangingPairs if changing else FixedPairs)(matrix)
+            if storable and (5 if changing else 2) * pairs < blas_cost
+            else None
         )
         self._by_blas = blas_cost < 12 * pairs
 

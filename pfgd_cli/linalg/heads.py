@@ -15,7 +15,13 @@ class DenseHead:
         self.entries, self.shape = entries, entries.shape
 
     def dot(self, x: Array) -> Array:
-        return self.entries @ x
+        (m, n), tiles = self.shape, 512 // max(self.shape[0], 1) + 1
+        if tiles == 1 or m * n < CACHED_ENTRIES:
+            return self.entries @ x
+        # NumPy keeps the interpreter's lock during a product with a short result, but not during a stack of them.
+        cut = n - n % tiles
+        stack = self.entries[:, :cut].reshape(m, tiles, -1).transpose(1, 0, 2) @ x[:cut].reshape(tiles, -1, 1)
+        return stack.sum(axis=0)[:, 0] + self.entries[:, cut:] @ x[cut:]
 
     def tdot(self, y: Array) -> Array:
         return y @ self.entries
@@ -33,7 +39,7 @@ class DenseHead:
     def mapped_dot(self, function: np.ufunc, x: Array) -> Array:
         total = np.zeros(self.shape[0])
         for rows, columns, tile in self.tiles(function):
-            total[rows] += tile @ x[columns]
+            total[rows] += np.dot(tile, x[columns])
         return total
 
     def mapped_tdot(self, function: np.ufunc, y: Array) -> Array:

@@ -62,7 +62,7 @@ class LocalSystem:
         keys = [self._pairs.slots, np.arange(self.size) * (self.size + 1), *keys]
         distinct, places = numbered(np.concatenate(keys), self.size**2)
         slots, *others = np.split(places, np.cumsum([*map(len, keys)])[:-1])
-        self._diagonal, *self._kept_slots = (part.astype(np.intp) for part in others)
+        self._diagonal, self._kept_slots = others[0].astype(np.intp), others[1:]
         self._pairs.compress(slots, len(distinct))
         definite = not len(self.kept) and (curvature is None or curvature.convex_rows)
         self.factors = choose_factor(*np.divmod(distinct, self.size), self.size, definite)

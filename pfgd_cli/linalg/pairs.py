@@ -4,6 +4,7 @@ A pair's slot is `i * m + j` for the entry (i, j). SciPy's sparse product does t
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ def pair_count(counts: Array) -> float:
     """From the number of entries in each column."""
     squares = np.einsum("i,i", counts, counts, dtype=float)
     return float(squares + counts.sum()) / 2
+
+
+@lru_cache(maxsize=64)
+def _triangle(k: int) -> tuple[Array, Array]:
+    return np.nonzero(np.tri(k, dtype=bool))  # type: ignore[return-value]
 
 
 def _batches(matrix: Any) -> Iterator[tuple[Array, int, slice]]:
@@ -57,13 +63,13 @@ class FixedPairs(_Pairs):
         super().__init__(matrix)
         order, starts = [np.zeros(0, int)], []
         for columns, k, span in _batches(matrix):
-            (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns, None] + np.arange(k)
+            (later, earlier), entries = _triangle(k), matrix.indptr[columns, None] + np.arange(k)
             rows, values = matrix.indices[entries].astype(self.slots.dtype, copy=False), matrix.data[entries]
             slots, products = (array[span].reshape(len(columns), -1) for array in (self.slots, self._products))
             np.add((rows * matrix.shape[0]).take(later, 1), rows.take(earlier, 1), out=slots)
             np.multiply(values.take(later, 1), values.take(earlier, 1), out=products)
             order.append(columns)
-            starts.append(np.arange(span.start, span.stop, len(later), self.slots.dtype))
+            starts.append(np.arange(span.start, span.stop, len(later)).astype(self.slots.dtype))
         self._order = compact(np.concatenate(order))
         self._starts = np.concatenate([*starts, np.array([len(self.slots)], self.slots.dtype)])
 
@@ -78,7 +84,7 @@ class ChangingPairs(_Pairs):
         super().__init__(matrix)
         self._batches = []
         for columns, k, span in _batches(matrix):
-            (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns] + np.arange(k)[:, None]
+            (later, earlier), entries = _triangle(k), matrix.indptr[columns] + np.arange(k)[:, None]
             rows = matrix.indices[entries].astype(self.slots.dtype, copy=False)
             np.add((rows * matrix.shape[0])[later], rows[earlier], out=self.slots[span].reshape(len(later), -1))
             self._batches.append((columns, entries, span))
@@ -86,6 +92,10 @@ class ChangingPairs(_Pairs):
     def __call__(self, data: Array, d: Array) -> Array:
         for columns, entries, span in self._batches:
             values, products = data.take(entries), self._products[span].reshape(-1, len(columns))
+            if len(columns) < 200:  # too few for a loop to pay
+                later, earlier = _triangle(len(values))
+                np.multiply((values * d[columns])[later], values[earlier], out=products)
+                continue
             for i, weighted in enumerate(values * d[columns]):
                 np.multiply(values[: i + 1], weighted, out=products[i * (i + 1) // 2 :][: i + 1])
         return self._sum(np.array([0, len(self.slots)]), np.ones(1))

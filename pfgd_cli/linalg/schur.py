@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import blas
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.coupling import column_of_entries
@@ -67,8 +68,46 @@ class BandSweep:
         self._edges = np.searchsorted(position[self._entries], np.arange(sizes.max() + 1))
         self._block = np.repeat(np.argsort(order), sizes)[row][self._entries]
         self._border, self._row = links.indices[self._entries], row[self._entries]
+        self._chain = local.width == 1 and bool(np.diff(self._edges).all()) and self._plan_tiles()
+
+    def _plan_tiles(self) -> bool:
+        """The links of each position as a dense tile, if they lie in a few neighbouring border rows."""
+        low, high = (end.reduceat(self._border, self._edges[:-1]) for end in (np.minimum, np.maximum))
+        offsets, counts = np.append(0, np.cumsum((high + 1 - low) * self._reaching)), np.diff(self._edges)
+        self._slots = np.empty(len(self._entries), np.int64)
+        self._slots[self._entries] = np.repeat(offsets[:-1] - low * self._reaching, counts) + self._block
+        self._slots[self._entries] += self._border * np.repeat(self._reaching, counts)
+        self._tiles = list(zip(low.tolist(), (high + 1).tolist(), offsets[:-1].tolist(), strict=True))
+        self._rows = np.concatenate([self._starts[:blocks] + k for k, blocks in enumerate(self._reaching)])
+        self._tile_entries = int(offsets[-1])
+        return self._tile_entries <= 4 * len(self._entries)
 
     def __call__(self, data: Array) -> Array:
+        return self._of_chains(data) if self._chain else self._of_bands(data)
+
+    def _of_chains(self, data: Array) -> Array:
+        """For a tridiagonal M. With W = L⁻¹ G and σ the diagonal of M⁻¹, Gᵀ M⁻¹ G is H + Hᵀ for H = Gᵀ σ (W − G / 2)."""
+        local, tiles = self._local, np.zeros(self._tile_entries)
+        tiles[self._slots] = data
+        below = np.append(local.multipliers[0], 0.0)
+        # σ_i = 1 / d_i + l_i² σ_(i+1)
+        sigma = blas.dtbsv(
+            1, np.array([np.append(0.0, -(below[:-1] ** 2)), below], order="F"), 1 / local.pivots, diag=1
+        )
+        sigma, factors = sigma[self._rows], -below[self._rows - 1]
+        half, forward = np.zeros((self._m, self._m)), np.zeros((self._m, len(self._starts)))
+        height = done = 0
+        for blocks, (low, high, offset) in zip(self._reaching.tolist(), self._tiles, strict=True):
+            tile = tiles[offset : offset + (high - low) * blocks].reshape(-1, blocks)
+            forward[:height, :blocks] *= factors[done : done + blocks]
+            forward[low:high, :blocks] += tile / 2
+            height = max(height, high)
+            half[low:high, :height] += np.dot(tile * sigma[done : done + blocks], forward[:height, :blocks].T)
+            forward[low:high, :blocks] += tile / 2
+            done += blocks
+        return half + half.T
+
+    def _of_bands(self, data: Array) -> Array:
         local, total = self._local, np.zeros((self._m, self._m))
         root = 1 / np.sqrt(local.pivots)
         data = data[self._entries] * root[self._row]

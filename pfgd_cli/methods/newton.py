@@ -153,5 +153,5 @@ def _corrected_aim(state: Interior, direction: Direction, primal: float, dual: f
     aim -= reached
     np.clip(aim, -10, np.inf, out=aim)
     aim *= target
-    aim += direction.aim
+    aim += 0.0 if direction.aim is None else direction.aim
     return aim

@@ -40,8 +40,8 @@ def polish(state: Interior, holds: Array, row_sizes: Array) -> Iterator[Point]:
         loosened = (side * gain > 1e-10 * abs(state.gradient)) & np.isfinite(gain) & ~apex
         strayed = comm.any(below | above)
         if not strayed:
-            v = np.where(v <= pieces.lower + 1e-3 * noise, pieces.lower, v)
-            x = pieces.assemble(np.where(v >= pieces.upper - 1e-3 * noise, pieces.upper, v))
+            v = np.where(v <= pieces.lower + noise, pieces.lower, v)
+            x = pieces.assemble(np.where(v >= pieces.upper - noise, pieces.upper, v))
             yield Point(x, y, _normals(state, x, multipliers, gain, apex & (side == 0)))
         if not strayed and not comm.any(loosened) or guess == GUESSES - 1:
             return

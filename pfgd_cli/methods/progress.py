@@ -15,6 +15,7 @@ class Progress:
 
     def __init__(self, task: Task) -> None:
         self._task, self.idle, self._magnitude = task, 0, 0.0
+        self._large = task.form.comm.sum(task.form.matrix.entries) > 200_000
         self.restart()
 
     def restart(self) -> None:
@@ -59,7 +60,6 @@ class Progress:
     def _update_row_sizes(self, state: Interior) -> None:
         """Σ_j |A_ij x_j| + |b_i|, with a floor. A large matrix is gone through again only when x has changed much."""
         form, units = state.form, state.units
-        large = form.comm.sum(form.matrix.entries) > 200_000
-        norm = form.comm.sum((abs(state.x) / units.columns).sum()) if large else np.nan
+        norm = form.comm.sum((abs(state.x) / units.columns).sum()) if self._large else np.nan
         if not 0.5 * norm < self._norm < 2 * norm:
             self._norm, self.row_sizes = norm, form.row_sizes(state.x) + abs(form.row_lower) + 1e-2 * units.rows

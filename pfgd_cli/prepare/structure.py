@@ -17,7 +17,7 @@ from pfgd_cli.linalg.pairs import pair_count
 from pfgd_cli.model.form import Form
 from pfgd_cli.model.sets import Ball, Norm2
 
-LEAST_SHARE = 30_000  # columns, below which threads mostly wait for each other
+LEAST_SHARE = 140_000  # columns, below which threads mostly wait for each other
 
 
 @dataclass

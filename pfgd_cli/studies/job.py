@@ -20,6 +20,7 @@ from pfgd_cli.model.problem import data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.studies.digest import Digest, digest
+from pfgd_cli.parallel.memory import keep_freed_memory
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Aborted, Interruption
 from pfgd_cli.studies.outputs import STDOUT, Outputs
 from pfgd_cli.studies.streams import print_result
@@ -108,6 +109,7 @@ def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, re
     for text in loaded.warnings:
         watcher.warned(text)
 
+    keep_freed_memory()
     options = job.options_over(data.solver)
     watcher.started(problem.name, problem.shape, read_options(options).tolerance)
     with recorder(job.outputs.trace, watcher, interruption) as record:

@@ -11,6 +11,7 @@ from pfgd_cli.formats.solution_reader import read_solution
 from pfgd_cli.formats.streamed import on_first_rank
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import read_options
+from pfgd_cli.parallel.memory import keep_freed_memory
 from pfgd_cli.parallel.mpi import Ranks
 from pfgd_cli.studies.digest import digest
 from pfgd_cli.studies.interruption import Interruption
@@ -52,6 +53,7 @@ def _solve_write(
     warm_start = read_solution(job.warm_start, lazily=True) if isinstance(job.warm_start, str) else job.warm_start
     for text in share.warnings:
         watcher.warned(text)
+    keep_freed_memory()
     options = job.options_over(data.solver)
     watcher.started(share.name, share.shape, read_options(options).tolerance)
     with recorder(job.outputs.trace, watcher, interruption) as record:
