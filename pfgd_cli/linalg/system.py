@@ -147,6 +147,8 @@ class NewtonSystem:
         while True:
             weighted = weights * remainder
             step.error = comm.max(abs(weighted).max(initial=0))
+            if basis:
+                step.error = max(step.error, 0.1)  # it took refinement, which tells of the factorization
             if not step.error > 1 or len(basis) == MOST_REFINEMENTS or stalls == 2:
                 return step
             unknowns = self._inverse(remainder)

@@ -126,12 +126,13 @@ def _lengths(state: Interior, direction: Direction, fraction: float) -> tuple[fl
 
 def _recentred(state: Interior, direction: Direction, allowed: Array) -> Direction:
     """Gondzio's correctors: aim the products s z that would block a longer step back at the target."""
+    checked = allowed if direction.error > 0.01 else None  # a factorization that was so accurate needs no second look
     for _ in range(CORRECTORS):
         primal, dual = _lengths(state, direction, 1.0)
         if min(primal, dual) > 0.8:
             break
         wanted = [min(1.0, 1.5 * length + 0.1) for length in (primal, dual)]
-        better = state.direction(direction.target, allowed, aim=_corrected_aim(state, direction, *wanted))
+        better = state.direction(direction.target, checked, aim=_corrected_aim(state, direction, *wanted))
         longer = _lengths(state, better, 1.0)
         if sum(longer) < 1.01 * (primal + dual) or min(longer) < 0.9 * min(primal, dual):
             break

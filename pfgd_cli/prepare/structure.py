@@ -132,7 +132,7 @@ def block_count(form: Form, local: Array) -> int:
 
 def cut_columns(form: Form, layout: Layout, threads: int) -> list[slice]:
     """At most one range for each thread, balanced by entries, that cuts no block and no local row."""
-    work = form.n + form.matrix.entries // ENTRIES_PER_COLUMN
+    work = form.n + 2 * len(layout.own) + form.matrix.entries // ENTRIES_PER_COLUMN
     shares = min(threads, work // LEAST_SHARE)
     if shares < 2 or isinstance(form.matrix.head, OperatorHead):
         return [slice(0, form.n)]

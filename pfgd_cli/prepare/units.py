@@ -62,21 +62,21 @@ def _balanced(form: Form, sample: sp.csc_array) -> tuple[Array, Array]:
         r, rest = r + length * direction, rest - length * image
     r = np.clip(r, -300, 300)
     columns = np.exp2(transposed @ r * inverse - column_means)
+    reached = column_counts > 0
     if form.matrix.head:
         norms = np.sqrt(form.matrix.head.mapped_tdot(np.square, np.exp2(-2 * r[: form.matrix.head.shape[0]])))
         if not isinstance(form.matrix.head, DenseHead):
             norms[:] = np.sqrt(np.mean(norms**2))  # the estimates differ more than the columns are likely to
         columns[: len(norms)] = np.where(norms > 0, ratio(np.sqrt(form.matrix.head.shape[0]), norms), 1.0)
-    return columns, _components(form, sample)
+        reached[: len(norms)] |= norms > 0
+    return columns, _components(form, sample, reached)
 
 
-def _components(form: Form, sample: sp.csc_array) -> Array:
+def _components(form: Form, sample: sp.csc_array, used: Array) -> Array:
     """A label for each row and then each column. Those that a shared row reaches are alike in all shares."""
     m, n = sample.shape
     if form.comm.any(form.matrix.head is not None):
-        reached = form.matrix.abs_tdot(np.ones(m)) > 0
-        return np.concatenate([np.zeros(m, int), np.where(reached, 0, np.cumsum(~reached))])
-    used = np.diff(sample.indptr) > 0
+        return np.concatenate([np.zeros(m, int), np.where(used, 0, np.cumsum(~used))])
     first = np.zeros(n, np.int32)
     first[used] = sample.indices[sample.indptr[:-1][used]]
     labels = components(first[column_of_entries(sample)], sample.indices, m)
