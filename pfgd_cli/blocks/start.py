@@ -22,7 +22,7 @@ def cold_start(state: Interior) -> None:
     width = pieces.upper - pieces.lower
     v = pieces.nearest(x)
 
-    theta = unit**2
+    theta = unit * np.where(at_ease, state.unit, unit)
     d = pieces.sums(theta)
     state.system.factor(d, _no_curvature(state), 1e-10)
     rest = form.row_lower - form.activity(pieces.assemble(v))

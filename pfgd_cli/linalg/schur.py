@@ -86,7 +86,7 @@ class BandSweep:
         return self._of_chains(data) if self._chain else self._of_bands(data)
 
     def _of_chains(self, data: Array) -> Array:
-        """For a tridiagonal M. With W = L⁻¹ G and σ the diagonal of M⁻¹, Gᵀ M⁻¹ G is H + Hᵀ for H = Gᵀ σ (W − G / 2)."""
+        """For a tridiagonal M, Gᵀ M⁻¹ G is H + Hᵀ, with H = Gᵀ σ (L⁻¹ G − G / 2) and σ the diagonal of M⁻¹."""
         local, tiles = self._local, np.zeros(self._tile_entries)
         tiles[self._slots] = data
         below = np.append(local.multipliers[0], 0.0)

@@ -35,20 +35,26 @@ def _iterates(task: Task) -> Iterator[Iterate]:
         if state.system.dependent:
             task.remarks.append("some rows are dependent, so y is one valid choice of prices among many")
     now, working, step = Progress(task), WorkingSet(state), _Step(warm=bool(task.start))
-    boost = 1.0
+    boost, failed = 1.0, False
     state.linearize()
     while True:
         now.measure(state, working.totals)
         error = max(now.gap, now.residual)
         if not np.isfinite(now.gap + now.residual):
             return
+        ready = error <= task.tol or now.idle > 2 and error <= 1e3 * task.tol
+        # Where no bound holds there is nothing to make exact, and a large problem is spared the factorization.
+        plain = (
+            ready and now.large and not failed and not state.comm.any(bool(state.coupled) or now.holding_bounds().any())
+        )
         yield Iterate(
             *(working.whole(state.point()), "newton", state.t, now.objective, now.objective - now.distance),
             *(now.gap, now.residual, step.length),
-            ready=error <= task.tol or now.idle > 2 and error <= 1e3 * task.tol,
+            ready=ready,
             suspect=now.idle >= SUSPECT_AFTER,
-            polish=partial(_polished, state, now, working),
+            polish=None if plain else partial(_polished, state, now, working),
         )
+        failed |= ready
         if now.idle >= (SUSPECT_AFTER - 2 if task.start else GIVE_UP_AFTER) or 0 < state.t < 1e-30 * state.worth:
             return
         step.take(state, now)

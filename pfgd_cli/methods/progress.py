@@ -15,7 +15,7 @@ class Progress:
 
     def __init__(self, task: Task) -> None:
         self._task, self.idle, self._magnitude = task, 0, 0.0
-        self._large = task.form.comm.sum(task.form.matrix.entries) > 200_000
+        self.large = task.form.comm.sum(task.form.matrix.entries) > 200_000
         self.restart()
 
     def restart(self) -> None:
@@ -60,6 +60,6 @@ class Progress:
     def _update_row_sizes(self, state: Interior) -> None:
         """Σ_j |A_ij x_j| + |b_i|, with a floor. A large matrix is gone through again only when x has changed much."""
         form, units = state.form, state.units
-        norm = form.comm.sum((abs(state.x) / units.columns).sum()) if self._large else np.nan
+        norm = form.comm.sum((abs(state.x) / units.columns).sum()) if self.large else np.nan
         if not 0.5 * norm < self._norm < 2 * norm:
             self._norm, self.row_sizes = norm, form.row_sizes(state.x) + abs(form.row_lower) + 1e-2 * units.rows

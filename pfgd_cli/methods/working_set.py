@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, Index, ratio
+from pfgd_cli.arrays import Array, Index, count, ratio
 from pfgd_cli.blocks.interior import Interior
 from pfgd_cli.methods.progress import Progress
 from pfgd_cli.model.form import Form, Point, Units
@@ -69,7 +69,7 @@ class WorkingSet:
     def __init__(self, state: Interior) -> None:
         form = state.form
         columns, rows, blocks = form.comm.sums(form.n, form.counted.stop - form.counted.start, len(form.blocks))
-        weighted = form.comm.any(state.bounds.weights is not None)
+        weighted = form.comm.any(state.bounds.weights is not None or count(state.bounds.natural) > form.n / 2)
         self._useful = columns >= 3 * rows and not blocks and not weighted and state.degree > 0
         self._drops: list[_Drop] = []
         self._prices: list[tuple[float, Array]] = []  # t and y of the last iterations

@@ -19,8 +19,8 @@ from pfgd_cli.model.options import read_options
 from pfgd_cli.model.problem import data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
-from pfgd_cli.studies.digest import Digest, digest
 from pfgd_cli.parallel.memory import keep_freed_memory
+from pfgd_cli.studies.digest import Digest, digest
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Aborted, Interruption
 from pfgd_cli.studies.outputs import STDOUT, Outputs
 from pfgd_cli.studies.streams import print_result
