@@ -44,9 +44,9 @@ class LocalSystem:
         self._own, rows = own.shape[0], own
         self._changing = curvature is not None and curvature.U.nnz > 0
         if curvature and self._changing:
-            places = [with_data(own, np.arange(own.nnz) + 1.0)]
-            places.append(with_data(curvature.U, np.arange(curvature.U.nnz) + own.nnz + 1.0))
-            rows = sp.vstack(places, "csc")
+            order = [with_data(own, np.arange(own.nnz) + 1.0)]
+            order.append(with_data(curvature.U, np.arange(curvature.U.nnz) + own.nnz + 1.0))
+            rows = sp.vstack(order, "csc")
             self._source, self._own_data = rows.data.astype(np.int64) - 1, own.data
         is_kept = dense_columns(np.diff(own.indptr), self._own) if self._own else np.zeros(own.shape[1], bool)
         if curvature:
@@ -61,8 +61,8 @@ class LocalSystem:
         self._pairs = (ChangingPairs if self._changing else FixedPairs)(self._eliminated)
         keys = [self._pairs.slots, np.arange(self.size) * (self.size + 1), *keys]
         distinct, places = numbered(np.concatenate(keys), self.size**2)
-        slots, *others = np.split(places, np.cumsum([*map(len, keys)])[:-1])
-        self._diagonal, self._kept_slots = others[0].astype(np.intp), others[1:]
+        slots, diagonal, *kept = np.split(places, np.cumsum([*map(len, keys)])[:-1])
+        self._diagonal, self._kept_slots = diagonal.astype(np.intp), kept
         self._pairs.compress(slots, len(distinct))
         definite = not len(self.kept) and (curvature is None or curvature.convex_rows)
         self.factors = choose_factor(*np.divmod(distinct, self.size), self.size, definite)
