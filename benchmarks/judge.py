@@ -58,7 +58,7 @@ def faults(model: Model, answers: Sequence[tuple[Array, Array | None]], by_price
         bounds = (lower_bound(model, x, y) for i, x in points.items() if (y := answers[i][1]) is not None)
         optimum = max(filter(np.isfinite, bounds), default=-np.inf)
     else:
-        close = max(violations.min(initial=np.inf), 1e-9)
+        close = max(violations.min(initial=np.inf), 1e-13)  # on some problems 1e-9 buys a visibly lower objective
         optimum = min((value for i, value in values.items() if violations[i] <= close), default=-np.inf)
 
     def fault(i: int) -> str | None:

@@ -135,9 +135,9 @@ def test_columns_dropped_wrongly_come_back(monkeypatch):
 
 
 def test_local_rows_written_as_ordinary_ones_are_found():
-    keys = generate("dispatch", 0.02, 0)
+    keys = generate("dispatch", 0.04, 0)
     found = describe(Problem(**keys))
-    assert (found["blocks"], found["linking_rows"], found["local_rows"]) == (20, 96, 20 * 95)
+    assert (found["blocks"], found["linking_rows"], found["local_rows"]) == (40, 96, 40 * 95)
     order = np.random.default_rng(0).permutation(keys["A"].shape[0])
     shuffled = keys | {"A": sp.csr_array(keys["A"])[order]}
     shuffled["row_bounds"] = {side: values[order] for side, values in keys["row_bounds"].items()}

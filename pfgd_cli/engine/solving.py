@@ -62,7 +62,8 @@ def solve(
 
 
 def _blas_cores(form: Form, border: int, options: Options) -> int | None:
-    if form.matrix.entries <= 1000 and form.m <= 60:
+    light = not options.threads and not form.matrix.head and form.n + form.m < 10_000 and border <= 100
+    if light or form.matrix.entries <= 1000 and form.m <= 60:
         return None
     heavy = border >= THREADED_ROWS or form.matrix.entries > 1_000_000
     return options.cores if heavy else 1

@@ -70,7 +70,7 @@ class _Thread(Communicator):
 def run_shares(work: Callable[[Communicator], T], shares: int, cores: int | None) -> list[T]:
     """work on each of some threads, with BLAS held to the cores that they leave. An error in one ends them all.
 
-    `cores` is None for a problem too small for BLAS to start threads, which spares finding its libraries.
+    `cores` is None for a problem so small that BLAS is best left alone, which spares finding its libraries.
     """
     # Freeing one large block makes glibc keep such memory, instead of mapping every temporary array anew.
     bytes(31 << 20)

@@ -102,7 +102,7 @@ def cheap_order(form: Form, border: Array) -> Array | None:
     if form.blocks or counts.max() > WIDEST_BAND + 1:
         return own if 0 < m <= 10 else None
     width = _bandwidth(rows)
-    if width > 2:
+    if width > 2 and len(own) > 3000:  # for fewer rows the import alone costs more than a band would save
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         pattern = sp.csr_array(rows != 0, dtype=np.int32)
