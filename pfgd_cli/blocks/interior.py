@@ -127,11 +127,10 @@ class Interior:
     def dual_error(self) -> float:
         """About what this share's pieces could gain beyond what the barrier accounts for."""
         error = self.bounds.add(self.gain.copy(), self.bounds.z)
-        theta = self.theta
         if self.coupled:
             error += self.pieces.spread(self.coupled.level * self.coupled.push_back)
         np.abs(error, out=error)
-        move = np.minimum(theta * error, self.unit + abs(self.v))
+        move = np.minimum(self.theta * error, self.unit + abs(self.v))
         return float(move @ error)
 
     def drag(self) -> float:

@@ -18,7 +18,6 @@ REFINEMENTS = 5
 class PivotedSystem:
     """Solves what `NewtonSystem` does, for a single share. `typical` is a √d of ordinary size for each column."""
 
-    description = "pivoted"
     dependent = False
 
     def __init__(self, matrix: Coupling, typical: Array) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, expand
+from pfgd_cli.arrays import Array
 from pfgd_cli.blocks.interior import Interior
 from pfgd_cli.linalg.system import SingularSystem
 from pfgd_cli.model.form import Point
@@ -54,7 +54,6 @@ def _solve_free(
     """Newton's steps with one factorization. None if the rows cannot be met without the pinned pieces."""
     form, pieces, coupled = state.form, state.pieces, state.coupled
     y, earlier = state.y, np.inf
-    pull: Array | float = 0.0
     multipliers = [cone.m[1] for cone in coupled.cones] if coupled else []
     for step in range(CHORD_STEPS + 1):
         x = pieces.assemble(v)
@@ -104,6 +103,6 @@ def _normals(state: Interior, x: Array, multipliers: list[Array], gain: Array, a
     left = state.pieces.sums(np.where(absorbing, gain, 0.0))
     for cone, multiplier in zip(state.coupled.cones, multipliers, strict=True):
         if isinstance(cone.block, Norm2):
-            multiplier -= left[expand(cone.index)]
+            multiplier -= left[cone.index]
             left[cone.index] = 0
     return state.coupled.normals(x, multipliers)

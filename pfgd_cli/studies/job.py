@@ -16,7 +16,7 @@ from pfgd_cli.formats.solutions import VECTORS, summary
 from pfgd_cli.formats.traces import TraceFile
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import read_options
-from pfgd_cli.model.problem import data_of
+from pfgd_cli.model.problem import ProblemData, data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.parallel.memory import keep_freed_memory
@@ -106,18 +106,9 @@ def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, re
     problem, data = loaded.problem, data_of(loaded.problem)
     report.result.problem = problem.name
     report.result.seconds["read"] = reading = time.perf_counter() - start
-    for text in loaded.warnings:
-        watcher.warned(text)
-
-    keep_freed_memory()
-    options = job.options_over(data.solver)
-    watcher.started(problem.name, problem.shape, read_options(options).tolerance)
-    with recorder(job.outputs.trace, watcher, interruption) as record:
-        report.trace = job.outputs.trace_file
+    with solving(job, loaded.warnings, problem.shape, data, watcher, interruption, report) as arguments:
         try:
-            result = engine.solve(
-                problem, warm_start=warm_start, on_iteration=record, stop=interruption.requested, **options
-            )
+            result = engine.solve(problem, warm_start=warm_start, **arguments)
         except InputError as error:
             raise loaded.locate(error) from None
 
@@ -130,7 +121,28 @@ def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, re
 
 
 @contextmanager
-def recorder(trace: str | None, watcher: Watcher, interruption: Interruption) -> Iterator[Callable[[Record], None]]:
+def solving(
+    job: Job,
+    warnings: Sequence[str],
+    shape: tuple[int, int],
+    data: ProblemData,
+    watcher: Watcher,
+    interruption: Interruption,
+    report: Report,
+) -> Iterator[dict[str, Any]]:
+    """Announces a solve and keeps its trace open. Gives the engine's arguments, but for the warm start."""
+    for text in warnings:
+        watcher.warned(text)
+    keep_freed_memory()
+    options = job.options_over(data.solver)
+    watcher.started(report.result.problem, shape, read_options(options).tolerance)
+    with _recorder(job.outputs.trace, watcher, interruption) as record:
+        report.trace = job.outputs.trace_file
+        yield {"on_iteration": record, "stop": interruption.requested, **options}
+
+
+@contextmanager
+def _recorder(trace: str | None, watcher: Watcher, interruption: Interruption) -> Iterator[Callable[[Record], None]]:
     """What the engine calls at each iteration."""
     failed = False
 

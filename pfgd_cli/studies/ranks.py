@@ -10,12 +10,10 @@ from pfgd_cli.formats.problem_share import ProblemShare, read_share
 from pfgd_cli.formats.solution_reader import read_solution
 from pfgd_cli.formats.streamed import on_first_rank
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.model.options import read_options
-from pfgd_cli.parallel.memory import keep_freed_memory
 from pfgd_cli.parallel.mpi import Ranks
 from pfgd_cli.studies.digest import digest
 from pfgd_cli.studies.interruption import Interruption
-from pfgd_cli.studies.job import Job, Report, Watcher, recorder, run
+from pfgd_cli.studies.job import Job, Report, Watcher, run, solving
 from pfgd_cli.studies.outputs import Outputs
 
 
@@ -51,16 +49,8 @@ def _solve_write(
     data, reading = share.data, report.result.seconds["read"]
     assert data
     warm_start = read_solution(job.warm_start, lazily=True) if isinstance(job.warm_start, str) else job.warm_start
-    for text in share.warnings:
-        watcher.warned(text)
-    keep_freed_memory()
-    options = job.options_over(data.solver)
-    watcher.started(share.name, share.shape, read_options(options).tolerance)
-    with recorder(job.outputs.trace, watcher, interruption) as record:
-        report.trace = job.outputs.trace_file
-        result, parts = solve_share(
-            share.name, data, ranks, warm_start=warm_start, on_iteration=record, stop=interruption.requested, **options
-        )
+    with solving(job, share.warnings, share.shape, data, watcher, interruption, report) as arguments:
+        result, parts = solve_share(share.name, data, ranks, warm_start=warm_start, **arguments)
     report.result, result.seconds["read"] = result, reading
     if job.wants_digest and result.status == "optimal":
         report.digest = digest(data, result, ranks)
