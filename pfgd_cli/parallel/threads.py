@@ -7,6 +7,8 @@ from functools import cache
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+import numpy as np
+
 from pfgd_cli.parallel.communicator import Communicator
 
 T = TypeVar("T")
@@ -73,7 +75,7 @@ def run_shares(work: Callable[[Communicator], T], shares: int, cores: int | None
     `cores` is None for a problem so small that BLAS is best left alone, which spares finding its libraries.
     """
     # Freeing one large block makes glibc keep such memory, instead of mapping every temporary array anew.
-    bytes(31 << 20)
+    np.empty(31 << 20, np.uint8)
     if shares == 1:
         with blas_threads(cores) if cores else nullcontext():
             return [work(Communicator())]
