@@ -93,6 +93,17 @@ def test_ramps_under_hourly_rows_take_the_sweep_for_chains():
     assert A @ system.solve(np.zeros(len(d)), rest).dx == pytest.approx(rest, abs=1e-8)
 
 
+def test_the_pivoted_system_of_a_wide_matrix_eliminates_most_columns():
+    rng = np.random.default_rng(6)
+    A = sp.random_array((30, 5000), density=0.05, rng=rng, format="csc")
+    d, push, rest = 10 ** rng.uniform(-6, 2, 5000), rng.normal(size=5000), rng.normal(size=30)
+    system = PivotedSystem(Coupling(A), np.ones(5000))
+    system.factor(d)
+    dy = np.linalg.solve((A * d @ A.T).toarray(), rest - A @ push)
+    assert system._lu._lu.shape[0] == 90
+    assert system.solve(push, rest).dx == pytest.approx(push + d * (A.T @ dy), abs=1e-9)
+
+
 def test_refinement_undoes_the_shift_on_dependent_rows():
     rng = np.random.default_rng(2)
     A = rng.normal(size=(5, 30))
