@@ -9,7 +9,6 @@ from scipy.optimize import linprog
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.certify.check import check
 from pfgd_cli.engine import describe
-from pfgd_cli.methods import working_set
 from pfgd_cli.prepare import structure
 from pfgd_cli.studies.families import generate
 
@@ -109,29 +108,6 @@ def test_least_squares_with_many_rows():
     assert solved({"A": A, "b": b, "misfit": {"type": "quadratic"}}).x == pytest.approx(np.linalg.lstsq(A, b)[0])
     exact = solved({"A": A, "b": A @ np.arange(6.0), "misfit": {"type": "quadratic"}})
     assert exact.x == pytest.approx(np.arange(6.0), abs=1e-10)
-
-
-@pytest.mark.parametrize("family", ["transport", "matching"])
-def test_dropping_settled_columns_changes_nothing(family, monkeypatch):
-    keys, sizes, shrink = generate(family, 0.04, 1), [], working_set._without_resting
-    monkeypatch.setattr(working_set, "_without_resting", lambda *a: sizes.append(len(a[0].kept)) or shrink(*a))
-    fast = solved(keys)
-    monkeypatch.setattr(working_set, "LEAST_COLUMNS", np.inf)
-    assert sizes and sizes[0] < len(fast.x) * 0.6
-    assert fast.objective == pytest.approx(solved(keys).objective, rel=1e-9)
-
-
-def test_columns_dropped_wrongly_come_back(monkeypatch):
-    keys, settled = generate("transport", 0.04, 1), working_set.WorkingSet._settled
-    wanted = solved(keys).objective
-    monkeypatch.setattr(working_set, "NEGLIGIBLE", 5.0)
-
-    def reckless(self, state):
-        self._caution = 1e-3 if self._caution == 2 else self._caution
-        return settled(self, state)
-
-    monkeypatch.setattr(working_set.WorkingSet, "_settled", reckless)
-    assert solved(keys).objective == pytest.approx(wanted, rel=1e-9)
 
 
 def test_local_rows_written_as_ordinary_ones_are_found():

@@ -48,10 +48,13 @@ def _with_true_misfits(form: Form, x: Array) -> Array:
     return x
 
 
-def reach_of(form: Form, sizes: Array) -> Array:
-    """The least size at which each variable would dominate one of its rows; 0 if it has none."""
-    stiffness = form.matrix.column_maxima(ratio(sizes > 0, sizes))
-    return ratio(stiffness > 0, stiffness)
+def reach_of(form: Form, sizes: Array, needed: Array | None = None) -> Array:
+    """The least size at which each variable would dominate one of its rows; 0 if it has none, or is not `needed`."""
+    few = needed is not None and form.matrix.head is None and np.count_nonzero(needed) < form.n / 4
+    at, reach = np.flatnonzero(needed) if few and needed is not None else slice(0, form.n), np.zeros(form.n)
+    stiffness = form.matrix.columns(at).column_maxima(ratio(sizes > 0, sizes))
+    reach[at] = ratio(stiffness > 0, stiffness)
+    return reach
 
 
 def _hidden_detail(form: Form, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:

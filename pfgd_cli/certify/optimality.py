@@ -83,10 +83,11 @@ def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = Non
     if not form.comm.sum(losses.sum()) <= 0.1 * tol * scale:
         # Rounding leaves slopes like 1e-16 that an infinite range would turn into an infinite loss. Just those count
         # over the distance at which the variable would dominate one of its rows.
-        reach = np.maximum(abs(x), reach_of(form, rows.sizes))
+        reach = np.maximum(abs(x), reach_of(form, rows.sizes, pieces.sums(losses != 0, np.logical_or)))
         price_size = form.matrix.abs_tdot(abs(y)) + (blocks.size if blocks else 0)
         dust = abs(slopes) <= max(1e-3 * tol, 1e-12) * pieces.spread(price_size)
         if not form.comm.sum(losses[~dust].sum()) <= 0.1 * tol * scale:
+            reach = np.maximum(abs(x), reach_of(form, rows.sizes))
             dust |= abs(slopes) <= ROUNDING * pieces.spread(_price_resolution(form, price_size, reach))
         losses = np.where(dust, np.minimum(losses, abs(slopes) * pieces.spread(reach)), losses)
     loss, signed, unsigned = form.comm.sums(

@@ -1,6 +1,5 @@
 """The command line. Each command imports NumPy and the rest only when it runs."""
 
-import os
 import signal
 from typing import Any
 
@@ -11,6 +10,7 @@ from pfgd_cli.cli import check, completion, convert, generate, info, plot, schem
 from pfgd_cli.cli.flags import example
 from pfgd_cli.cli.text import complain
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.parallel.blas import start_blas_on_one_thread
 from pfgd_cli.parallel.launcher import launch
 from pfgd_cli.studies.interruption import PIPE_CLOSED, Aborted
 
@@ -19,8 +19,7 @@ class _Commands(click.Group):
     """Gives every command the same exit codes for bad input, Ctrl-C and a closed pipe."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        # By default OpenBLAS's idle threads spin for tens of milliseconds, on the cores that our own threads need.
-        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+        start_blas_on_one_thread()
         try:
             return super().invoke(ctx)
         except click.UsageError:

@@ -8,6 +8,11 @@ from pfgd_cli.arrays import Array
 def components(left: Array, right: Array, size: int) -> Array:
     """The least node of each node's connected component, by hooking and pointer jumping."""
     labels = np.arange(size, dtype=np.int32)
+    if (stride := len(left) // (4 * size + 1) | 1) > 1:  # a sample of the edges often joins all there is to join
+        labels = components(left[::stride], right[::stride], size)
+        if not labels.any():
+            return labels
+        left, right = labels.take(left), labels.take(right)
     while len(left):
         np.minimum.at(labels, np.maximum(left, right), np.minimum(left, right).astype(np.int32))
         while not np.array_equal(jumped := labels[labels], labels):

@@ -3,15 +3,15 @@
 A pair's slot is `i * m + j` for the entry (i, j). SciPy's sparse product does the adding up.
 """
 
-from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array, compact
+from pfgd_cli.arrays import Array, compact, ranges
 from pfgd_cli.linalg.heads import CACHED_ENTRIES
+
+LEAST_BATCH = 300  # columns of one length, from which they are treated as a dense block
 
 
 def pair_count(counts: Array) -> float:
@@ -20,30 +20,36 @@ def pair_count(counts: Array) -> float:
     return float(squares + counts.sum()) / 2
 
 
-@lru_cache(maxsize=64)
-def _triangle(k: int) -> tuple[Array, Array]:
-    return np.nonzero(np.tri(k, dtype=bool))  # type: ignore[return-value]
-
-
-def _batches(matrix: Any) -> Iterator[tuple[Array, int, slice]]:
-    """Columns with equally many entries, few enough for the cache: (the columns, that number, their pairs)."""
-    counts, done = np.diff(matrix.indptr), 0
-    order = np.argsort(counts.astype(np.uint16) if matrix.shape[0] < 1 << 16 else counts, kind="stable")
-    ends = np.cumsum(np.bincount(counts, minlength=1))
-    for k in (np.flatnonzero(np.diff(ends)) + 1).tolist():
-        pairs = k * (k + 1) // 2
-        step = max(2 * CACHED_ENTRIES // pairs, 1)
-        for start in range(ends[k - 1], ends[k], step):
-            columns = order[start : min(start + step, ends[k])]
-            yield columns, k, slice(done, done + pairs * len(columns))
-            done += pairs * len(columns)
+def _listed(matrix: Any, columns: Array) -> tuple[Array, Array, Array]:
+    """The plain way: the columns' entries, how many pairs each is the later one of, and all pairs' earlier entries."""
+    starts = matrix.indptr[columns]
+    counts = matrix.indptr[columns + 1] - starts
+    entries, starts = ranges(starts, counts), np.repeat(starts, counts)
+    repeats = entries - starts + 1
+    return entries, repeats, ranges(starts, repeats)
 
 
 class _Pairs:
+    """The columns come in batches that fit the cache: (the columns, their common length or else 0, their pairs)."""
+
     def __init__(self, matrix: Any) -> None:
-        m, pairs = matrix.shape[0], int(pair_count(np.diff(matrix.indptr)))
-        self.slots = np.empty(pairs, np.int32 if max(m * m, pairs) < 2**31 else np.int64)
-        self._products, self._height, self._map = np.empty(pairs), m * m, None
+        m, counts = matrix.shape[0], np.diff(matrix.indptr)
+        self._batches: list[tuple[Array, int, slice]] = []
+        common = np.bincount(counts, minlength=1) >= LEAST_BATCH
+        common[0], done = True, 0
+        for k in np.flatnonzero(common)[1:].tolist():
+            columns, pairs = np.flatnonzero(counts == k), k * (k + 1) // 2
+            step = max(2 * CACHED_ENTRIES // pairs, LEAST_BATCH)
+            for start in range(0, len(columns), step):
+                batch = columns[start : start + step]
+                self._batches.append((batch, k, slice(done, done := done + pairs * len(batch))))
+        if len(others := np.flatnonzero(~common[counts])):
+            ends = np.cumsum(counts[others] * (counts[others] + 1.0) / 2)
+            cuts = np.flatnonzero(np.diff(ends // (2 * CACHED_ENTRIES))) + 1
+            for batch in np.split(others, cuts):
+                self._batches.append((batch, 0, slice(done, done := done + int(pair_count(counts[batch])))))
+        self.slots = np.empty(done, np.int32 if max(m * m, done) < 2**31 else np.int64)
+        self._products, self._height, self._map = np.empty(done), m * m, None
 
     def compress(self, slots: Array, height: int) -> None:
         """Number the slots otherwise."""
@@ -61,17 +67,22 @@ class FixedPairs(_Pairs):
 
     def __init__(self, matrix: Any) -> None:
         super().__init__(matrix)
-        order, starts = [np.zeros(0, int)], []
-        for columns, k, span in _batches(matrix):
-            (later, earlier), entries = _triangle(k), matrix.indptr[columns, None] + np.arange(k)
-            rows, values = matrix.indices[entries].astype(self.slots.dtype, copy=False), matrix.data[entries]
+        m, indices = matrix.shape[0], matrix.indices.astype(self.slots.dtype, copy=False)
+        for columns, k, span in self._batches:
+            if not k:
+                entries, repeats, earlier = _listed(matrix, columns)
+                np.add(np.repeat(indices[entries] * m, repeats), indices[earlier], out=self.slots[span])
+                np.multiply(np.repeat(matrix.data[entries], repeats), matrix.data[earlier], out=self._products[span])
+                continue
+            (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns, None] + np.arange(k)
+            rows, values = indices.take(entries), matrix.data.take(entries)
             slots, products = (array[span].reshape(len(columns), -1) for array in (self.slots, self._products))
-            np.add((rows * matrix.shape[0]).take(later, 1), rows.take(earlier, 1), out=slots)
+            np.add((rows * m).take(later, 1), rows.take(earlier, 1), out=slots)
             np.multiply(values.take(later, 1), values.take(earlier, 1), out=products)
-            order.append(columns)
-            starts.append(np.arange(span.start, span.stop, len(later)).astype(self.slots.dtype))
-        self._order = compact(np.concatenate(order))
-        self._starts = np.concatenate([*starts, np.array([len(self.slots)], self.slots.dtype)])
+        order = np.concatenate([np.zeros(0, int), *(columns for columns, _, _ in self._batches)])
+        counts = np.diff(matrix.indptr)[order].astype(np.int64)
+        self._order, self._batches = compact(order), []
+        self._starts = np.append(0, np.cumsum(counts * (counts + 1) // 2)).astype(self.slots.dtype)
 
     def __call__(self, data: Array, d: Array) -> Array:
         return self._sum(self._starts, d[self._order])
@@ -82,20 +93,25 @@ class ChangingPairs(_Pairs):
 
     def __init__(self, matrix: Any) -> None:
         super().__init__(matrix)
-        self._batches = []
-        for columns, k, span in _batches(matrix):
-            (later, earlier), entries = _triangle(k), matrix.indptr[columns] + np.arange(k)[:, None]
-            rows = matrix.indices[entries].astype(self.slots.dtype, copy=False)
-            np.add((rows * matrix.shape[0])[later], rows[earlier], out=self.slots[span].reshape(len(later), -1))
-            self._batches.append((columns, entries, span))
+        m, indices = matrix.shape[0], matrix.indices.astype(self.slots.dtype, copy=False)
+        self._blocks, self._lists = [], []
+        for columns, k, span in self._batches:
+            if not k:
+                entries, repeats, earlier = _listed(matrix, columns)
+                np.add(np.repeat(indices[entries] * m, repeats), indices[earlier], out=self.slots[span])
+                owners = np.repeat(columns, matrix.indptr[columns + 1] - matrix.indptr[columns])
+                self._lists.append((owners, entries, repeats, earlier, span))
+                continue
+            (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns] + np.arange(k)[:, None]
+            rows = indices.take(entries)
+            np.add((rows * m)[later], rows[earlier], out=self.slots[span].reshape(len(later), -1))
+            self._blocks.append((columns, entries, span))
 
     def __call__(self, data: Array, d: Array) -> Array:
-        for columns, entries, span in self._batches:
+        for owners, entries, repeats, earlier, span in self._lists:
+            np.multiply(np.repeat(data[entries] * d[owners], repeats), data.take(earlier), out=self._products[span])
+        for columns, entries, span in self._blocks:
             values, products = data.take(entries), self._products[span].reshape(-1, len(columns))
-            if len(columns) < 200:  # too few for a loop to pay
-                later, earlier = _triangle(len(values))
-                np.multiply((values * d[columns])[later], values[earlier], out=products)
-                continue
             for i, weighted in enumerate(values * d[columns]):
                 np.multiply(values[: i + 1], weighted, out=products[i * (i + 1) // 2 :][: i + 1])
         return self._sum(np.array([0, len(self.slots)]), np.ones(1))

@@ -4,6 +4,7 @@ from importlib import import_module
 
 from pfgd_cli.linalg.heads import OperatorHead
 from pfgd_cli.methods.iterate import Method
+from pfgd_cli.methods.newton import newton
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.form import Form
 from pfgd_cli.model.options import PAPER_METHODS, Options
@@ -14,7 +15,9 @@ NEWTON_ITERATIONS, LBFGS_PRODUCTS = 15, 1500
 
 
 def method_named(name: str) -> Method:
-    return getattr(import_module(f"pfgd_cli.methods.{name if name in ('newton', 'support') else 'smoothed'}"), name)
+    if name == "newton":
+        return newton
+    return getattr(import_module(f"pfgd_cli.methods.{name if name == 'support' else 'smoothed'}"), name)
 
 
 def _suits_support(form: Form) -> bool:

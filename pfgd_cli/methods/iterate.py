@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from pfgd_cli.arrays import Array
 from pfgd_cli.model.form import Form, Point, Units
 from pfgd_cli.model.options import Options
 
@@ -17,6 +18,7 @@ class Task:
     tol: float
     start: Point | None = None
     remarks: list[str] = field(default_factory=list)  # for the summary's message
+    resting: Array | float = 0.0  # the totals, as `Form.totals` gives them, of terms that were left out of the form
 
 
 @dataclass

@@ -12,7 +12,7 @@ from pfgd_cli.linalg.system import SingularSystem
 from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.methods.polish import polish
 from pfgd_cli.methods.progress import Progress
-from pfgd_cli.methods.working_set import WorkingSet
+from pfgd_cli.methods.working_set import on_working_set
 from pfgd_cli.model.form import Point
 
 SUSPECT_AFTER, GIVE_UP_AFTER = 8, 30  # iterations without progress
@@ -20,6 +20,10 @@ CORRECTORS = 2  # of Gondzio, at most
 
 
 def newton(task: Task) -> Iterator[Iterate]:
+    return on_working_set(_follow_path, task)
+
+
+def _follow_path(task: Task) -> Iterator[Iterate]:
     try:
         yield from _iterates(task)
     except SingularSystem:
@@ -32,13 +36,12 @@ def _iterates(task: Task) -> Iterator[Iterate]:
         warm_start(state, task.start)
     else:
         cold_start(state)
-        if state.system.dependent:
-            task.remarks.append("some rows are dependent, so y is one valid choice of prices among many")
-    now, working, step = Progress(task), WorkingSet(state), _Step(warm=bool(task.start))
+        _note_dependence(state, task)
+    now, step = Progress(task), _Step(bool(task.start), task.tol)
     boost, failed = 1.0, False
     state.linearize()
     while True:
-        now.measure(state, working.totals)
+        now.measure(state)
         error = max(now.gap, now.residual)
         if not np.isfinite(now.gap + now.residual):
             return
@@ -48,16 +51,18 @@ def _iterates(task: Task) -> Iterator[Iterate]:
             ready and now.large and not failed and not state.comm.any(bool(state.coupled) or now.holding_bounds().any())
         )
         yield Iterate(
-            *(working.whole(state.point()), "newton", state.t, now.objective, now.objective - now.distance),
+            *(state.point(), "newton", state.t, now.objective, now.objective - now.distance),
             *(now.gap, now.residual, step.length),
             ready=ready,
             suspect=now.idle >= SUSPECT_AFTER,
-            polish=None if plain else partial(_polished, state, now, working),
+            polish=None if plain else partial(_polished, state, now),
         )
         failed |= ready
         if now.idle >= (SUSPECT_AFTER - 2 if task.start else GIVE_UP_AFTER) or 0 < state.t < 1e-30 * state.worth:
             return
         step.take(state, now)
+        if task.start and boost == 1:  # its first factorization
+            _note_dependence(state, task)
         if task.start and boost and step.length < 0.1 and state.t < state.worth:
             boost *= 30  # the start was too close to its bounds to move
             warm_start(state, task.start, boost)
@@ -65,20 +70,23 @@ def _iterates(task: Task) -> Iterator[Iterate]:
         else:
             boost = 0.0
         state.linearize()
-        if revised := working.revised(state, now):
-            now.restart()
-            vars(state).clear()  # its memory serves the next one, though the last iterate still refers to it
-            state = revised()
 
 
-def _polished(state: Interior, now: Progress, working: WorkingSet) -> Iterator[Point]:
-    return map(working.whole, polish(state, now.holding_bounds(), now.row_sizes))
+def _note_dependence(state: Interior, task: Task) -> None:
+    if state.system.dependent:
+        where = " over the variables in play" * bool(task.start or np.ndim(task.resting))
+        task.remarks.append(f"some rows are dependent{where}, so y is one valid choice of prices among many")
+
+
+def _polished(state: Interior, now: Progress) -> Iterator[Point]:
+    return polish(state, now.holding_bounds(), now.row_sizes)
 
 
 class _Step:
     """Takes each step, as accurately as the last ones have shown to be needed."""
 
-    def __init__(self, warm: bool) -> None:
+    def __init__(self, warm: bool, tol: float) -> None:
+        self._harmless = 1e-2 * tol  # an error in the rows that is no reason for a slower system
         self._least_sigma = 0.5 * warm  # a warm start is off the path, so t falls slowly until a step is long
         self.length, self._inexact, self._blocked = 0.0, 0, 0
 
@@ -91,8 +99,9 @@ class _Step:
             # Rows far ahead of the gap are left alone: without an interior, their slack is all the room there is.
             state.rest = np.zeros(len(state.rest))
         direction = _direction(state, now, allowed, self._least_sigma)
-        self._inexact = self._inexact + 1 if direction.error > 30 else 0
-        if (self._inexact > 1 or direction.error > 1e4 or self._blocked > 2) and state.solve_carefully():
+        inexact = direction.error > 30 and (direction.error * accuracy > self._harmless or now.idle > 0)
+        self._inexact = self._inexact + 1 if inexact else 0
+        if (self._inexact > (direction.error <= 1e4) or self._blocked > 2) and state.solve_carefully():
             direction = _direction(state, now, allowed, self._least_sigma)
         fraction = max(0.99, 1 - 0.1 * min(now.gap, 1) ** 0.5) if now.gap > 1e-5 else 0.9997
         primal, dual = _lengths(state, direction, fraction)

@@ -19,15 +19,14 @@ class Progress:
         self.restart()
 
     def restart(self) -> None:
-        """After a change of the columns in play."""
+        """After a new start."""
         self._best, self._norm = np.full(2, np.inf), np.inf
         self._history: deque[tuple[float, Array]] = deque()
 
-    def measure(self, state: Interior, resting: Array) -> None:
-        """`resting`: the totals of the terms that are not in the state's form."""
+    def measure(self, state: Interior) -> None:
         form, task = state.form, self._task
         self._update_row_sizes(state)
-        total, magnitude = resting + form.totals(state.x)
+        total, magnitude = np.add(task.resting, form.totals(state.x))
         if state.curved and magnitude < self._magnitude / 10:  # a steep cost has come down, and the floors must follow
             self._magnitude = magnitude
             state.worth = min(state.worth, state.worth_at(state.gradient, state.curvature, state.unit))

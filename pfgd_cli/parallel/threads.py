@@ -1,14 +1,14 @@
 """Shares on threads. NumPy and SciPy release the interpreter's lock inside their loops."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from functools import cache
+from collections.abc import Callable
+from contextlib import nullcontext
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
 
+from pfgd_cli.parallel.blas import blas_threads
 from pfgd_cli.parallel.communicator import Communicator
 
 T = TypeVar("T")
@@ -18,26 +18,6 @@ THREADED_ROWS = 700  # in a smaller factorization BLAS threads gain little, and 
 
 class _Abandoned(Exception):
     """Another share has failed."""
-
-
-@cache
-def _blas_libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-@contextmanager
-def blas_threads(threads: int) -> Iterator[None]:
-    before = [(library, library.get_num_threads()) for library in _blas_libraries()]
-    for library, _ in before:
-        library.set_num_threads(threads)
-    try:
-        yield
-    finally:
-        for library, count in before:
-            library.set_num_threads(count)
 
 
 class _Thread(Communicator):

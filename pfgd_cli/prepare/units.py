@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, ratio
-from pfgd_cli.linalg.coupling import column_of_entries, with_data
+from pfgd_cli.linalg.coupling import with_data
 from pfgd_cli.linalg.graphs import components
 from pfgd_cli.linalg.heads import DenseHead
 from pfgd_cli.model.form import Form, Units
@@ -77,9 +77,8 @@ def _components(form: Form, sample: sp.csc_array, used: Array) -> Array:
     m, n = sample.shape
     if form.comm.any(form.matrix.head is not None):
         return np.concatenate([np.zeros(m, int), np.where(used, 0, np.cumsum(~used))])
-    first = np.zeros(n, np.int32)
-    first[used] = sample.indices[sample.indptr[:-1][used]]
-    labels = components(first[column_of_entries(sample)], sample.indices, m)
+    first = sample.indices.take(sample.indptr[:-1], mode="clip") if sample.nnz else np.zeros(n, np.int32)
+    labels = components(np.repeat(first, np.diff(sample.indptr)), sample.indices, m)
     if form.shared and form.comm.size > 1:
         roots = np.concatenate(form.comm.gather(labels[: form.shared]))
         merged = components(roots, np.tile(np.arange(form.shared), form.comm.size), form.shared)
