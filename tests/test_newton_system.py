@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from pfgd_cli.linalg import factors
+from pfgd_cli.linalg.chains import ChainSweep
 from pfgd_cli.linalg.coupling import Coupling
 from pfgd_cli.linalg.gram import SparseGram, dense_gram
 from pfgd_cli.linalg.heads import DenseHead
@@ -82,14 +83,14 @@ def test_steps_match_the_dense_solution(local, border, curved):
 
 
 def test_ramps_under_hourly_rows_take_the_sweep_for_chains():
-    rng, hours = np.random.default_rng(5), 12
+    rng, hours = np.random.default_rng(5), 30
     ramp = sp.eye_array(hours - 1, hours, k=1) - sp.eye_array(hours - 1, hours)
     A = sp.vstack([sp.kron(np.ones((1, 100)), sp.eye_array(hours), "csr"), sp.kron(sp.eye_array(100), ramp, "csr")])
-    A = sp.hstack([A, sp.eye_array(A.shape[0], 1100, k=-hours)], "csc")
+    A = sp.hstack([A, sp.eye_array(A.shape[0], 2900, k=-hours)], "csc")
     d, rest = 10 ** rng.uniform(-2, 2, A.shape[1]), rng.normal(size=A.shape[0])
     system = NewtonSystem(Coupling(A), hours, Communicator())
     system.factor(d)
-    assert system._local.schur._sweep._chain
+    assert isinstance(system._local.schur._sweep, ChainSweep)
     assert A @ system.solve(np.zeros(len(d)), rest).dx == pytest.approx(rest, abs=1e-8)
 
 

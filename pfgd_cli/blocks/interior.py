@@ -65,7 +65,7 @@ class Interior:
         )
         # A barrier on one side only would push two variables whose difference alone matters out to infinity.
         lone = self.bounds.add(np.zeros(len(v)), np.ones(self.bounds.size))
-        self._damped = ratio(DAMPING * lone, self.unit + abs(v)) if self.bounds.size else None
+        self._damped = ratio(DAMPING * lone, self.unit + abs(v)) if lone.any() else None
         self._least_t = np.inf
         self._loose = np.flatnonzero((near == 0) & (self.unit > 0))
 

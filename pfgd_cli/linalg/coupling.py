@@ -150,6 +150,12 @@ def column_of_entries(matrix: Any) -> Array:
     return np.repeat(np.arange(matrix.shape[1], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
 
 
+def bandwidth(matrix: Any) -> int:
+    """Of A Aᵀ. The rows of each column must be in order."""
+    used = np.flatnonzero(np.diff(matrix.indptr) > 1)
+    return int((matrix.indices[matrix.indptr[used + 1] - 1] - matrix.indices[matrix.indptr[used]]).max(initial=0))
+
+
 def selector(positions: Array, size: int, value: float = 1.0) -> Any:
     """A column for each position, with one entry in that row."""
     parts = np.full(len(positions), value), positions.astype(np.int32), np.arange(len(positions) + 1, dtype=np.int32)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, numbered
-from pfgd_cli.linalg.coupling import column_of_entries, with_data
+from pfgd_cli.linalg.coupling import bandwidth, column_of_entries, with_data
 from pfgd_cli.linalg.factors import choose_factor
 from pfgd_cli.linalg.gram import BorderGram
 from pfgd_cli.linalg.heads import DenseHead
@@ -58,14 +58,16 @@ class LocalSystem:
 
         self._rows = self._eliminated = self._linked = rows
         keys = self._set_apart(is_kept, curvature) if len(self.kept) else []
-        self._pairs = (ChangingPairs if self._changing else FixedPairs)(self._eliminated)
-        keys = [self._pairs.slots, np.arange(self.size) * (self.size + 1), *keys]
-        distinct, places = numbered(np.concatenate(keys), self.size**2)
+        stride = self.size if len(self.kept) else bandwidth(rows)  # keys that lie close together need no sorting
+        self._pairs = (ChangingPairs if self._changing else FixedPairs)(self._eliminated, stride)
+        keys = [self._pairs.slots, np.arange(self.size, dtype=self._pairs.slots.dtype) * (stride + 1), *keys]
+        distinct, places = numbered(np.concatenate(keys), self.size * (stride + 1))
         slots, diagonal, *kept = np.split(places, np.cumsum([*map(len, keys)])[:-1])
         self._diagonal, self._kept_slots = diagonal.astype(np.intp), kept
         self._pairs.compress(slots, len(distinct))
         definite = not len(self.kept) and (curvature is None or curvature.convex_rows)
-        self.factors = choose_factor(*np.divmod(distinct, self.size), self.size, definite)
+        row = (distinct + stride) // (stride + 1)
+        self.factors = choose_factor(row, distinct - row * stride, self.size, definite)
         self.schur = Schur(self.factors)
         head = border.head if isinstance(border.head, DenseHead) else None
         self._links = Links(border.sparse, head, self._linked, self._changing) if border.sparse.shape[0] else None

@@ -1,6 +1,7 @@
 """The lower triangle of A D Aᵀ for a sparse A, from the pairs of entries in each column. The pattern is analysed once.
 
-A pair's slot is `i * m + j` for the entry (i, j). SciPy's sparse product does the adding up.
+A pair's slot is `i * stride + j` for the entry (i, j). The stride is the number of rows, or any that is at least the
+bandwidth. SciPy's sparse product does the adding up.
 """
 
 from typing import Any
@@ -32,8 +33,9 @@ def _listed(matrix: Any, columns: Array) -> tuple[Array, Array, Array]:
 class _Pairs:
     """The columns come in batches that fit the cache: (the columns, their common length or else 0, their pairs)."""
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Any, stride: int | None) -> None:
         m, counts = matrix.shape[0], np.diff(matrix.indptr)
+        self._stride = m if stride is None else stride
         self._batches: list[tuple[Array, int, slice]] = []
         common = np.bincount(counts, minlength=1) >= LEAST_BATCH
         common[0], done = True, 0
@@ -48,7 +50,7 @@ class _Pairs:
             cuts = np.flatnonzero(np.diff(ends // (2 * CACHED_ENTRIES))) + 1
             for batch in np.split(others, cuts):
                 self._batches.append((batch, 0, slice(done, done := done + int(pair_count(counts[batch])))))
-        self.slots = np.empty(done, np.int32 if max(m * m, done) < 2**31 else np.int64)
+        self.slots = np.empty(done, np.int32 if max(m * (self._stride + 1), done) < 2**31 else np.int64)
         self._products, self._height, self._map = np.empty(done), m * m, None
 
     def compress(self, slots: Array, height: int) -> None:
@@ -65,19 +67,19 @@ class _Pairs:
 class FixedPairs(_Pairs):
     """The products are stored, as a sparse matrix that takes d to the result."""
 
-    def __init__(self, matrix: Any) -> None:
-        super().__init__(matrix)
-        m, indices = matrix.shape[0], matrix.indices.astype(self.slots.dtype, copy=False)
+    def __init__(self, matrix: Any, stride: int | None = None) -> None:
+        super().__init__(matrix, stride)
+        stride, indices = self._stride, matrix.indices.astype(self.slots.dtype, copy=False)
         for columns, k, span in self._batches:
             if not k:
                 entries, repeats, earlier = _listed(matrix, columns)
-                np.add(np.repeat(indices[entries] * m, repeats), indices[earlier], out=self.slots[span])
+                np.add(np.repeat(indices[entries] * stride, repeats), indices[earlier], out=self.slots[span])
                 np.multiply(np.repeat(matrix.data[entries], repeats), matrix.data[earlier], out=self._products[span])
                 continue
             (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns, None] + np.arange(k)
             rows, values = indices.take(entries), matrix.data.take(entries)
             slots, products = (array[span].reshape(len(columns), -1) for array in (self.slots, self._products))
-            np.add((rows * m).take(later, 1), rows.take(earlier, 1), out=slots)
+            np.add((rows * stride).take(later, 1), rows.take(earlier, 1), out=slots)
             np.multiply(values.take(later, 1), values.take(earlier, 1), out=products)
         order = np.concatenate([np.zeros(0, int), *(columns for columns, _, _ in self._batches)])
         counts = np.diff(matrix.indptr)[order].astype(np.int64)
@@ -91,20 +93,20 @@ class FixedPairs(_Pairs):
 class ChangingPairs(_Pairs):
     """For values that change: the products are made anew, in an order that lets whole rows be multiplied."""
 
-    def __init__(self, matrix: Any) -> None:
-        super().__init__(matrix)
-        m, indices = matrix.shape[0], matrix.indices.astype(self.slots.dtype, copy=False)
+    def __init__(self, matrix: Any, stride: int | None = None) -> None:
+        super().__init__(matrix, stride)
+        stride, indices = self._stride, matrix.indices.astype(self.slots.dtype, copy=False)
         self._blocks, self._lists = [], []
         for columns, k, span in self._batches:
             if not k:
                 entries, repeats, earlier = _listed(matrix, columns)
-                np.add(np.repeat(indices[entries] * m, repeats), indices[earlier], out=self.slots[span])
+                np.add(np.repeat(indices[entries] * stride, repeats), indices[earlier], out=self.slots[span])
                 owners = np.repeat(columns, matrix.indptr[columns + 1] - matrix.indptr[columns])
                 self._lists.append((owners, entries, repeats, earlier, span))
                 continue
             (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns] + np.arange(k)[:, None]
             rows = indices.take(entries)
-            np.add((rows * m)[later], rows[earlier], out=self.slots[span].reshape(len(later), -1))
+            np.add((rows * stride)[later], rows[earlier], out=self.slots[span].reshape(len(later), -1))
             self._blocks.append((columns, entries, span))
 
     def __call__(self, data: Array, d: Array) -> Array:

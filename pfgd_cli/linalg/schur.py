@@ -1,13 +1,14 @@
 """Gᵀ M⁻¹ G: what eliminating the local rows M takes from the border rows, to which G links them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.linalg.coupling import column_of_entries
+from pfgd_cli.linalg.chains import ChainSweep
+from pfgd_cli.linalg.coupling import column_of_entries, with_data
 from pfgd_cli.linalg.factors import Banded, Diagonal, Factor
 from pfgd_cli.linalg.gram import SparseGram, signed_gram
 
@@ -18,7 +19,7 @@ class Schur:
     def __init__(self, local: Factor) -> None:
         self._local = local
         self._gram: SparseGram | None = None
-        self._sweep: BandSweep | None = None
+        self._sweep: Callable[[Array], Array] | None = None
 
     def __call__(self, links: Any) -> Array:
         local = self._local
@@ -28,10 +29,22 @@ class Schur:
             self._gram = self._gram or SparseGram(links, changing=True)
             return self._gram(links, local.inverse)
         if isinstance(local, Banded) and sp.issparse(links):
-            self._sweep = self._sweep or BandSweep(local, links)
-            if self._sweep.pays:
-                return self._sweep(links.data)
+            self._sweep = self._sweep or _sweep_for(local, links)
+            return self._sweep(links.data)
         return by_solves(local, links)
+
+
+def _sweep_for(local: Banded, links: Any) -> Callable[[Array], Array]:
+    """The fastest way from the values of links with this pattern to the result."""
+    first_column = local.columns[np.flatnonzero(np.diff(local.rows, prepend=-1))]
+    starts = np.flatnonzero(np.minimum.accumulate(first_column[::-1])[::-1] == np.arange(local.size))
+    if len(starts) * links.shape[0] < 1000:
+        return lambda data: by_solves(local, with_data(links, data))
+    if local.width == 1:
+        chains = ChainSweep(local, starts, column_of_entries(links), links.indices, links.shape[0])
+        if chains.suits:
+            return chains
+    return BandSweep(local, starts, links)
 
 
 def by_solves(local: Factor, links: Any) -> Array:
@@ -51,14 +64,8 @@ class BandSweep:
     Only the last few positions are kept, so L⁻¹ G never exists whole, and the work stays in the cache.
     """
 
-    def __init__(self, local: Banded, links: Any) -> None:
-        self._local, self._m = local, links.shape[0]
-        first_column = local.columns[np.searchsorted(local.rows, np.arange(local.size))]
-        starts = np.flatnonzero(np.minimum.accumulate(first_column[::-1])[::-1] == np.arange(local.size))
-        sizes = np.diff(starts, append=local.size)
-        self.pays = len(starts) * self._m >= 1000
-        if not self.pays:
-            return
+    def __init__(self, local: Banded, starts: Array, links: Any) -> None:
+        self._local, self._m, sizes = local, links.shape[0], np.diff(starts, append=local.size)
         # Longest first, so that the blocks that reach a position come first.
         order = np.argsort(-sizes, kind="stable")
         self._starts, self._reaching = starts[order], np.searchsorted(-sizes[order], -np.arange(sizes.max()))
@@ -68,46 +75,8 @@ class BandSweep:
         self._edges = np.searchsorted(position[self._entries], np.arange(sizes.max() + 1))
         self._block = np.repeat(np.argsort(order), sizes)[row][self._entries]
         self._border, self._row = links.indices[self._entries], row[self._entries]
-        self._chain = local.width == 1 and bool(np.diff(self._edges).all()) and self._plan_tiles()
-
-    def _plan_tiles(self) -> bool:
-        """The links of each position as a dense tile, if they lie in a few neighbouring border rows."""
-        low, high = (end.reduceat(self._border, self._edges[:-1]) for end in (np.minimum, np.maximum))
-        offsets, counts = np.append(0, np.cumsum((high + 1 - low) * self._reaching)), np.diff(self._edges)
-        self._slots = np.empty(len(self._entries), np.int64)
-        self._slots[self._entries] = np.repeat(offsets[:-1] - low * self._reaching, counts) + self._block
-        self._slots[self._entries] += self._border * np.repeat(self._reaching, counts)
-        self._tiles = list(zip(low.tolist(), (high + 1).tolist(), offsets[:-1].tolist(), strict=True))
-        self._rows = np.concatenate([self._starts[:blocks] + k for k, blocks in enumerate(self._reaching)])
-        self._tile_entries = int(offsets[-1])
-        return self._tile_entries <= 4 * len(self._entries)
 
     def __call__(self, data: Array) -> Array:
-        return self._of_chains(data) if self._chain else self._of_bands(data)
-
-    def _of_chains(self, data: Array) -> Array:
-        """For a tridiagonal M, Gᵀ M⁻¹ G is H + Hᵀ, with H = Gᵀ σ (L⁻¹ G − G / 2) and σ the diagonal of M⁻¹."""
-        local, tiles = self._local, np.zeros(self._tile_entries)
-        tiles[self._slots] = data
-        below = np.append(local.multipliers[0], 0.0)
-        # σ_i = 1 / d_i + l_i² σ_(i+1)
-        sigma = blas.dtbsv(
-            1, np.array([np.append(0.0, -(below[:-1] ** 2)), below], order="F"), 1 / local.pivots, diag=1
-        )
-        sigma, factors = sigma[self._rows], -below[self._rows - 1]
-        half, forward = np.zeros((self._m, self._m)), np.zeros((self._m, len(self._starts)))
-        height = done = 0
-        for blocks, (low, high, offset) in zip(self._reaching.tolist(), self._tiles, strict=True):
-            tile = tiles[offset : offset + (high - low) * blocks].reshape(-1, blocks)
-            forward[:height, :blocks] *= factors[done : done + blocks]
-            forward[low:high, :blocks] += tile / 2
-            height = max(height, high)
-            half[low:high, :height] += np.dot(tile * sigma[done : done + blocks], forward[:height, :blocks].T)
-            forward[low:high, :blocks] += tile / 2
-            done += blocks
-        return half + half.T
-
-    def _of_bands(self, data: Array) -> Array:
         local, total = self._local, np.zeros((self._m, self._m))
         root = 1 / np.sqrt(local.pivots)
         data = data[self._entries] * root[self._row]

@@ -68,6 +68,7 @@ class NewtonSystem:
             return False
         if not shared:
             return True
+        vars(self).pop("_cholesky", None)  # its memory serves the next one
         border = self._gram(self._d)
         before = border.diagonal().copy()
         if local.size:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.linalg.coupling import ENTRIES_PER_COLUMN, column_of_entries, with_data
+from pfgd_cli.linalg.coupling import ENTRIES_PER_COLUMN, bandwidth, column_of_entries, with_data
 from pfgd_cli.linalg.factors import LARGEST_DENSE, WIDEST_BAND
 from pfgd_cli.linalg.graphs import components
 from pfgd_cli.linalg.heads import OperatorHead
@@ -101,21 +101,16 @@ def cheap_order(form: Form, border: Array) -> Array | None:
         return own
     if form.blocks or counts.max() > WIDEST_BAND + 1:
         return own if 0 < m <= 10 else None
-    width = _bandwidth(rows)
+    width = bandwidth(rows)
     if width > 2 and len(own) > 3000:  # for fewer rows the import alone costs more than a band would save
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         pattern = sp.csr_array(rows != 0, dtype=np.int32)
         order = reverse_cuthill_mckee(pattern @ pattern.T, symmetric_mode=True)
-        if (narrower := _bandwidth(rows[order].sorted_indices())) < width:
+        if (narrower := bandwidth(rows[order].sorted_indices())) < width:
             own, width = own[order], narrower
     sweep = len(own) * m * (m / 20 + 2 * width)  # nanoseconds, against some 400 an entry for the general way
     return own if width <= WIDEST_BAND and sweep <= 400 * form.matrix.sparse.nnz else None
-
-
-def _bandwidth(rows: Any) -> int:
-    used = np.diff(rows.indptr) > 0
-    return int((rows.indices[rows.indptr[1:][used] - 1] - rows.indices[rows.indptr[:-1][used]]).max(initial=0))
 
 
 def block_count(form: Form, local: Array) -> int:
