@@ -158,16 +158,14 @@ def _recentred(state: Interior, direction: Direction, allowed: Array) -> Directi
 def _corrected_aim(state: Interior, direction: Direction, primal: float, dual: float) -> Array:
     """With the products after steps of these lengths moved to within a factor of 10 of the target. Few temporaries."""
     weights = state.bounds.weights
-    target = (direction.target if weights is None else direction.target + weights) / state.products
-    reached = primal * direction.bounds.primal
-    reached += 1
-    aim = dual * direction.bounds.dual
-    aim += 1
+    target = (direction.target if weights is None else direction.target + weights) / (primal * dual)
+    reached, aim = direction.bounds.primal + 1 / primal, direction.bounds.dual + 1 / dual
     reached *= aim
-    reached /= target
-    np.clip(reached, 0.1, 10, out=aim)
+    reached *= state.products
+    np.clip(reached, 0.1 * target, 10 * target, out=aim)
     aim -= reached
-    np.clip(aim, -10, np.inf, out=aim)
-    aim *= target
+    np.maximum(aim, -10 * target, out=aim)
+    aim /= state.products
+    aim *= primal * dual
     aim += 0.0 if direction.aim is None else direction.aim
     return aim

@@ -12,6 +12,7 @@ from pfgd_cli.model.sets import Norm2
 
 GUESSES = 3  # of the bounds that hold; each costs a factorization
 CHORD_STEPS = 4
+BARRIER_LEFT = 5e-3
 
 
 def polish(state: Interior, holds: Array, row_sizes: Array) -> Iterator[Point]:
@@ -27,7 +28,7 @@ def polish(state: Interior, holds: Array, row_sizes: Array) -> Iterator[Point]:
         pinned = (side != 0) | apex
         v = np.where(side > 0, pieces.lower, np.where(side < 0, pieces.upper, base))
         try:
-            state.factor(np.where(pinned, 0.0, state.theta), least_shift=1e-13)
+            state.factor(_free_theta(state, pinned), least_shift=1e-13)
         except SingularSystem:
             return
         solved = _solve_free(state, v, pinned, row_sizes)
@@ -46,6 +47,13 @@ def polish(state: Interior, holds: Array, row_sizes: Array) -> Iterator[Point]:
         if not strayed and not comm.any(loosened) or guess == GUESSES - 1:
             return
         side = np.where(below, 1.0, np.where(above, -1.0, np.where(loosened, 0.0, side)))
+
+
+def _free_theta(state: Interior, pinned: Array) -> Array:
+    """What is left of the barrier only steadies the steps, and the less there is, the faster they converge."""
+    weights = state.bounds.weights
+    share = BARRIER_LEFT if weights is None else np.where(weights > 0, 1.0, BARRIER_LEFT)
+    return np.where(pinned, 0.0, state.inverse_curvature(state.curvature, share * state.stiffness))
 
 
 def _solve_free(
@@ -69,11 +77,12 @@ def _solve_free(
         rest = form.row_lower - form.activity(x)
         off = form.comm.max((abs(rest) / row_sizes).max(initial=0))
         error = form.comm.sum(np.minimum(state.theta * abs(pull) * 1e4, state.unit + abs(v)) @ abs(pull)) / state.worth
-        settled = off < 1e-14 and (error < 1e-12 or error > 0.3 * earlier)
+        settled = off < 1e-14 and (error < 1e-12 + 1e-14 * state.degree or error > 0.3 * earlier)
         if step and (settled or step == CHORD_STEPS or state.has_cones or form.comm.any(_far_outside(state, v))):
             break
-        move = state.eliminate(pull, rest, 1e-15 * row_sizes)
-        if move.error > 1e6:
+        accuracy = 1e-9 if state.curved and not step and not state.has_cones else 1e-15  # another step will follow
+        move = state.eliminate(pull, rest, accuracy * row_sizes)
+        if move.error * accuracy > 1e-9:
             return None
         v, y, earlier = v + move.dv, y + move.dy, error
         multipliers = [multiplier + cone.dual[1] for multiplier, cone in zip(multipliers, move.cones, strict=True)]

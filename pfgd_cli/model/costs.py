@@ -89,6 +89,8 @@ class Pieces:
         self.smooth = Costs(terms, self.size)
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
+        if not self.smooth.terms:
+            return self.slope.copy(), np.broadcast_to(0.0, self.size)
         first, second = self.smooth.derivatives(v)
         first += self.slope
         return first, second
