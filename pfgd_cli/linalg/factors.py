@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from pfgd_cli.arrays import Array
+from pfgd_cli.linalg.tridiagonal import factor_tridiagonal, solve_tridiagonal
 
 WIDEST_BAND = 24
 LARGEST_DENSE = 15_000
@@ -57,16 +58,16 @@ class Banded(Factor):
         band = np.zeros((self.size, self.width + 1))
         band.reshape(-1)[self._slots] = values
         if self.width == 1:  # several times faster than the general routine
-            self.pivots, below, failed = lapack.dpttrf(band[:, 0], band[:-1, 1])
+            self.pivots, below, definite = factor_tridiagonal(band[:, 0], band[:-1, 1])
             self.multipliers = below[None, :]
-        else:
-            self._band, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
-            self.pivots, self.multipliers = self._band[0] ** 2, self._band[1:] / self._band[0]
+            return definite
+        self._band, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        self.pivots, self.multipliers = self._band[0] ** 2, self._band[1:] / self._band[0]
         return not failed
 
     def solve(self, right: Array) -> Array:
         if self.width == 1:
-            return lapack.dpttrs(self.pivots, self.multipliers[0], right)[0]
+            return solve_tridiagonal(self.pivots, self.multipliers[0], right)
         return lapack.dpbtrs(self._band, right, lower=1)[0]
 
     solve_columns = solve

@@ -1,0 +1,38 @@
+"""LAPACK's tridiagonal routines through SciPy's C interface. Its Python wrappers of them keep other threads waiting."""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_lapack
+
+from pfgd_cli.arrays import Array
+
+
+@cache
+def _routine(name: str) -> Any:
+    capsule, function = cython_lapack.__pyx_capi__[name], ctypes.PYFUNCTYPE
+    signature = function(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    address = function(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (signature.count(b",") + 1))(address(capsule, signature))
+
+
+def _call(name: str, *arguments: int | Array) -> bool:
+    """Arrays must be of doubles, in Fortran's order. True if the routine succeeds."""
+    info = ctypes.c_int()
+    pointers = (ctypes.byref(ctypes.c_int(a)) if isinstance(a, int) else a.ctypes.data for a in arguments)
+    _routine(name)(*pointers, ctypes.byref(info))
+    return not info.value
+
+
+def factor_tridiagonal(diagonal: Array, below: Array) -> tuple[Array, Array, bool]:
+    """D and L of L D Lᵀ, and whether the matrix is positive definite."""
+    pivots, multipliers = np.array(diagonal, float), np.array(below, float)
+    return pivots, multipliers, _call("dpttrf", len(pivots), pivots, multipliers)
+
+
+def solve_tridiagonal(pivots: Array, multipliers: Array, right: Array) -> Array:
+    solution = np.array(right, float, order="F")
+    _call("dpttrs", len(pivots), solution.size // len(pivots), pivots, multipliers, solution, len(pivots))
+    return solution
