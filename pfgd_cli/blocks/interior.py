@@ -50,6 +50,8 @@ class Interior:
         self.degree = self.comm.sum(self.bounds.size + (self.coupled.degree + self.coupled.nu if self.coupled else 0))
         self.curved = self.comm.any(bool(self.bounds.smooth.terms or form.blocks))
         self.has_barriers = self.comm.any(bool(self.coupled and self.coupled.barriers))
+        others = any(term.type != "quadratic" for _, term in self.bounds.smooth)
+        self._is_quadratic = not self.comm.any(others or bool(form.blocks))  # then Newton's model is exact
         self.has_cones = self.comm.any(bool(self.coupled and self.coupled.degree))
         self.offset: Array | float = 0.0
         self._derivatives: tuple[Array, Array] | None = None
@@ -252,7 +254,7 @@ class Interior:
                 v[at] = self.v[at] * self.bounds.bent(length * direction.bounds.natural)
             np.clip(v, self.pieces.lower, self.pieces.upper, out=v)
             derivatives = self.derivatives(v) if self.bounds.smooth.terms else (self.gradient, self.curvature)
-            if not self.curved:
+            if self._is_quadratic:
                 break
             if energy is None:
                 energy, slope = self.comm.sums(self._energy(direction), self.gradient @ dv)

@@ -7,7 +7,7 @@ between j and k. That is a ratio of running products, so the sum over all the bl
 import numpy as np
 from scipy.linalg import blas
 
-from pfgd_cli.arrays import Array, numbered
+from pfgd_cli.arrays import Array, compact, numbered
 from pfgd_cli.linalg.factors import Banded
 
 STRETCH, LEAST_CORRELATION = 12, 1e-17  # so many positions share a running product, which then cannot underflow
@@ -25,32 +25,42 @@ class ChainSweep:
         self.suits = len(kinds) <= 4 * length and max(len(kinds), length) * blocks <= 4 * len(rows)
         if not self.suits:
             return
-        self._shape, self._places = (len(kinds), blocks), kind * np.int64(blocks) + block[rows]
-        self._grid = np.minimum(starts + np.arange(length)[:, None], starts + sizes - 1)  # short blocks are padded
-        self._stretches = []
-        for first in range(0, length, STRETCH):
-            span = slice(*np.searchsorted(kinds, [first * m, (first + STRETCH) * m]))
-            at, linked = np.divmod(kinds[span] - first * m, m)
-            targets = np.unique(linked)
-            later = (np.sign(at[:, None] - at) + 1) / 2  # a half for links at one position, which meet twice
-            self._stretches.append((first, span, at, targets, 1.0 * (targets[:, None] == linked), later))
+        # Padding gives every stretch equally many kinds, and every block equally many positions.
+        stretches, (position, linked) = -(-length // STRETCH), np.divmod(kinds, m)
+        stretch = position // STRETCH
+        slot = np.arange(len(kinds)) - np.searchsorted(stretch, stretch)
+        self._at = np.repeat(np.arange(stretches)[:, None] * STRETCH, slot.max(initial=0) + 1, axis=1)
+        self._at[stretch, slot] = position
+        self._places = (stretch * self._at.shape[1] + slot)[kind] * blocks + block[rows]
+        self._grid = np.minimum(starts + np.arange(stretches * STRETCH)[:, None], starts + sizes - 1)
+        self._later = (np.sign(self._at[:, :, None] - self._at[:, None]) + 1) / 2  # links at one position meet twice
+        self._folds = []  # for each stretch, its border rows, and the matrix that adds up its kinds by those
+        for own in np.split(linked, np.searchsorted(stretch, np.arange(1, stretches))):
+            targets = np.unique(own)
+            fold = np.zeros((len(targets), self._at.shape[1]))
+            fold[np.searchsorted(targets, own), np.arange(len(own))] = 1
+            self._folds.append((compact(targets), fold, targets.max(initial=-1) + 1))
 
     def __call__(self, data: Array) -> Array:
         """From the links' values. It is H + Hᵀ, where H has the pairs whose first link is the later one."""
-        roots, correlations = self._inverse()
-        links, half = np.zeros(self._shape), np.zeros((self._m, self._m))
+        roots, running = self._inverse()
+        products = running.reshape(len(self._at), STRETCH, -1)
+        for k in range(1, STRETCH):
+            products[:, k] *= products[:, k - 1]
+        ahead, behind = (roots * running)[self._at], (roots / running)[self._at]
+        links, half = np.zeros(ahead.shape), np.zeros((self._m, self._m))
         links.reshape(-1)[self._places] = data
-        earlier, height = np.zeros((self._m, self._shape[1])), 0  # all links so far, carried to the stretch's start
-        for first, span, at, targets, fold, later in self._stretches:
-            products = np.cumprod(correlations[first : first + STRETCH], axis=0)
-            weighted, running = links[span] * roots[first + at], products[at]
-            ahead, behind = weighted * running, weighted / running
-            within = np.where(later, later * np.dot(ahead, behind.T), 0)
-            half[targets[:, None], targets] += fold @ within @ fold.T
-            half[targets, :height] += np.dot(np.dot(fold, ahead), earlier[:height].T)
-            earlier[targets] += np.dot(fold, behind)
-            height = max(height, targets.max(initial=-1) + 1)
-            earlier[:height] *= products[-1]
+        ahead *= links
+        behind *= links
+        within = np.where(self._later, self._later * (ahead @ behind.transpose(0, 2, 1)), 0)
+        earlier, height = np.zeros((self._m, links.shape[2])), 0  # the links so far, carried to the stretch's start
+        for k, (targets, fold, top) in enumerate(self._folds):
+            height = max(height, top)
+            part = np.dot(np.dot(fold, ahead[k]), earlier[:height].T)
+            part[:, targets] += fold @ within[k] @ fold.T
+            half[targets, :height] += part
+            earlier[targets] += np.dot(fold, behind[k])
+            earlier[:height] *= products[k, -1]
         return half + half.T
 
     def _inverse(self) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ REFINEMENTS = 5
 class PivotedSystem:
     """Solves what `NewtonSystem` does, for a single share. `typical` is a √d of ordinary size for each column."""
 
-    dependent = False
+    dependent = is_cheap = False
 
     def __init__(self, matrix: Coupling, typical: Array) -> None:
         self._A, self._typical = matrix.as_sparse(MOST_ENTRIES), typical

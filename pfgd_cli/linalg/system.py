@@ -7,7 +7,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.linalg.coupling import Coupling, row_range
-from pfgd_cli.linalg.factors import Cholesky
+from pfgd_cli.linalg.factors import Banded, Cholesky, Diagonal
 from pfgd_cli.linalg.gram import BorderGram
 from pfgd_cli.linalg.local import EMPTY_ROW, Curvature, LocalSystem
 from pfgd_cli.parallel.communicator import Communicator
@@ -40,6 +40,8 @@ class NewtonSystem:
         self._local = LocalSystem(row_range(matrix.sparse, shared, matrix.shape[0]), self._gram, curvature)
         self._first_kept = shared + self._local.size - len(self._local.kept)
         self.shift = LEAST_SHIFT
+        fills_in = self._local.size and not isinstance(self._local.factors, Diagonal | Banded)
+        self.is_cheap = not comm.any(fills_in) and shared < 200  # a factorization costs only a few solves
 
     @property
     def description(self) -> str:

@@ -16,7 +16,6 @@ from pfgd_cli.methods.working_set import on_working_set
 from pfgd_cli.model.form import Point
 
 SUSPECT_AFTER, GIVE_UP_AFTER = 8, 30  # iterations without progress
-CORRECTORS = 2  # of Gondzio, at most
 
 
 def newton(task: Task) -> Iterator[Iterate]:
@@ -142,9 +141,9 @@ def _lengths(state: Interior, direction: Direction, fraction: float) -> tuple[fl
 def _recentred(state: Interior, direction: Direction, allowed: Array) -> Direction:
     """Gondzio's correctors: aim the products s z that would block a longer step back at the target."""
     checked = allowed if direction.error > 0.01 else None  # a factorization that was so accurate needs no second look
-    for _ in range(CORRECTORS):
+    for _ in range(1 if state.system.is_cheap else 2):
         primal, dual = _lengths(state, direction, 1.0)
-        if min(primal, dual) > 0.8:
+        if min(primal, dual) > 0.85:
             break
         wanted = [min(1.0, 1.5 * length + 0.1) for length in (primal, dual)]
         better = state.direction(direction.target, checked, aim=_corrected_aim(state, direction, *wanted))
@@ -156,15 +155,15 @@ def _recentred(state: Interior, direction: Direction, allowed: Array) -> Directi
 
 
 def _corrected_aim(state: Interior, direction: Direction, primal: float, dual: float) -> Array:
-    """With the products after steps of these lengths moved to within a factor of 10 of the target. Few temporaries."""
+    """With the products after steps of these lengths moved to between half and 100 times the target."""
     weights = state.bounds.weights
     target = (direction.target if weights is None else direction.target + weights) / (primal * dual)
     reached, aim = direction.bounds.primal + 1 / primal, direction.bounds.dual + 1 / dual
     reached *= aim
     reached *= state.products
-    np.clip(reached, 0.1 * target, 10 * target, out=aim)
+    np.clip(reached, target / 2, 100 * target, out=aim)
     aim -= reached
-    np.maximum(aim, -10 * target, out=aim)
+    np.maximum(aim, -100 * target, out=aim)
     aim /= state.products
     aim *= primal * dual
     aim += 0.0 if direction.aim is None else direction.aim
