@@ -53,7 +53,7 @@ class ChainSweep:
         ahead *= links
         behind *= links
         within = np.where(self._later, self._later * (ahead @ behind.transpose(0, 2, 1)), 0)
-        earlier, height = np.zeros((self._m, links.shape[2])), 0  # the links so far, carried to the stretch's start
+        earlier, height = np.zeros((self._m, len(running[0]))), 0  # the links so far, carried to the stretch's start
         for k, (targets, fold, top) in enumerate(self._folds):
             height = max(height, top)
             part = np.dot(np.dot(fold, ahead[k]), earlier[:height].T)

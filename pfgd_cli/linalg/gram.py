@@ -14,7 +14,8 @@ from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs, pair_count
 def dense_gram(entries: Any, d: Array) -> Array:
     """By BLAS syrk, on a few columns at a time. A sparse matrix is dense only for those."""
     m, n = entries.shape
-    width, total, root = max(CACHED_ENTRIES // max(m, 1), 1024), np.zeros((m, m)), np.sqrt(d)
+    width = max(CACHED_ENTRIES // max(m, 1), 4608 if m <= 100 else 1024)  # NumPy buffers rows that are shorter
+    total, root = np.zeros((m, m)), np.sqrt(d)
     for start in range(0, n, width):
         columns = slice(start, min(start + width, n))
         tile = column_range(entries, columns).toarray() if sp.issparse(entries) else entries[:, columns]

@@ -98,6 +98,10 @@ class NewtonSystem:
             return prices.copy()
         return np.concatenate([prices, local.factors.solve(right[shared:] - local.links.T @ prices)])
 
+    def prices(self, rest: Array) -> Array:
+        """The dy for no push, unrefined, and without the dx that it causes. There must be no curvature."""
+        return self._inverse(np.append(rest, np.zeros(len(self._local.kept))))[: len(rest)]
+
     def _movement(self, unknowns: Array) -> tuple[Array, Array]:
         """The dx that some unknowns cause, and their part of the kept columns' equations."""
         m, kept, curvature = self._matrix.shape[0], self._local.kept, self._curvature

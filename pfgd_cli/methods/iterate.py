@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.form import Form, Point, Units
 from pfgd_cli.model.options import Options
@@ -19,6 +21,13 @@ class Task:
     start: Point | None = None
     remarks: list[str] = field(default_factory=list)  # for the summary's message
     resting: Array | float = 0.0  # the totals, as `Form.totals` gives them, of terms that were left out of the form
+
+
+def note_dependence(task: Task, dependent: bool) -> None:
+    """What the first factorization has shown of the rows."""
+    if dependent and not any("dependent" in remark for remark in task.remarks):
+        where = " over the variables in play" * bool(task.start or np.ndim(task.resting))
+        task.remarks.append(f"some rows are dependent{where}, so y is one valid choice of prices among many")
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Mehrotra's predictor-corrector on the barrier path. The blocks meet only in the prices y."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,8 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.blocks.interior import Direction, Interior
 from pfgd_cli.blocks.start import cold_start, warm_start
 from pfgd_cli.linalg.system import SingularSystem
-from pfgd_cli.methods.iterate import Iterate, Task
+from pfgd_cli.methods.dual_newton import dual_newton, suits_dual_newton
+from pfgd_cli.methods.iterate import Iterate, Task, note_dependence
 from pfgd_cli.methods.polish import polish
 from pfgd_cli.methods.progress import Progress
 from pfgd_cli.methods.working_set import on_working_set
@@ -19,14 +21,16 @@ SUSPECT_AFTER, GIVE_UP_AFTER = 8, 30  # iterations without progress
 
 
 def newton(task: Task) -> Iterator[Iterate]:
-    return on_working_set(_follow_path, task)
+    """Each shortcut that the structure allows is tried first, and left if it does not finish."""
+    if suits_dual_newton(task.form):
+        with suppress(SingularSystem):
+            yield from dual_newton(task)
+    yield from on_working_set(_follow_path, task)
 
 
 def _follow_path(task: Task) -> Iterator[Iterate]:
-    try:
+    with suppress(SingularSystem):
         yield from _iterates(task)
-    except SingularSystem:
-        return
 
 
 def _iterates(task: Task) -> Iterator[Iterate]:
@@ -35,7 +39,7 @@ def _iterates(task: Task) -> Iterator[Iterate]:
         warm_start(state, task.start)
     else:
         cold_start(state)
-        _note_dependence(state, task)
+        note_dependence(task, state.system.dependent)
     now, step = Progress(task), _Step(bool(task.start), task.tol)
     boost, failed = 1.0, False
     state.linearize()
@@ -61,7 +65,7 @@ def _iterates(task: Task) -> Iterator[Iterate]:
             return
         step.take(state, now)
         if task.start and boost == 1:  # its first factorization
-            _note_dependence(state, task)
+            note_dependence(task, state.system.dependent)
         if task.start and boost and step.length < 0.1 and state.t < state.worth:
             boost *= 30  # the start was too close to its bounds to move
             warm_start(state, task.start, boost)
@@ -69,12 +73,6 @@ def _iterates(task: Task) -> Iterator[Iterate]:
         else:
             boost = 0.0
         state.linearize()
-
-
-def _note_dependence(state: Interior, task: Task) -> None:
-    if state.system.dependent:
-        where = " over the variables in play" * bool(task.start or np.ndim(task.resting))
-        task.remarks.append(f"some rows are dependent{where}, so y is one valid choice of prices among many")
 
 
 def _polished(state: Interior, now: Progress) -> Iterator[Point]:

@@ -102,6 +102,11 @@ class Entropy(Term):
             return self.weight * np.log(x / self.prior), self.weight / x
         return times(self.weight, np.log(ratio(x, self.prior))), ratio(self.weight, x)
 
+    def at_slope(self, slope: Array) -> tuple[Array, Values]:
+        """The x with this slope, and the inverse of the curvature there."""
+        x = self.prior * np.exp(slope / self.weight)
+        return x, x / self.weight
+
     def domain(self) -> tuple[Values, Values]:
         return 0.0, np.where(self.prior > 0, np.inf, 0.0)
 

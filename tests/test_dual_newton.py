@@ -1,0 +1,94 @@
+"""Newton's method on the dual, against closed forms and against the barrier path."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from pfgd_cli import Problem, solve
+from pfgd_cli.certify.check import check
+from pfgd_cli.methods import dual_newton
+from pfgd_cli.prepare import structure
+
+N = 6000
+
+
+def run(keys, status="optimal", **options):
+    """The result, and the phases that led to it."""
+    problem, records = Problem(**keys), []
+    result = solve(problem, on_iteration=records.append, **options)
+    assert result.status == status
+    assert check(problem, result).holds
+    return result, {record["phase"] for record in records}
+
+
+def margins(rng, *levels):
+    """Each margin's rows add up to the count, so the rows are dependent."""
+    groups = [sp.csr_array((np.ones(N), (rng.integers(0, k, N), np.arange(N))), shape=(k, N)) for k in levels]
+    return sp.vstack(groups, "csc")
+
+
+@pytest.mark.parametrize("population", [1e-6, 1, 1e7])
+@pytest.mark.parametrize("dense", [False, True])
+def test_raking_finds_planted_weights_from_priors_of_any_size(population, dense):
+    rng = np.random.default_rng(0)
+    A, prior = margins(rng, 2, 5, 12), rng.lognormal(size=N)
+    prior[:10] = 0
+    weights = population * prior * np.exp(A.T @ rng.normal(0, 0.4, 19))
+    keys = {"A": A.toarray() if dense else A, "b": A @ weights, "f": {"type": "entropy", "prior": prior}}
+    result, phases = run(keys)
+    assert phases == {"dual"}
+    assert result.x == pytest.approx(weights, rel=1e-9, abs=0)
+    assert "dependent" in result.message
+
+
+def test_least_squares_weights_have_their_closed_form():
+    rng = np.random.default_rng(1)
+    A, b, center, weight = rng.normal(size=(8, N)), rng.normal(size=8), rng.normal(size=N), rng.uniform(1, 9, N)
+    result, phases = run({"A": A, "b": b, "f": {"type": "quadratic", "center": center, "weight": weight}})
+    y = np.linalg.solve(A / weight @ A.T, b - A @ center)
+    assert (phases, result.iterations) == ({"dual"}, 1)
+    assert result.y == pytest.approx(y)
+    assert result.x == pytest.approx(center + y @ A / weight)
+
+
+def trimmed(seed, kind):
+    rng = np.random.default_rng(seed)
+    A, prior = margins(rng, 3, 9), rng.lognormal(0, 0.5, N)
+    weights = prior * np.clip(np.exp(A.T @ rng.normal(0, 0.4, 12) + rng.normal(0, 0.3, N)), 0.6, 1.8)
+    term = {"type": "entropy", "prior": prior}
+    if kind != "entropy":
+        term = {"type": "quadratic", "center": prior, "weight": 1 / prior}
+    kink = [{"type": "abs", "center": prior, "weight": rng.uniform(0, 0.2, N)}] * (kind == "kinked")
+    keys = {"A": A, "b": A @ weights, "bounds": {"lower": 0.6 * prior, "upper": 1.8 * prior}, "f": [term, *kink]}
+    return keys | ({"misfit": {"type": "quadratic", "weight": 1.0}} if kind == "soft" else {})
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("kind", ["entropy", "quadratic", "kinked", "soft"])
+def test_trimmed_weights_agree_with_the_barrier_path(kind, threads, monkeypatch):
+    monkeypatch.setattr(structure, "LEAST_SHARE", 1000)
+    keys = trimmed(2, kind)
+    result, phases = run(keys, threads=threads)
+    assert phases == {"dual"}
+    assert (result.x == keys["bounds"]["lower"]).any() or (result.x == keys["bounds"]["upper"]).any()
+    monkeypatch.setattr(dual_newton, "LEAST_COLUMNS", np.inf)
+    wanted, phases = run(keys, tol=1e-9)
+    assert "dual" not in phases
+    assert result.objective == pytest.approx(wanted.objective, rel=1e-9)
+    assert result.x == pytest.approx(wanted.x, rel=1e-4)
+
+
+def test_a_warm_start_needs_one_factorization():
+    keys = trimmed(3, "entropy")
+    earlier = run(keys)[0]
+    keys["b"] = keys["b"] * 1.001
+    assert run(keys, warm_start=earlier)[0].iterations == 1 < earlier.iterations
+
+
+def test_totals_beyond_the_trimming_are_handed_on_and_named():
+    keys = trimmed(4, "entropy")
+    keys |= {"A": keys["A"][:3], "b": keys["b"][:3].copy()}
+    keys["b"][1] = keys["A"][[1]] @ keys["bounds"]["upper"] @ [1] + 5
+    result, phases = run(keys, "infeasible")
+    assert {"dual", "conflict"} <= phases
+    assert [item["change"] for item in result.conflict] == pytest.approx([-5])
