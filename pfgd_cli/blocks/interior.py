@@ -199,11 +199,13 @@ class Interior:
         return found
 
     def _limits(self, direction: Direction) -> tuple[float, float]:
-        reach = -np.array([direction.bounds.primal.min(initial=0), direction.bounds.dual.min(initial=0)])
-        reach[0] = max(reach[0], -direction.bounds.natural.min(initial=0) / NATURAL_REACH)
+        ends = direction.bounds
+        reach = -np.array([ends.primal.min(initial=0), ends.dual.min(initial=0)])
+        if len(ends.natural):
+            reach[0] = max(reach[0], -ends.natural.min() / NATURAL_REACH)
         for cone, step in zip(self.coupled.cones if self.coupled else (), direction.cones, strict=True):
             reach = np.maximum(reach, cone.reach(step))
-        primal, dual = ratio(1.0, abs(self.comm.max(reach)))
+        primal, dual = 1 / abs(self.comm.max(reach))
         return primal, dual
 
     def t_after(self, direction: Direction, primal: float, dual: float) -> float:

@@ -137,4 +137,4 @@ class Run:
 
 
 def _error(iterate: Iterate) -> float:
-    return float(np.nan_to_num(np.maximum(iterate.gap, iterate.residual), nan=np.inf))
+    return max(iterate.gap, iterate.residual) if iterate.gap + iterate.residual >= 0 else np.inf

@@ -11,6 +11,13 @@ _BLOCK = 30 << 20
 
 
 @cache
+def reuse_large_blocks() -> None:
+    """Freeing one large block makes glibc keep such memory, instead of mapping every temporary array anew."""
+    if not keep_freed_memory.cache_info().currsize:
+        np.empty(_BLOCK, np.uint8)
+
+
+@cache
 def keep_freed_memory() -> None:
     """For a process of our own: this changes how all of it allocates. It does nothing without glibc."""
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None

@@ -6,10 +6,9 @@ from contextlib import nullcontext
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-import numpy as np
-
 from pfgd_cli.parallel.blas import blas_threads
 from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.memory import reuse_large_blocks
 
 T = TypeVar("T")
 _ABANDONED = object()
@@ -54,8 +53,8 @@ def run_shares(work: Callable[[Communicator], T], shares: int, cores: int | None
 
     `cores` is None for a problem so small that BLAS is best left alone, which spares finding its libraries.
     """
-    # Freeing one large block makes glibc keep such memory, instead of mapping every temporary array anew.
-    np.empty(31 << 20, np.uint8)
+    if cores:
+        reuse_large_blocks()
     if shares == 1:
         with blas_threads(cores) if cores else nullcontext():
             return [work(Communicator())]

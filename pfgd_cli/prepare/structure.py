@@ -109,7 +109,8 @@ def cheap_order(form: Form, border: Array) -> Array | None:
         order = reverse_cuthill_mckee(pattern @ pattern.T, symmetric_mode=True)
         if (narrower := bandwidth(rows[order].sorted_indices())) < width:
             own, width = own[order], narrower
-    sweep = len(own) * m * (m / 20 + 2 * width)  # nanoseconds, against some 400 an entry for the general way
+    # Nanoseconds of arithmetic and of NumPy's calls, against some 400 an entry for the general way.
+    sweep = len(own) * m * (m / 20 + 2 * width) + 40_000 * width**2 * bool(m)
     return own if width <= WIDEST_BAND and sweep <= 400 * form.matrix.sparse.nnz else None
 
 
