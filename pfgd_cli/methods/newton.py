@@ -98,7 +98,9 @@ class _Step:
         direction = _direction(state, now, allowed, self._least_sigma)
         inexact = direction.error > 30 and (direction.error * accuracy > self._harmless or now.idle > 0)
         self._inexact = self._inexact + 1 if inexact else 0
-        if (self._inexact > (direction.error <= 1e4) or self._blocked > 2) and state.solve_carefully():
+        needed = self._inexact > (direction.error <= 1e4) or self._blocked > 2
+        # Prices that explode tell of rows that contradict each other, and no factorization mends those.
+        if needed and now.gap < 1e3 and state.solve_carefully():
             direction = _direction(state, now, allowed, self._least_sigma)
         fraction = max(0.99, 1 - 0.1 * min(now.gap, 1) ** 0.5) if now.gap > 1e-5 else 0.9997
         primal, dual = _lengths(state, direction, fraction)

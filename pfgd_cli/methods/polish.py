@@ -51,6 +51,8 @@ def polish(state: Interior, holds: Array, row_sizes: Array) -> Iterator[Point]:
 
 def _free_theta(state: Interior, pinned: Array) -> Array:
     """What is left of the barrier only steadies the steps, and the less there is, the faster they converge."""
+    if not state.curved:  # then only the ratios count
+        return np.where(pinned, 0.0, state.theta)
     weights = state.bounds.weights
     share = BARRIER_LEFT if weights is None else np.where(weights > 0, 1.0, BARRIER_LEFT)
     return np.where(pinned, 0.0, state.inverse_curvature(state.curvature, share * state.stiffness))

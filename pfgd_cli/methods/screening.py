@@ -15,7 +15,8 @@ from pfgd_cli.methods.halpern import Model, halpern_steps
 from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.model.form import Form, Point
 
-STAGES = (8, 12, 20, 40, 80, *[160] * 7)  # their numbers of steps
+STAGES, WARM_STAGES = (8, 12, 20, 40, 80, *[160] * 7), (160, *[320] * 3)  # their numbers of steps
+OPENING = 3  # stages of a cold start, which are too short to judge by
 SAMPLE = 20_000  # margins, from which a threshold is found
 
 
@@ -44,7 +45,7 @@ class Screen:
         self._worth, self._length = costs / self._size, entries / columns
         self.active, self.flips = self._size, self._size
         # Near a vertex, Newton's method needs as many steps from a rough point as from none.
-        self.gives_start = form.comm.any(bool(start or pieces.smooth.terms))
+        self.gives_start = form.comm.any(len(pieces.smooth.terms))
 
     def stages(self) -> Generator[Iterate, None, bool]:
         """Until the active pieces stay the same, or Newton's method would use the time better. False if in vain."""
@@ -61,14 +62,14 @@ class Screen:
         at: Index = slice(0, pieces.size)
         spent = 0.0
         foreseen = False  # whether the last stage made no piece active that would have been left out before it
-        for stage, steps in enumerate(STAGES):
-            if narrowed := stage > 1 or bool(self._task.start):
+        for stage, steps in enumerate(WARM_STAGES, OPENING) if self._task.start else enumerate(STAGES):
+            if narrowed := stage > 1:
                 at = np.flatnonzero(self.nearest(self.margins, 1.5 * self.active + form.shared))
             cost, saving, budget = self._costs(steps, count(at))
-            if stage > 3 and (cost > saving if foreseen else spent > budget):
+            if stage > OPENING and (cost > saving if foreseen else spent > budget):
                 break
             spent += cost
-            expected = self.nearest(self.margins, self.wanted) if stage > 2 else None
+            expected = self.nearest(self.margins, self.wanted) if stage >= OPENING else None
             if narrowed or not stage:
                 matrix, rows = self._scaled_columns(at)
             self._advance(at, matrix, rows, steps)
@@ -153,14 +154,20 @@ class Screen:
         v, scale, lower, upper = self.v[at], self._scale[at], pieces.lower[at], pieces.upper[at]
         curvature = self._curvature[at] * scale**2 / self._worth if pieces.smooth.terms else None
         model = Model(matrix, self.gain[at], curvature, (lower - v) / scale, (upper - v) / scale, rows * self._rest)
+        if self._task.start and self._weight == 1:  # as if it had just come from a cold start
+            self._balance((self.v - pieces.nearest(np.zeros(form.n))) / self._scale, self.y / (self._worth * rows), 1)
         move, prices = halpern_steps(model, self._weight, steps, form)
-        balance = np.sqrt(ratio(form.row_dot(prices, prices), form.comm.sum(move @ move)))
-        if 0 < balance < np.inf:
-            self._weight = float(self._weight**0.3 * balance**0.7)
+        self._balance(move, prices, 0.7)
         self.v[at] = np.clip(v + (1 + 1e-6) * move * scale, lower, upper)  # so that rounding cannot miss an end
         self.y = self.y + self._worth * rows * prices
         self._assess()
         self.flips = form.comm.sum(np.count_nonzero(self._side != before))
+
+    def _balance(self, move: Array, prices: Array, trust: float) -> None:
+        """Draws the ratio of the dual steps to the primal ones towards that of these two changes."""
+        balance = np.sqrt(ratio(self.form.row_dot(prices, prices), self.form.comm.sum(move @ move)))
+        if 0 < balance < np.inf:
+            self._weight = float(self._weight ** (1 - trust) * balance**trust)
 
     def _iterate(self) -> Iterate:
         form, active = self.form, np.flatnonzero(self.margins <= 0)

@@ -38,7 +38,8 @@ def _rounds(method: Method, task: Task) -> Iterator[Iterate]:
     if not (yield from screen.stages()):
         return
     # A rough point is a worse start than none, until its active pieces have all but settled.
-    start = Point(screen.x, screen.y) if screen.gives_start and screen.flips < 0.12 * screen.active else None
+    settled = screen.flips <= (0.12 if screen.gives_start else 1e-3) * screen.active
+    start = Point(screen.x, screen.y) if settled else None
     keep = form.pieces.sums(screen.nearest(screen.margins, screen.wanted), np.logical_or)
     for _ in range(ROUNDS):
         kept, columns = form.comm.sums(np.count_nonzero(keep), form.n)

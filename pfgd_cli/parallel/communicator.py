@@ -35,7 +35,7 @@ class Communicator:
         return self.reduce(np.minimum, value)
 
     def any(self, value: Any) -> bool:
-        return any(self.gather(bool(value.any() if isinstance(value, np.ndarray) else value)))
+        return any(self.gather(bool(np.asarray(value).any())))
 
     def sums(self, *values: Any) -> Any:
         """Several scalars in one exchange."""
