@@ -57,7 +57,9 @@ def _with_cleaned_prices(form: Form, point: Point, rows: Feasibility, tol: float
         y = np.where(blamed, 0.0, y)
         found = measure(form, Point(rows.x, y, point.normals), tol, rows)
         best = min(best, found, key=lambda found: found.gap)
-        if form.comm.sum(found.losses[np.isfinite(found.losses)].sum()) > 1e3 * tol * found.scale:
+        over_own_size = abs(found.slopes[: form.n] * rows.x)
+        losses = np.where(np.isfinite(found.losses), found.losses, over_own_size)
+        if form.comm.sum(losses[np.isfinite(losses)].sum()) > 1e3 * tol * found.scale:
             break  # those prices were no dust
     return best
 

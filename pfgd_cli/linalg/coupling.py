@@ -76,10 +76,9 @@ class Coupling:
 
     def column_maxima(self, weights: Array) -> Array:
         """max over i of |A_ij| weights_i."""
-        largest, used = np.zeros(self.shape[1]), np.diff(self.sparse.indptr) > 0
-        if self.sparse.nnz:
-            weighted = self._mapped(np.abs).data * weights[self.sparse.indices]
-            largest[used] = np.maximum.reduceat(weighted, self.sparse.indptr[:-1][used])
+        largest, weighted = np.zeros(self.shape[1]), abs(self.sparse.data)
+        weighted *= weights.take(self.sparse.indices)
+        np.maximum.at(largest, column_of_entries(self.sparse), weighted)
         if self.head:
             m, n = self.head.shape
             np.maximum(largest[:n], self.head.column_maxima(weights[:m]), out=largest[:n])

@@ -40,7 +40,7 @@ def polish(state: Interior, holds: Array, row_sizes: Array) -> Iterator[Point]:
         # A pinned piece that is pulled away from its bound was pinned wrongly.
         loosened = (side * gain > 1e-10 * abs(state.gradient)) & np.isfinite(gain) & ~apex
         strayed = comm.any(below | above)
-        if not strayed and not comm.any(_gains_without_end(state, gain)):
+        if not strayed and not comm.any(_gains_without_end(state, gain, y)):
             v = np.where(v <= pieces.lower + noise, pieces.lower, v)
             x = pieces.assemble(np.where(v >= pieces.upper - noise, pieces.upper, v))
             yield Point(x, y, _normals(state, x, multipliers, gain, apex & (side == 0)))
@@ -91,13 +91,14 @@ def _solve_free(
     return v, y, gain, multipliers
 
 
-def _gains_without_end(state: Interior, gain: Array) -> Array | bool:
+def _gains_without_end(state: Interior, gain: Array, y: Array) -> Array | bool:
     """Straight pieces with a true cost that are pulled towards infinity. The check would be slow to refuse them."""
     if state.coupled:
         return False
-    least, pieces = 1e-6 * abs(state.gradient), state.pieces
+    pieces = state.pieces
+    least = 1e-9 * (abs(state.gradient) + pieces.spread(state.form.matrix.abs_tdot(abs(y))))
     pulled = (gain > least) & np.isinf(pieces.upper) | (gain < -least) & np.isinf(pieces.lower)
-    return pulled & (least > 0) & (state.curvature == 0)
+    return pulled & (state.gradient != 0) & (state.curvature == 0)
 
 
 def _far_outside(state: Interior, v: Array) -> Array:

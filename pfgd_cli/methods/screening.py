@@ -25,6 +25,13 @@ def newton_cost(form: Form, columns: float, rows: float) -> float:
     return 130 * columns + 100 * rows + form.shared**3 / 80
 
 
+def _interleaved(at: Array) -> Array:
+    """Neighbouring columns often share a row, and then each addition of a product must wait for the last."""
+    mixed, half = np.empty_like(at), (len(at) + 1) // 2
+    mixed[::2], mixed[1::2] = at[:half], at[half:]
+    return mixed
+
+
 class Screen:
     """A rough point. Its `gain` and `margins` are in units that make all the columns about equally long.
 
@@ -57,14 +64,14 @@ class Screen:
         self._row_weights = np.maximum(self._row_weights, 1) / self._task.units.rows
         lengths = pieces.spread(form.matrix.abs_tdot(self._row_weights))
         self._scale = np.sqrt(self._unit / np.maximum(lengths, 1e-3 / self._unit))
-        self._probe, self._weight = np.random.default_rng(0).random(form.m, np.float32), 1.0
+        self._probe, self._weight = np.random.default_rng(0).random(form.m, np.float32), 0.5
         self._assess()
         at: Index = slice(0, pieces.size)
         spent = 0.0
         foreseen = False  # whether the last stage made no piece active that would have been left out before it
         for stage, steps in enumerate(WARM_STAGES, OPENING) if self._task.start else enumerate(STAGES):
             if narrowed := stage > 1:
-                at = np.flatnonzero(self.nearest(self.margins, 1.5 * self.active + form.shared))
+                at = _interleaved(np.flatnonzero(self.nearest(self.margins, 1.5 * self.active + form.shared)))
             cost, saving, budget = self._costs(steps, count(at))
             if stage > OPENING and (cost > saving if foreseen else spent > budget):
                 break
@@ -154,7 +161,7 @@ class Screen:
         v, scale, lower, upper = self.v[at], self._scale[at], pieces.lower[at], pieces.upper[at]
         curvature = self._curvature[at] * scale**2 / self._worth if pieces.smooth.terms else None
         model = Model(matrix, self.gain[at], curvature, (lower - v) / scale, (upper - v) / scale, rows * self._rest)
-        if self._task.start and self._weight == 1:  # as if it had just come from a cold start
+        if self._task.start and self.flips == self._size:  # as if it had just come from a cold start
             self._balance((self.v - pieces.nearest(np.zeros(form.n))) / self._scale, self.y / (self._worth * rows), 1)
         move, prices = halpern_steps(model, self._weight, steps, form)
         self._balance(move, prices, 0.7)
