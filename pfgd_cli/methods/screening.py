@@ -20,9 +20,11 @@ OPENING = 3  # stages of a cold start, which are too short to judge by
 SAMPLE = 20_000  # margins, from which a threshold is found
 
 
-def newton_cost(form: Form, columns: float, rows: float) -> float:
-    """Rough nanoseconds for one iteration."""
-    return 130 * columns + 100 * rows + form.shared**3 / 80
+def newton_cost(form: Form, columns: float | None = None) -> float:
+    """Rough nanoseconds for one iteration on so many of the columns of all shares, or on all."""
+    n, rows, entries = form.comm.sums(form.n, form.counted.stop - form.counted.start, form.matrix.entries)
+    each = 100 + 12 * entries / n + min(entries / n, 50) ** 2
+    return each * (n if columns is None else columns) + 100 * rows + form.shared**3 / 80
 
 
 def _interleaved(at: Array) -> Array:
@@ -130,10 +132,11 @@ class Screen:
         form = self.form
         pieces, columns, rows = form.comm.sums(pieces, form.n, form.counted.stop - form.counted.start)
         cost = steps * (12_000 + 2 * rows + pieces * (1.6 + 1.3 * self._length))
-        saving = 4 * newton_cost(form, self.wanted, rows)
+        newton = newton_cost(form, self.wanted)
+        saving = 4 * newton
         if not self.gives_start:  # then it saves only by leaving fewer columns
-            saving = min(saving, 8 * (newton_cost(form, self.wanted, rows) - newton_cost(form, 0, rows)))
-        return cost + 20 * self._size + 4 * self._length * columns, saving, 8 * newton_cost(form, columns, rows)
+            saving = min(saving, 8 * (newton - newton_cost(form, 0)))
+        return cost + 20 * self._size + 4 * self._length * columns, saving, 8 * newton_cost(form)
 
     def _scaled_columns(self, at: Index) -> tuple[Any, Array]:
         """A column for each of these pieces, scaled to a norm of at most about 1, and the rows' factors."""

@@ -30,7 +30,7 @@ def on_working_set(method: Method, task: Task) -> Iterator[Iterate]:
 def _is_wide(form: Form) -> bool:
     rows, apart = form.counted.stop - form.counted.start, bool(form.blocks or form.matrix.head)
     columns, rows, apart = form.comm.sums(form.n, rows, apart)
-    return bool(columns >= 3 * rows > 0 and not apart and newton_cost(form, columns, rows) >= LEAST_COST)
+    return bool(columns >= 3 * rows > 0 and not apart and newton_cost(form) >= LEAST_COST)
 
 
 def _rounds(method: Method, task: Task) -> Iterator[Iterate]:

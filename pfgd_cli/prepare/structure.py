@@ -136,8 +136,11 @@ def cut_columns(form: Form, layout: Layout, threads: int) -> list[slice]:
     spans += [(-block.maxima(-block.index), block.maxima(block.index)) for block in form.blocks]
     first, last = (np.concatenate(ends) for ends in zip(*spans, strict=True))
     first, last = first[first < last], last[first < last]
-    crossing = np.cumsum(np.bincount(first + 1, minlength=form.n + 1) - np.bincount(last + 1, minlength=form.n + 1))
-    allowed = np.flatnonzero(crossing == 0)
+    if len(first):
+        opened, closed = (np.bincount(ends + 1, minlength=form.n + 1) for ends in (first, last))
+        allowed = np.flatnonzero(np.cumsum(opened - closed) == 0)
+    else:  # any cut will do
+        allowed = np.linspace(0, form.n, 100 * shares + 1).astype(int)
     done = allowed + form.matrix.sparse.indptr[allowed] / ENTRIES_PER_COLUMN
     if head := form.matrix.head:
         done += np.minimum(allowed, head.shape[1]) * head.shape[0] / ENTRIES_PER_COLUMN
