@@ -31,7 +31,9 @@ def cold_start(state: Interior) -> None:
     squares, moving = comm.sums(np.square(ratio(move, unit)).sum(), np.count_nonzero(unit))
     spread = np.sqrt(squares / max(moving, 1))
     depth = max(1.5 * comm.max(outside.max(initial=0)), spread, 1.0)
-    margin = np.minimum(np.where(at_ease, 0.1, depth) * unit, width / 4)
+    is_log = bounds.weights is not None and bounds.add(np.zeros(len(v)), bounds.weights) > 0
+    # Steps come down a logarithm more easily than they climb it.
+    margin = np.minimum(np.where(at_ease, 0.1, np.where(is_log, 3 * depth, depth)) * unit, width / 4)
     margin = np.maximum(margin, np.minimum(1e-10 * abs(v), width / 4))
     v += move
     for index, term in pieces.smooth:
@@ -53,9 +55,7 @@ def cold_start(state: Interior) -> None:
 
     worth = state.worth_at(gradient, curvature, size)
     # A barrier that only doubles a term's own needs little weight.
-    weight = np.where(at_ease, 0.01, 4.0)
-    if bounds.weights is not None:
-        weight[bounds.add(np.zeros(len(v)), bounds.weights) > 0] = 1.0
+    weight = np.where(is_log, 1.0, np.where(at_ease, 0.01, 4.0))
     t = comm.sum(weight @ np.maximum(abs(reduced) * size, 0.01 * worth * (size > 0))) / max(moving, 1) or worth
     toward = np.maximum(bounds.pick(reduced, -1), 0)
     z = np.minimum(toward, 100 * t / s) + (t if bounds.weights is None else t + bounds.weights) / s
