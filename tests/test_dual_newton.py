@@ -41,6 +41,14 @@ def test_raking_finds_planted_weights_from_priors_of_any_size(population, dense)
     assert "dependent" in result.message
 
 
+def test_a_bound_that_does_not_hold_has_no_price():
+    keys = trimmed(5, "soft")
+    result = run(keys)[0]
+    inside = (keys["bounds"]["lower"] < result.x) & (result.x < keys["bounds"]["upper"])
+    assert (result.z[inside] == 0).all()
+    assert (result.z[~inside] != 0).all()
+
+
 def test_least_squares_weights_have_their_closed_form():
     rng = np.random.default_rng(1)
     A, b, center, weight = rng.normal(size=(8, N)), rng.normal(size=8), rng.normal(size=N), rng.uniform(1, 9, N)

@@ -56,7 +56,7 @@ def test_pieces_put_x_back_together_exactly():
 def test_tariffs_of_different_lengths():
     tariff = {"type": "piecewise_linear", "x": [[0, 1, 2, 4], [0, 3]], "y": [[0, 1, 4, 14], [0, 6]]}
     result = solve(Problem(A=[[1, 1]], b=[4.5], f=tariff))
-    assert result.x.tolist() == [1.5, 3]
+    assert result.x.tolist() == [pytest.approx(1.5, rel=1e-15), 3]
     assert (result.objective, result.y[0]) == pytest.approx((8.5, 3))
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.certify.certificates import farkas_margin, proves_infeasible, proves_unbounded
-from pfgd_cli.certify.feasibility import feasibility
-from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bound_prices
+from pfgd_cli.certify.feasibility import ROUNDING, feasibility
+from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bound_prices, variables_gap
 from pfgd_cli.model.form import Form, Point, form_of
 from pfgd_cli.model.options import PAPER_METHODS
 from pfgd_cli.model.points import point_of
@@ -126,9 +126,12 @@ def _compare_stated(data: ProblemData, form: Form, result: Result, found: Measur
     activity[form.residual_rows] += found.point.x[form.residual_columns]
     off = abs(_vector(result, "row_activity", m) - activity[:m])
     _require((off <= 1e-10 * found.rows.sizes[:m]).all(), "row_activity is not A x")
-    z = user_bound_prices(data, form, *bound_prices(form, found))
-    size = abs(z) + form.matrix.abs_tdot(abs(found.point.y))[:n] + abs(found.slopes[:n])
-    _require((abs(_vector(result, "z", n) - z) <= 1e-6 * size).all(), "z is not what x and y give")
+    # Whether a bound that is all but reached counts as holding is a matter of rounding, so either z will do there.
+    z, size = _vector(result, "z", n), form.matrix.abs_tdot(abs(found.point.y))[:n] + abs(found.slopes[:n])
+    gaps = variables_gap(form, found) / 4, 2 * found.gap + ROUNDING
+    readings = (user_bound_prices(data, form, *bound_prices(form, found, gap)) for gap in gaps)
+    strict, loose = (abs(z - reading) <= 1e-6 * (size + abs(reading)) for reading in readings)
+    _require((strict | loose).all(), "z is not what x and y give")
 
 
 def _whole_ray(form: Form, ray: Array) -> Array:

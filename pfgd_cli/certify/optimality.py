@@ -107,14 +107,19 @@ def _price_resolution(form: Form, price_size: Array, reach: Array) -> Array:
     return form.matrix.abs_tdot(np.nan_to_num(resolution, posinf=0))
 
 
-def bound_prices(form: Form, found: Measure) -> tuple[Array, Array]:
-    """The change of the optimum per unit increase of each lower and each upper bound."""
+def variables_gap(form: Form, found: Measure) -> float:
+    """Amply the part of the gap that is neither the rows' nor rounding."""
+    return max(np.fmin(found.gap, 2 * ratio(form.comm.sum(found.losses.sum()), found.scale)) - ROUNDING / 10, 0)
+
+
+def bound_prices(form: Form, found: Measure, gap: float) -> tuple[Array, Array]:
+    """The change of the optimum per unit increase of each lower and each upper bound that is within `gap` of x."""
     slopes = np.where(np.isfinite(found.slopes), found.slopes, 0.0)
     first, last = slopes[: form.n], slopes[: form.n].copy()
     for owners, span in form.pieces.layers:
         last[owners] = slopes[span]
     # Where the bound is far away, a slope is an error of the prices, and no price itself.
-    x, near = found.point.x, np.clip(np.sqrt(found.gap), 1e-12, 0.1)
+    x, near = found.point.x, np.clip(np.sqrt(gap), 1e-12, 0.1)
     size = np.minimum(form.upper - form.lower, np.maximum(abs(x), ratio(near * found.scale, abs(first) + abs(last))))
     at_lower, at_upper = x - form.lower <= near * size, form.upper - x <= near * size
     return np.maximum(first, 0) * at_lower, np.minimum(last, 0) * at_upper

@@ -6,7 +6,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.certify.cleaning import best_measure
-from pfgd_cli.certify.optimality import Measure, bound_prices
+from pfgd_cli.certify.optimality import Measure, bound_prices, variables_gap
 from pfgd_cli.engine.diagnosis import Diagnosis, Proof
 from pfgd_cli.engine.watch import Stopped, Watch
 from pfgd_cli.methods.choice import method_named
@@ -69,7 +69,7 @@ class Run:
             self._remarks[:] = [remark for remark in self._remarks if "prices" not in remark]
             if found and self._running_away(found.point.x):
                 self._remarks.append("some variables keep growing, so the optimum may be approached but never reached")
-        prices = bound_prices(self._form, found) if found else None
+        prices = bound_prices(self._form, found, variables_gap(self._form, found)) if found else None
         return Outcome(status, name, self._watch.iterations, found, prices, proof, self._remarks)
 
     def _follow(self, name: str, start: Point | None, only: bool) -> Proof | None:
