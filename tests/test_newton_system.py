@@ -12,6 +12,7 @@ from pfgd_cli.linalg.heads import DenseHead
 from pfgd_cli.linalg.local import Curvature
 from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs
 from pfgd_cli.linalg.pivoted import PivotedSystem
+from pfgd_cli.linalg.schur import Schur, by_solves
 from pfgd_cli.linalg.system import NewtonSystem
 from pfgd_cli.parallel.communicator import Communicator
 
@@ -92,6 +93,25 @@ def test_ramps_under_hourly_rows_take_the_sweep_for_chains():
     system.factor(d)
     assert isinstance(system._local.schur._sweep, ChainSweep)
     assert A @ system.solve(np.zeros(len(d)), rest).dx == pytest.approx(rest, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_sweep_for_chains_matches_plain_solves(seed):
+    """Blocks of uneven lengths, rows in wild units, and neighbours from all but independent to all but equal."""
+    rng, hours, blocks = np.random.default_rng(seed), 41, 60
+    sizes = rng.integers(hours // 2, hours, blocks)
+    ramps = sp.block_diag([sp.eye_array(k, hours, k=1) - sp.eye_array(k, hours) for k in sizes])
+    ramps = sp.diags_array(10 ** rng.uniform(-9, 9, sizes.sum())) @ ramps
+    d = sp.diags_array(10 ** rng.uniform(-4, 2, hours * blocks) * 1e-30 ** (rng.random(hours * blocks) < 0.3 * seed))
+    matrix = ramps @ d @ ramps.T
+    lower = sp.tril(matrix + 1e-3 * sp.diags_array(matrix.diagonal()), format="csr").tocoo()
+    local = factors.Banded(lower.row.astype(int), lower.col.astype(int), sizes.sum())
+    assert local.factor(lower.data)
+    links = sp.csc_array(sp.hstack([sp.eye_array(hours)] * blocks) @ d @ ramps.T)
+    schur, wanted = Schur(local), by_solves(local, links)
+    found, scale = schur(links), np.sqrt(wanted.diagonal() + 1e-300)
+    assert isinstance(schur._sweep, ChainSweep)
+    assert found / scale / scale[:, None] == pytest.approx(wanted / scale / scale[:, None], abs=1e-11)
 
 
 def test_the_pivoted_system_of_a_wide_matrix_eliminates_most_columns():

@@ -22,14 +22,15 @@ class ChainSweep:
         self._local, self._m, length, blocks = local, m, int(sizes.max()), len(starts)
         block, position = np.repeat(np.arange(blocks), sizes), np.arange(local.size) - np.repeat(starts, sizes)
         kinds, kind = numbered(position[rows] * m + border, length * m)
-        self.suits = len(kinds) <= 4 * length and max(len(kinds), length) * blocks <= 4 * len(rows)
+        widest = np.bincount(kinds // (m * STRETCH), minlength=1).max()
+        self.suits = widest <= 4 * STRETCH and max(widest / STRETCH, 1) * length * blocks <= 4 * len(rows)
         if not self.suits:
             return
         # Padding gives every stretch equally many kinds, and every block equally many positions.
         stretches, (position, linked) = -(-length // STRETCH), np.divmod(kinds, m)
         stretch = position // STRETCH
         slot = np.arange(len(kinds)) - np.searchsorted(stretch, stretch)
-        self._at = np.repeat(np.arange(stretches)[:, None] * STRETCH, slot.max(initial=0) + 1, axis=1)
+        self._at = np.repeat(np.arange(stretches)[:, None] * STRETCH, widest, axis=1)
         self._at[stretch, slot] = position
         self._places = (stretch * self._at.shape[1] + slot)[kind] * blocks + block[rows]
         self._grid = np.minimum(starts + np.arange(stretches * STRETCH)[:, None], starts + sizes - 1)
