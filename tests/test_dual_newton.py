@@ -86,6 +86,14 @@ def test_trimmed_weights_agree_with_the_barrier_path(kind, threads, monkeypatch)
     assert result.x == pytest.approx(wanted.x, rel=1e-4)
 
 
+def test_rows_are_not_called_dependent_because_the_start_is_lopsided():
+    rng = np.random.default_rng(1)
+    A = rng.normal(size=(3, N))
+    keys = {"A": A, "b": A @ rng.uniform(size=N), "bounds": {"upper": 1}}
+    keys["f"] = [{"type": "linear", "weight": rng.normal(size=N)}, {"type": "entropy", "weight": 0.01}]
+    assert "dependent" not in run(keys)[0].message
+
+
 def test_a_warm_start_needs_one_factorization():
     keys = trimmed(3, "entropy")
     earlier = run(keys)[0]

@@ -7,7 +7,8 @@ from scipy.optimize import linprog
 
 from pfgd_cli import Problem, solve
 from pfgd_cli.certify.check import check
-from pfgd_cli.methods import screening, working_set
+from pfgd_cli.engine import running
+from pfgd_cli.methods import rough, screening, working_set
 from pfgd_cli.prepare import structure
 from pfgd_cli.studies.families import generate
 
@@ -18,7 +19,7 @@ M, N = 40, 3000
 def parts(monkeypatch):
     """Small problems are screened too. Lists how many columns each run of Newton's method was given."""
     sizes, part = [], working_set._part
-    monkeypatch.setattr(working_set, "LEAST_COST", 0)
+    monkeypatch.setattr(screening, "LEAST_COST", 0)
     monkeypatch.setattr(working_set, "_part", lambda task, x, keep: sizes.append(keep.sum()) or part(task, x, keep))
     return sizes
 
@@ -32,7 +33,7 @@ def solved(keys, status="optimal", **options):
 
 
 def unscreened(keys, monkeypatch):
-    monkeypatch.setattr(working_set, "LEAST_COST", np.inf)
+    monkeypatch.setattr(screening, "LEAST_COST", np.inf)
     return solved(keys)
 
 
@@ -76,6 +77,22 @@ def test_screening_changes_nothing(family, threads, parts, monkeypatch):
     assert result.x == pytest.approx(wanted.x, abs=1e-4)
 
 
+def without_hints_of_size():
+    """Only the rows' sides tell how large x is, and only the first share counts those."""
+    rng = np.random.default_rng(0)
+    A = sp.random_array((3, N), density=2 / 3, rng=rng, format="csc")
+    costs = [{"type": "linear", "weight": rng.uniform(size=N)}, {"type": "exp", "weight": 0.05}]
+    return {"A": A, "b": 0.1 * A.sum(axis=1), "bounds": {"lower": 0, "upper": 1}, "f": costs}
+
+
+def test_all_shares_find_the_same_units_and_the_serial_answer(monkeypatch):
+    wanted, seen, units_of = solved(without_hints_of_size()), [], running.units_of
+    monkeypatch.setattr(structure, "LEAST_SHARE", 100)
+    monkeypatch.setattr(running, "units_of", lambda form: seen.append(units := units_of(form)) or units)
+    assert solved(without_hints_of_size(), threads=2).objective == pytest.approx(wanted.objective, rel=1e-9)
+    assert seen[0].rows.tolist() == seen[1].rows.tolist()
+
+
 def test_screening_does_not_depend_on_units(parts):
     keys, rng = packing(0), np.random.default_rng(1)
     r, s, c = 10 ** rng.uniform(-12, 12, M), 10 ** rng.uniform(-12, 12, N), 1e45
@@ -89,27 +106,27 @@ def test_screening_does_not_depend_on_units(parts):
     assert parts and parts[-1] < N / 2
 
 
-@pytest.mark.parametrize("family", ["transport", "matching"])
-def test_columns_left_out_wrongly_come_back(family, parts, monkeypatch):
+@pytest.mark.parametrize(("family", "rounds"), [("transport", 2), ("matching", 1)])
+def test_columns_left_out_wrongly_come_back(family, rounds, parts, monkeypatch):
     keys, part = generate(family, 0.04, 1), working_set._on_columns
     wanted = solved(keys)
     largest = np.argsort(wanted.x)[-3:]
 
-    def careless(method, task, screen, keep):
+    def careless(method, task, point, keep):
         if len(parts) == 0:
-            keep[largest], screen.x[largest], screen._side[largest] = False, 0, -1
-        return part(method, task, screen, keep)
+            keep[largest], point.x[largest], point._side[largest] = False, 0, -1
+        return part(method, task, point, keep)
 
     parts.clear()
     monkeypatch.setattr(working_set, "_on_columns", careless)
     assert solved(keys).x == pytest.approx(wanted.x, abs=1e-8)
-    assert parts[1] > parts[0]
+    assert len(parts) == rounds and parts == sorted(set(parts))  # after one round, it took all the columns
 
 
 def test_a_useless_screening_only_costs_time(monkeypatch):
     rng, keys = np.random.default_rng(2), packing(1)
     noise = lambda model, *_: (np.zeros(len(model.gain)), rng.normal(size=len(model.rest)))  # noqa: E731
-    monkeypatch.setattr(screening, "halpern_steps", noise)
+    monkeypatch.setattr(rough, "halpern_steps", noise)
     assert solved(keys).objective == pytest.approx(by_highs(keys).fun, rel=1e-9)
 
 

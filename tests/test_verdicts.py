@@ -9,9 +9,11 @@ from mixes import random_mix
 from pfgd_cli import Problem, solve
 from pfgd_cli.certify.check import check
 from pfgd_cli.certify.cleaning import best_measure
+from pfgd_cli.certify.optimality import measure
 from pfgd_cli.model.form import Point, form_of
 from pfgd_cli.model.points import point_of
 from pfgd_cli.model.problem import data_of
+from pfgd_cli.parallel.threads import run_shares
 
 
 def measured(keys, x, y, tol=1e-6):
@@ -181,3 +183,14 @@ def test_an_unbalanced_flow_with_stand_in_limits(seed):
     b, cost = A @ rng.lognormal(size=120) + 0.005 * np.eye(30)[0], {"type": "linear", "weight": rng.integers(0, 9, 120)}
     result = solve(Problem(A=A, b=b, bounds={"lower": 0, "upper": 1e15}, f=cost))
     assert sum(item["change"] for item in result.conflict) == pytest.approx(-0.005, rel=1e-4)
+
+
+def test_shares_cannot_each_prove_their_part_with_prices_of_their_own():
+    """x = (3, 1) minimizes x² / 2 at the prices 3 and 1, and meets x₁ + x₂ = 4. But the optimum is (2, 2)."""
+    form = form_of(data_of(Problem(A=[[1, 1]], b=[4], f={"type": "quadratic"})))
+
+    def gap(comm):
+        own = np.array([3.0 - 2 * comm.rank])
+        return measure(form.share(slice(comm.rank, comm.rank + 1), np.arange(1), 1, comm), Point(own, own), 1e-6).gap
+
+    assert min(run_shares(gap, 2, 1)) >= 1 / 5

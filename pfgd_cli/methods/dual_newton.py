@@ -71,7 +71,7 @@ def dual_newton(task: Task) -> Iterator[Iterate]:
     form, system = task.form, NewtonSystem(task.form.matrix, task.form.shared, task.form.comm)
     y = task.start.y if task.start else np.zeros(form.m)
     at = _Response(task, y, form.matrix.tdot(y) if task.start else np.zeros(form.n)).with_rows()
-    length, earlier = 0.0, [np.inf] * 4
+    length, earlier, remarks = 0.0, [np.inf] * 4, len(task.remarks)
     for iteration in range(MOST_ITERATIONS):
         total, magnitude = form.totals(at.x)
         objective, stuck = total + form.constant, at.residual > earlier[-1] / 2
@@ -85,11 +85,11 @@ def dual_newton(task: Task) -> Iterator[Iterate]:
             return
         earlier.append(at.residual)
         system.factor(d := at.rates(), None, 1e-10)
-        if not iteration:
-            note_dependence(task, system.dependent)
-            if rescaled := _rescaled(task, system, at):
-                length, at = 1.0, rescaled
-                continue
+        del task.remarks[remarks:]  # only the last factorization tells of the answer
+        note_dependence(task, system.dependent)
+        if not iteration and (rescaled := _rescaled(task, system, at)):
+            length, at = 1.0, rescaled
+            continue
         before = np.inf
         while before == np.inf or EXACT < at.residual < before / 10:  # the factor serves as long as it does so well
             before, (length, at) = at.residual, _searched(form, at, system.prices(at.rest), d)

@@ -23,8 +23,10 @@ SUSPECT_AFTER, GIVE_UP_AFTER = 8, 30  # iterations without progress
 def newton(task: Task) -> Iterator[Iterate]:
     """Each shortcut that the structure allows is tried first, and left if it does not finish."""
     if suits_dual_newton(task.form):
+        remarks = len(task.remarks)
         with suppress(SingularSystem):
             yield from dual_newton(task)
+        del task.remarks[remarks:]
     yield from on_working_set(_follow_path, task)
 
 

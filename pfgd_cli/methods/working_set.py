@@ -12,74 +12,66 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.methods.iterate import Iterate, Method, Task
-from pfgd_cli.methods.screening import Screen, newton_cost
-from pfgd_cli.model.form import Form, Point, Units
+from pfgd_cli.methods.rough import RoughPoint
+from pfgd_cli.methods.screening import Screening
+from pfgd_cli.model.form import Point, Units
 
-LEAST_COST = 2.5e6  # nanoseconds for an iteration, below which screening is no faster
 MOST_KEPT = 0.7  # of the columns
-ROUNDS = 2
+ROUNDS, FEW = 2, 0.02  # a second round follows only if the first missed at most this share of its columns
 
 
 def on_working_set(method: Method, task: Task) -> Iterator[Iterate]:
     """The method's iterates for the whole task. One that is not wide, sparse and separable goes to it as it is."""
-    if _is_wide(task.form):
-        yield from _rounds(method, task)
+    if (screening := Screening(task.form)).suits:
+        yield from _rounds(method, task, screening)
     yield from method(task)
 
 
-def _is_wide(form: Form) -> bool:
-    rows, apart = form.counted.stop - form.counted.start, bool(form.blocks or form.matrix.head)
-    columns, rows, apart = form.comm.sums(form.n, rows, apart)
-    return bool(columns >= 3 * rows > 0 and not apart and newton_cost(form) >= LEAST_COST)
-
-
-def _rounds(method: Method, task: Task) -> Iterator[Iterate]:
-    form, remarks, screen = task.form, len(task.remarks), Screen(task)
-    if not (yield from screen.stages()):
+def _rounds(method: Method, task: Task, screening: Screening) -> Iterator[Iterate]:
+    form, remarks, rough = task.form, len(task.remarks), RoughPoint(task)
+    if not rough.can_move or not (yield from screening.stages(rough, bool(task.start))):
         return
-    # A rough point is a worse start than none, until its active pieces have all but settled.
-    settled = screen.flips <= (0.12 if screen.gives_start else 1e-3) * screen.active
-    start = Point(screen.x, screen.y) if settled else None
-    keep = form.pieces.sums(screen.nearest(screen.margins, screen.wanted), np.logical_or)
+    start = Point(rough.x, rough.y) if screening.is_good_start(rough) else None
+    keep = form.pieces.sums(screening.kept(rough), np.logical_or)
     for _ in range(ROUNDS):
         kept, columns = form.comm.sums(np.count_nonzero(keep), form.n)
         if not 0 < kept <= MOST_KEPT * columns:
             break
-        end = yield from _on_columns(method, replace(task, start=start), screen, keep)
+        end = yield from _on_columns(method, replace(task, start=start), rough, keep)
         del task.remarks[remarks:]
-        if end is None:
+        if end is None or end.suspect:
             break
-        margins = screen.margins_at(end.point.y)
-        if _strays(screen, keep, margins):
-            keep = keep | form.pieces.sums(screen.nearest(margins, 2 * kept), np.logical_or)
-        elif start is None:
+        margins = rough.margins_at(end.point.y)
+        if not 0 < _strays(rough, keep, margins) <= FEW * kept:
             break
-        start = end.point if start and end.gap < 1e-3 and not end.suspect else None
+        keep = keep | form.pieces.sums(rough.nearest(margins, 2 * kept), np.logical_or)
+        start = start and end.point
 
 
-def _on_columns(method: Method, task: Task, screen: Screen, keep: Array) -> Generator[Iterate, None, Iterate | None]:
+def _on_columns(method: Method, task: Task, rough: RoughPoint, keep: Array) -> Generator[Iterate, None, Iterate | None]:
     """Returns the iterate at which the method stalled, or at which a resting variable was found to want to move."""
     kept, last = np.flatnonzero(keep), None
 
     def whole(point: Point) -> Point:
-        x = screen.x.copy()
+        x = rough.x.copy()
         x[kept] = point.x
         return Point(x, point.y)
 
     def polished(iterate: Iterate) -> Iterator[Point]:
         return map(whole, iterate.polish() if iterate.polish else ())
 
-    for iterate in method(_part(task, screen.x, keep)):
+    for iterate in method(_part(task, rough.x, keep)):
         last = replace(iterate, point=whole(iterate.point), polish=iterate.polish and partial(polished, iterate))
         late = iterate.ready or iterate.gap < 1e-4  # earlier prices often overshoot for a step or two
-        if iterate.suspect or late and _strays(screen, keep, screen.margins_at(iterate.point.y)):
+        if iterate.suspect or late and _strays(rough, keep, rough.margins_at(iterate.point.y)):
             break
         yield last
     return last
 
 
-def _strays(screen: Screen, keep: Array, margins: Array) -> bool:
-    return screen.form.comm.any((margins < 0) & ~screen.form.pieces.spread(keep))
+def _strays(rough: RoughPoint, keep: Array, margins: Array) -> int:
+    """How many of the pieces that were left out would move."""
+    return rough.form.comm.sum(np.count_nonzero((margins < 0) & ~rough.form.pieces.spread(keep)))
 
 
 def _part(task: Task, x: Array, keep: Array) -> Task:

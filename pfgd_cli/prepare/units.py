@@ -123,7 +123,7 @@ def _consensus(form: Form, hints: list[tuple], size: int, common: int, largest: 
     log, label = np.concatenate(logs), np.concatenate(labels)
 
     def mean(weights: Array) -> Array:
-        sums = np.array([np.bincount(label, values, size) for values in (weights * log, weights)])
+        sums = np.array([np.bincount(label, values, size) for values in (weights * log, weights)], float)
         sums[:, :common] = form.comm.sum(sums[:, :common])
         return sums[0] / sums[1]
 
