@@ -59,7 +59,7 @@ class PivotedSystem:
 def _weakest(rows: Any, hessian: Any, curvature: Curvature | None) -> Array:
     """Of a wide matrix, the columns that move its rows least. In the LU, so many would fill it beyond all memory."""
     m, n = rows.shape
-    if n <= 8 * m + 2000:
+    if n <= (3 if m <= 2500 else 8) * m + 2000:  # among many rows, eliminating columns can fill more than it saves
         return np.zeros(0, int)
     leverage = rows.power(2).sum(axis=0) / hessian.diagonal()
     needed = dense_columns(np.diff(rows.tocsc().indptr), m)
