@@ -5,10 +5,10 @@ between j and k. That is a ratio of running products, so the sum over all the bl
 """
 
 import numpy as np
-from scipy.linalg import blas
 
 from pfgd_cli.arrays import Array, compact, numbered
 from pfgd_cli.linalg.factors import Banded
+from pfgd_cli.linalg.tridiagonal import inverse_diagonal
 
 STRETCH, LEAST_CORRELATION = 12, 1e-17  # so many positions share a running product, which then cannot underflow
 
@@ -65,11 +65,9 @@ class ChainSweep:
         return half + half.T
 
     def _inverse(self) -> tuple[Array, Array]:
-        """√σ, and each row's correlation with the one before it, from σ_i = 1 / d_i + l_i² σ_(i+1)."""
-        local = self._local
-        below, band = local.multipliers[0], np.zeros((local.size, 2))
-        np.multiply(below, -below, out=band[1:, 0])
-        roots = np.sqrt(blas.dtbsv(1, band.T, 1 / local.pivots, diag=1, overwrite_x=1))
+        """√σ, and each row's correlation with the one before it."""
+        below = self._local.multipliers[0]
+        roots = np.sqrt(inverse_diagonal(self._local.pivots, below))
         correlations = np.append(0.0, -below * roots[1:] / roots[:-1])
         correlations[np.flatnonzero(abs(correlations) < LEAST_CORRELATION)] = LEAST_CORRELATION
         return roots.take(self._grid), correlations.take(self._grid)

@@ -149,7 +149,7 @@ class NewtonSystem:
     def _refined(self, step: Step, remainder: Array, weights: Array) -> Step:
         """Generalized conjugate residuals on the unshifted matrix, with the factorization as the preconditioner."""
         comm, once = self._comm, slice(self._shared if self._comm.rank else 0, None)
-        basis: list[tuple[Array, Array, Array, Array]] = []
+        basis: list[tuple[tuple[Array, ...], float]] = []  # with their squared lengths
         stalls = 0
         while True:
             weighted = weights * remainder
@@ -162,18 +162,17 @@ class NewtonSystem:
             dx, of_kept = self._movement(unknowns)
             image = self._image(dx, unknowns, of_kept)
             seen = weights * image
-            for other_seen, other_image, other_dx, other_unknowns in basis:
-                overlap = comm.sum(seen[once] @ other_seen[once])
-                seen, image = seen - overlap * other_seen, image - overlap * other_image
-                dx, unknowns = dx - overlap * other_dx, unknowns - overlap * other_unknowns
+            for earlier, length in basis:
+                overlap = comm.sum(seen[once] @ earlier[0][once]) / length
+                for mine, other in zip((seen, image, dx, unknowns), earlier, strict=True):
+                    mine -= overlap * other
             square, along, before = comm.sums(
                 *(u[once] @ v[once] for u, v in ((seen, seen), (seen, weighted), (weighted, weighted)))
             )
             if not along**2 > 1e-3 * square * before:
                 return step
             stalls += along**2 < 0.3 * square * before
-            length = np.sqrt(square)
-            basis.append((seen / length, image / length, dx / length, unknowns / length))
+            basis.append(((seen, image, dx, unknowns), square))
             remainder = remainder - along / square * image
             step.dx += along / square * dx
             step.unknowns += along / square * unknowns

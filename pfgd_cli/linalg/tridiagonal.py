@@ -18,11 +18,16 @@ def _routine(name: str) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (signature.count(b",") + 1))(address(capsule, signature))
 
 
-def _call(name: str, *arguments: int | Array) -> bool:
+def _pointer(value: int | bytes | Array) -> Any:
+    if isinstance(value, int):
+        return ctypes.byref(ctypes.c_int(value))
+    return value if isinstance(value, bytes) else value.ctypes.data
+
+
+def _call(name: str, *arguments: int | bytes | Array) -> bool:
     """Arrays must be of doubles, in Fortran's order. True if the routine succeeds."""
     info = ctypes.c_int()
-    pointers = (ctypes.byref(ctypes.c_int(a)) if isinstance(a, int) else a.ctypes.data for a in arguments)
-    _routine(name)(*pointers, ctypes.byref(info))
+    _routine(name)(*map(_pointer, arguments), ctypes.byref(info))
     return not info.value
 
 
@@ -36,3 +41,11 @@ def solve_tridiagonal(pivots: Array, multipliers: Array, right: Array) -> Array:
     solution = np.array(right, float, order="F")
     _call("dpttrs", len(pivots), solution.size // len(pivots), pivots, multipliers, solution, len(pivots))
     return solution
+
+
+def inverse_diagonal(pivots: Array, multipliers: Array) -> Array:
+    """The diagonal σ of the matrix's inverse, from σ_i = 1 / d_i + l_i² σ_(i+1)."""
+    size, band, sigma = len(pivots), np.zeros((len(pivots), 2)), 1 / pivots
+    np.multiply(multipliers, -multipliers, out=band[1:, 0])
+    _call("dtbtrs", b"U", b"N", b"U", size, 1, 1, band, 2, sigma, size)
+    return sigma
