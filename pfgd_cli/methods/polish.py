@@ -24,11 +24,13 @@ def polish(state: Interior, holds: Array, row_sizes: Array) -> Iterator[Point]:
         holds = holds & (bounds.weights == 0)
     side = np.sign(bounds.add(np.zeros(pieces.size), np.where(holds, state.stiffness, 0.0)))  # 1: lower, -1: upper
     apex, base = _at_apex(state)
+    # Among many local rows, pinning leaves some dependent, and the border magnifies the rounding in their pivots.
+    shift = 1e-11 if state.form.shared and comm.sum(state.form.m - state.form.shared) > 1000 else 1e-13
     for guess in range(GUESSES):
         pinned = (side != 0) | apex
         v = np.where(side > 0, pieces.lower, np.where(side < 0, pieces.upper, base))
         try:
-            state.factor(_free_theta(state, pinned), least_shift=1e-13)
+            state.factor(_free_theta(state, pinned), least_shift=shift)
         except SingularSystem:
             return
         solved = _solve_free(state, v, pinned, row_sizes)
