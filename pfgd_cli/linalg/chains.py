@@ -32,13 +32,13 @@ class ChainSweep:
         slot = np.arange(len(kinds)) - np.searchsorted(stretch, stretch)
         self._at = np.repeat(np.arange(stretches)[:, None] * STRETCH, widest, axis=1)
         self._at[stretch, slot] = position
-        self._places = (stretch * self._at.shape[1] + slot)[kind] * blocks + block[rows]
+        self._places = (stretch * widest + slot)[kind] * blocks + block[rows]
         self._grid = np.minimum(starts + np.arange(stretches * STRETCH)[:, None], starts + sizes - 1)
         self._later = (np.sign(self._at[:, :, None] - self._at[:, None]) + 1) / 2  # links at one position meet twice
         self._folds = []  # for each stretch, its border rows, and the matrix that adds up its kinds by those
         for own in np.split(linked, np.searchsorted(stretch, np.arange(1, stretches))):
             targets = np.unique(own)
-            fold = np.zeros((len(targets), self._at.shape[1]))
+            fold = np.zeros((len(targets), widest))
             fold[np.searchsorted(targets, own), np.arange(len(own))] = 1
             self._folds.append((compact(targets), fold, targets.max(initial=-1) + 1))
 

@@ -70,10 +70,6 @@ class Coupling:
         """diag(A D Aᵀ)."""
         return self._combined(self._mapped(np.square), d, lambda head, d: head.mapped_dot(np.square, d), 0)
 
-    def squares_tdot(self, weights: Array) -> Array:
-        """diag(Aᵀ W A)."""
-        return self._combined(self._mapped(np.square).T, weights, lambda head, y: head.mapped_tdot(np.square, y), 1)
-
     def column_maxima(self, weights: Array) -> Array:
         """max over i of |A_ij| weights_i."""
         largest, weighted = np.zeros(self.shape[1]), abs(self.sparse.data)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.arrays import Array, count, ratio
 from pfgd_cli.certify.optimality import gap_scale
 from pfgd_cli.linalg.system import NewtonSystem
 from pfgd_cli.methods.iterate import Iterate, Task, note_dependence
@@ -28,7 +28,7 @@ def suits_dual_newton(form: Form) -> bool:
         unfit = unfit or not isinstance(term, Entropy | Quadratic) or not (term.weight > 0).all()
         terms[index] += 1
     unfit = unfit or bool(((terms != 1) & (pieces.lower < pieces.upper)).any())
-    columns, rows, misfits = form.comm.sums(form.n, form.counted.stop - form.counted.start, unfit)
+    columns, rows, misfits = form.comm.sums(form.n, count(form.counted), unfit)
     return bool(columns >= max(10 * rows, LEAST_COLUMNS) and rows and not misfits)
 
 

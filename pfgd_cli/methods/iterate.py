@@ -24,7 +24,7 @@ class Task:
 
 
 def note_dependence(task: Task, dependent: bool) -> None:
-    """What the first factorization has shown of the rows."""
+    """What a factorization has shown of the rows."""
     if dependent and not any("dependent" in remark for remark in task.remarks):
         where = " over the variables in play" * bool(task.start or np.ndim(task.resting))
         task.remarks.append(f"some rows are dependent{where}, so y is one valid choice of prices among many")

@@ -7,7 +7,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from pfgd_cli.arrays import Array
+from pfgd_cli.arrays import Array, count
 from pfgd_cli.methods.iterate import Iterate
 from pfgd_cli.methods.rough import RoughPoint
 from pfgd_cli.model.form import Form
@@ -21,7 +21,7 @@ class Screening:
     """Its costs are rough nanoseconds, and its counts are over all shares."""
 
     def __init__(self, form: Form) -> None:
-        rows, apart = form.counted.stop - form.counted.start, bool(form.blocks or form.matrix.head)
+        rows, apart = count(form.counted), bool(form.blocks or form.matrix.head)
         counts = form.comm.sums(form.n, rows, form.matrix.entries, apart, len(form.pieces.smooth.terms))
         self._columns, self._rows, self._entries, apart, self._curved = counts
         self._border, self._length = form.shared, self._entries / max(self._columns, 1)
