@@ -17,10 +17,10 @@ from benchmarks import judge
 from benchmarks.model import Model
 from benchmarks.peers import PEERS, UNSUPPORTED
 from pfgd_cli import Problem
+from pfgd_cli.app.families import generate
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats.problem_writer import save
 from pfgd_cli.formats.solution_reader import read_solution
-from pfgd_cli.studies.families import generate
 
 ROOT = Path(__file__).parent.parent
 PFGD = (sys.executable, "-m", "pfgd_cli")

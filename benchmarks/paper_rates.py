@@ -6,21 +6,21 @@ from itertools import islice
 import numpy as np
 
 from pfgd_cli import Problem
-from pfgd_cli.blocks.box import Box
-from pfgd_cli.blocks.dual import Evaluation, SmoothedDual
-from pfgd_cli.methods import literal
-from pfgd_cli.methods.as_printed import LocalNorms
-from pfgd_cli.methods.quasi_newton import QuasiNewtonSteps
-from pfgd_cli.model.form import form_of
+from pfgd_cli.methods.smoothed_dual import literal
+from pfgd_cli.methods.smoothed_dual.as_printed import LocalNorms
+from pfgd_cli.methods.smoothed_dual.box import Box
+from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
+from pfgd_cli.methods.smoothed_dual.lbfgs import QuasiNewtonSteps
 from pfgd_cli.model.problem import data_of
-from pfgd_cli.prepare.lift import lift
-from pfgd_cli.prepare.units import units_of
+from pfgd_cli.presolve.lift import lift
+from pfgd_cli.standard.form import form_of
+from pfgd_cli.standard.scaling import scaling_of
 
 
 def dual_of(problem: Problem) -> SmoothedDual:
     form = form_of(data_of(problem))
-    lifted = lift(form, units_of(form), presolved=False)
-    return SmoothedDual(lifted.form, lifted.units, Box(lifted.form, lifted.units, farthest=np.inf))
+    lifted = lift(form, scaling_of(form), presolved=False)
+    return SmoothedDual(lifted.form, lifted.scaling, Box(lifted.form, lifted.scaling, farthest=np.inf))
 
 
 def minimum(dual: SmoothedDual, t: float) -> Evaluation:

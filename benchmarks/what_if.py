@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.contest import PFGD, Settings, run_process
 from benchmarks.page import figure, table
 from pfgd_cli import Problem, Result, solve
-from pfgd_cli.studies.families import generate
+from pfgd_cli.app.families import generate
 
 WORKLOADS = ("calibration", "dispatch", "exp_l1")
 _VALUES = 20

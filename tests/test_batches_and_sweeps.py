@@ -7,9 +7,9 @@ import pytest
 from command_line import INFEASIBLE, SPLIT, UNBOUNDED, csv_lines, files, json_lines, pfgd, write
 from pytest import approx
 
+from pfgd_cli.app.batch import distinct_stems
+from pfgd_cli.app.sweep import Sweep
 from pfgd_cli.formats.solution_reader import read_solution
-from pfgd_cli.studies.batch import distinct_stems
-from pfgd_cli.studies.sweep import Sweep
 
 # With A = I, the lasso shrinks each entry of b towards 0 by gamma.
 TARGETS = np.array([3, -1.5, 0.5])

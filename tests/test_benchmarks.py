@@ -11,8 +11,8 @@ from benchmarks import judge, page
 from benchmarks.contest import Settings, contest, run_process
 from benchmarks.model import Model
 from pfgd_cli import load, solve
+from pfgd_cli.app.families import FAMILIES
 from pfgd_cli.model.problem import data_of
-from pfgd_cli.studies.families import FAMILIES
 
 SMALL = {"basis_pursuit": ["--rows", 40, "--columns", 100], "exp_l1": ["--rows", 30, "--columns", 200]}
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from pfgd_cli import Problem, solve
 from pfgd_cli.certify.check import check
 from pfgd_cli.methods import dual_newton
-from pfgd_cli.prepare import structure
+from pfgd_cli.standard import layout as structure
 
 N = 6000
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.special import expit
 
 from pfgd_cli import CustomTerm, InputError, Problem, solve
-from pfgd_cli.model.expressions import ARITHMETIC, parse
+from pfgd_cli.model.formulas.expressions import ARITHMETIC, parse
 from pfgd_cli.model.problem import data_of
 
 INF = np.inf

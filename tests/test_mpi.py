@@ -17,12 +17,12 @@ from mixes import random_mix
 from pytest import approx
 
 from pfgd_cli import Problem, load, solve
+from pfgd_cli.app.families import generate
 from pfgd_cli.certify.check import check
 from pfgd_cli.formats.cutting import Cutter
 from pfgd_cli.formats.problem_writer import save
 from pfgd_cli.formats.solution_reader import read_solution
 from pfgd_cli.model.options import METHODS
-from pfgd_cli.studies.families import generate
 
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}")
 ENDLESS = ("--method", "gradient", "--tol", "1e-12", "--max-iter", "100000000")
@@ -214,7 +214,7 @@ def test_a_full_disk_while_the_solution_is_gathered_leaves_the_old_one():
     write("x.h5", "old")
     limit = """
 import resource, signal
-from pfgd_cli.studies.outputs import Outputs
+from pfgd_cli.app.outputs import Outputs
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 write = Outputs.write
 Outputs.write = lambda *given: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)) or write(*given)

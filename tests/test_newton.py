@@ -7,10 +7,10 @@ from mixes import oracle, random_mix
 from scipy.optimize import linprog
 
 from pfgd_cli import InputError, Problem, solve
+from pfgd_cli.app.families import generate
 from pfgd_cli.certify.check import check
 from pfgd_cli.engine import describe
-from pfgd_cli.prepare import structure
-from pfgd_cli.studies.families import generate
+from pfgd_cli.standard import layout as structure
 
 
 def solved(keys, **options):

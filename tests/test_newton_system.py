@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from pfgd_cli.kkt.chains import ChainSweep
+from pfgd_cli.kkt.local import Curvature
+from pfgd_cli.kkt.pivoted import PivotedSystem
+from pfgd_cli.kkt.schur import Schur, by_solves
+from pfgd_cli.kkt.system import NewtonSystem
 from pfgd_cli.linalg import factors
-from pfgd_cli.linalg.chains import ChainSweep
-from pfgd_cli.linalg.coupling import Coupling
 from pfgd_cli.linalg.gram import SparseGram, dense_gram
 from pfgd_cli.linalg.heads import DenseHead
-from pfgd_cli.linalg.local import Curvature
+from pfgd_cli.linalg.operators import ConstraintMatrix
 from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs
-from pfgd_cli.linalg.pivoted import PivotedSystem
-from pfgd_cli.linalg.schur import Schur, by_solves
-from pfgd_cli.linalg.system import NewtonSystem
 from pfgd_cli.parallel.communicator import Communicator
 
 N = 720
@@ -61,9 +61,9 @@ def test_steps_match_the_dense_solution(local, border, curved):
     shared = 0 if border == "none" else 20
     top, own = sp.random_array((shared, N), density=0.1, rng=rng), LOCAL_ROWS[local](rng)
     A = sp.vstack([top, own], "csc")
-    matrix = Coupling(A)
+    matrix = ConstraintMatrix(A)
     if border == "head":
-        matrix = Coupling(sp.vstack([sp.csc_array((shared, N)), own], "csc"), DenseHead(top.toarray()))
+        matrix = ConstraintMatrix(sp.vstack([sp.csc_array((shared, N)), own], "csc"), DenseHead(top.toarray()))
     d, push, rest = rng.uniform(0.1, 10, N), rng.normal(size=N), rng.normal(size=A.shape[0])
     curvature, hessian = None, 0
     if curved:
@@ -89,7 +89,7 @@ def test_ramps_under_hourly_rows_take_the_sweep_for_chains():
     A = sp.vstack([sp.kron(np.ones((1, 100)), sp.eye_array(hours), "csr"), sp.kron(sp.eye_array(100), ramp, "csr")])
     A = sp.hstack([A, sp.eye_array(A.shape[0], 2900, k=-hours)], "csc")
     d, rest = 10 ** rng.uniform(-2, 2, A.shape[1]), rng.normal(size=A.shape[0])
-    system = NewtonSystem(Coupling(A), hours, Communicator())
+    system = NewtonSystem(ConstraintMatrix(A), hours, Communicator())
     system.factor(d)
     assert isinstance(system._local.schur._sweep, ChainSweep)
     assert A @ system.solve(np.zeros(len(d)), rest).dx == pytest.approx(rest, abs=1e-8)
@@ -118,7 +118,7 @@ def test_the_pivoted_system_of_a_wide_matrix_eliminates_most_columns():
     rng = np.random.default_rng(6)
     A = sp.random_array((30, 5000), density=0.05, rng=rng, format="csc")
     d, push, rest = 10 ** rng.uniform(-6, 2, 5000), rng.normal(size=5000), rng.normal(size=30)
-    system = PivotedSystem(Coupling(A), np.ones(5000))
+    system = PivotedSystem(ConstraintMatrix(A), np.ones(5000))
     system.factor(d)
     dy = np.linalg.solve((A * d @ A.T).toarray(), rest - A @ push)
     assert system._lu._lu.shape[0] == 90
@@ -129,7 +129,7 @@ def test_refinement_undoes_the_shift_on_dependent_rows():
     rng = np.random.default_rng(2)
     A = rng.normal(size=(5, 30))
     A = np.vstack([A, A[0] + A[1], np.zeros(30)])
-    system, rest = NewtonSystem(Coupling(sp.csc_array(A)), 7, Communicator()), A @ rng.normal(size=30)
+    system, rest = NewtonSystem(ConstraintMatrix(sp.csc_array(A)), 7, Communicator()), A @ rng.normal(size=30)
     system.factor(np.ones(30), least_shift=1e-6)
     assert system.dependent
     assert abs(A @ system.solve(np.zeros(30), rest).dx - rest).max() > 1e-7

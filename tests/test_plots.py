@@ -8,8 +8,8 @@ from command_line import SPLIT, csv_lines, files, pfgd, write
 from pytest import approx
 
 from pfgd_cli import load
+from pfgd_cli.app.plots import draw
 from pfgd_cli.model.problem import data_of
-from pfgd_cli.studies.plots import draw
 
 
 @pytest.fixture(autouse=True)

@@ -6,11 +6,12 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from pfgd_cli import Problem, solve
+from pfgd_cli.app.families import generate
 from pfgd_cli.certify.check import check
-from pfgd_cli.engine import running
-from pfgd_cli.methods import rough, screening, working_set
-from pfgd_cli.prepare import structure
-from pfgd_cli.studies.families import generate
+from pfgd_cli.engine import run as running
+from pfgd_cli.methods import working_set
+from pfgd_cli.methods.pdhg import rough, screening
+from pfgd_cli.standard import layout as structure
 
 M, N = 40, 3000
 
@@ -88,7 +89,7 @@ def without_hints_of_size():
 def test_all_shares_find_the_same_units_and_the_serial_answer(monkeypatch):
     wanted, seen, units_of = solved(without_hints_of_size()), [], running.units_of
     monkeypatch.setattr(structure, "LEAST_SHARE", 100)
-    monkeypatch.setattr(running, "units_of", lambda form: seen.append(units := units_of(form)) or units)
+    monkeypatch.setattr(running, "scaling_of", lambda form: seen.append(units := scaling_of(form)) or units)
     assert solved(without_hints_of_size(), threads=2).objective == pytest.approx(wanted.objective, rel=1e-9)
     assert seen[0].rows.tolist() == seen[1].rows.tolist()
 

@@ -11,10 +11,10 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from benchmarks import paper
 from benchmarks.paper_rates import dual_of
 from pfgd_cli import CustomSet, Problem, solve
+from pfgd_cli.app.families import generate
 from pfgd_cli.linalg.heads import OperatorHead
-from pfgd_cli.methods.quasi_newton import QuasiNewtonSteps
-from pfgd_cli.prepare import structure
-from pfgd_cli.studies.families import generate
+from pfgd_cli.methods.smoothed_dual.lbfgs import QuasiNewtonSteps
+from pfgd_cli.standard import layout as structure
 
 each_method = pytest.mark.parametrize("method", ["gradient", "fast", "switching", "lbfgs"])
 

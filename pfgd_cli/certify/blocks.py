@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
-from pfgd_cli.model.form import Form
 from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet
+from pfgd_cli.standard.form import StandardForm
 
 
 @dataclass
@@ -18,7 +18,7 @@ class BlockForces:
     loss: float = 0.0
 
 
-def block_forces(form: Form, x: Array, normals: list[Array], price: Array | None = None) -> BlockForces:
+def block_forces(form: StandardForm, x: Array, normals: list[Array], price: Array | None = None) -> BlockForces:
     """Any normals give a valid bound: each is first made one that its set or term can exert.
 
     Given the rows' `price`, a user's set takes up all the force that is left on its otherwise free variables.
@@ -51,7 +51,7 @@ def block_forces(form: Form, x: Array, normals: list[Array], price: Array | None
     return found
 
 
-def _absorbing(form: Form, x: Array, price: Array, index: Array, normal: Array) -> Array:
+def _absorbing(form: StandardForm, x: Array, price: Array, index: Array, normal: Array) -> Array:
     pieces = form.pieces
     v = pieces.nearest(x)
     inside = (v == pieces.spread(x)) & (np.isinf(pieces.lower) | np.isinf(pieces.upper))
@@ -78,7 +78,7 @@ def _barrier_loss(block: BarrierSet, members: Array, normal: Array) -> tuple[Arr
     return normal, float(t @ (nu + (beta + np.sqrt(nu)) * beta / (1 - beta)))
 
 
-def set_violation(form: Form, x: Array) -> float:
+def set_violation(form: StandardForm, x: Array) -> float:
     """The worst violation of a ball, relative to its radius. A custom set must hold exactly."""
     worst = 0.0
     for block in form.blocks:

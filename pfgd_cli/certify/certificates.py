@@ -4,15 +4,15 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, times
 from pfgd_cli.certify.optimality import priced_sides
-from pfgd_cli.model.form import Form, Point
 from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet
+from pfgd_cli.standard.form import Point, StandardForm
 
 ETA = 1e-9
 ROUNDS = 30
 
 
-def _prices(form: Form, y: Array, normals: list[Array]) -> tuple[Array, Array]:
+def _prices(form: StandardForm, y: Array, normals: list[Array]) -> tuple[Array, Array]:
     """g = Aᵀy less the balls' normals, with 0 where it is rounding; and the balls' supports."""
     price, size, supports = form.matrix.tdot(y), form.matrix.abs_tdot(abs(y)), [np.zeros(0)]
     for block, normal in zip(form.blocks, normals, strict=True):
@@ -23,7 +23,7 @@ def _prices(form: Form, y: Array, normals: list[Array]) -> tuple[Array, Array]:
     return np.where(abs(price) <= ETA * size, 0.0, price), np.concatenate(supports)
 
 
-def proves_infeasible(form: Form, y: Array, normals: list[Array]) -> bool:
+def proves_infeasible(form: StandardForm, y: Array, normals: list[Array]) -> bool:
     """Farkas: the rows, added with the weights y, ask for more than the bounds and balls can give."""
     if form.comm.any(form.lower > form.upper):
         return True
@@ -31,7 +31,7 @@ def proves_infeasible(form: Form, y: Array, normals: list[Array]) -> bool:
     return bool(margin > ETA * magnitude)
 
 
-def farkas_margin(form: Form, y: Array, normals: list[Array]) -> tuple[float, float]:
+def farkas_margin(form: StandardForm, y: Array, normals: list[Array]) -> tuple[float, float]:
     """By how much they do, and the sum of the magnitudes of that number's parts."""
     y, sides = priced_sides(form, y)
     price, supports = _prices(form, y, normals)
@@ -41,7 +41,7 @@ def farkas_margin(form: Form, y: Array, normals: list[Array]) -> tuple[float, fl
     return margin, magnitude
 
 
-def cleaned_farkas(form: Form, point: Point) -> Point | None:
+def cleaned_farkas(form: StandardForm, point: Point) -> Point | None:
     """The point's prices as a proof of infeasibility, without the dust that spoils it; None if they are none."""
     y = priced_sides(form, point.y)[0]
     for _ in range(ROUNDS):
@@ -58,7 +58,7 @@ def cleaned_farkas(form: Form, point: Point) -> Point | None:
     return None
 
 
-def far_slopes(form: Form) -> tuple[Array, Array, Array]:
+def far_slopes(form: StandardForm) -> tuple[Array, Array, Array]:
     """Each variable's slope at −∞ and at +∞, infinite where it may not go, and where its cost falls forever."""
     pieces, falling = form.pieces, np.zeros(form.n, bool)
     left, right = pieces.slope[: form.n].copy(), pieces.slope[: form.n].copy()
@@ -76,12 +76,12 @@ def far_slopes(form: Form) -> tuple[Array, Array, Array]:
     return np.where(bounded_below, -np.inf, left), np.where(bounded_above, np.inf, right), falling
 
 
-def _blocking_rows(form: Form, ray: Array) -> Array:
+def _blocking_rows(form: StandardForm, ray: Array) -> Array:
     change, allowed = form.activity(ray), ETA * form.row_sizes(ray)
     return (change > allowed) & np.isfinite(form.row_upper) | (change < -allowed) & np.isfinite(form.row_lower)
 
 
-def proves_unbounded(form: Form, ray: Array) -> bool:
+def proves_unbounded(form: StandardForm, ray: Array) -> bool:
     """From any feasible point, the objective falls without limit along the ray."""
     left, right, falling = far_slopes(form)
     parts, curved = [times(np.where(ray > 0, right, left), ray)], False
@@ -98,7 +98,7 @@ def proves_unbounded(form: Form, ray: Array) -> bool:
     return bool(np.isfinite(slope) and (slope < -ETA * magnitude or slowly and slope <= 1e-15 * magnitude))
 
 
-def cleaned_ray(form: Form, ray: Array) -> Array | None:
+def cleaned_ray(form: StandardForm, ray: Array) -> Array | None:
     for _ in range(ROUNDS):
         if proves_unbounded(form, ray):
             return ray

@@ -8,11 +8,11 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.certify.certificates import farkas_margin, proves_infeasible, proves_unbounded
 from pfgd_cli.certify.feasibility import ROUNDING, feasibility
 from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bound_prices, variables_gap
-from pfgd_cli.model.form import Form, Point, form_of
 from pfgd_cli.model.options import PAPER_METHODS
-from pfgd_cli.model.points import point_of
 from pfgd_cli.model.problem import Problem, ProblemData, data_of
 from pfgd_cli.model.result import Result
+from pfgd_cli.standard.form import Point, StandardForm, form_of
+from pfgd_cli.standard.points import point_of
 
 LOOSEST = 0.1
 SLACK = 1.001  # sums taken in another order differ in their last digits
@@ -62,14 +62,14 @@ def _vector(result: Result, name: str, size: int) -> Array:
     return np.asarray(values, float)
 
 
-def _point(data: ProblemData, form: Form, x: Array, y: Array, result: Result) -> Point:
+def _point(data: ProblemData, form: StandardForm, x: Array, y: Array, result: Result) -> Point:
     point = point_of(data, form, x, y, result.local_prices)
     _require(point, "its local prices do not fit the problem's sets")
     assert point
     return point
 
 
-def _confirm(data: ProblemData, form: Form, result: Result, tol: float, verdict: Verdict) -> str:
+def _confirm(data: ProblemData, form: StandardForm, result: Result, tol: float, verdict: Verdict) -> str:
     m, n = data.A.shape
     if result.status == "infeasible":
         point = _point(data, form, np.zeros(n), _vector(result, "certificate", m), result)
@@ -98,7 +98,7 @@ def _confirm(data: ProblemData, form: Form, result: Result, tol: float, verdict:
     return f"optimal to {tol:g}"
 
 
-def _compare_repair(data: ProblemData, form: Form, result: Result, proof: Point) -> None:
+def _compare_repair(data: ProblemData, form: StandardForm, result: Result, proof: Point) -> None:
     """A least repair gives the certificate's rows just what they lack."""
     if not result.conflict:
         return
@@ -110,7 +110,7 @@ def _compare_repair(data: ProblemData, form: Form, result: Result, proof: Point)
     )
 
 
-def _compare_stated(data: ProblemData, form: Form, result: Result, found: Measure, tol: float) -> None:
+def _compare_stated(data: ProblemData, form: StandardForm, result: Result, found: Measure, tol: float) -> None:
     """The figures that the file states must be those of its own x and y."""
     m, n = data.A.shape
     for name, value, share in (("objective", found.objective, 1e-10), ("bound", found.bound, 2 * tol)):
@@ -134,7 +134,7 @@ def _compare_stated(data: ProblemData, form: Form, result: Result, found: Measur
     _require((strict | loose).all(), "z is not what x and y give")
 
 
-def _whole_ray(form: Form, ray: Array) -> Array:
+def _whole_ray(form: StandardForm, ray: Array) -> Array:
     """With the residuals of the misfits following along."""
     whole = np.append(ray, np.zeros(form.n - len(ray)))
     change = form.activity(whole)

@@ -5,14 +5,14 @@ import numpy as np
 from pfgd_cli.arrays import Array, Index
 from pfgd_cli.certify.feasibility import ROUNDING, Feasibility, feasibility, reach_of
 from pfgd_cli.certify.optimality import Measure, measure, priced_sides
-from pfgd_cli.model.form import Form, Point
 from pfgd_cli.model.sets import Norm2, QuadraticForm
 from pfgd_cli.model.terms.base import Values
+from pfgd_cli.standard.form import Point, StandardForm
 
 ROUNDS = 30
 
 
-def best_measure(form: Form, point: Point, tol: float) -> Measure:
+def best_measure(form: StandardForm, point: Point, tol: float) -> Measure:
     """The measure of the point or, if it fails, of a cleaned copy that does better."""
     raw = measure(form, point, tol)
     if raw.error <= tol:
@@ -31,7 +31,7 @@ def best_measure(form: Form, point: Point, tol: float) -> Measure:
     return best
 
 
-def cleaned_rows(form: Form, rows: Feasibility, tol: float) -> Feasibility:
+def cleaned_rows(form: StandardForm, rows: Feasibility, tol: float) -> Feasibility:
     """While a row whose sides admit 0 fails, its variables become 0 where their bounds allow."""
     admits_zero = (form.row_lower <= 0) & (form.row_upper >= 0)
     may_vanish, found = (form.lower <= 0) & (form.upper >= 0), rows
@@ -46,7 +46,7 @@ def cleaned_rows(form: Form, rows: Feasibility, tol: float) -> Feasibility:
     return found if found.residual < rows.residual else rows
 
 
-def _with_cleaned_prices(form: Form, point: Point, rows: Feasibility, tol: float) -> Measure:
+def _with_cleaned_prices(form: StandardForm, point: Point, rows: Feasibility, tol: float) -> Measure:
     y, sides = priced_sides(form, point.y)
     y[abs(sides - rows.activity) > 10 * rows.parts] = 0
     best = found = measure(form, Point(rows.x, y, point.normals), tol, rows)
@@ -64,7 +64,7 @@ def _with_cleaned_prices(form: Form, point: Point, rows: Feasibility, tol: float
     return best
 
 
-def _on_landmarks(form: Form, x: Array, reach: Array) -> Array:
+def _on_landmarks(form: StandardForm, x: Array, reach: Array) -> Array:
     x = x.copy()
     marks: list[tuple[Index, Values]] = [
         (index, term.landmark()) for index, term in form.costs if term.type != "linear"

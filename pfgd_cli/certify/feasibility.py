@@ -6,7 +6,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.certify.blocks import set_violation
-from pfgd_cli.model.form import Form
+from pfgd_cli.standard.form import StandardForm
 
 ROUNDING = 1e-13  # of a sum, relative to its parts
 
@@ -21,7 +21,7 @@ class Feasibility:
     residual: float
 
 
-def feasibility(form: Form, x: Array, tol: float) -> Feasibility:
+def feasibility(form: StandardForm, x: Array, tol: float) -> Feasibility:
     x = _with_true_misfits(form, np.clip(x, form.lower, form.upper))
     activity, parts = form.activity(x), form.row_sizes(x)
     nearest = np.clip(activity, form.row_lower, form.row_upper)
@@ -36,7 +36,7 @@ def feasibility(form: Form, x: Array, tol: float) -> Feasibility:
     return Feasibility(x, activity, parts, sizes, violations, residual)
 
 
-def _with_true_misfits(form: Form, x: Array) -> Array:
+def _with_true_misfits(form: StandardForm, x: Array) -> Array:
     """The residuals as x determines them, so that the objective is the user's and not a method's estimate."""
     columns, rows = form.residual_columns, form.residual_rows
     if form.comm.any(len(columns)):
@@ -48,7 +48,7 @@ def _with_true_misfits(form: Form, x: Array) -> Array:
     return x
 
 
-def reach_of(form: Form, sizes: Array, needed: Array | None = None) -> Array:
+def reach_of(form: StandardForm, sizes: Array, needed: Array | None = None) -> Array:
     """The least size at which each variable would dominate one of its rows; 0 if it has none, or is not `needed`."""
     few = needed is not None and form.matrix.head is None and np.count_nonzero(needed) < form.n / 4
     at, reach = np.flatnonzero(needed) if few and needed is not None else slice(0, form.n), np.zeros(form.n)
@@ -57,7 +57,7 @@ def reach_of(form: Form, sizes: Array, needed: Array | None = None) -> Array:
     return reach
 
 
-def _hidden_detail(form: Form, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
+def _hidden_detail(form: StandardForm, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
     """A factor of at most 1 for the size of each row whose parts cancel, such as a balance of two large stocks.
 
     Such a row is also measured against the ranges of its small variables, and against x's distance from its centres.
@@ -76,7 +76,7 @@ def _hidden_detail(form: Form, x: Array, nearest: Array, sizes: Array, tol: floa
     return np.where(cancels, np.clip(ratio(detail, sizes), min(ROUNDING / tol, 1), 1), 1.0)
 
 
-def _hidden_sides(form: Form, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
+def _hidden_sides(form: StandardForm, x: Array, nearest: Array, sizes: Array, tol: float) -> Array | float:
     """A factor of at most 1 for each row's size.
 
     A variable can be so large that the sides of all its rows vanish in the tolerance: x₁ ≈ x₂ ≈ 1e7 meets both

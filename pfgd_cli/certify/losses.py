@@ -3,13 +3,13 @@
 import numpy as np
 
 from pfgd_cli.arrays import Array, times
-from pfgd_cli.model.costs import Costs
-from pfgd_cli.model.form import Form
+from pfgd_cli.standard.form import StandardForm
+from pfgd_cli.standard.pieces import Costs
 
 BISECTIONS = 18  # of the exponent, from 1e-300 to 1e300, which gives the distance to half a percent
 
 
-def piece_losses(form: Form, x: Array, price: Array) -> tuple[Array, Array]:
+def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Array]:
     """For every piece: the cost's slope less the price, and the most that moving within the piece can gain."""
     pieces = form.pieces
     v, price = pieces.nearest(x), pieces.spread(price)

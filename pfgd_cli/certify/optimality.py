@@ -8,9 +8,9 @@ from pfgd_cli.arrays import Array, ratio, times
 from pfgd_cli.certify.blocks import block_forces
 from pfgd_cli.certify.feasibility import ROUNDING, Feasibility, feasibility, reach_of
 from pfgd_cli.certify.losses import piece_losses
-from pfgd_cli.model.form import Form, Point
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.sets import QuadraticForm
+from pfgd_cli.standard.form import Point, StandardForm
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Measure:
         return max(self.gap, self.residual)
 
 
-def priced_sides(form: Form, y: Array) -> tuple[Array, Array]:
+def priced_sides(form: StandardForm, y: Array) -> tuple[Array, Array]:
     """y with 0 where the side that it prices is infinite, and those sides."""
     y = form.combined(y.copy(), np.maximum)  # a proof must not rest on the shares having kept the same prices
     sides = np.where(y > 0, form.row_lower, form.row_upper)
@@ -47,7 +47,7 @@ def gap_scale(total: float, magnitude: float, constant: float) -> float:
     return max(min(abs(total + constant), abs(total)), 1e-3 * magnitude)
 
 
-def _scale(form: Form, rows: Feasibility, y: Array, totals: tuple[float, float], tol: float) -> float:
+def _scale(form: StandardForm, rows: Feasibility, y: Array, totals: tuple[float, float], tol: float) -> float:
     """What the gap is relative to: without the constants inside terms, but never finer than rounding allows."""
     (total, magnitude), x, fixed = totals, rows.x, form.lower == form.upper
     levels = [
@@ -68,7 +68,7 @@ def _scale(form: Form, rows: Feasibility, y: Array, totals: tuple[float, float],
     return max(scale, noise / tol)
 
 
-def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = None) -> Measure:
+def measure(form: StandardForm, point: Point, tol: float, rows: Feasibility | None = None) -> Measure:
     rows = rows or feasibility(form, point.x, tol)
     x, pieces = rows.x, form.pieces
     y, sides = priced_sides(form, point.y)
@@ -101,19 +101,19 @@ def measure(form: Form, point: Point, tol: float, rows: Feasibility | None = Non
     return Measure(Point(x, y, point.normals), rows, objective, bound, gap, scale, slopes, pieces.sums(losses))
 
 
-def _price_resolution(form: Form, price_size: Array, reach: Array) -> Array:
+def _price_resolution(form: StandardForm, price_size: Array, reach: Array) -> Array:
     """A price near 0 is known only as well as the larger prices that it meets in its row's variables."""
     weights = reach**2
     resolution = ratio(form.row_sizes(price_size * weights), form.combined(form.matrix.gram_diagonal(weights)))
     return form.matrix.abs_tdot(np.nan_to_num(resolution, posinf=0))
 
 
-def variables_gap(form: Form, found: Measure) -> float:
+def variables_gap(form: StandardForm, found: Measure) -> float:
     """Amply the part of the gap that is neither the rows' nor rounding."""
     return max(np.fmin(found.gap, 2 * ratio(form.comm.sum(found.losses.sum()), found.scale)) - ROUNDING / 10, 0)
 
 
-def bound_prices(form: Form, found: Measure, gap: float) -> tuple[Array, Array]:
+def bound_prices(form: StandardForm, found: Measure, gap: float) -> tuple[Array, Array]:
     """The change of the optimum per unit increase of each lower and each upper bound that is within `gap` of x."""
     slopes = np.where(np.isfinite(found.slopes), found.slopes, 0.0)
     first, last = slopes[: form.n], slopes[: form.n].copy()
@@ -126,7 +126,7 @@ def bound_prices(form: Form, found: Measure, gap: float) -> tuple[Array, Array]:
     return np.maximum(first, 0) * at_lower, np.minimum(last, 0) * at_upper
 
 
-def user_bound_prices(data: ProblemData, form: Form, lower: Array, upper: Array) -> Array:
+def user_bound_prices(data: ProblemData, form: StandardForm, lower: Array, upper: Array) -> Array:
     """z. A domain's edge or a simplex may hold a variable too, but is not one of the user's bounds."""
     n = data.variables.size
     lower = np.where(np.isfinite(data.lower) & (form.lower[:n] == data.lower), lower[:n], 0.0)

@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 from pfgd_cli import __version__
+from pfgd_cli.app.interruption import PIPE_CLOSED, Aborted
 from pfgd_cli.cli import check, completion, convert, generate, info, plot, schema, solve, sweep
 from pfgd_cli.cli.flags import example
 from pfgd_cli.cli.text import complain
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.parallel.blas import start_blas_on_one_thread
 from pfgd_cli.parallel.launcher import launch
-from pfgd_cli.studies.interruption import PIPE_CLOSED, Aborted
 
 
 class _Commands(click.Group):

@@ -4,9 +4,9 @@ import sys
 
 import click
 
+from pfgd_cli.app.streams import print_result, printable
 from pfgd_cli.cli import flags
 from pfgd_cli.cli.text import number
-from pfgd_cli.studies.streams import print_result, printable
 
 
 @click.command(epilog=flags.example("pfgd check plan.yaml plan.solution.h5"))

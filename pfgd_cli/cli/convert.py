@@ -17,9 +17,9 @@ def convert(source: str, target: str, overrides: tuple[str, ...], relax: bool) -
 
     The extension of OUT decides. Tables and references become arrays, and every number is kept exactly.
     """
+    from pfgd_cli.app.outputs import refuse_overwriting
     from pfgd_cli.formats.atomic import check_writable
     from pfgd_cli.formats.problem_writer import save
-    from pfgd_cli.studies.outputs import refuse_overwriting
 
     check_writable(target)
     loaded = flags.read_problem(source, relax, overrides)

@@ -9,7 +9,7 @@ from pfgd_cli.cli import flags
 
 
 def _families() -> dict[str, Any]:
-    from pfgd_cli.studies.families import FAMILIES
+    from pfgd_cli.app.families import FAMILIES
 
     return FAMILIES
 
@@ -41,10 +41,10 @@ def generate(family: str, output: str, scale: float | None, rows: int | None, co
     """
     if columns and scale is not None:
         raise click.UsageError("give --scale or --columns, not both")
+    from pfgd_cli.app import families
     from pfgd_cli.formats.atomic import check_writable
     from pfgd_cli.formats.problem_writer import save
     from pfgd_cli.model.problem import Problem
-    from pfgd_cli.studies import families
 
     check_writable(output)
     keys = families.generate(family, 1 if scale is None else scale, seed, rows, columns)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pfgd_cli.app.streams import print_result, printable
 from pfgd_cli.cli import flags
 from pfgd_cli.cli.text import aligned, counted, number
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.studies.streams import print_result, printable
 
 if TYPE_CHECKING:
     from pfgd_cli.formats.problem_file import Loaded
@@ -51,7 +51,7 @@ def info(problem: str, overrides: tuple[str, ...], relax: bool, verbose: bool, f
 
 
 def _sizes(data: ProblemData) -> Iterator[tuple[str, str]]:
-    from pfgd_cli.studies import overview
+    from pfgd_cli.app import overview
 
     def kinds(lower: Any, upper: Any, words: Sequence[str]) -> str:
         counts = zip(overview.side_counts(lower, upper), words, strict=True)
@@ -100,8 +100,8 @@ def _plan(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _constraints(data: ProblemData, loaded: Loaded, most: int | None) -> Iterator[str]:
+    from pfgd_cli.app.overview import present_values, soft_rows
     from pfgd_cli.arrays import ratio
-    from pfgd_cli.studies.overview import present_values, soft_rows
 
     present, soft = present_values(data), soft_rows(data)
     totals = None if present is None else data.A @ present

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NoReturn
 
 import click
 
+from pfgd_cli.app.interruption import Interruption
 from pfgd_cli.cli.text import complain
 from pfgd_cli.parallel.launcher import launch
-from pfgd_cli.studies.interruption import Interruption
 
 if TYPE_CHECKING:
     from pfgd_cli.parallel.mpi import Ranks

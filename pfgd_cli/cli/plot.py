@@ -27,9 +27,9 @@ def plot(files: tuple[str, ...], output: str, problem: str | None, relax: bool) 
     """
     if not find_spec("matplotlib"):
         raise InputError("plots need matplotlib: pip install 'pfgd[plot]'")
+    from pfgd_cli.app import plots
+    from pfgd_cli.app.outputs import check_extension
     from pfgd_cli.model.problem import data_of
-    from pfgd_cli.studies import plots
-    from pfgd_cli.studies.outputs import check_extension
 
     check_extension(Path(output), plots.EXTENSIONS, "a picture")
     data = data_of(flags.read_problem(problem, relax).problem) if problem else None

@@ -3,9 +3,9 @@
 import time
 from typing import Any
 
+from pfgd_cli.app.job import Record, Watcher
+from pfgd_cli.app.streams import printable, say
 from pfgd_cli.cli.text import complain, counted, number, on_terminal
-from pfgd_cli.studies.job import Record, Watcher
-from pfgd_cli.studies.streams import printable, say
 
 _SECONDS_BETWEEN_LINES = 2.0
 

@@ -6,11 +6,11 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
+from pfgd_cli.app.digest import Digest
+from pfgd_cli.app.interruption import PIPE_CLOSED, Interruption
+from pfgd_cli.app.job import Report
+from pfgd_cli.app.streams import printable, say
 from pfgd_cli.cli.text import aligned, colored, complain, counted, duration, number, on_terminal
-from pfgd_cli.studies.digest import Digest
-from pfgd_cli.studies.interruption import PIPE_CLOSED, Interruption
-from pfgd_cli.studies.job import Report
-from pfgd_cli.studies.streams import printable, say
 
 # In the order in which they decide the exit code of a batch.
 _EXIT_CODES = {

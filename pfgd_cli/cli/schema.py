@@ -2,8 +2,8 @@
 
 import click
 
+from pfgd_cli.app.streams import print_result
 from pfgd_cli.cli import flags
-from pfgd_cli.studies.streams import print_result
 
 
 @click.command(epilog=flags.example("pfgd schema > pfgd.schema.json"))

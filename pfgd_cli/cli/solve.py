@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pfgd_cli.app.interruption import PIPE_CLOSED, Interruption
+from pfgd_cli.app.streams import print_result
 from pfgd_cli.cli import flags
 from pfgd_cli.cli.mpi import join_ranks, refuse_copies
 from pfgd_cli.formats.atomic import is_stream
-from pfgd_cli.studies.interruption import PIPE_CLOSED, Interruption
-from pfgd_cli.studies.streams import print_result
 
 if TYPE_CHECKING:
-    from pfgd_cli.studies.job import Job, Report
+    from pfgd_cli.app.job import Job, Report
 
 
 @click.command(
@@ -93,9 +93,9 @@ def solve(
     options = flags.given_options(solver)
     with Interruption() as interruption:
         with _unwatched_by_gc():
-            from pfgd_cli.studies.batch import distinct_stems, run_all
-            from pfgd_cli.studies.job import Job, Watcher
-            from pfgd_cli.studies.outputs import Outputs
+            from pfgd_cli.app.batch import distinct_stems, run_all
+            from pfgd_cli.app.job import Job, Watcher
+            from pfgd_cli.app.outputs import Outputs
 
         def outputs(stem: str) -> Outputs:
             if no_save or "-" in output:
@@ -113,7 +113,7 @@ def solve(
         run = partial(run_all, work, jobs)
         if mpi:
             ranks = join_ranks(interruption)
-            from pfgd_cli.studies.ranks import run_on_ranks
+            from pfgd_cli.app.ranks import run_on_ranks
 
             run = partial(run_on_ranks, work, ranks)
             if ranks.rank:  # the first rank tells the outcome, and a launcher takes its exit code for the job's

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pfgd_cli.app.interruption import Interruption
+from pfgd_cli.app.streams import print_result, printable
 from pfgd_cli.cli import flags
 from pfgd_cli.cli.mpi import refuse_copies
 from pfgd_cli.cli.text import duration, number
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.studies.interruption import Interruption
-from pfgd_cli.studies.streams import print_result, printable
 
 if TYPE_CHECKING:
-    from pfgd_cli.studies.job import Record
-    from pfgd_cli.studies.sweep import Sweep
+    from pfgd_cli.app.job import Record
+    from pfgd_cli.app.sweep import Sweep
 
 
 @click.command(
@@ -68,11 +68,11 @@ def sweep(
         raise click.UsageError("a sweep is over one key; fix the others with --set")
     options = flags.given_options(solver)
     with Interruption() as interruption:
+        from pfgd_cli.app.job import Job
+        from pfgd_cli.app.outputs import Outputs
+        from pfgd_cli.app.sweep import Sweep
         from pfgd_cli.cli import reports
         from pfgd_cli.cli.progress import Display
-        from pfgd_cli.studies.job import Job
-        from pfgd_cli.studies.outputs import Outputs
-        from pfgd_cli.studies.sweep import Sweep
 
         plan = Sweep.parse(over[0])
         table = _Table(plan, None if output == "-" else Path(output), as_json)
@@ -97,8 +97,8 @@ class _Table:
     """Goes to standard output line by line, or to its file at the end."""
 
     def __init__(self, plan: Sweep, path: Path | None, as_json: bool) -> None:
+        from pfgd_cli.app.outputs import check_extension
         from pfgd_cli.formats import traces
-        from pfgd_cli.studies.outputs import check_extension
 
         if path:
             check_extension(path, traces.EXTENSIONS, "a sweep's table")
@@ -128,9 +128,9 @@ class _Table:
         return " ".join(printable(cell).rjust(width) for cell, width in zip(cells, widths, strict=True)) + "\n"
 
     def save(self, whole: bool) -> None:
+        from pfgd_cli.app.outputs import partial_path
         from pfgd_cli.formats import traces
         from pfgd_cli.formats.solutions import write_text
-        from pfgd_cli.studies.outputs import partial_path
 
         if self.path:
             extension, columns = self.path.suffix.lower(), self.plan.columns

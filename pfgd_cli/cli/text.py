@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pfgd_cli.studies.streams import printable, say
+from pfgd_cli.app.streams import printable, say
 
 
 def on_terminal() -> bool:

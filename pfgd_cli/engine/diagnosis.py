@@ -12,17 +12,17 @@ from pfgd_cli.certify.certificates import cleaned_farkas, cleaned_ray, far_slope
 from pfgd_cli.certify.cleaning import cleaned_rows
 from pfgd_cli.certify.feasibility import feasibility
 from pfgd_cli.engine.watch import Watch
-from pfgd_cli.linalg.coupling import selector
 from pfgd_cli.linalg.factors import LARGEST_DENSE
 from pfgd_cli.linalg.heads import OperatorHead
+from pfgd_cli.linalg.operators import selector
 from pfgd_cli.methods.choice import method_named
 from pfgd_cli.methods.iterate import Task
-from pfgd_cli.model.costs import Costs
-from pfgd_cli.model.form import Form, Point, Units, over_columns
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
 from pfgd_cli.model.terms import Abs, Hinge
-from pfgd_cli.prepare.lift import lift
+from pfgd_cli.presolve.lift import lift
+from pfgd_cli.standard.form import Point, Scaling, StandardForm, over_columns
+from pfgd_cli.standard.pieces import Costs
 
 TOL = 1e-8
 MOST_STEPS = {"newton": 200, "lbfgs": 3000}
@@ -37,8 +37,8 @@ class Proof:
 
 
 class Diagnosis:
-    def __init__(self, form: Form, units: Units, options: Options, watch: Watch) -> None:
-        self._form, self._units, self._options, self._watch = form, units, options, watch
+    def __init__(self, form: StandardForm, scaling: Scaling, options: Options, watch: Watch) -> None:
+        self._form, self._scaling, self._options, self._watch = form, scaling, options, watch
         self._feasible: Array | None = None
         self._sought_conflict = self._sought_ray = False
 
@@ -61,12 +61,12 @@ class Diagnosis:
         self._sought_ray = True
         return self._ray()
 
-    def _solutions(self, form: Form, units: Units, phase: str) -> Iterator[tuple[Point, bool]]:
+    def _solutions(self, form: StandardForm, scaling: Scaling, phase: str) -> Iterator[tuple[Point, bool]]:
         """Better and better points of a helping problem, each with whether it is polished."""
         too_wide = form.shared > LARGEST_DENSE and not form.matrix.head
         name = "lbfgs" if too_wide or isinstance(form.matrix.head, OperatorHead) else "newton"
-        lifted = lift(form, units)
-        task = Task(lifted.form, lifted.units, Options(), TOL if name == "newton" else 1e-6)
+        lifted = lift(form, scaling)
+        task = Task(lifted.form, lifted.scaling, Options(), TOL if name == "newton" else 1e-6)
         for _, iterate in zip(range(MOST_STEPS[name]), method_named(name)(task), strict=False):
             self._watch.record(iterate, phase)
             self._watch.check()
@@ -75,33 +75,35 @@ class Diagnosis:
                     yield lifted.restore(point, exact=True), True
                 yield lifted.restore(iterate.point), False
 
-    def _least_violation(self, hard: Form, units: Units, soft: Array, phase: str) -> Iterator[tuple[Point, bool]]:
+    def _least_violation(
+        self, hard: StandardForm, scaling: Scaling, soft: Array, phase: str
+    ) -> Iterator[tuple[Point, bool]]:
         """The `soft` rows get a column each, whose magnitude is the only cost."""
         rows = np.flatnonzero(soft[hard.counted]) + hard.counted.start
         # Slightly uneven weights make one of several equal repairs the least, so that few rows are named.
-        weights = (1 + 1e-3 * (hard.row_ids[rows] * 0.6180339887 % 1)) / units.rows[rows]
+        weights = (1 + 1e-3 * (hard.row_ids[rows] * 0.6180339887 % 1)) / scaling.rows[rows]
         sets = [
             block.take(np.full(len(block.sizes), not isinstance(block, Norm2 | QuadraticForm))) for block in hard.blocks
         ]
         bare = replace(hard, costs=Costs([], hard.n), blocks=sets, constant=0.0)
         # With no cost to hold it, x would drift to the middle of limits that stand for none.
-        bare.lower, bare.upper = _without_far(hard.lower, hard.upper, units.columns)
-        bare.row_lower, bare.row_upper = _without_far(hard.row_lower, hard.row_upper, units.rows)
+        bare.lower, bare.upper = _without_far(hard.lower, hard.upper, scaling.columns)
+        bare.row_lower, bare.row_upper = _without_far(hard.row_lower, hard.row_upper, scaling.rows)
         elastic = bare.with_columns(selector(rows, hard.m), -np.inf, np.inf, Abs(weight=weights))
-        return self._solutions(elastic, Units(np.append(units.columns, units.rows[rows]), units.rows), phase)
+        return self._solutions(elastic, Scaling(np.append(scaling.columns, scaling.rows[rows]), scaling.rows), phase)
 
     def _farkas(self, point: Point) -> Point | None:
         """The proof in a point's prices, if there is one, with as few of them as will do."""
-        form, units = self._form, self._units
-        sizes = [abs(point.y) * units.rows]
-        sizes += [abs(v) * units.columns[block.index] for block, v in zip(form.blocks, point.normals, strict=True)]
+        form, scaling = self._form, self._scaling
+        sizes = [abs(point.y) * scaling.rows]
+        sizes += [abs(v) * scaling.columns[block.index] for block, v in zip(form.blocks, point.normals, strict=True)]
         least = 1e-6 * form.comm.max(max(size.max(initial=0) for size in sizes))
         y, *normals = (v * (size > least) for v, size in zip([point.y, *point.normals], sizes, strict=True))
         return cleaned_farkas(form, Point(point.x, y, normals)) or cleaned_farkas(form, point)
 
     def _empty_set(self) -> Proof | None:
         """Without the user's rows. Each ball moves to a copy of its variables, so that the link can give way."""
-        form, columns = self._form, [self._units.columns]
+        form, columns = self._form, [self._scaling.columns]
         free: dict[str, Any] = {side: np.where(form.is_local, getattr(form, side), far) for side, far in _FREE_SIDES}
         loose, links = replace(form, blocks=[], **free), {}
         for i, ball in enumerate(form.blocks):
@@ -113,9 +115,9 @@ class Diagnosis:
                     link, 0.0, 0.0
                 )
                 loose.blocks = [*loose.blocks, copy]
-                columns.append(self._units.columns[ball.index])
-        units = Units(np.concatenate(columns), np.concatenate([self._units.rows, *columns[1:]]))
-        for point, _ in self._least_violation(loose, units, loose.is_local, "sets"):
+                columns.append(self._scaling.columns[ball.index])
+        scaling = Scaling(np.concatenate(columns), np.concatenate([self._scaling.rows, *columns[1:]]))
+        for point, _ in self._least_violation(loose, scaling, loose.is_local, "sets"):
             if feasibility(loose, point.x[: loose.n], TOL).residual <= TOL:
                 return None
             normals = [-point.y[links[i]] if i in links else zero for i, zero in enumerate(form.zero_normals())]
@@ -127,7 +129,7 @@ class Diagnosis:
         form, proof, tries = self._form, None, 0
         soft, tol = ~form.is_local, self._options.tolerance
         rows = np.flatnonzero(soft[form.counted]) + form.counted.start
-        for point, polished in self._least_violation(form, self._units, soft, "conflict"):
+        for point, polished in self._least_violation(form, self._scaling, soft, "conflict"):
             x, changes = point.x[: form.n], np.zeros(form.m)
             normals = [
                 found if len(found) else zero for found, zero in zip(point.normals, form.zero_normals(), strict=True)
@@ -135,7 +137,7 @@ class Diagnosis:
             changes[rows] = -point.x[form.n :]
             form.combined(changes)
             if farkas := self._farkas(Point(x, point.y, normals)):
-                size = abs(changes) / self._units.rows
+                size = abs(changes) / self._scaling.rows
                 changes[size < (1e-12 if polished else 1e-5) * form.comm.max(size.max(initial=0))] = 0
                 proof = Proof("infeasible", farkas, self._at_least_enough(farkas, changes))
             tries += proof is not None
@@ -153,14 +155,14 @@ class Diagnosis:
         form = self._form
         margin, given = farkas_margin(form, farkas.y, farkas.normals)[0], -form.row_dot(farkas.y, changes)
         if not 0.9 * margin < given < 1.1 * margin:
-            weight = abs(farkas.y) * self._units.rows * ~form.is_local
+            weight = abs(farkas.y) * self._scaling.rows * ~form.is_local
             chosen = weight == form.comm.max(weight.max(initial=0))
             changes = -margin * ratio(chosen, farkas.y) / form.row_dot(1.0 * chosen, 1.0 * chosen)
         return changes * (1 + 1e-14)
 
     def _ray(self) -> Proof | None:
         """The direction of the steepest fall at infinity, within a box. An interior method's has the widest support."""
-        form, units = self._form, self._units
+        form, scaling = self._form, self._scaling
         left, right, _ = far_slopes(form)
         down, up = np.isfinite(left), np.isfinite(right)
         if self._feasible is None or not form.comm.any(down | up):
@@ -174,17 +176,20 @@ class Diagnosis:
         sides: dict[str, Any] = {
             side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in _FREE_SIDES
         }
-        box: dict[str, Any] = {"lower": np.where(down, -units.columns, 0.0), "upper": np.where(up, units.columns, 0.0)}
+        box: dict[str, Any] = {
+            "lower": np.where(down, -scaling.columns, 0.0),
+            "upper": np.where(up, scaling.columns, 0.0),
+        }
         cone = replace(
             form, costs=Costs([(slice(0, form.n), slopes)], form.n), blocks=[*norms], constant=0.0, **sides, **box
         )
         for block in form.blocks:
             if isinstance(block, QuadraticForm):
                 cone = cone.with_local_rows(over_columns(block.Q, block.index, form.n), 0.0, 0.0)
-        sizes = cone.row_sizes(units.columns)
-        candidates = self._solutions(cone, Units(units.columns, np.where(sizes > 0, sizes, 1.0)), "ray")
+        sizes = cone.row_sizes(scaling.columns)
+        candidates = self._solutions(cone, Scaling(scaling.columns, np.where(sizes > 0, sizes, 1.0)), "ray")
         for _, (point, _) in zip(range(6), candidates, strict=False):
-            ray = cleaned_ray(form, np.where(abs(point.x) > 1e-9 * units.columns, point.x, 0.0))
+            ray = cleaned_ray(form, np.where(abs(point.x) > 1e-9 * scaling.columns, point.x, 0.0))
             if ray is not None:
                 return Proof("unbounded", Point(self._feasible, np.zeros(form.m), form.zero_normals()), ray=ray)
         return None

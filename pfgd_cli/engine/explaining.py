@@ -6,11 +6,11 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.certify.optimality import priced_sides
-from pfgd_cli.model.form import Form, Point
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.sets import Ball, Simplex
 from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.model.values import Axis
+from pfgd_cli.standard.form import Point, StandardForm
 
 NAMED = 6  # rows or variables in a sentence
 
@@ -33,7 +33,7 @@ def conflict_of(rows: Axis, changes: Array) -> list[dict[str, Any]]:
     return [{"row": rows.name(i), "change": float(changes[i])} for i in np.flatnonzero(changes[: rows.size])]
 
 
-def explain_conflict(data: ProblemData, form: Form, proof: Point, changes: Array) -> str:
+def explain_conflict(data: ProblemData, form: StandardForm, proof: Point, changes: Array) -> str:
     y, sides = (values[: data.rows.size] for values in priced_sides(form, proof.y))
     involved, changed = np.flatnonzero(y), np.flatnonzero(changes[: data.rows.size])
     involved = involved[np.argsort(changes[involved] == 0, kind="stable")]
@@ -53,7 +53,7 @@ def _side(data: ProblemData, i: int, change: float) -> str:
     return f"the {side} of row {data.rows.name(i)}"
 
 
-def _disagreeing_totals(data: ProblemData, form: Form, y: Array, sides: Array) -> str | None:
+def _disagreeing_totals(data: ProblemData, form: StandardForm, y: Array, sides: Array) -> str | None:
     """Groups of rows that add up to the same thing, but whose sides do not."""
     involved, names = np.flatnonzero(y[: data.rows.size]), data.rows.names
     if names is None or not 2 <= len(involved) <= 100_000:
@@ -78,7 +78,7 @@ def _disagreeing_totals(data: ProblemData, form: Form, y: Array, sides: Array) -
     return _listed(phrases)
 
 
-def explain_empty_set(data: ProblemData, form: Form, proof: Point) -> str:
+def explain_empty_set(data: ProblemData, form: StandardForm, proof: Point) -> str:
     """Names the sets in the proof, at one variable that they have in common."""
     weighted = np.flatnonzero(form.matrix.abs_tdot(abs(proof.y)))
     suspects = [np.flatnonzero(form.lower > form.upper), weighted]
@@ -100,7 +100,7 @@ def _empty_at(data: ProblemData, variable: int) -> str:
     return f"a local set is empty: no point within the bounds lies in {_listed(names)}"
 
 
-def explain_ray(data: ProblemData, form: Form, ray: Array) -> str:
+def explain_ray(data: ProblemData, form: StandardForm, ray: Array) -> str:
     ray, parts = ray[: data.variables.size], []
     for at, verb in (np.flatnonzero(ray > 0), "rise"), (np.flatnonzero(ray < 0), "fall"):
         names = sum(form.comm.gather([str(data.variables.name(i)) for i in at[:NAMED]]), [])

@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array, Index, expand, ranges
-from pfgd_cli.engine.running import Run
+from pfgd_cli.engine.run import Run
 from pfgd_cli.engine.shares import Shares
 from pfgd_cli.engine.solving import chosen_options, result_of
 from pfgd_cli.engine.watch import Watch
-from pfgd_cli.linalg.coupling import Coupling
 from pfgd_cli.linalg.factors import LARGEST_DENSE
+from pfgd_cli.linalg.operators import ConstraintMatrix
 from pfgd_cli.methods.choice import choose
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.model.form import Form, coupling_of, form_of
 from pfgd_cli.model.options import Options
-from pfgd_cli.model.points import warm_point
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
 from pfgd_cli.model.sets import QuadraticForm
 from pfgd_cli.model.sets.polyhedra import LocalRows, Polyhedron
 from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.parallel.threads import run_shares
-from pfgd_cli.prepare.structure import cheap_order, find_layout
+from pfgd_cli.standard.form import StandardForm, coupling_of, form_of
+from pfgd_cli.standard.layout import cheap_order, find_layout
+from pfgd_cli.standard.points import warm_point
 
 LEAP = 10_000  # in a stored vector, a gap of more entries is not read through
 FEW_ROWS = 100  # up to so many are all shared, since a dense factorization of them costs nothing
@@ -103,7 +103,7 @@ def _arranged(data: ProblemData, comm: Communicator) -> tuple[Shares, int]:
     return Shares(form, [slice(0, form.n)], [rows], np.flatnonzero(~mine)), int(shared.sum())
 
 
-def _row_owners(data: ProblemData, coupling: Coupling, comm: Communicator) -> tuple[Array, Array]:
+def _row_owners(data: ProblemData, coupling: ConstraintMatrix, comm: Communicator) -> tuple[Array, Array]:
     """Which of the user's rows all ranks hold, and which this rank answers for: the first does for the shared ones."""
     m = data.rows.size
     everything = np.ones(m, bool), np.full(m, comm.rank == 0)
@@ -129,7 +129,7 @@ def _with_misfits_of(data: ProblemData, rows: Array, rank: int) -> ProblemData:
     return data
 
 
-def _methods(form: Form, shared: int, options: Options) -> tuple[list[str], str]:
+def _methods(form: StandardForm, shared: int, options: Options) -> tuple[list[str], str]:
     methods, reason = choose(form, shared, options)
     if form.matrix.head or shared <= LARGEST_DENSE or "newton" not in methods:
         return methods, reason
@@ -139,7 +139,7 @@ def _methods(form: Form, shared: int, options: Options) -> tuple[list[str], str]
     return ["lbfgs"], reason
 
 
-def _price_positions(data: ProblemData, form: Form) -> Array:
+def _price_positions(data: ProblemData, form: StandardForm) -> Array:
     """Where this rank's local prices stand among those of a serial run: by set or term, and then block by block."""
     groups = [
         (block.numbers, np.full(len(block.sizes), block.A.shape[0] if isinstance(block, Polyhedron) else 1))

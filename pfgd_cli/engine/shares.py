@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.model.form import NO_INDEX, Form, Point
+from pfgd_cli.standard.form import NO_INDEX, Point, StandardForm
 
 
 @dataclass
 class Shares:
-    whole: Form
+    whole: StandardForm
     columns: list[slice]
     row_ids: list[Array]
     foreign: Array = field(default_factory=lambda: NO_INDEX)  # if `whole` is itself a rank's: rows that others report

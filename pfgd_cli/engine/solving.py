@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.blocks.coupled import Coupled
-from pfgd_cli.engine.reporting import fill
-from pfgd_cli.engine.running import Outcome, Run
+from pfgd_cli.engine.report import fill
+from pfgd_cli.engine.run import Outcome, Run
 from pfgd_cli.engine.shares import Shares
 from pfgd_cli.engine.watch import Watch
-from pfgd_cli.linalg.system import NewtonSystem
+from pfgd_cli.kkt.system import NewtonSystem
 from pfgd_cli.methods.choice import choose
-from pfgd_cli.model.form import Form, Units, form_of
+from pfgd_cli.methods.interior_point.coupled import Coupled
 from pfgd_cli.model.options import Options, read_options
-from pfgd_cli.model.points import warm_point
 from pfgd_cli.model.problem import Problem, ProblemData, data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.parallel.threads import THREADED_ROWS, run_shares
-from pfgd_cli.prepare.lift import lift
-from pfgd_cli.prepare.structure import block_count, cut_columns, find_layout
+from pfgd_cli.presolve.lift import lift
+from pfgd_cli.standard.form import Scaling, StandardForm, form_of
+from pfgd_cli.standard.layout import block_count, cut_columns, find_layout
+from pfgd_cli.standard.points import warm_point
 
 
 def solve(
@@ -61,7 +61,7 @@ def solve(
     return result
 
 
-def _blas_cores(form: Form, border: int, options: Options) -> int | None:
+def _blas_cores(form: StandardForm, border: int, options: Options) -> int | None:
     light = not options.threads and not form.matrix.head and form.n + form.m < 10_000 and border <= 100
     if light or form.matrix.entries <= 1000 and form.m <= 60:
         return None
@@ -90,7 +90,7 @@ def describe(problem: Problem, **options: Any) -> dict[str, Any]:
     factorization = "none"
     if methods[0] == "newton":
         share = form.share(slice(0, form.n), layout.rows_of(slice(0, form.n)), len(layout.border), Communicator())
-        lifted = lift(share, Units(np.ones(form.n), np.ones(form.m))).form
+        lifted = lift(share, Scaling(np.ones(form.n), np.ones(form.m))).form
         curvature = Coupled(lifted).pattern() if lifted.blocks else None
         factorization = NewtonSystem(lifted.matrix, lifted.shared, lifted.comm, curvature).description
     linking = int(layout.linking.sum())

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.linalg.coupling import Coupling, column_of_entries, column_range, row_range, with_data
 from pfgd_cli.linalg.heads import CACHED_ENTRIES, DenseHead
+from pfgd_cli.linalg.operators import ConstraintMatrix, column_of_entries, column_range, row_range, with_data
 from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs, pair_count
 
 
@@ -55,7 +55,7 @@ class SparseGram:
 class BorderGram:
     """The dense A D Aᵀ of the first rows of a coupling matrix. Only its lower triangle is valid."""
 
-    def __init__(self, matrix: Coupling, rows: int) -> None:
+    def __init__(self, matrix: ConstraintMatrix, rows: int) -> None:
         assert matrix.head is None or isinstance(matrix.head, DenseHead)
         self.sparse, self.head = row_range(matrix.sparse, 0, rows), matrix.head
         # A head covers all of these rows, so the sparse entries lie in other columns and there are no cross terms.

@@ -3,11 +3,11 @@
 from importlib import import_module
 
 from pfgd_cli.linalg.heads import OperatorHead
+from pfgd_cli.methods.interior_point.loop import newton
 from pfgd_cli.methods.iterate import Method
-from pfgd_cli.methods.newton import newton
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.model.form import Form
 from pfgd_cli.model.options import PAPER_METHODS, Options
+from pfgd_cli.standard.form import StandardForm
 
 # Nanoseconds on one core, of a floating-point operation in BLAS and of reading a matrix entry.
 FLOP, READ = 0.025, 0.5
@@ -17,16 +17,18 @@ NEWTON_ITERATIONS, LBFGS_PRODUCTS = 15, 1500
 def method_named(name: str) -> Method:
     if name == "newton":
         return newton
-    return getattr(import_module(f"pfgd_cli.methods.{name if name == 'support' else 'smoothed'}"), name)
+    return getattr(
+        import_module(f"pfgd_cli.methods.{'active_set' if name == 'support' else 'smoothed_dual.variants'}"), name
+    )
 
 
-def _suits_support(form: Form) -> bool:
-    from pfgd_cli.methods.support import suits
+def _suits_support(form: StandardForm) -> bool:
+    from pfgd_cli.methods.active_set import suits
 
     return suits(form)
 
 
-def choose(form: Form, border: int, options: Options) -> tuple[list[str], str]:
+def choose(form: StandardForm, border: int, options: Options) -> tuple[list[str], str]:
     """The methods to try, in order, and the reason for the first. `border` rows would be factored densely."""
     head, comm = form.matrix.head, form.comm
     if options.literal and options.method not in PAPER_METHODS:

@@ -9,10 +9,9 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, count, ratio
 from pfgd_cli.certify.optimality import gap_scale
-from pfgd_cli.linalg.system import NewtonSystem
+from pfgd_cli.kkt.system import NewtonSystem
 from pfgd_cli.methods.iterate import Iterate, Task, note_dependence
-from pfgd_cli.model.form import Form, Point
-from pfgd_cli.model.terms import Entropy, Quadratic
+from pfgd_cli.standard.form import Point, StandardForm
 
 LEAST_COLUMNS = 5000
 MOST_ITERATIONS, MOST_TRIALS = 20, 40
@@ -20,12 +19,12 @@ HELD = 1e-7  # of its own D, what a variable on a bound still counts for, so tha
 EXACT = 1e-12  # a residual that is all but rounding
 
 
-def suits_dual_newton(form: Form) -> bool:
+def suits_dual_newton(form: StandardForm) -> bool:
     """Many columns for each row, and on every piece that can move just one term whose slope can be inverted."""
     pieces, unfit = form.pieces, bool(form.blocks)
     terms = np.zeros(pieces.size, np.int16)
     for index, term in pieces.smooth:
-        unfit = unfit or not isinstance(term, Entropy | Quadratic) or not (term.weight > 0).all()
+        unfit = unfit or not term.inverts_slope()
         terms[index] += 1
     unfit = unfit or bool(((terms != 1) & (pieces.lower < pieces.upper)).any())
     columns, rows, misfits = form.comm.sums(form.n, count(form.counted), unfit)
@@ -40,7 +39,6 @@ class _Response:
         self._v, self._theta = pieces.lower.copy(), np.zeros(pieces.size)
         slopes = pieces.spread(price) - pieces.slope
         for index, term in pieces.smooth:
-            assert isinstance(term, Entropy | Quadratic)
             self._v[index], self._theta[index] = term.at_slope(slopes[index])
         self.x = pieces.assemble(np.fmin(np.fmax(self._v, pieces.lower), pieces.upper))
 
@@ -49,10 +47,10 @@ class _Response:
 
     def with_rows(self) -> "_Response":
         """Sets the rows' `rest`, and its largest relative entry."""
-        form, units = self._task.form, self._task.units
-        size = min(np.divide(*form.comm.sums(abs(self.x / units.columns).sum(), form.n)), 1.0)
+        form, scaling = self._task.form, self._task.scaling
+        size = min(np.divide(*form.comm.sums(abs(self.x / scaling.columns).sum(), form.n)), 1.0)
         self.rest = form.row_lower - form.activity(self.x)
-        self.residual = form.comm.max(ratio(abs(self.rest), size * units.rows + abs(form.row_lower)).max(initial=0))
+        self.residual = form.comm.max(ratio(abs(self.rest), size * scaling.rows + abs(form.row_lower)).max(initial=0))
         return self
 
     def rates(self) -> Array:
@@ -102,7 +100,7 @@ def _rescaled(task: Task, system: NewtonSystem, at: _Response) -> _Response | No
     def shortfall(point: _Response) -> float:
         """The logarithm of the factor by which all the rows together fall short."""
         activity = form.row_lower - point.rest
-        weighted = activity / task.units.rows**2
+        weighted = activity / task.scaling.rows**2
         return float(np.log(ratio(form.row_dot(weighted, form.row_lower), form.row_dot(weighted, activity))))
 
     if not 0.7 < abs(length := shortfall(at)) < np.inf:
@@ -112,7 +110,7 @@ def _rescaled(task: Task, system: NewtonSystem, at: _Response) -> _Response | No
     return moved if abs(shortfall(moved)) < abs(length) / 4 else None
 
 
-def _searched(form: Form, start: _Response, dy: Array, d: Array) -> tuple[float, _Response]:
+def _searched(form: StandardForm, start: _Response, dy: Array, d: Array) -> tuple[float, _Response]:
     """A step after which the dual's slope is at most a fifth of what it was; failing that, the longest that rises."""
     force = form.matrix.tdot(dy)
     slope = form.comm.sum(force * d @ force)  # dy · rest, without what rounding leaves between dependent rows

@@ -6,21 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.model.form import Form, Point, Units
 from pfgd_cli.model.options import Options
+from pfgd_cli.standard.form import Point, Scaling, StandardForm
 
 
 @dataclass
 class Task:
-    """A lifted form (see prepare/lift.py), or one share of it: all rows are equalities with b in `row_lower`."""
+    """A lifted form (see presolve/lift.py), or one share of it: all rows are equalities with b in `row_lower`."""
 
-    form: Form
-    units: Units
+    form: StandardForm
+    scaling: Scaling
     options: Options
     tol: float
     start: Point | None = None
     remarks: list[str] = field(default_factory=list)  # for the summary's message
-    resting: Array | float = 0.0  # the totals, as `Form.totals` gives them, of terms that were left out of the form
+    resting: Array | float = 0.0  # the totals of terms that were left out of the form
 
 
 def note_dependence(task: Task, dependent: bool) -> None:

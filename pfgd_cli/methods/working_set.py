@@ -12,9 +12,9 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.methods.iterate import Iterate, Method, Task
-from pfgd_cli.methods.rough import RoughPoint
-from pfgd_cli.methods.screening import Screening
-from pfgd_cli.model.form import Point, Units
+from pfgd_cli.methods.pdhg.rough import RoughPoint
+from pfgd_cli.methods.pdhg.screening import Screening
+from pfgd_cli.standard.form import Point, Scaling
 
 MOST_KEPT = 0.7  # of the columns
 ROUNDS, FEW = 2, 0.02  # a second round follows only if the first missed at most this share of its columns
@@ -83,7 +83,7 @@ def _part(task: Task, x: Array, keep: Array) -> Task:
     return replace(
         task,
         form=part,
-        units=Units(task.units.columns[kept], task.units.rows),
+        scaling=Scaling(task.scaling.columns[kept], task.scaling.rows),
         start=task.start and Point(task.start.x[kept], task.start.y),
         resting=np.subtract(form.totals(x), part.totals(x[kept])),
     )

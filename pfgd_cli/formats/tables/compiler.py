@@ -18,7 +18,7 @@ from pfgd_cli.formats.tables.references import FileColumn, Labelled, on_lines
 from pfgd_cli.formats.tables.table import Table
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
-from pfgd_cli.model.expressions import SMOOTH, parse
+from pfgd_cli.model.formulas.expressions import SMOOTH, parse
 from pfgd_cli.model.values import Axis
 
 Reader = Callable[[dict[str, Any], Key], Any]

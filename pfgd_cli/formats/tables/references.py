@@ -13,7 +13,7 @@ from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.matching import Keys
 from pfgd_cli.formats.tables.table import Table
 from pfgd_cli.model.errors import InputError, Key, check_keys
-from pfgd_cli.model.expressions import ARITHMETIC, parse
+from pfgd_cli.model.formulas.expressions import ARITHMETIC, parse
 
 DEFAULT_ADVICE = "; `default` gives empty cells a value"
 

@@ -61,6 +61,14 @@ class Term:
         """The smooth part's first and second derivatives. They may be infinite at the domain's edge, never NaN."""
         return 0.0, 0.0
 
+    def inverts_slope(self) -> bool:
+        """Whether the term is strictly convex on all its variables, and `at_slope` is a formula."""
+        return False
+
+    def at_slope(self, slope: Array) -> tuple[Array, Values]:
+        """The x with this slope, and the inverse of the curvature there."""
+        raise NotImplementedError
+
     def first_slope(self) -> Values:
         """The piecewise linear part's slope to the left of all kinks."""
         return 0.0

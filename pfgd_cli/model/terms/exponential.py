@@ -102,8 +102,10 @@ class Entropy(Term):
             return self.weight * np.log(x / self.prior), self.weight / x
         return times(self.weight, np.log(ratio(x, self.prior))), ratio(self.weight, x)
 
+    def inverts_slope(self) -> bool:
+        return bool((self.weight > 0).all())
+
     def at_slope(self, slope: Array) -> tuple[Array, Values]:
-        """The x with this slope, and the inverse of the curvature there."""
         x = self.prior * np.exp(slope / self.weight)
         return x, x / self.weight
 

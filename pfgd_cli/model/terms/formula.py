@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from pfgd_cli.arrays import Array, Index, times
-from pfgd_cli.model import wide_numbers
-from pfgd_cli.model.calculus import Curve
 from pfgd_cli.model.errors import InputError, Key, suggestion
-from pfgd_cli.model.expressions import SMOOTH, parse
+from pfgd_cli.model.formulas import wide_numbers
+from pfgd_cli.model.formulas.calculus import Curve
+from pfgd_cli.model.formulas.expressions import SMOOTH, parse
+from pfgd_cli.model.formulas.wide_numbers import Wide
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.model.terms.sampled import SampledTerm
 from pfgd_cli.model.values import Label, vector
-from pfgd_cli.model.wide_numbers import Wide
 
 FAR = (1e75, 1e150, 1e300)  # what holds from here to the end of the floats is taken for the limit
 

@@ -18,8 +18,10 @@ class Quadratic(Term):
     def derivatives(self, x: Array) -> tuple[Values, Values]:
         return self.weight * (x - self.center), self.weight
 
+    def inverts_slope(self) -> bool:
+        return bool((self.weight > 0).all())
+
     def at_slope(self, slope: Array) -> tuple[Array, Values]:
-        """The x with this slope, and the inverse of the curvature there."""
         return self.center + slope / self.weight, 1 / self.weight
 
     def far_slopes(self) -> tuple[Values, Values]:

@@ -1,0 +1,1 @@
+"""What a process of our own does around the engine: jobs, batches, sweeps, plots and signals."""

@@ -1,0 +1,170 @@
+"""One problem from its file to its outputs: read, solve, write."""
+
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pfgd_cli import engine
+from pfgd_cli.app.digest import Digest, digest
+from pfgd_cli.app.interruption import PIPE_CLOSED, Aborted, Interruption
+from pfgd_cli.app.outputs import STDOUT, Outputs
+from pfgd_cli.app.streams import print_result
+from pfgd_cli.formats import problem_file
+from pfgd_cli.formats.records import json_line
+from pfgd_cli.formats.solution_reader import read_solution
+from pfgd_cli.formats.solutions import VECTORS, summary
+from pfgd_cli.formats.traces import TraceFile
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.options import read_options
+from pfgd_cli.model.problem import ProblemData, data_of
+from pfgd_cli.model.result import Result
+from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.memory import keep_freed_memory
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    path: str
+    outputs: Outputs = field(default_factory=Outputs)
+    overrides: Sequence[str] = ()
+    relax: bool = False
+    options: dict[str, Any] = field(default_factory=dict)  # these override the problem's own
+    defaults: dict[str, Any] = field(default_factory=dict)  # the problem's own override these
+    warm_start: str | Result | None = None
+    wants_digest: bool = False
+
+    def options_over(self, solver: dict[str, Any]) -> dict[str, Any]:
+        return self.defaults | {key: value for key, value in solver.items() if value is not None} | self.options
+
+
+@dataclass
+class Report:
+    result: Result
+    solution: str | None = None
+    trace: str | None = None
+    digest: Digest | None = None
+    traceback: str | None = None  # of a fault in pfgd itself
+
+    @property
+    def summary(self) -> Record:
+        return summary(self.result, self.solution, self.trace)
+
+    def without_vectors(self) -> "Report":
+        vars(self.result).update(dict.fromkeys((*VECTORS, "variable_names", "row_names")))
+        return self
+
+
+class Watcher:
+    """Hears how a job is getting on. This one says nothing."""
+
+    def started(self, name: str, shape: tuple[int, int], tol: float) -> None:
+        """The problem has been read."""
+
+    def iterated(self, record: Record) -> None:
+        """May be called from any thread."""
+
+    def warned(self, text: str) -> None:
+        """Something is odd, and the job goes on."""
+
+
+def run(job: Job, watcher: Watcher, interruption: Interruption, steps: Callable[..., None] | None = None) -> Report:
+    """Whatever goes wrong ends in the report's status and message, so that a batch can go on."""
+    report = Report(Result(problem=problem_file.stem(job.path), status="interrupted"))
+    try:
+        (steps or _read_solve_write)(job, watcher, interruption, report)
+    except BrokenPipeError:
+        interruption.request(PIPE_CLOSED)
+    except Aborted:
+        _fail(report, "interrupted", "stopped with no point to keep")
+    except InputError as error:
+        _fail(report, "invalid_input", str(error))
+    except MemoryError as error:
+        _fail(report, "numerical_error", f"out of memory. {error}".strip())
+    except Exception as error:
+        _fail(report, "numerical_error", f"internal error (-v shows where): {error!r}")
+        report.traceback = traceback.format_exc()
+    return report
+
+
+def _fail(report: Report, status: str, message: str) -> None:
+    report.result = Result(problem=report.result.problem, status=status, message=message, seconds=report.result.seconds)
+
+
+def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, report: Report) -> None:
+    start = time.perf_counter()
+    with interruption.abortable():
+        job.outputs.prepare()
+        loaded = problem_file.read(job.path, relax=job.relax, overrides=job.overrides)
+        job.outputs.spare(loaded.inputs)
+        warm_start = read_solution(job.warm_start) if isinstance(job.warm_start, str) else job.warm_start
+    problem, data = loaded.problem, data_of(loaded.problem)
+    report.result.problem = problem.name
+    report.result.seconds["read"] = reading = time.perf_counter() - start
+    with solving(job, loaded.warnings, problem.shape, data, watcher, interruption, report) as arguments:
+        try:
+            result = engine.solve(problem, warm_start=warm_start, **arguments)
+        except InputError as error:
+            raise loaded.locate(error) from None
+
+    start = time.perf_counter()
+    report.result, result.seconds["read"] = result, reading
+    report.solution = job.outputs.write(result, data, loaded.name_columns)
+    result.seconds["write"] = time.perf_counter() - start
+    if job.wants_digest and result.status == "optimal":
+        report.digest = digest(data, result, Communicator())
+
+
+@contextmanager
+def solving(
+    job: Job,
+    warnings: Sequence[str],
+    shape: tuple[int, int],
+    data: ProblemData,
+    watcher: Watcher,
+    interruption: Interruption,
+    report: Report,
+) -> Iterator[dict[str, Any]]:
+    """Announces a solve and keeps its trace open. Gives the engine's arguments, but for the warm start."""
+    for text in warnings:
+        watcher.warned(text)
+    keep_freed_memory()
+    options = job.options_over(data.solver)
+    watcher.started(report.result.problem, shape, read_options(options).tolerance)
+    with _recorder(job.outputs.trace, watcher, interruption) as record:
+        report.trace = job.outputs.trace_file
+        yield {"on_iteration": record, "stop": interruption.requested, **options}
+
+
+@contextmanager
+def _recorder(trace: str | None, watcher: Watcher, interruption: Interruption) -> Iterator[Callable[[Record], None]]:
+    """What the engine calls at each iteration."""
+    failed = False
+
+    def to_stdout(record: Record) -> None:
+        watcher.iterated(record)
+        try:
+            print_result([json_line(record)])
+        except BrokenPipeError:
+            interruption.request(PIPE_CLOSED)
+
+    def to_file(record: Record) -> None:
+        nonlocal failed
+        watcher.iterated(record)
+        try:
+            if not failed:
+                file.add(record)
+        except InputError as error:  # the solution may still fit, or go to another disk
+            failed = True
+            watcher.warned(f"{error}; the trace ends here")
+
+    if trace is None or trace == STDOUT:
+        yield to_stdout if trace else watcher.iterated
+        return
+    with closing(TraceFile(Path(trace))) as file:
+        yield to_file

@@ -1,0 +1,62 @@
+"""Jobs on the ranks of an MPI run. Only the first rank speaks and writes."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from pfgd_cli.app.digest import digest
+from pfgd_cli.app.interruption import Interruption
+from pfgd_cli.app.job import Job, Report, Watcher, run, solving
+from pfgd_cli.app.outputs import Outputs
+from pfgd_cli.engine.ranks import solve_share
+from pfgd_cli.formats.problem_share import ProblemShare, read_share
+from pfgd_cli.formats.solution_reader import read_solution
+from pfgd_cli.formats.streamed import on_first_rank
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.parallel.mpi import Ranks
+
+
+def run_on_ranks(
+    jobs: Sequence[Job], ranks: Ranks, watcher_of: Callable[[int], Watcher], interruption: Interruption
+) -> Iterator[tuple[int, Report]]:
+    """Each job's number and report, one after another."""
+    for i, job in enumerate(jobs):
+        job = replace(job, defaults={"threads": ranks.cores}, outputs=Outputs() if ranks.rank else job.outputs)
+        yield i, run(job, watcher_of(i), interruption, partial(_read_solve_write, ranks)).without_vectors()
+
+
+def _read_solve_write(ranks: Ranks, job: Job, watcher: Watcher, interruption: Interruption, report: Report) -> None:
+    def read() -> ProblemShare:
+        job.outputs.prepare()
+        share = read_share(job.path, job.relax, job.overrides, ranks, interruption.abortable)
+        job.outputs.spare(share.inputs)
+        return share
+
+    start = time.perf_counter()
+    share = ranks.together(read)
+    assert share
+    report.result.problem, report.result.seconds["read"] = share.name, time.perf_counter() - start
+    try:
+        ranks.together(partial(_solve_write, share, ranks, job, watcher, interruption, report), share.ranks)
+    except InputError as error:
+        raise share.locate(error) from None
+
+
+def _solve_write(
+    share: ProblemShare, ranks: Ranks, job: Job, watcher: Watcher, interruption: Interruption, report: Report
+) -> None:
+    data, reading = share.data, report.result.seconds["read"]
+    assert data
+    warm_start = read_solution(job.warm_start, lazily=True) if isinstance(job.warm_start, str) else job.warm_start
+    with solving(job, share.warnings, share.shape, data, watcher, interruption, report) as arguments:
+        result, parts = solve_share(share.name, data, ranks, warm_start=warm_start, **arguments)
+    report.result, result.seconds["read"] = result, reading
+    if job.wants_digest and result.status == "optimal":
+        report.digest = digest(data, result, ranks)
+
+    start = time.perf_counter()
+    report.solution = on_first_rank(
+        lambda vectors: job.outputs.write(replace(result, **vectors), data, share.name_columns), parts, ranks
+    )
+    result.seconds["write"] = time.perf_counter() - start

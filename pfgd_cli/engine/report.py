@@ -1,0 +1,70 @@
+"""From the shares' outcomes to the user's result."""
+
+from typing import Any
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.certify.optimality import user_bound_prices
+from pfgd_cli.engine.explaining import conflict_of, explain_conflict, explain_empty_set, explain_ray
+from pfgd_cli.engine.run import Outcome
+from pfgd_cli.engine.shares import Shares
+from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.model.result import Result
+from pfgd_cli.standard.form import Point, StandardForm
+from pfgd_cli.standard.points import local_prices
+
+_UNFINISHED = {
+    "iteration_limit": "stopped at the iteration limit",
+    "time_limit": "stopped at the time limit",
+    "interrupted": "interrupted",
+    "numerical_error": "no more progress was made, and neither the answer nor a failure could be certified",
+}
+
+
+def fill(result: Result, data: ProblemData, shares: Shares, outcomes: list[Outcome]) -> None:
+    first = outcomes[0]
+    result.status, result.method, result.iterations = first.status, first.method, first.iterations
+    result.variable_names, result.row_names = data.variables.names, data.rows.names
+    result.message = _UNFINISHED.get(first.status, "")
+    if first.proof:
+        _fill_proof(result, data, shares, [outcome.proof for outcome in outcomes])
+    elif first.measure:
+        _fill_measure(result, data, shares, outcomes)
+
+
+def _fill_point(result: Result, data: ProblemData, form: StandardForm, point: Point, activity: Array) -> None:
+    result.x, result.local_prices = point.x[: data.variables.size] + 0.0, local_prices(data, form, point)
+    misfits = np.zeros(form.m)
+    misfits[form.residual_rows] = point.x[form.residual_columns]
+    result.row_activity = (activity + form.combined(misfits))[: data.rows.size]
+
+
+def _fill_measure(result: Result, data: ProblemData, shares: Shares, outcomes: list[Any]) -> None:
+    found, form = outcomes[0].measure, shares.whole
+    point = shares.join([outcome.measure.point for outcome in outcomes])
+    _fill_point(result, data, form, point, shares.rows([outcome.measure.rows.activity for outcome in outcomes]))
+    result.objective, result.bound = _finite(data.sign * found.objective), _finite(data.sign * found.bound)
+    result.gap, result.residual = _finite(found.gap), _finite(found.residual)
+    result.y = data.sign * point.y[: data.rows.size] + 0.0
+    lower, upper = (np.concatenate([outcome.bound_prices[side] for outcome in outcomes]) for side in (0, 1))
+    result.z = user_bound_prices(data, form, lower, upper)
+
+
+def _fill_proof(result: Result, data: ProblemData, shares: Shares, proofs: list[Any]) -> None:
+    form, point = shares.whole, shares.join([proof.point for proof in proofs])
+    _fill_point(result, data, form, point, form.activity(point.x))
+    if result.status == "unbounded":
+        ray = np.concatenate([proof.ray for proof in proofs])
+        result.certificate, result.message = ray[: data.variables.size], explain_ray(data, form, ray)
+        return
+    result.certificate = point.y[: data.rows.size]
+    if proofs[0].changes is None:
+        result.conflict, result.message = [], explain_empty_set(data, form, point)
+    else:
+        changes = shares.rows([proof.changes for proof in proofs])
+        result.conflict, result.message = conflict_of(data.rows, changes), explain_conflict(data, form, point, changes)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) + 0.0 if np.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Solvers of the KKT system that Newton's steps lead to."""

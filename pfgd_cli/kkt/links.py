@@ -1,0 +1,42 @@
+"""Gᵀ = A D Bᵀ: the links between the border rows A and a share's local unknowns B."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array, numbered, ranges
+from pfgd_cli.linalg.heads import DenseHead
+from pfgd_cli.linalg.operators import column_of_entries, with_data
+
+
+class Links:
+    """Each link is a sum over the columns that the two rows have in common. `changing`: B's values will."""
+
+    def __init__(self, border: Any, head: DenseHead | None, local: Any, changing: bool) -> None:
+        m, size, column = border.shape[0], local.shape[0], column_of_entries(local)
+        repeats = np.diff(border.indptr)[column]
+        entries, starts = ranges(border.indptr[column], repeats), np.append(0, np.cumsum(repeats))
+        keys = np.repeat(local.indices.astype(np.int64) * m, repeats) + border.indices[entries]
+        distinct, places = numbered(keys, size * m)
+        values, self._head = border.data[entries], head
+        self._column = column if changing or head else None
+        if self._column is None:  # then the map takes d itself
+            values, starts = values * np.repeat(local.data, repeats), starts[local.indptr]
+        kind = np.int32 if len(keys) < 2**31 else np.int64
+        self._map = sp.csc_array((values, places.astype(kind), starts.astype(kind)), (len(distinct), len(starts) - 1))
+        unknown, row = np.divmod(distinct, m)
+        starts = np.append(0, np.cumsum(np.bincount(unknown, minlength=size)))
+        self._links = sp.csc_array((np.empty(len(row)), row.astype(kind), starts.astype(kind)), shape=(m, size))
+
+    def __call__(self, local: Any, d: Array) -> Any:
+        """Sparse with a fixed pattern, or dense if the border is."""
+        weighted = d if self._column is None else local.data * d[self._column]
+        self._links.data = self._map @ weighted
+        if self._head is None:
+            return self._links
+        entries, links = self._head.entries, self._links.toarray()
+        over_head = with_data(local, weighted)[:, : entries.shape[1]]
+        for start in range(0, len(entries), 16):  # SciPy copies the dense factor of a product
+            links[start : start + 16] += (over_head @ entries[start : start + 16].T).T
+        return links

@@ -1,0 +1,118 @@
+"""The part of the Newton matrix that one share owns, and its links to the border rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array, numbered
+from pfgd_cli.kkt.links import Links
+from pfgd_cli.kkt.schur import Schur
+from pfgd_cli.linalg.factors import choose_factor
+from pfgd_cli.linalg.gram import BorderGram
+from pfgd_cli.linalg.heads import DenseHead
+from pfgd_cli.linalg.operators import bandwidth, column_of_entries, dense_columns, with_data
+from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs
+
+EMPTY_ROW = 1e200  # the pivot of a row in which nothing can move, so that its price stays as it is
+
+
+@dataclass
+class Curvature:
+    """The Hessian beyond its diagonal: Q + Uᵀ diag(1 / E) U. Both are sparse by columns, with fixed patterns."""
+
+    U: Any
+    E: Array
+    Q: Any
+    convex_rows: bool  # whether E is always positive
+
+
+class LocalSystem:
+    """Its unknowns: the prices of the share's own rows, of the rows of U, and the steps of the `kept` columns.
+
+    A column is kept, not eliminated, if it is dense or Q ties it to another. Its step is measured in units of √d.
+    """
+
+    def __init__(self, own: Any, border: BorderGram, curvature: Curvature | None) -> None:
+        self._own, rows = own.shape[0], own
+        self._changing = curvature is not None and curvature.U.nnz > 0
+        if curvature and self._changing:
+            order = [with_data(own, np.arange(own.nnz) + 1.0)]
+            order.append(with_data(curvature.U, np.arange(curvature.U.nnz) + own.nnz + 1.0))
+            rows = sp.vstack(order, "csc")
+            self._source, self._own_data = rows.data.astype(np.int64) - 1, own.data
+        is_kept = dense_columns(np.diff(own.indptr), self._own) if self._own else np.zeros(own.shape[1], bool)
+        if curvature:
+            is_kept |= np.diff(curvature.Q.indptr) > 0
+        self.kept, self._height = np.flatnonzero(is_kept), rows.shape[0]
+        self.size = self._height + len(self.kept)
+        if not self.size:
+            return
+
+        self._rows = self._eliminated = self._linked = rows
+        keys = self._set_apart(is_kept, curvature) if len(self.kept) else []
+        stride = self.size if len(self.kept) else bandwidth(rows)  # keys that lie close together need no sorting
+        self._pairs = (ChangingPairs if self._changing else FixedPairs)(self._eliminated, stride)
+        keys = [self._pairs.slots, np.arange(self.size, dtype=self._pairs.slots.dtype) * (stride + 1), *keys]
+        distinct, places = numbered(np.concatenate(keys), self.size * (stride + 1))
+        slots, diagonal, *kept = np.split(places, np.cumsum([*map(len, keys)])[:-1])
+        self._diagonal, self._kept_slots = diagonal.astype(np.intp), kept
+        self._pairs.compress(slots, len(distinct))
+        definite = not len(self.kept) and (curvature is None or curvature.convex_rows)
+        row = (distinct + stride) // (stride + 1)
+        self.factors = choose_factor(row, distinct - row * stride, self.size, definite)
+        self.schur = Schur(self.factors)
+        head = border.head if isinstance(border.head, DenseHead) else None
+        self._links = Links(border.sparse, head, self._linked, self._changing) if border.sparse.shape[0] else None
+
+    def _set_apart(self, is_kept: Array, curvature: Curvature | None) -> list[Array]:
+        """Takes the kept columns out of the rows. Returns the positions of their entries, and of Q's."""
+        rows, n, column = self._rows, len(is_kept), column_of_entries(self._rows)
+        self._in_kept, unknown = is_kept[column], self._height + np.cumsum(is_kept) - 1
+        self._kept_at = rows.indices[self._in_kept], column[self._in_kept]
+        starts = np.append(0, np.cumsum(np.where(is_kept, 0, np.diff(rows.indptr))))
+        parts = rows.data[~self._in_kept], rows.indices[~self._in_kept], starts
+        self._eliminated = sp.csc_array(parts, shape=(self.size, n))
+        # A kept column is linked to the border as if it had the single entry 1, in the row of its own unknown.
+        ones = sp.csc_array((np.ones(len(self.kept)), (unknown[self.kept], self.kept)), shape=(self.size, n))
+        self._linked = self._eliminated + ones
+        self._linked_plain = self._linked.indices < self._height
+        keys = [unknown[self._kept_at[1]] * self.size + self._kept_at[0]]
+        if curvature:
+            i, j = curvature.Q.indices, column_of_entries(curvature.Q)
+            self._lower = np.flatnonzero(i >= j)
+            self._Q_at = i[self._lower], j[self._lower]
+            keys.append(unknown[self._Q_at[0]] * self.size + unknown[self._Q_at[1]])
+        return keys
+
+    def factor(self, d: Array, root: Array, curvature: Curvature | None, shift: float) -> bool:
+        """`d` is 0 on the kept columns, and `root` is √d on those alone."""
+        if curvature and self._changing:
+            self._rows.data = np.concatenate([self._own_data, curvature.U.data])[self._source]
+            if len(self.kept):
+                self._linked.data[self._linked_plain] = self._eliminated.data = self._rows.data[~self._in_kept]
+        values = self._pairs(self._eliminated.data, d)
+        diagonal = values[self._diagonal]
+        own = diagonal[: self._own]
+        own += shift * own + (self._fill_kept(values, own, root, curvature, shift) if len(self.kept) else 0)
+        own[own == 0] = EMPTY_ROW
+        if curvature:
+            diagonal[self._own : self._height] += curvature.E
+        values[self._diagonal[: self._height]] = diagonal[: self._height]
+        if self._links:
+            self.links = self._links(self._linked, d + root if len(self.kept) else d)
+        return self.factors.factor(values)
+
+    def _fill_kept(self, values: Array, own: Array, root: Array, curvature: Curvature | None, shift: float) -> Array:
+        """Writes the kept columns' entries. Returns a further shift for the own rows, whose diagonal is `own`."""
+        (row, column), stiffness = self._kept_at, np.ones(len(root))
+        values[self._kept_slots[0]] = entries = self._rows.data[self._in_kept] * root[column]
+        values[self._diagonal[self._height :]] = -1.0
+        if curvature:
+            values[self._kept_slots[1]] -= curvature.Q.data[self._lower] * root[self._Q_at[0]] * root[self._Q_at[1]]
+            stiffness += curvature.Q.diagonal() * root**2
+        hidden = np.bincount(row, entries**2 / stiffness[column], self._height)[: self._own]
+        # A pivot on a row with little but kept columns would swamp them, unless it is shifted further.
+        wanted = max(shift, 1e-10) * hidden
+        return np.where(own > 0, np.minimum(wanted, np.maximum(1e-6 * own, shift * hidden)), wanted)

@@ -1,0 +1,163 @@
+"""The matrix of all the rows."""
+
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array, Index
+from pfgd_cli.linalg.heads import DenseHead, OperatorHead
+
+ENTRIES_PER_COLUMN = 20  # so many entries take about the time of a column's own work
+
+
+class ConstraintMatrix:
+    """A sparse matrix by columns, plus a dense matrix or an operator, the head, in its top left corner."""
+
+    def __init__(self, sparse: Any, head: DenseHead | OperatorHead | None = None) -> None:
+        if sparse.indices.dtype != np.int32 and max(sparse.nnz, *sparse.shape) < 2**31:
+            parts = sparse.data, sparse.indices.astype(np.int32), sparse.indptr.astype(np.int32)
+            sparse = sp.csc_array(parts, shape=sparse.shape)
+        self.sparse, self.head, self.shape = sparse, head, sparse.shape
+        self._small: dict[np.ufunc, Any] = {}
+        self.products = 0  # with the matrix or its transpose, so far
+
+    @property
+    def entries(self) -> int:
+        return int(self.sparse.nnz) + (self.head.shape[0] * self.head.shape[1] if self.head else 0)
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.sparse.T
+
+    def _mapped(self, function: np.ufunc) -> Any:
+        """Kept only if it is small, since making it costs less than the product that follows."""
+        found = self._small.get(function)
+        if found is None:
+            found = with_data(self.sparse, function(self.sparse.data))
+        if self.sparse.nnz < 100_000:
+            self._small[function] = found
+        return found
+
+    def _combined(self, sparse: Any, vector: Array, head_product: Any, axis: int) -> Array:
+        if self.head is None:
+            return sparse @ vector
+        part = head_product(self.head, vector[: self.head.shape[1 - axis]])
+        if len(part) == self.shape[axis] and not sparse.nnz:
+            return part
+        total = sparse @ vector
+        total[: len(part)] += part
+        return total
+
+    def dot(self, x: Array) -> Array:
+        self.products += 1
+        return self._combined(self.sparse, x, lambda head, x: head.dot(x), 0)
+
+    def tdot(self, y: Array) -> Array:
+        self.products += 1
+        return self._combined(self._transposed, y, lambda head, y: head.tdot(y), 1)
+
+    def abs_dot(self, x: Array) -> Array:
+        """|A| x, for x ≥ 0."""
+        return self._combined(self._mapped(np.abs), x, lambda head, x: head.mapped_dot(np.abs, x), 0)
+
+    def abs_tdot(self, y: Array) -> Array:
+        return self._combined(self._mapped(np.abs).T, y, lambda head, y: head.mapped_tdot(np.abs, y), 1)
+
+    def gram_diagonal(self, d: Array) -> Array:
+        """diag(A D Aᵀ)."""
+        return self._combined(self._mapped(np.square), d, lambda head, d: head.mapped_dot(np.square, d), 0)
+
+    def column_maxima(self, weights: Array) -> Array:
+        """max over i of |A_ij| weights_i."""
+        largest, weighted = np.zeros(self.shape[1]), abs(self.sparse.data)
+        weighted *= weights.take(self.sparse.indices)
+        np.maximum.at(largest, column_of_entries(self.sparse), weighted)
+        if self.head:
+            m, n = self.head.shape
+            np.maximum(largest[:n], self.head.column_maxima(weights[:m]), out=largest[:n])
+        return largest
+
+    def as_sparse(self, most_entries: int) -> Any:
+        """All of it as one sparse matrix; None for an operator, or a head with more entries than that."""
+        if self.head is None:
+            return self.sparse
+        if not isinstance(self.head, DenseHead) or self.head.entries.size > most_entries:
+            return None
+        head = sp.csc_array(self.head.entries)
+        head.resize(self.shape)
+        return self.sparse + head
+
+    def columns(self, index: Index) -> "ConstraintMatrix":
+        """Some columns, in increasing order. An operator cannot be cut."""
+        if isinstance(index, slice) and index == slice(0, self.shape[1]):
+            return self
+        sparse = column_range(self.sparse, index) if isinstance(index, slice) else self.sparse[:, index]
+        if self.head is None:
+            return ConstraintMatrix(sparse)
+        assert isinstance(self.head, DenseHead)
+        if isinstance(index, slice):
+            return ConstraintMatrix(sparse, DenseHead(self.head.entries[:, index]))
+        return ConstraintMatrix(sparse, DenseHead(self.head.entries.take(index[index < self.head.shape[1]], axis=1)))
+
+    def rows(self, order: Array) -> "ConstraintMatrix":
+        """The given rows, which must start with the head's and include every row that has an entry."""
+        if np.array_equal(order, np.arange(self.shape[0])):
+            return self
+        position = np.zeros(self.shape[0], self.sparse.indices.dtype)
+        position[order] = np.arange(len(order))
+        parts = self.sparse.data, position[self.sparse.indices], self.sparse.indptr
+        sparse = sp.csc_array(parts, shape=(len(order), self.shape[1]))
+        return ConstraintMatrix(sparse if sparse.has_sorted_indices else sparse.sorted_indices(), self.head)
+
+    def extended(self, columns: Any = None, rows: Any = None) -> "ConstraintMatrix":
+        """With sparse columns added on the right, and then sparse rows below."""
+        sparse = self.sparse
+        if columns is not None and columns.shape[1]:
+            sparse = sp.hstack([sparse, sp.csc_array(columns)], "csc")
+        if rows is not None and rows.shape[0]:
+            sparse = sp.vstack([sparse, sp.csc_array(rows)], "csc")
+        return self if sparse is self.sparse else ConstraintMatrix(sparse, self.head)
+
+
+def with_data(matrix: Any, data: Array) -> Any:
+    """The pattern of a compressed matrix, with other values."""
+    other = copy(matrix)
+    other.data = data
+    return other
+
+
+def column_range(matrix: Any, columns: slice) -> Any:
+    starts = matrix.indptr[columns.start : columns.stop + 1]
+    entries = slice(starts[0], starts[-1])
+    part = sp.csc_array((matrix.shape[0], len(starts) - 1))  # the constructor would copy a view
+    part.data, part.indices, part.indptr = matrix.data[entries], matrix.indices[entries], starts - starts[0]
+    return part
+
+
+def row_range(matrix: Any, start: int, stop: int) -> Any:
+    return matrix if (start, stop) == (0, matrix.shape[0]) else matrix[start:stop]
+
+
+def column_of_entries(matrix: Any) -> Array:
+    return np.repeat(np.arange(matrix.shape[1], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+
+
+def bandwidth(matrix: Any) -> int:
+    """Of A Aᵀ. The rows of each column must be in order."""
+    used = np.flatnonzero(np.diff(matrix.indptr) > 1)
+    return int((matrix.indices[matrix.indptr[used + 1] - 1] - matrix.indices[matrix.indptr[used]]).max(initial=0))
+
+
+def dense_columns(counts: Array, rows: int) -> Array:
+    """The columns that would fill A D Aᵀ, if they are few enough to be worth keeping out of it."""
+    dense = counts > max(40, min(rows / 8, 3 * np.sqrt(rows)))
+    return dense if dense.sum() < rows / 3 else np.zeros(len(counts), bool)
+
+
+def selector(positions: Array, size: int, value: float = 1.0) -> Any:
+    """A column for each position, with one entry in that row."""
+    parts = np.full(len(positions), value), positions.astype(np.int32), np.arange(len(positions) + 1, dtype=np.int32)
+    return sp.csc_array(parts, shape=(size, len(positions)))

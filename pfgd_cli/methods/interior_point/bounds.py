@@ -1,0 +1,100 @@
+"""The finite ends of the pieces: for each, the distance s to it and its multiplier z."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, count, expand, where
+from pfgd_cli.model.terms import Entropy, Log
+from pfgd_cli.standard.form import StandardForm
+from pfgd_cli.standard.pieces import Costs
+
+NATURAL_REACH = 3  # the largest −ds / s of a natural end
+
+
+@dataclass
+class BoundStep:
+    """Relative changes, ds / s and dz / z, in which the step limits and the corrector are cheapest."""
+
+    primal: Array
+    dual: Array
+    natural: Array  # ds / s of the natural ends, which count as 0 in `primal`
+
+
+class Bounds:
+    """The lower ends come first. On the path, s z = weights + t.
+
+    A term −w log(x − lower) is itself a barrier. It is dropped from `smooth` and becomes a weight, so that Newton's
+    method treats it in primal-dual form and can change x by large factors.
+
+    The edge of an entropy's domain is a `natural` end: the cost itself keeps x away from it. There s moves along a
+    curve that never reaches 0, and z simply follows, so that no such variable can block the step of all.
+    """
+
+    s: Array
+    z: Array
+
+    def __init__(self, form: StandardForm) -> None:
+        pieces = form.pieces
+        self.pieces, movable = pieces, pieces.lower < pieces.upper
+        self.fixed = where(~movable)
+        self.below, self.above = (where(movable & np.isfinite(end)) for end in (pieces.lower, pieces.upper))
+        self.split = count(self.below)
+        self.size = self.split + count(self.above)
+        weights, terms = np.zeros(pieces.size), []
+        natural = np.zeros(pieces.size, bool)
+        for index, term in pieces.smooth:
+            if isinstance(term, Entropy):
+                natural[index] |= (pieces.lower[index] == 0) & np.isinf(pieces.upper[index]) & (term.weight > 0)
+            if isinstance(term, Log):
+                barrier = (term.center == pieces.lower[index]) & movable[index]
+                weights[index] -= np.where(barrier, term.weight, 0.0)
+                index, term = expand(index)[~barrier], term.take(np.flatnonzero(~barrier))
+            terms.append((index, term))
+        for block in form.blocks:
+            natural[block.index] = False  # a block needs its variables to move in a straight line
+        self.natural_pieces, self.natural = where(natural), where(natural[self.below])
+        self.smooth = Costs(terms, pieces.size)
+        self.weights = np.append(weights[self.below], np.zeros(count(self.above))) if weights.any() else None
+
+    def distances(self, v: Array) -> Array:
+        pieces = self.pieces
+        return np.append(v[self.below] - pieces.lower[self.below], pieces.upper[self.above] - v[self.above])
+
+    def pick(self, values: Array, upper_sign: float = 1.0) -> Array:
+        """Each piece's value, for each of its ends."""
+        return np.append(values[self.below], upper_sign * values[self.above])
+
+    def add(self, total: Array, values: Array, upper: np.ufunc = np.subtract) -> Array:
+        """Adds, in place, each lower end's value to its piece, and subtracts each upper end's."""
+        total[self.below] += values[: self.split]
+        if isinstance(self.above, slice):
+            upper(total[self.above], values[self.split :], out=total[self.above])
+        else:
+            total[self.above] = upper(total[self.above], values[self.split :])
+        return total
+
+    def step(self, dv: Array, aim: Array | None) -> BoundStep:
+        """From a move of the pieces. `aim` is the wanted s z over the present one; None is 0."""
+        primal = np.empty(self.size)
+        np.divide(dv[self.below], self.s[: self.split], out=primal[: self.split])
+        np.divide(dv[self.above], self.s[self.split :], out=primal[self.split :])
+        np.negative(primal[self.split :], out=primal[self.split :])
+        natural = primal[self.natural].copy()
+        primal[self.natural] = 0
+        dual = -1 - primal
+        if aim is not None:
+            dual += aim
+        return BoundStep(primal, dual, natural)
+
+    @staticmethod
+    def bent(change: Array) -> Array:
+        """The factor 1 + change, continued below a half as an exponential."""
+        factor = 1 + change
+        if len(low := np.flatnonzero(change < -0.5)):
+            factor[low] = np.exp(2 * change[low] + 1) / 2
+        return factor
+
+    def excess(self, products: Array) -> float:
+        """The sum of what is left of the barrier in some products s z."""
+        return float((products if self.weights is None else abs(products - self.weights)).sum())

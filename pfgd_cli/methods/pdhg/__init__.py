@@ -1,0 +1,1 @@
+"""Primal-dual hybrid gradient steps, which find the columns that matter."""

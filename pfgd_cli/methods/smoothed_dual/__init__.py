@@ -1,0 +1,1 @@
+"""The paper's methods, and L-BFGS, on the smoothed dual."""

@@ -1,0 +1,128 @@
+"""The smoothed dual function g(y; t) = max (Ax − b)ᵀy − ψ(x) − t F(x), which is convex and smooth in y."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, count, ratio, where
+from pfgd_cli.certify.blocks import block_forces
+from pfgd_cli.certify.losses import piece_losses
+from pfgd_cli.methods.smoothed_dual.box import Box
+from pfgd_cli.methods.smoothed_dual.centring import Centring, local_form, tied_columns
+from pfgd_cli.methods.smoothed_dual.intervals import Intervals
+from pfgd_cli.methods.smoothed_dual.window import Window
+from pfgd_cli.model.sets import Norm2, QuadraticForm
+from pfgd_cli.standard.form import Point, Scaling, StandardForm
+
+
+@dataclass
+class Evaluation:
+    """The numbers are alike in all shares. `y` and `gradient` are 0 on the local rows, whose prices `point` has."""
+
+    y: Array
+    t: float
+    point: Point
+    price: Array  # Aᵀy
+    gradient: Array  # A x − b
+    cost: float  # ψ(x)
+    magnitude: float  # of its terms
+    barrier: float  # F(x)
+    slack: float  # yᵀ∇g
+    imbalance: float  # Σ |y_i ∇g_i|, in which nothing cancels
+    norm: float  # λ = ‖∇g‖
+
+    @property
+    def value(self) -> float:
+        return self.slack - self.cost - self.t * self.barrier
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.value + self.norm))
+
+
+class SmoothedDual:
+    """The form's rows are equalities. The local ones stay in the subproblems, and the others are priced by y."""
+
+    def __init__(self, form: StandardForm, scaling: Scaling, box: Box) -> None:
+        self.form, self.scaling, self.box, self.window = form, scaling, box, Window(box)
+        self.tied = tied_columns(form)
+        self._alone, self._together = where(~self.tied), where(self.tied)
+        self._local_rows = np.flatnonzero(form.is_local)
+        self._costs = form.costs.take(self._alone)
+        self._blocks = local_form(form, self._together) if count(self._together) else None
+        self.fit(box.anchor)
+
+    def fit(self, x: Array) -> None:
+        """Takes up the box and the window as they now are. The next subproblems start from x."""
+        (lower, upper), alone, together = self.window.sides(), self._alone, self._together
+        self._boxed = (
+            replace(self.form, lower=self.box.lower, upper=self.box.upper) if self.box.artificial else self.form
+        )
+        self.intervals = Intervals(self._costs, lower[alone], upper[alone], self.scaling.columns[alone], x[alone])
+        self._centring = None
+        if self._blocks:
+            scaling = Scaling(self.scaling.columns[together], self.scaling.rows[self._local_rows])
+            self._centring = Centring(replace(self._blocks, lower=lower[together], upper=upper[together]), scaling)
+
+    def at(self, y: Array, t: float) -> Evaluation:
+        form, price = self.form, self.form.matrix.tdot(y)
+        x, barrier = self.intervals.solve(price[self._alone], t)
+        point = Point(x, y, form.zero_normals())
+        if self._centring:
+            inner, more = self._centring.solve(price[self._together], t)
+            point, barrier = Point(np.empty(form.n), y.copy(), inner.normals), barrier + more
+            point.x[self._alone], point.x[self._together], point.y[self._local_rows] = x, inner.x, inner.y
+        gradient = form.activity(point.x) - form.row_lower
+        gradient[self._local_rows] = 0
+        cost, magnitude = form.totals(point.x)
+        mine = gradient[form.counted]
+        priced = y[form.counted] * mine
+        barrier, slack, imbalance, square = form.comm.sums(barrier, priced.sum(), abs(priced).sum(), mine @ mine)
+        return Evaluation(y, t, point, price, gradient, cost, magnitude, barrier, slack, imbalance, np.sqrt(square))
+
+    def dots(self, *pairs: tuple[Array, Array]) -> Array:
+        """Inner products over the rows, in one exchange."""
+        counted = self.form.counted
+        return self.form.comm.sums(*(u[counted] @ v[counted] for u, v in pairs))
+
+    def diagonal(self, here: Evaluation) -> Array:
+        """About the diagonal of g's Hessian A D Aᵀ. It is 0 on the rows whose prices move nothing."""
+        d = np.empty(self.form.n)
+        d[self._alone] = self.intervals.inverse_curvature(here.point.x[self._alone], here.t)
+        if self._centring:
+            if not np.array_equal(self._centring.x, here.point.x[self._together]):
+                self._centring.solve(here.price[self._together], here.t)
+            d[self._together] = self._centring.sensitivities()
+        diagonal = self.form.combined(self.form.matrix.gram_diagonal(np.nan_to_num(d)))
+        diagonal[self._local_rows] = 0
+        return diagonal
+
+    def smoothing_loss(self, here: Evaluation) -> float:
+        """At least ψ(x) + g(y; 0) − yᵀ∇g, the part of the duality gap that t causes, and near it."""
+        form, point, price, loss = self._boxed, here.point, here.price, 0.0
+        if self._centring:
+            blocks = block_forces(form, point.x, point.normals)
+            price, loss = price + form.matrix.sparse.T @ (point.y - here.y) - blocks.force, blocks.loss
+        return float(form.comm.sum(loss + piece_losses(form, point.x, price)[1].sum()))
+
+    def worth(self) -> float:
+        """The mean change of a variable's cost over a quarter of its box: a t at which the barrier dominates."""
+        form, box = self.form, self.box
+        quarter = np.minimum(box.upper - box.lower, 2e3 * box.size) / 4
+        # Measured near the anchor and drawn out linearly, since an exponential is astronomical across a wide box.
+        step = np.minimum(box.size, quarter)
+        base = np.clip(box.anchor, box.lower + 1.5 * step, box.upper - 1.5 * step)
+        middle = form.costs.values(base)
+        slope = ratio(np.fmax(*(abs(form.costs.values(base + side * step) - middle) for side in (-1, 1))), step)
+        for block in form.blocks:
+            if isinstance(block, QuadraticForm):
+                slope[block.index] += block.Q.diagonal() * step[block.index]
+            elif isinstance(block, Norm2):
+                slope[block.index] += block.spread(block.weight)
+        change = slope * quarter
+        change = np.nan_to_num(change[(change != 0) & (quarter > 0)], nan=1e100, posinf=1e100)
+        total, logs, costly, movable = form.comm.sums(
+            change.sum(), np.log(change).sum(), len(change), np.count_nonzero(quarter)
+        )
+        # A few exponentials must not set the scale for all.
+        return float(min(total / movable, 100 * np.exp(logs / costly))) if costly else 0.0

@@ -1,0 +1,74 @@
+"""How far a point of the smoothed dual is from the optimum, at little cost, and its record."""
+
+import numpy as np
+
+from pfgd_cli.certify.optimality import gap_scale
+from pfgd_cli.methods.iterate import Iterate
+from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
+
+STALE = 10  # readings after which the smoothing loss is measured anyway
+FLOOR = 1e-7  # of the gap's scale, beside a variable's worth: all terms may vanish at the optimum
+
+
+class Gauge:
+    """Splits the error into `smoothing`, which only a smaller t mends, and `error`, which steps at this t mend."""
+
+    def __init__(self, dual: SmoothedDual) -> None:
+        self._dual, self.worth = dual, dual.worth()
+        self._floor = FLOOR * self.worth
+        self._norm, self._loss, self._bound, self._age, self._t = np.inf, np.inf, -np.inf, STALE, np.nan
+
+    def forget(self) -> None:
+        """The box has changed, and with it what is known of the optimum."""
+        self._bound, self._age = -np.inf, STALE
+
+    def distrust(self) -> None:
+        """The full test has failed a point that passed here."""
+        self._floor /= 1000
+
+    def read(self, here: Evaluation, tol: float) -> None:
+        form = self._dual.form
+        # Without any cost, every feasible point is optimal.
+        scale = max(gap_scale(here.cost, here.magnitude, form.constant), self._floor) if self.worth else np.inf
+        self._age += 1
+        self._read_rows(here, scale)
+        self.smoothing = self._loss / scale
+        if self._age > STALE or here.t != self._t or self.settled(tol):
+            if self._resize(here):
+                self._read_rows(here, scale)
+            self._loss, self._age, self._t = self._dual.smoothing_loss(here), 0, here.t
+            self._bound = max(self._bound, here.cost + form.constant - here.slack - self._loss)
+        self.smoothing = self._loss / scale
+        self.gap = self.smoothing + self._imbalance
+        self.worst = max(self.gap, self.residual)
+
+    def _read_rows(self, here: Evaluation, scale: float) -> None:
+        if self._norm == np.inf:
+            self._resize(here)
+        self.residual = float(self._dual.form.comm.max((abs(here.gradient) / self._sizes).max(initial=0)))
+        self._imbalance = here.imbalance / scale
+        self.error = max(self.residual, self._imbalance)
+
+    def settled(self, tol: float) -> bool:
+        """Whether more steps at this t would gain little beside a smaller t."""
+        rows = max(min(self.smoothing, 1) / 10, tol)
+        # Where the rows force variables onto their bounds, y has no limit, and the imbalance never falls.
+        share = 4 if self.residual <= rows / 1000 else 0.5
+        return self.residual <= rows and self._imbalance <= max(share * self.smoothing, tol / 2)
+
+    def _resize(self, here: Evaluation) -> bool:
+        """The rows' sizes. A dense matrix or an operator is gone through again only when x has changed much."""
+        form, scaling, x = self._dual.form, self._dual.scaling, here.point.x
+        norm, costly = form.comm.sums(abs(x) @ (1 / scaling.columns), form.matrix.head is not None)
+        if costly and 0.8 * norm <= self._norm <= 1.25 * norm:
+            return False
+        self._norm, self._sizes = norm, form.row_sizes(x) + abs(form.row_lower) + 1e-4 * scaling.rows
+        return True
+
+    def iterate(self, here: Evaluation, phase: str, step: float, ready: bool, **extras: float) -> Iterate:
+        """Of the last reading."""
+        form = self._dual.form
+        extras = {"lambda": here.norm, "c_F": here.barrier, **extras, "g": here.value}
+        numbers = here.t, here.cost + form.constant, self._bound, self.gap, self.residual, step
+        extras = {name: float(extras.get(name, np.nan)) for name in ("lambda", "c_A", "c_F", "sigma", "theta", "g")}
+        return Iterate(here.point, phase, *numbers, ready, extras=extras | {"products": form.matrix.products})

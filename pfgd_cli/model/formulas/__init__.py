@@ -1,0 +1,1 @@
+"""Formulas that users type: parsing and differentiation."""

@@ -1,1 +1,0 @@
-"""From the user's problem to the one that a method sees, and back."""

@@ -1,0 +1,1 @@
+"""The problem as one minimization over columns and rows, and the facts about its shape."""

@@ -1,0 +1,238 @@
+"""The problem as one minimization over columns and rows, whole or one share of it. It keeps the user's units."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli.arrays import Array, Index, compact, expand
+from pfgd_cli.linalg.heads import DenseHead, OperatorHead
+from pfgd_cli.linalg.operators import ConstraintMatrix, selector
+from pfgd_cli.model.problem import ProblemData, is_operator
+from pfgd_cli.model.sets import Ball, Blocks, Norm2, QuadraticForm, Simplex
+from pfgd_cli.model.sets.polyhedra import LocalRows
+from pfgd_cli.model.terms import Abs, Term
+from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.standard.pieces import Costs, Pieces
+
+NO_INDEX = np.zeros(0, np.int64)
+
+
+@dataclass
+class Point:
+    """x, the rows' prices, and for each entry of `StandardForm.blocks` the force that it puts on its variables."""
+
+    x: Array
+    y: Array
+    normals: list[Array] = field(default_factory=list)
+
+
+@dataclass
+class Scaling:
+    """Typical sizes, in which starting points and floors are stated."""
+
+    columns: Array
+    rows: Array  # Σ_j |A_ij| columns_j
+
+
+@dataclass(eq=False)
+class StandardForm:
+    """minimize costs + block terms + constant, with row_lower ≤ matrix x ≤ row_upper, within the bounds and sets.
+
+    The columns are the user's variables, then a residual for each row with a misfit. The rows are the user's, then
+    those of the simplices and polyhedra. In a share, the first `shared` rows are those that every share holds.
+    """
+
+    matrix: ConstraintMatrix
+    row_lower: Array
+    row_upper: Array
+    lower: Array  # narrowed by the terms' domains
+    upper: Array
+    costs: Costs
+    blocks: list[Blocks]  # all but the sets that are rows
+    constant: float
+    is_local: Array  # for each row, whether it belongs to a set
+    row_ids: Array  # each row's place in the whole form
+    residual_columns: Array = field(default_factory=lambda: NO_INDEX)
+    residual_rows: Array = field(default_factory=lambda: NO_INDEX)
+    shared: int = 0
+    comm: Communicator = field(default_factory=Communicator)
+
+    @property
+    def m(self) -> int:
+        return self.matrix.shape[0]
+
+    @property
+    def n(self) -> int:
+        return self.matrix.shape[1]
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return Pieces(self.costs, self.lower, self.upper)
+
+    @property
+    def counted(self) -> slice:
+        """The rows that this share adds to a sum over all rows."""
+        return slice(self.shared if self.comm.rank else 0, self.m)
+
+    def combined(self, rows: Array, operation: np.ufunc = np.add) -> Array:
+        """Completes, in place, a vector over the rows to which each share has given its columns' part."""
+        if self.shared and self.comm.size > 1:
+            rows[: self.shared] = self.comm.reduce(operation, rows[: self.shared])
+        return rows
+
+    def activity(self, x: Array) -> Array:
+        return self.combined(self.matrix.dot(x))
+
+    def row_sizes(self, x: Array) -> Array:
+        """Σ_j |A_ij x_j|."""
+        return self.combined(self.matrix.abs_dot(abs(x)))
+
+    def row_dot(self, u: Array, v: Array) -> float:
+        return self.comm.sum(u[self.counted] @ v[self.counted])
+
+    def totals(self, x: Array) -> tuple[float, float]:
+        """The objective without its constant, and the sum of its terms' magnitudes."""
+        total, magnitude = self.costs.totals(x)
+        for block in self.blocks:
+            if isinstance(block, Norm2 | QuadraticForm):
+                values = block.values(x)
+                total, magnitude = total + values.sum(), magnitude + abs(values).sum()
+        total, magnitude = self.comm.sums(total, magnitude)
+        return total, magnitude
+
+    def zero_normals(self) -> list[Array]:
+        return [np.zeros(len(block.index)) for block in self.blocks]
+
+    def with_columns(self, columns: Any, lower: Any, upper: Any, *terms: Term) -> "StandardForm":
+        """With sparse columns added on the right, and terms that cover just those."""
+        added = slice(self.n, self.n + columns.shape[1])
+        return replace(
+            self,
+            matrix=self.matrix.extended(columns),
+            lower=np.append(self.lower, np.broadcast_to(lower, columns.shape[1])),
+            upper=np.append(self.upper, np.broadcast_to(upper, columns.shape[1])),
+            costs=Costs([*self.costs, *((added, term) for term in terms)], added.stop),
+        )
+
+    def with_local_rows(self, rows: Any, lower: Any, upper: Any) -> "StandardForm":
+        added = rows.shape[0]
+        return replace(
+            self,
+            matrix=self.matrix.extended(rows=rows),
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, added)),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, added)),
+            is_local=np.append(self.is_local, np.ones(added, bool)),
+            row_ids=np.append(self.row_ids, self.row_ids.max(initial=-1) + 1 + np.arange(added)),
+        )
+
+    def share(self, columns: slice, rows: Array, shared: int, comm: Communicator) -> "StandardForm":
+        """A range of columns that cuts no block, with the given rows, of which the first are shared."""
+        position = np.zeros(self.m, np.int64)
+        position[rows] = np.arange(len(rows))
+        mine = (self.residual_columns >= columns.start) & (self.residual_columns < columns.stop)
+        return StandardForm(
+            self.matrix.columns(columns).rows(rows),
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.lower[columns],
+            self.upper[columns],
+            self.costs.take(columns),
+            [block.take(block.within(columns), -columns.start) for block in self.blocks],
+            self.constant,
+            self.is_local[rows],
+            self.row_ids[rows],
+            self.residual_columns[mine] - columns.start,
+            position[self.residual_rows[mine]],
+            shared,
+            comm,
+        )
+
+
+def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> StandardForm:
+    m, n = data.A.shape
+    terms = list(data.terms)
+    if data.gamma.any():
+        terms.append((slice(0, n), Abs(weight=data.gamma)))
+    form = StandardForm(
+        coupling or coupling_of(data.A, Communicator()),
+        data.row_lower,
+        data.row_upper,
+        data.lower.copy(),
+        data.upper.copy(),
+        Costs(terms, n),
+        [block for block in data.blocks if not isinstance(block, LocalRows)],
+        data.sign * data.constant,
+        np.zeros(m, bool),
+        np.arange(m),
+    )
+    form = _with_misfits(form, data)
+    for block in data.blocks:
+        if isinstance(block, LocalRows):
+            rows, lower, upper = block.rows()
+            form = form.with_local_rows(over_columns(rows, block.index, form.n), lower, upper)
+        if isinstance(block, Simplex):
+            _narrow(form, block.index, 0.0, np.inf)
+    for index, term in form.costs:
+        _narrow(form, index, *term.domain())
+    form.blocks = [_without_trivial_blocks(form, block) for block in form.blocks]
+    return form
+
+
+def over_columns(matrix: Any, index: Array, n: int) -> Any:
+    """A sparse matrix whose columns belong to the variables `index`, as one over all n."""
+    matrix = sp.csc_array(matrix)
+    if not isinstance(compact(index), slice):
+        matrix = matrix[:, np.argsort(index)]
+    starts = np.zeros(n + 1, matrix.indptr.dtype)
+    starts[np.sort(index) + 1] = np.diff(matrix.indptr)
+    return sp.csc_array((matrix.data, matrix.indices, starts.cumsum(dtype=starts.dtype)), shape=(matrix.shape[0], n))
+
+
+def coupling_of(A: Any, comm: Communicator) -> ConstraintMatrix:
+    """Ranks that each hold some columns of A agree on whether it is dense."""
+    if is_operator(A):
+        return ConstraintMatrix(sp.csc_array(A.shape), OperatorHead(A))
+    if not sp.issparse(A):
+        m, sample = A.shape[0], A[:, :: max(A.shape[1] // 500, 1)]
+        n, nonzeros, sampled = comm.sums(A.shape[1], np.count_nonzero(sample), sample.size)
+        # A tall matrix is better factored by its columns, which the sparse path does.
+        tall = m > 3 * n and m > 500
+        if not tall and nonzeros > 0.05 * sampled:
+            return ConstraintMatrix(sp.csc_array(A.shape), DenseHead(A))
+        A = sp.csc_array(A)
+    return ConstraintMatrix(A)
+
+
+def _with_misfits(form: StandardForm, data: ProblemData) -> StandardForm:
+    """Each row with a misfit becomes lower ≤ A x − r ≤ upper."""
+    soft = np.zeros(form.m, bool)
+    for index in (*(index for index, _ in data.misfit_terms), *(ball.index for ball in data.misfit_balls)):
+        soft[index] = True
+    if not soft.any() and not data.misfit_balls:  # every share lists the same kinds of blocks
+        return form
+    rows, column = np.flatnonzero(soft), form.n + np.cumsum(soft) - 1
+    form = form.with_columns(selector(rows, form.m, -1.0), -np.inf, np.inf)
+    form.costs = Costs([*form.costs, *((compact(column[index]), term) for index, term in data.misfit_terms)], form.n)
+    for ball in data.misfit_balls:
+        moved = ball.take(np.ones(len(ball.sizes), bool))
+        moved.index = column[expand(ball.index)]
+        form.blocks.append(moved)
+    form.residual_columns, form.residual_rows = column[rows], rows
+    return form
+
+
+def _narrow(form: StandardForm, index: Index, lower: Any, upper: Any) -> None:
+    """The bounds may cross afterwards, which is how an empty set shows."""
+    form.lower[index], form.upper[index] = np.maximum(form.lower[index], lower), np.minimum(form.upper[index], upper)
+
+
+def _without_trivial_blocks(form: StandardForm, block: Blocks) -> Blocks:
+    """A ball of radius 0 is a pair of bounds, and a norm of weight 0 is nothing."""
+    if isinstance(block, Ball) and not block.radius.all():
+        points = block.take(block.radius == 0)
+        _narrow(form, points.index, points.center, points.center)
+        return block.take(block.radius > 0)
+    return block.take(block.weight > 0) if isinstance(block, Norm2) else block

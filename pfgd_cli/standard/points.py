@@ -1,0 +1,66 @@
+"""Between a `Result`, which is in the user's terms, and a `Point` of the whole form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.model.result import Result
+from pfgd_cli.model.sets import QuadraticForm
+from pfgd_cli.model.values import Axis
+from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.standard.form import Point, StandardForm
+
+
+def local_prices(data: ProblemData, form: StandardForm, point: Point) -> Array | None:
+    """The local rows' prices, then the normals of the blocks but the quadratic forms, whose gradient serves."""
+    pairs = zip(form.blocks, point.normals, strict=True)
+    prices = np.concatenate(
+        [point.y[data.rows.size :], *(v for block, v in pairs if not isinstance(block, QuadraticForm))]
+    )
+    return prices if len(prices) else None
+
+
+def point_of(data: ProblemData, form: StandardForm, x: Array, y: Array, local: Array | None) -> Point | None:
+    """`y` is for minimization. None if the local prices are not this form's."""
+    sizes = [0 if isinstance(block, QuadraticForm) else len(block.index) for block in form.blocks]
+    edges = np.cumsum([form.m - data.rows.size, *sizes])
+    local = np.zeros(edges[-1]) if local is None else local
+    if local.shape != (edges[-1],):
+        return None
+    rows, *normals = np.split(local, edges[:-1])
+    normals = [normal if len(normal) else zero for normal, zero in zip(normals, form.zero_normals(), strict=True)]
+    return Point(np.append(x, np.zeros(form.n - len(x))), np.append(y, rows), normals)
+
+
+def warm_point(data: ProblemData, form: StandardForm, earlier: Result) -> Point:
+    """An earlier result, matched by name. What it lacks starts at 0."""
+    if earlier.x is None:
+        raise InputError(f"the warm start holds no point (its status is {earlier.status})")
+    x = _matched(earlier.x, earlier.variable_names, data.variables, form.comm)
+    if x is None:
+        n = form.comm.sum(data.variables.size)
+        raise InputError(f"the warm start has other variables: {len(earlier.x)}, none named as one of these {n}")
+    y = None if earlier.y is None else _matched(earlier.y, earlier.row_names, data.rows, Communicator())
+    y = np.zeros(data.rows.size) if y is None else data.sign * y
+    local = None if earlier.local_prices is None else np.nan_to_num(earlier.local_prices, posinf=0, neginf=0)
+    point = point_of(data, form, x, y, local) or point_of(data, form, x, y, None)
+    assert point
+    rows, activity = form.residual_rows, form.activity(point.x)
+    point.x[form.residual_columns] = (activity - np.clip(activity, form.row_lower, form.row_upper))[rows]
+    return point
+
+
+def _matched(values: Array, names: Sequence[str] | None, axis: Axis, comm: Communicator) -> Array | None:
+    """The axis may be one rank's part of the whole, and the values and names may be read only as they are sliced."""
+    mine, fits = slice(axis.first, axis.first + axis.size), len(values) == comm.sum(axis.size)
+    if names is None or axis.names is None or fits and not comm.any(list(names[mine]) != axis.names):
+        return np.nan_to_num(np.asarray(values[mine], float), posinf=0, neginf=0) if fits else None
+    places = np.array([axis.positions.get(name, -1) for name in names[:]], int)
+    if not comm.any(places >= 0):
+        return None
+    found = np.zeros(axis.size)
+    found[places[places >= 0]] = np.asarray(values[:], float)[places >= 0]
+    return np.nan_to_num(found, posinf=0, neginf=0)

@@ -1,1 +1,0 @@
-"""What calls the engine more than once."""
