@@ -87,7 +87,7 @@ def without_hints_of_size():
 
 
 def test_all_shares_find_the_same_units_and_the_serial_answer(monkeypatch):
-    wanted, seen, units_of = solved(without_hints_of_size()), [], running.units_of
+    wanted, seen, scaling_of = solved(without_hints_of_size()), [], running.scaling_of
     monkeypatch.setattr(structure, "LEAST_SHARE", 100)
     monkeypatch.setattr(running, "scaling_of", lambda form: seen.append(units := scaling_of(form)) or units)
     assert solved(without_hints_of_size(), threads=2).objective == pytest.approx(wanted.objective, rel=1e-9)

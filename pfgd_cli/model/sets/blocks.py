@@ -8,7 +8,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import Key
-from pfgd_cli.model.terms.base import require
+from pfgd_cli.model.terms.base import Values, require
 from pfgd_cli.model.values import Axis, block_sizes, vector
 
 
@@ -19,6 +19,9 @@ class Blocks:
     parameters: ClassVar[tuple[str, ...]] = ()  # the keys that a user may give beside the choice of blocks
     by_block: ClassVar[tuple[str, ...]] = ()  # attributes with an entry for each block
     by_variable: ClassVar[tuple[str, ...]] = ()
+    is_cost: ClassVar[bool] = False  # a term of the objective, not a set
+    is_smooth: ClassVar[bool] = False  # its force is its `gradient`, so it needs no multiplier of its own
+    has_barrier: ClassVar[bool] = False  # it is known only by a barrier function
 
     def __init__(self, index: Array, sizes: Array, key: Key = (), **values: Any) -> None:
         self.index, self.sizes, self.key = index, sizes, key
@@ -35,6 +38,39 @@ class Blocks:
 
     def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
         raise NotImplementedError
+
+    @property
+    def is_cone(self) -> bool:
+        """Whether each block is a second-order cone."""
+        return False
+
+    def values(self, x: Array) -> Array:
+        """Each block's cost, at an x over all the variables."""
+        return np.zeros(len(self.sizes))
+
+    def gradient(self, x: Array) -> Array:
+        """Of a smooth cost, over `index`."""
+        return np.zeros(len(self.index))
+
+    def hessian(self) -> Any:
+        """Of a smooth cost, sparse over `index`; None if there is none."""
+        return None
+
+    def slopes(self, steps: Array) -> Values:
+        """About the cost's slope in each variable, once that has moved so far from the centre."""
+        return 0.0
+
+    def landmark(self) -> Values:
+        """A point that it singles out, which hints at the size of x; 0 if there is none."""
+        return getattr(self, "center", 0.0)
+
+    def length(self) -> Values:
+        """How far each variable can move within the set; 0 if that is not known."""
+        return 0.0
+
+    def whole(self) -> Self:
+        """A copy whose attributes may be replaced."""
+        return self.take(np.ones(len(self.sizes), bool))
 
     def block_values(self, node: dict[str, Any], name: str, default: float | None) -> Array:
         values = vector(node.get(name, default), len(self.sizes), (*self.key, name), self.label, "block")

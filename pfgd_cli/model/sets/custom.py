@@ -35,6 +35,7 @@ class BarrierSet(Blocks):
     """A `CustomSet` on blocks of one size."""
 
     type = "custom"
+    has_barrier = True
 
     def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
         self.user: CustomSet = node["type"]

@@ -6,6 +6,7 @@ from typing import Any
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.sets.blocks import Blocks
+from pfgd_cli.model.terms.base import Values
 from pfgd_cli.model.values import Axis
 
 
@@ -26,6 +27,13 @@ class Ball(Blocks):
             raise InputError(f"must be 1 or 2, found {norm!r}", (*self.key, "norm"))
         self.norm = 1 if norm == 1 else 2
 
+    @property
+    def is_cone(self) -> bool:
+        return self.norm == 2
+
+    def length(self) -> Values:
+        return self.spread(self.radius)
+
     def lengths(self, z: Array) -> Array:
         return self.norms(z) if self.norm == 2 else self.sums(abs(z))
 
@@ -38,6 +46,7 @@ class Norm2(Blocks):
     parameters = ("center", "weight")
     by_block = ("weight",)
     by_variable = ("center",)
+    is_cost = True
     center: Array
     weight: Array
 
@@ -49,6 +58,13 @@ class Norm2(Blocks):
         self.weight = sign * self.weight
         wanted = "positive, for the term to be convex" if sign > 0 else "negative, for the term to be concave"
         self.require(self.weight >= 0, f"the weight of norm2 must be {wanted}", "weight")
+
+    @property
+    def is_cone(self) -> bool:
+        return True
+
+    def slopes(self, steps: Array) -> Values:
+        return self.spread(self.weight)
 
     def values(self, x: Array) -> Array:
         return self.weight * self.norms(x[self.index] - self.center)

@@ -19,6 +19,8 @@ class QuadraticForm(Blocks):
     type = "quadratic_form"
     parameters = ("center", "weight", "Q")
     by_variable = ("center",)
+    is_cost = True
+    is_smooth = True
     center: Array
     Q: Any
 
@@ -81,6 +83,12 @@ class QuadraticForm(Blocks):
 
     def gradient(self, x: Array) -> Array:
         return self.Q @ (x[self.index] - self.center)
+
+    def hessian(self) -> Any:
+        return self.Q
+
+    def slopes(self, steps: Array) -> Array:
+        return self.Q.diagonal() * steps
 
     def parts(self, x: Array) -> float:
         """|z|ᵀ |Q| |z|, to which the rounding of the value is proportional."""

@@ -21,6 +21,7 @@ class Term:
     type: ClassVar[str]
     parameters: ClassVar[dict[str, float | None]] = {}  # with their defaults; None: it must be given
     smooth: ClassVar[bool] = True  # whether there is a smooth part
+    is_quadratic: ClassVar[bool] = False  # whether the smooth part's curvature is constant
     weight: Array
     center: Array
 
@@ -99,6 +100,18 @@ class Term:
     def length(self) -> Values:
         """A distance over which the term changes its shape; 0 if there is none."""
         return 0.0
+
+    def barrier_weight(self, lower: Array) -> Values:
+        """w where the term is −w log(x − lower), and so a barrier itself; else 0."""
+        return 0.0
+
+    def rest_point(self) -> Array | None:
+        """For a term whose slope falls to −∞ at 0 like a logarithm: where it is least. None for any other."""
+        return None
+
+    def tamed(self, x: Array) -> tuple[Array, Values]:
+        """x drawn back from where the term is too steep for Newton's steps, and the length of one such step."""
+        return x, np.inf
 
     def is_least_at_zero(self, size: int) -> Array:
         left = right = self.first_slope() + self.derivatives(np.zeros(size))[0] + np.zeros(size)

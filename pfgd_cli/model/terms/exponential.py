@@ -7,6 +7,8 @@ from pfgd_cli.model.errors import Key
 from pfgd_cli.model.terms.base import Term, Values, require
 from pfgd_cli.model.values import Label
 
+STEEPEST_START = 2.0  # lengths up an exponential, which Newton's method comes down by only one a step
+
 
 class _WithRate(Term):
     parameters = {"weight": 1.0, "center": 0.0, "rate": 1.0}
@@ -32,6 +34,11 @@ class Exp(_WithRate):
     def far_slopes(self) -> tuple[Values, Values]:
         steep = times(self.weight * self.rate, np.inf)
         return np.minimum(steep, 0), np.maximum(steep, 0)
+
+    def tamed(self, x: Array) -> tuple[Array, Values]:
+        too_steep = self.rate * (x - self.center) > STEEPEST_START
+        length = np.where(self.rate * self.weight != 0, self.length(), np.inf)
+        return np.where(too_steep, self.center + STEEPEST_START / self.rate, x), length
 
 
 class Softplus(_WithRate):
@@ -74,6 +81,9 @@ class Log(Term):
     def far_slopes(self) -> tuple[Values, Values]:
         return 0.0, 0.0
 
+    def barrier_weight(self, lower: Array) -> Values:
+        return np.where(self.center == lower, -self.weight, 0.0)
+
     def falls_forever(self) -> Array | bool:
         return self.weight < 0
 
@@ -114,6 +124,9 @@ class Entropy(Term):
 
     def far_slopes(self) -> tuple[Values, Values]:
         return 0.0, times(self.weight, np.inf)
+
+    def rest_point(self) -> Array | None:
+        return self.prior
 
     def landmark(self) -> Values:
         return self.prior

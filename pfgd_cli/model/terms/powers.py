@@ -10,6 +10,7 @@ from pfgd_cli.model.values import Label
 
 class Quadratic(Term):
     type = "quadratic"
+    is_quadratic = True
     parameters = {"weight": 1.0, "center": 0.0}
 
     def value(self, x: Array) -> Array:
