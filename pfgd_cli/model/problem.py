@@ -1,17 +1,20 @@
 """A validated problem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, Index, count, expand
+from pfgd_cli.linalg.operators import with_data
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 from pfgd_cli.model.options import read_options
 from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
+from pfgd_cli.model.sets.quadratic_form import is_list_of_matrices
 from pfgd_cli.model.terms import SCALAR_TERMS, Term
 from pfgd_cli.model.terms.base import require
 from pfgd_cli.model.terms.custom import CustomTerm, UserCurve
@@ -22,6 +25,7 @@ KEYS = (
     *("variable_names", "row_names", "solver"),
 )
 SENSES = ("minimize", "maximize")
+ROW_SIDES = ("b", "row_bounds")
 
 
 class Problem:
@@ -33,10 +37,39 @@ class Problem:
 
     def __init__(self, **keys: Any) -> None:
         check_keys(keys, KEYS, ())
-        self._keys = keys = {name: value for name, value in keys.items() if value is not None}
-        self.name = str(keys.get("name", "problem"))
-        self._data = ProblemData(keys)
-        self.shape: tuple[int, int] = self._data.A.shape
+        self._keys = _given(keys)
+        self._hold(ProblemData(self._keys))
+
+    def _hold(self, data: "ProblemData") -> None:
+        self._data = data
+        self.name = str(self._keys.get("name", "problem"))
+        self.shape: tuple[int, int] = data.A.shape
+
+    def replace(self, **keys: Any) -> "Problem":
+        """A problem with these keys changed; None removes one. It shares all that does not depend on them.
+
+        `b` and `row_bounds` take each other's place.
+        """
+        check_keys(keys, KEYS, ())
+        if _given(keys).keys() & ROW_SIDES:
+            keys = dict.fromkeys(ROW_SIDES) | keys
+        other = copy(self)
+        other._keys = {name: value for name, value in self._keys.items() if name not in keys} | _given(keys)
+        other._hold(self._data.replaced(other._keys, keys))
+        return other
+
+
+def _given(keys: dict[str, Any]) -> dict[str, Any]:
+    return {name: _own_nodes(value) for name, value in keys.items() if value is not None}
+
+
+def _own_nodes(node: Any) -> Any:
+    """A copy of the mappings and of the lists that hold them, which the caller may go on to edit. Arrays are shared."""
+    if type(node) is dict:
+        return {name: _own_nodes(value) for name, value in node.items()}
+    if isinstance(node, list):
+        return [_own_nodes(item) for item in node] if node and isinstance(node[0], dict | list) else node.copy()
+    return node
 
 
 def data_of(problem: Problem) -> "ProblemData":
@@ -53,72 +86,124 @@ class ProblemData:
 
     def __init__(self, keys: dict[str, Any], first_column: int = 0, numbers: dict[Key, Array] | None = None) -> None:
         """For a rank's part of the keys: the index of its first variable, and the `numbers` of each entry's blocks."""
-        sense = keys.get("sense", "minimize")
-        if not isinstance(sense, str) or sense not in SENSES:
-            raise InputError(f"unknown sense {sense!r}{suggestion(sense, SENSES)}", ("sense",))
-        self.sign = 1.0 if sense == "minimize" else -1.0
-        self.solver: dict[str, Any] = keys.get("solver", {})
-        read_options(self.solver)
+        self._first_column = first_column
+        self._block_numbers = numbers or {}
+        self._read(keys, set(KEYS))
 
-        self.A = coupling_matrix(keys)
-        m, n = self.A.shape
-        self.rows = Axis("row", m, keys.get("row_names"), ("row_names",))
-        self.variables = Axis("variable", n, keys.get("variable_names"), ("variable_names",), first_column)
-        self.variables.block_numbers = numbers or {}
-        if not is_operator(self.A):
+    def replaced(self, keys: dict[str, Any], changed: Iterable[str]) -> "ProblemData":
+        """The data of keys that differ from this one's only under the names `changed`."""
+        other = copy(self)
+        other._read(keys, set(changed))
+        if other.A is not self.A and _same_pattern(other.A, self.A):
+            other.A = with_data(self.A, other.A.data)  # what is known of the pattern is found by its arrays
+        return other
+
+    def _read(self, keys: dict[str, Any], changed: set[str]) -> None:
+        """Reads each part that depends on something changed. A part is replaced whole, since others may share it."""
+        if "sense" in changed:
+            self.sign = _sign_of(keys.get("sense", "minimize"))
+        if "solver" in changed:
+            self.solver: dict[str, Any] = keys.get("solver", {})
+            read_options(self.solver)
+        if "A" in changed or "A" not in keys:
+            self.A = coupling_matrix(keys)
+        self._read_axes(keys, changed)
+        if "A" in changed and not is_operator(self.A):
             values.check_entries(self.A, ("A",), self.rows.label, self.variables.label)
-        self.row_lower, self.row_upper = values.row_sides(keys, self.rows, ())
-        self.lower, self.upper = values.sides(keys.get("bounds"), self.variables, ("bounds",))
-        self.gamma = values.vector(keys.get("gamma", 0.0), n, ("gamma",), self.variables.label)
-        if (self.gamma < 0).any():
-            raise InputError(f"must not be negative, found {self.gamma.min():g}", ("gamma",))
-        self.constant = values.vector(keys.get("constant", 0.0), 1, ("constant",), str, "number").item()
+        if changed & {"rows", *ROW_SIDES}:
+            self.row_lower, self.row_upper = values.row_sides(keys, self.rows, ())
+        if changed & {"variables", "bounds"}:
+            self.lower, self.upper = values.sides(keys.get("bounds"), self.variables, ("bounds",))
+        if changed & {"variables", "gamma"}:
+            self.gamma = values.vector(keys.get("gamma", 0.0), self.variables.size, ("gamma",), self.variables.label)
+            if (self.gamma < 0).any():
+                raise InputError(f"must not be negative, found {self.gamma.min():g}", ("gamma",))
+        if "constant" in changed:
+            self.constant = values.vector(keys.get("constant", 0.0), 1, ("constant",), str, "number").item()
+        if changed & {"variables", "sets"}:
+            self._read_sets(keys)
+        if changed & {"variables", "f", "sense"}:
+            self._read_terms(keys)
+        self.blocks: list[Blocks] = [*self._sets, *self._block_terms]
+        if changed & {"variables", "f", "sense", "sets", "bounds"}:
+            self._check_terms()
+        if changed & {"rows", "misfit"}:
+            self._read_misfits(keys)
+        if changed & {"rows", "misfit", *ROW_SIDES}:
+            self._check_misfits()
 
-        self.terms: list[tuple[Index, Term]] = []
-        self.blocks: list[Blocks] = []  # sets and block terms
-        self.misfit_terms: list[tuple[Index, Term]] = []  # over rows
-        self.misfit_balls: list[Any] = []
+    def _read_axes(self, keys: dict[str, Any], changed: set[str]) -> None:
+        """Adds "rows" or "variables" to `changed` if their number or their names are new."""
+        m, n = self.A.shape
+        if "row_names" in changed or m != self.rows.size:
+            self.rows: Axis = Axis("row", m, keys.get("row_names"), ("row_names",))
+            changed.add("rows")
+        if "variable_names" in changed or n != self.variables.size:
+            names = keys.get("variable_names")
+            self.variables: Axis = Axis("variable", n, names, ("variable_names",), self._first_column)
+            self.variables.block_numbers = self._block_numbers
+            changed.add("variables")
+
+    def _read_sets(self, keys: dict[str, Any]) -> None:
+        self._sets: list[Blocks] = []
         for node, key in entries_of(keys, "sets"):
             kind = BarrierSet if isinstance(node["type"], CustomSet) else _kind(node, SETS, key)
-            self.blocks.append(_read_blocks(kind, node, self.variables, key))
-        self._read_terms(keys)
-        self._read_misfits(keys)
+            self._sets.append(_read_blocks(kind, node, self.variables, key))
 
     def _read_terms(self, keys: dict[str, Any]) -> None:
-        scalar = []
+        self._scalar_terms: list[tuple[Index, Term, Key]] = []
+        self._block_terms: list[Blocks] = []
         for node, key in entries_of(keys, "f"):
             kind = _kind(node, SCALAR_TERMS | BLOCK_TERMS, key)
             if issubclass(kind, Term):
-                scalar.append((*_read_term(kind, node, self.variables, key), key))
+                self._scalar_terms.append((*_read_term(kind, node, self.variables, key), key))
             else:
                 term = _read_blocks(kind, node, self.variables, key)
                 assert isinstance(term, Norm2 | QuadraticForm)
                 term.orient(self.sign)
-                self.blocks.append(term)
+                self._block_terms.append(term)
+
+    def _check_terms(self) -> None:
         lower, upper = self.lower.copy(), self.upper.copy()
-        for blocks in self.blocks:
+        for blocks in self._sets:
             if blocks.type == "simplex":
                 lower[blocks.index] = np.clip(0, lower[blocks.index], upper[blocks.index])
+        scalar = [(index, copy(term), key) for index, term, key in self._scalar_terms]  # a term may keep its bounds
         self.terms = _convex_terms(scalar, lower, upper, self.sign, self.variables)
 
     def _read_misfits(self, keys: dict[str, Any]) -> None:
-        scalar = []
+        self._scalar_misfits: list[tuple[Index, Term, Key]] = []
+        self.misfit_balls: list[Any] = []
         for node, key in entries_of(keys, "misfit"):
             kind = _kind(node, {**SCALAR_TERMS, "ball": Ball}, key)
             if kind is Ball:
                 self.misfit_balls.append(_read_blocks(Ball, node, self.rows, key))
             else:
-                scalar.append((*_read_term(kind, node, self.rows, key), key))
+                self._scalar_misfits.append((*_read_term(kind, node, self.rows, key), key))
         # Like gamma, a misfit is a penalty under either sense.
         far = np.full(self.rows.size, np.inf)
-        self.misfit_terms = _convex_terms(scalar, -far, far, 1.0, self.rows)
-        # On an inequality the misfit is the distance beyond its sides, which is convex only for such costs.
+        self.misfit_terms = _convex_terms(self._scalar_misfits, -far, far, 1.0, self.rows)
+
+    def _check_misfits(self) -> None:
+        """On an inequality the misfit is the distance beyond its sides, which is convex only for some costs."""
         with np.errstate(all="ignore"):
-            centred = [(index, term.is_least_at_zero(count(index)), key) for index, term, key in scalar]
+            centred = [(index, term.is_least_at_zero(count(index)), key) for index, term, key in self._scalar_misfits]
         centred += [(ball.index, ball.center == 0, ball.key) for ball in self.misfit_balls]
         for index, holds, key in centred:
             cause = "a misfit that is not least at 0 needs a row that is an equality"
             require(holds | (self.row_lower == self.row_upper)[index], cause, key, self.rows.labels(index))
+
+
+def _sign_of(sense: Any) -> float:
+    if not isinstance(sense, str) or sense not in SENSES:
+        raise InputError(f"unknown sense {sense!r}{suggestion(sense, SENSES)}", ("sense",))
+    return 1.0 if sense == "minimize" else -1.0
+
+
+def _same_pattern(A: Any, B: Any) -> bool:
+    if not (sp.issparse(A) and sp.issparse(B) and A.shape == B.shape):
+        return False
+    return np.array_equal(A.indptr, B.indptr) and np.array_equal(A.indices, B.indices)
 
 
 def is_operator(A: Any) -> bool:
@@ -145,13 +230,28 @@ def _implied_width(keys: dict[str, Any]) -> int:
         keys.get("gamma"),
         *(bounds.values() if isinstance(bounds, dict) else ()),
     ]
-    for node, _ in (*entries_of(keys, "f"), *entries_of(keys, "sets")):
-        if node.get("variables") is None:
-            scalar = isinstance(node["type"], str) and node["type"] in SCALAR_TERMS
-            names = SCALAR_TERMS[node["type"]].parameters.keys() - {"x", "y"} if scalar else {"center"}
-            arrays += [node.get(name) for name in sorted(names)]
-            arrays += node["parameters"].values() if isinstance(node.get("parameters"), dict) else ()
-    return next((len(array) for array in arrays if isinstance(array, list | tuple) or np.ndim(array)), 0)
+    entries = (*entries_of(keys, "f"), *entries_of(keys, "sets"))
+    whole = [(node, key) for node, key in entries if node.get("variables") is None]
+    for node, _ in whole:
+        scalar = isinstance(node["type"], str) and node["type"] in SCALAR_TERMS
+        names = SCALAR_TERMS[node["type"]].parameters.keys() - {"x", "y"} if scalar else {"center"}
+        arrays += [node.get(name) for name in sorted(names)]
+        arrays += node["parameters"].values() if isinstance(node.get("parameters"), dict) else ()
+    width = next((len(array) for array in arrays if isinstance(array, list | tuple) or np.ndim(array)), 0)
+    return width or next(filter(None, (_width_of_blocks(node, key) for node, key in whole)), 0)
+
+
+def _width_of_blocks(node: dict[str, Any], key: Key) -> int:
+    """The number of variables that a set or block term covers, if its sizes or its matrices tell."""
+    if node.get("block_sizes") is not None:
+        return int(np.nan_to_num(values.numbers(node["block_sizes"], (*key, "block_sizes")).sum(), posinf=0))
+    name = "A" if node["type"] == "polyhedron" else "Q"
+    if (given := node.get(name)) is None:
+        return 0
+    several = name == "Q" and is_list_of_matrices(given)
+    width = sum(values.matrix(part, (*key, name)).shape[1] for part in (given if several else [given]))
+    # One matrix of a block's size may stand for any number of blocks.
+    return width if several or width != node.get("block_size") else 0
 
 
 def entries_of(keys: dict[str, Any], name: str) -> Iterator[tuple[dict[str, Any], Key]]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
 
@@ -49,7 +49,10 @@ class Axis:
 
     def labels(self, index: Index) -> Label:
         """Labels by position among the picked entries."""
-        return lambda position: self.label(expand(index)[position])
+        return partial(self._picked_label, index)  # a term keeps it, and a lambda cannot be pickled
+
+    def _picked_label(self, index: Index, position: int) -> str:
+        return self.label(expand(index)[position])
 
     def pick(self, choice: Any, key: Key) -> Index:
         if choice is None:
@@ -100,6 +103,11 @@ def numbers(value: Any, key: Key, null: float | None = None) -> Array:
         value = value.toarray()
     if isinstance(value, dict):
         raise InputError("expected numbers, found a mapping", key)
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        if null is None:
+            place = np.argwhere(np.atleast_1d(np.ma.getmaskarray(value)))[0]
+            raise InputError(f"a value is missing (masked, at index {', '.join(map(str, place))})", key)
+        return np.where(np.ma.getmaskarray(value), null, numbers(np.ma.filled(value, 0), key, null))
     try:
         array = np.asarray(value)
     except ValueError:
@@ -178,7 +186,7 @@ def row_sides(node: dict[str, Any], rows: Axis, key: Key) -> tuple[Array, Array]
 
 def matrix(value: Any, key: Key) -> Any:
     """A dense float matrix, or a sparse one by columns. The entries are not yet checked."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and not sp.issparse(value):  # a dok_matrix is both
         return _inline_sparse(value, key)
     if not sp.issparse(value):
         dense = numbers(value, key)

@@ -43,7 +43,7 @@ class QuadraticForm(Blocks):
         if isinstance(given, np.ndarray) and given.ndim == 3:
             stack, shapes = numbers(given, key), np.tile(given.shape[1:], (len(given), 1))
             Q = sp.bsr_array((stack, np.arange(len(stack)), np.arange(len(stack) + 1)))
-        elif isinstance(given, list) and given and _is_matrix(given[0]):
+        elif is_list_of_matrices(given):
             parts = [matrix(part, (*key, i)) for i, part in enumerate(given)]
             shapes, Q = np.array([part.shape for part in parts]), sp.block_diag(parts)
         else:
@@ -97,6 +97,10 @@ class QuadraticForm(Blocks):
 
     def values(self, x: Array) -> Array:
         return self.sums((x[self.index] - self.center) * self.gradient(x)) / 2
+
+
+def is_list_of_matrices(given: Any) -> bool:
+    return getattr(given, "ndim", 0) == 3 or isinstance(given, list) and bool(given) and _is_matrix(given[0])
 
 
 def _is_matrix(item: Any) -> bool:
