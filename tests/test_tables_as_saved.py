@@ -11,7 +11,7 @@ import pytest
 from table_jobs import Job, refusal
 
 from pfgd_cli import InputError
-from pfgd_cli.formats.delimited import read_numeric
+from pfgd_cli.formats.cells.delimited import read_numeric
 
 PROBLEM = "table: {file: t.csv, names: id}\nbounds: {lower: {column: v}}"
 CLEAN = "id,v,note\n007,1234.5,a\nNA,-0.25,b\nZoë,3,c\n"

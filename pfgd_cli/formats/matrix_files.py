@@ -44,7 +44,7 @@ def read_matrix_file(path: Path, dataset: str | None, names: bool = False) -> An
         return read_matrix_market(read_bytes(path))
     if names:
         return list(filter(None, map(str.strip, decode(read_bytes(path)).splitlines())))
-    from pfgd_cli.formats.delimited import read_numeric
+    from pfgd_cli.formats.cells.delimited import read_numeric
 
     return read_numeric(path)
 

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, expand
+from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.references import is_reference
 from pfgd_cli.formats.tables import is_table_reference, matching, nodes
-from pfgd_cli.formats.tables.column import Column
 from pfgd_cli.formats.tables.constraints import Rows, read_constraints
 from pfgd_cli.formats.tables.keys import COLUMN_KEYS, PICK_KEYS, TOP_KEYS
 from pfgd_cli.formats.tables.library import Library

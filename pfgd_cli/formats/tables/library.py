@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pfgd_cli.formats.cells.column import Source
+from pfgd_cli.formats.cells.sheet import Sheet
 from pfgd_cli.formats.sources import find
 from pfgd_cli.formats.tables import nodes
-from pfgd_cli.formats.tables.column import Source
 from pfgd_cli.formats.tables.keys import DATE_ORDERS, DECIMALS
-from pfgd_cli.formats.tables.sheet import Sheet
 from pfgd_cli.model.errors import InputError, Key
 
 

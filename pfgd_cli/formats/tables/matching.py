@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.tables import arrow
-from pfgd_cli.formats.tables.arrow import Texts
-from pfgd_cli.formats.tables.column import Column
+from pfgd_cli.formats.cells import arrow
+from pfgd_cli.formats.cells.arrow import Texts
+from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.model.errors import Key, suggestion
 
 Keys = Sequence[Column]  # equally long columns: a key is one cell of each

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.scalars import FLAGS
-from pfgd_cli.formats.tables.column import Column
 from pfgd_cli.model.errors import InputError, Key, suggestion
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.tables import arrow, is_table_reference, matching, nodes
-from pfgd_cli.formats.tables.column import Column
+from pfgd_cli.formats.cells import arrow
+from pfgd_cli.formats.cells.column import Column
+from pfgd_cli.formats.cells.sheet import find
+from pfgd_cli.formats.tables import is_table_reference, matching, nodes
 from pfgd_cli.formats.tables.keys import COUNTS, LAG_FIRSTS, LAG_KEYS, MISSINGS, PART_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.references import on_lines
-from pfgd_cli.formats.tables.sheet import find
 from pfgd_cli.formats.tables.table import Table
 from pfgd_cli.formats.tables.targets import Groups
 from pfgd_cli.model import values

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.tables import arrow, matching, nodes
-from pfgd_cli.formats.tables.column import Column
+from pfgd_cli.formats.cells import arrow
+from pfgd_cli.formats.cells.column import Column
+from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.keys import COLUMN_KEYS, EXPR_KEYS, FILE_COLUMN_KEYS, LABELLED_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.matching import Keys

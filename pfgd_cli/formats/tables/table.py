@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.tables import arrow, matching, nodes
-from pfgd_cli.formats.tables.column import Column, Source
+from pfgd_cli.formats.cells import arrow
+from pfgd_cli.formats.cells.column import Column, Source
+from pfgd_cli.formats.cells.sheet import TOTAL, Sheet, find
+from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.keys import FOR_EACH_KEYS, TABLE_KEYS, WIDE_KEYS
 from pfgd_cli.formats.tables.library import Library
-from pfgd_cli.formats.tables.sheet import TOTAL, Sheet, find
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 
 MAX_LINES = 100_000_000

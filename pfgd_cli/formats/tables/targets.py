@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.tables import arrow, matching, nodes
-from pfgd_cli.formats.tables.column import Column, Source
+from pfgd_cli.formats.cells import arrow
+from pfgd_cli.formats.cells.column import Column, Source
+from pfgd_cli.formats.cells.sheet import find
+from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.matching import Keys
 from pfgd_cli.formats.tables.references import FileColumn, on_lines
-from pfgd_cli.formats.tables.sheet import find
 from pfgd_cli.formats.tables.table import Table
 from pfgd_cli.model.errors import InputError, Key
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.tables import arrow, dates, numbers
-from pfgd_cli.formats.tables.arrow import Texts
+from pfgd_cli.formats.cells import arrow, dates, numbers
+from pfgd_cli.formats.cells.arrow import Texts
 from pfgd_cli.model.errors import InputError, Key
 
 

@@ -11,12 +11,11 @@ import numpy as np
 import pyarrow as pa
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats import delimited
-from pfgd_cli.formats.delimited import Record
-from pfgd_cli.formats.tables import arrow, numbers, workbook
-from pfgd_cli.formats.tables.arrow import Texts
-from pfgd_cli.formats.tables.column import Column, Source, trimmed
-from pfgd_cli.formats.tables.splitting import split, transposed, without_empty_rows
+from pfgd_cli.formats.cells import arrow, delimited, numbers, workbook
+from pfgd_cli.formats.cells.arrow import Texts
+from pfgd_cli.formats.cells.column import Column, Source, trimmed
+from pfgd_cli.formats.cells.delimited import Record
+from pfgd_cli.formats.cells.splitting import split, transposed, without_empty_rows
 from pfgd_cli.model.errors import InputError, Key, suggestion
 
 TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|totaa?le?|all", re.IGNORECASE)

@@ -98,7 +98,7 @@ def read_numeric(path: Path) -> Array:
             return np.loadtxt(io.StringIO(text), delimiter=separator, skiprows=first - 1, comments=None, ndmin=2)
         except ValueError:
             pass
-    from pfgd_cli.formats.tables.sheet import numeric_cells
+    from pfgd_cli.formats.cells.sheet import numeric_cells
 
     return numeric_cells(path, text, separator, first)
 

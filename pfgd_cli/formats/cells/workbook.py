@@ -4,8 +4,8 @@ from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from pfgd_cli.formats.delimited import Record
-from pfgd_cli.formats.tables.column import Source
+from pfgd_cli.formats.cells.column import Source
+from pfgd_cli.formats.cells.delimited import Record
 from pfgd_cli.model.errors import InputError, suggestion
 
 

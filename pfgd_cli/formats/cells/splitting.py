@@ -10,11 +10,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats import delimited
-from pfgd_cli.formats.delimited import Record
-from pfgd_cli.formats.tables import arrow
-from pfgd_cli.formats.tables.arrow import Texts
-from pfgd_cli.formats.tables.column import Source, trimmed
+from pfgd_cli.formats.cells import arrow, delimited
+from pfgd_cli.formats.cells.arrow import Texts
+from pfgd_cli.formats.cells.column import Source, trimmed
+from pfgd_cli.formats.cells.delimited import Record
 from pfgd_cli.model.errors import InputError
 
 Cells = tuple[list[Texts], Array]  # the columns, and each row's line number
