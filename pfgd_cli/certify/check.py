@@ -11,6 +11,7 @@ from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bou
 from pfgd_cli.model.options import PAPER_METHODS
 from pfgd_cli.model.problem import Problem, ProblemData, data_of
 from pfgd_cli.model.result import Result
+from pfgd_cli.standard.figures import figures
 from pfgd_cli.standard.form import Point, StandardForm, form_of
 from pfgd_cli.standard.points import point_of
 
@@ -95,7 +96,19 @@ def _confirm(data: ProblemData, form: StandardForm, result: Result, tol: float, 
     _require(found.gap <= SLACK * tol, f"x and y leave a gap of {found.gap:.1e}, beyond {tol:g}")
     _require((found.point.y[:m] == y).all(), "y puts a price on a side that its row does not have")
     _compare_stated(data, form, result, found, tol)
+    _compare_figures(data, form, result, found)
     return f"optimal to {tol:g}"
+
+
+def _compare_figures(data: ProblemData, form: StandardForm, result: Result, found: Measure) -> None:
+    """A solution need not state them, nor all that the problem names."""
+    for key, computed in figures(data, result, form.comm).items():
+        for name, stated in (getattr(result, key) or {}).items():
+            _require(name in (computed or ()), f"its {key} list {name!r}, which the problem does not have")
+            ours, theirs = np.array(computed[name], float), np.array(stated, float)
+            floor = 1e-10 * found.scale if key == "terms" else 0.0
+            agrees = ours.shape == theirs.shape and np.allclose(theirs, ours, rtol=1e-9, atol=floor, equal_nan=True)
+            _require(agrees, f"{name!r} in its {key} is not what its vectors give")
 
 
 def _compare_repair(data: ProblemData, form: StandardForm, result: Result, proof: Point) -> None:

@@ -38,8 +38,11 @@ def feasibility(form: StandardForm, x: Array, tol: float) -> Feasibility:
 
 def _with_true_misfits(form: StandardForm, x: Array) -> Array:
     """The residuals as x determines them, so that the objective is the user's and not a method's estimate."""
-    columns, rows = form.residual_columns, form.residual_rows
-    if form.comm.any(len(columns)):
+    of_balls = form.is_local[form.residual_rows]  # these come second, since a ball with Q may hold misfits
+    for group in (~of_balls, of_balls):
+        if not form.comm.any(group):
+            continue
+        columns, rows = form.residual_columns[group], form.residual_rows[group]
         x[columns] = 0
         activity, parts = form.activity(x)[rows], form.row_sizes(x)[rows]
         misfit = activity - np.clip(activity, form.row_lower[rows], form.row_upper[rows])

@@ -20,10 +20,9 @@ from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
-from pfgd_cli.model.sets import QuadraticForm
-from pfgd_cli.model.sets.polyhedra import LocalRows, Polyhedron
 from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.parallel.threads import run_shares
+from pfgd_cli.standard.figures import price_groups
 from pfgd_cli.standard.form import StandardForm, coupling_of, form_of
 from pfgd_cli.standard.layout import cheap_order, find_layout
 from pfgd_cli.standard.points import warm_point
@@ -141,12 +140,7 @@ def _methods(form: StandardForm, shared: int, options: Options) -> tuple[list[st
 
 def _price_positions(data: ProblemData, form: StandardForm) -> Array:
     """Where this rank's local prices stand among those of a serial run: by set or term, and then block by block."""
-    groups = [
-        (block.numbers, np.full(len(block.sizes), block.A.shape[0] if isinstance(block, Polyhedron) else 1))
-        for block in data.blocks
-        if isinstance(block, LocalRows)
-    ]
-    groups += [(block.numbers, block.sizes) for block in form.blocks if not isinstance(block, QuadraticForm)]
+    groups = [(group.owner.numbers[group.kept], group.lengths) for group in price_groups(data, form.comm.rank)]
     comm, positions, start = form.comm, [np.zeros(0, np.int64)], 0
     for numbers, lengths in groups:
         ends, totals = zip(*comm.gather((np.append(numbers[:1], numbers[-1:]), int(lengths.sum()))), strict=True)

@@ -11,6 +11,7 @@ from pfgd_cli.engine.run import Outcome
 from pfgd_cli.engine.shares import Shares
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
+from pfgd_cli.standard.figures import figures
 from pfgd_cli.standard.form import Point, StandardForm
 from pfgd_cli.standard.points import local_prices
 
@@ -49,6 +50,7 @@ def _fill_measure(result: Result, data: ProblemData, shares: Shares, outcomes: l
     result.y = data.sign * point.y[: data.rows.size] + 0.0
     lower, upper = (np.concatenate([outcome.bound_prices[side] for outcome in outcomes]) for side in (0, 1))
     result.z = user_bound_prices(data, form, lower, upper)
+    vars(result).update(figures(data, result, form.comm))
 
 
 def _fill_proof(result: Result, data: ProblemData, shares: Shares, proofs: list[Any]) -> None:

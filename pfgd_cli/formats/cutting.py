@@ -129,7 +129,7 @@ class _OnVariables:
         else:
             members = compact(np.flatnonzero((index >= columns.start) & (index < columns.stop)))
         if not count(members):
-            return NOTHING
+            return NOTHING | {"name": self.node.get("name")}
         node = self.node | {"variables": self._picks(members, columns)}
         for name in (name for name in SCALAR_TERMS[kind].parameters if name in node):
             value, key = node[name], (*self.key, name)

@@ -12,7 +12,7 @@ from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
 from pfgd_cli.model.problem import coupling_matrix
 from pfgd_cli.model.sets import BLOCK_TERMS, SETS
-from pfgd_cli.model.terms import SCALAR_TERMS
+from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS
 from pfgd_cli.model.values import Axis
 
 FAR = {"lower": -np.inf, "upper": np.inf}
@@ -48,7 +48,7 @@ def set_entry(keys: dict[str, Any], key: Key, steps: Sequence[str], value: Any, 
     if not (places := np.flatnonzero(picked == _position(axis, steps[0], key))).size:
         raise InputError(f"does not apply to {axis.label(_position(axis, steps[0], key))}", key)
     if given is None and default is None:
-        kind = (SCALAR_TERMS | SETS | BLOCK_TERMS).get(str(parent.get("type")))
+        kind = (SCALAR_TERMS | MISFITS | SETS | BLOCK_TERMS).get(str(parent.get("type")))
         check_keys({key[-1]: value}, kind.parameters if kind else [*parent, str(key[-1])], key[:-1])
         raise InputError("is not given, so no single entry of it can be set", key)
     far = FAR.get(str(key[-1])) if "parameters" not in key else None
@@ -65,7 +65,11 @@ def _layout(keys: dict[str, Any], key: Key, rows: Axis, variables: Axis) -> tupl
         return axis, np.arange(axis.size), {"gamma": 0.0, **FAR}.get(name)
     owner = key[:2] if isinstance(keys.get(str(key[0])), list) else key[:1]
     node = _at(keys, owner)
-    if key[0] not in ("f", "sets", "misfit") or not isinstance(node, dict) or name in ("variables", "rows", "type"):
+    if (
+        key[0] not in ("f", "sets", "misfit")
+        or not isinstance(node, dict)
+        or name in ("variables", "rows", "type", "name")
+    ):
         raise InputError("is not an array of numbers, so no single entry of it can be set", key)
     kind = str(node.get("type"))
     picked = expand(axis.pick(node.get(f"{axis.noun}s"), (*owner, f"{axis.noun}s")))
@@ -77,8 +81,8 @@ def _layout(keys: dict[str, Any], key: Key, rows: Axis, variables: Axis) -> tupl
             axis = Axis("block", len(values.block_sizes(node, picked, owner)))
             picked = np.arange(axis.size)
         return axis, picked, BLOCK_DEFAULTS.get(name)
-    own = kind in SCALAR_TERMS and len(key) == len(owner) + 1
-    return axis, picked, SCALAR_TERMS[kind].parameters.get(name) if own else None
+    scalar = (SCALAR_TERMS | MISFITS).get(kind)
+    return axis, picked, scalar.parameters.get(name) if scalar and len(key) == len(owner) + 1 else None
 
 
 def _position(axis: Axis, step: str, key: Key) -> int:

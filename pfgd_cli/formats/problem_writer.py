@@ -76,6 +76,8 @@ def _plain_entry(node: Any, axis: Axis, key: Key, picks_by_name: bool) -> dict[s
 
 def _plain(node: Any, key: Key) -> Any:
     is_parameter = key[-2:-1] == ("parameters",)
+    if key[-1] == "name" and not is_parameter:
+        return str(node)
     if sp.issparse(node) or isinstance(node, dict) and key[-1] in ("A", "Q") and not is_parameter:
         return values.matrix(node.reshape(-1, 1) if getattr(node, "ndim", 2) == 1 else node, key)
     if isinstance(node, dict):

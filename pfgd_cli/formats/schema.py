@@ -11,7 +11,7 @@ from pfgd_cli.formats.tables import keys as table_keys
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import SENSES
 from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS
-from pfgd_cli.model.terms import SCALAR_TERMS
+from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS
 from pfgd_cli.model.values import INLINE_SPARSE_KEYS
 
 Schema = dict[str, Any]
@@ -108,7 +108,7 @@ def problem_schema() -> Schema:
         "pick": _any(WORD, _NAMES, _object(("start", "stop")), _object(table_keys.PICK_KEYS, ["where"])),
         "term": _typed(SCALAR_TERMS | BLOCK_TERMS, "variables"),
         "set": _typed(SETS, "variables"),
-        "misfit": _typed({**SCALAR_TERMS, "ball": SETS["ball"]}, "rows"),
+        "misfit": _typed({**SCALAR_TERMS, **MISFITS, "ball": SETS["ball"]}, "rows"),
         "solver": _solver(),
         "table": _object(table_keys.TABLE_KEYS, ["file"]),
         "wide": _object(table_keys.WIDE_KEYS),
@@ -130,8 +130,8 @@ def _typed(kinds: dict[str, Any], picker: str) -> Schema:
             required = [key for key, default in kind.parameters.items() if default is None and key != "parameters"]
         else:
             names = [*BLOCK_KEYS, *kind.parameters]
-            required = [key for key in names if key in ("A", "Q")]
-        keys = _object(("type", picker, *names), required, type={"const": name}, rows=_ref("pick"))
+            required = [key for key in names if key in ("A", "Q") and name != "ball"]
+        keys = _object(("type", "name", picker, *names), required, type={"const": name}, rows=_ref("pick"))
         cases.append({"if": {"properties": {"type": {"const": name}}, "required": ["type"]}, "then": keys})
     return {"type": "object", "properties": {"type": {"enum": list(kinds)}}, "required": ["type"], "allOf": cases}
 

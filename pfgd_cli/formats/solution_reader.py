@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array
+from pfgd_cli.formats.figure_records import FIGURES, from_stored
 from pfgd_cli.formats.records import plain
 from pfgd_cli.formats.solutions import NUMBERS, VECTORS
 from pfgd_cli.formats.sources import check_version, library_errors, require_memory
@@ -19,7 +20,7 @@ from pfgd_cli.formats.streamed import Streamed
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.result import Result
 
-_ARRAYS = (*VECTORS, "variable_names", "row_names", "seconds", "conflict")
+_ARRAYS = (*VECTORS, *FIGURES, "variable_names", "row_names", "seconds", "conflict")
 _LONG = ("x", "z", "variable_names", "certificate", "local_prices")
 
 
@@ -108,6 +109,7 @@ def _result(contents: dict[str, Any]) -> Result:
         result.seconds = {key: float(seconds[key]) for key in result.seconds}
     vars(result).update({key: _number(contents, key) for key in NUMBERS})
     vars(result).update({key: _vector(contents, key) for key in VECTORS})
+    vars(result).update({key: from_stored(key, contents.get(key)) for key in FIGURES})
     for keys in (("x", "z", "variable_names"), ("y", "row_activity", "row_names")):
         sizes = {key: len(value) for key in keys if (value := getattr(result, key)) is not None}
         if len(set(sizes.values())) > 1:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats.atomic import replacing
+from pfgd_cli.formats.figure_records import FIGURES, to_records
 from pfgd_cli.formats.records import csv_table, plain
 from pfgd_cli.formats.sources import FORMAT_VERSION
 from pfgd_cli.formats.streamed import Streamed, pieces
@@ -30,6 +31,7 @@ def summary(result: Result, solution: str | None = None, trace: str | None = Non
     found["message"] = result.message
     if result.conflict is not None or result.status == "infeasible":
         found["conflict"] = result.conflict or []
+    found |= {key: figures for key in FIGURES if (figures := getattr(result, key)) is not None}
     return plain(found)
 
 
@@ -117,6 +119,8 @@ def _typed(contents: dict[str, Any], text_type: Any) -> dict[str, Any]:
             named = _texts(rows, text_type) if rows and isinstance(rows[0], str) else np.array(rows, np.int64)
             typed[key] = np.empty(len(rows), [("row", named.dtype), ("change", float)])
             typed[key]["row"], typed[key]["change"] = named, np.array([item["change"] for item in value], float)
+        elif key in FIGURES:
+            typed[key] = to_records(key, value, lambda names: _texts(names, text_type))
         elif isinstance(value, list):
             typed[key] = _texts(value, text_type)
         elif isinstance(value, str):

@@ -14,8 +14,9 @@ from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 from pfgd_cli.model.options import read_options
 from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
+from pfgd_cli.model.sets.ellipsoid import Ellipsoid
 from pfgd_cli.model.sets.quadratic_form import is_list_of_matrices
-from pfgd_cli.model.terms import SCALAR_TERMS, Term
+from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS, Misfit, Term
 from pfgd_cli.model.terms.base import require
 from pfgd_cli.model.terms.custom import CustomTerm, UserCurve
 from pfgd_cli.model.values import Axis
@@ -127,10 +128,17 @@ class ProblemData:
         self.blocks: list[Blocks] = [*self._sets, *self._block_terms]
         if changed & {"variables", "f", "sense", "sets", "bounds"}:
             self._check_terms()
-        if changed & {"rows", "misfit"}:
-            self._read_misfits(keys)
         if changed & {"rows", "misfit", *ROW_SIDES}:
+            self._read_misfits(keys)
             self._check_misfits()
+        if changed & {"f", "sets", "misfit"}:
+            self.term_names, self.set_names = _entry_names(keys)
+
+    def residual_sides(self) -> tuple[Array, Array]:
+        """The rows' sides, but 0 where a misfit is a function of A x itself."""
+        if not self._of_activity.any():
+            return self.row_lower, self.row_upper
+        return np.where(self._of_activity, 0.0, self.row_lower), np.where(self._of_activity, 0.0, self.row_upper)
 
     def _read_axes(self, keys: dict[str, Any], changed: set[str]) -> None:
         """Adds "rows" or "variables" to `changed` if their number or their names are new."""
@@ -174,15 +182,34 @@ class ProblemData:
     def _read_misfits(self, keys: dict[str, Any]) -> None:
         self._scalar_misfits: list[tuple[Index, Term, Key]] = []
         self.misfit_balls: list[Any] = []
+        self._activity_misfits: list[tuple[Index, Term, Key]] = []
         for node, key in entries_of(keys, "misfit"):
-            kind = _kind(node, {**SCALAR_TERMS, "ball": Ball}, key)
+            kind = _kind(node, {**SCALAR_TERMS, **MISFITS, "ball": Ball}, key)
             if kind is Ball:
                 self.misfit_balls.append(_read_blocks(Ball, node, self.rows, key))
+            elif issubclass(kind, Misfit):
+                (self._activity_misfits if kind.of_activity else self._scalar_misfits).append(
+                    self._fitted(kind, node, key)
+                )
             else:
                 self._scalar_misfits.append((*_read_term(kind, node, self.rows, key), key))
         # Like gamma, a misfit is a penalty under either sense.
         far = np.full(self.rows.size, np.inf)
-        self.misfit_terms = _convex_terms(self._scalar_misfits, -far, far, 1.0, self.rows)
+        self.misfit_terms = _convex_terms([*self._scalar_misfits, *self._activity_misfits], -far, far, 1.0, self.rows)
+        self._of_activity = np.zeros(self.rows.size, bool)
+        for index, _, _ in self._activity_misfits:
+            self._of_activity[index] = True
+
+    def _fitted(self, kind: type[Misfit], node: dict[str, Any], key: Key) -> tuple[Index, Term, Key]:
+        index = _picked(node, tuple(kind.parameters), self.rows, key)
+        label = self.rows.labels(index)
+        if kind.of_activity:
+            require(
+                self.row_lower[index] == self.row_upper[index], f"{kind.type} needs a target b, not sides", key, label
+            )
+        term = kind.read(node, self.row_lower[index], key, label)
+        term.name = _name_of(node, key)
+        return index, term, key
 
     def _check_misfits(self) -> None:
         """On an inequality the misfit is the distance beyond its sides, which is convex only for some costs."""
@@ -191,7 +218,9 @@ class ProblemData:
         centred += [(ball.index, ball.center == 0, ball.key) for ball in self.misfit_balls]
         for index, holds, key in centred:
             cause = "a misfit that is not least at 0 needs a row that is an equality"
-            require(holds | (self.row_lower == self.row_upper)[index], cause, key, self.rows.labels(index))
+            require(holds | (self.row_lower[index] == self.row_upper[index]), cause, key, self.rows.labels(index))
+            cause = "a row with a logistic or poisson misfit can have none of another kind"
+            require(~self._of_activity[index], cause, key, self.rows.labels(index))
 
 
 def _sign_of(sense: Any) -> float:
@@ -270,6 +299,8 @@ def _kind(node: dict[str, Any], kinds: dict[str, Any], key: Key) -> Any:
     name = node["type"]
     if isinstance(name, CustomTerm) and SCALAR_TERMS.keys() <= kinds.keys():
         return UserCurve
+    if isinstance(name, str) and name in MISFITS and name not in kinds:
+        raise InputError(f"{name} compares A x with b, so it belongs under `misfit`", (*key, "type"))
     if not isinstance(name, str) or name not in kinds:
         raise InputError(f"unknown type {name!r}{suggestion(name, kinds)}", (*key, "type"))
     return kinds[name]
@@ -278,19 +309,43 @@ def _kind(node: dict[str, Any], kinds: dict[str, Any], key: Key) -> Any:
 def _picked(node: dict[str, Any], allowed: tuple[str, ...], axis: Axis, key: Key) -> Index:
     picker = f"{axis.noun}s"
     for name in node:
-        if name not in ("type", picker, *allowed):
-            cause = f"{node['type']} has no parameter {name!r}{suggestion(name, (picker, *allowed))}"
+        if name not in ("type", "name", picker, *allowed):
+            cause = f"{node['type']} has no parameter {name!r}{suggestion(name, ('name', picker, *allowed))}"
             raise InputError(cause, (*key, name))
     return axis.pick(node.get(picker), (*key, picker))
 
 
 def _read_term(kind: type[Term], node: dict[str, Any], axis: Axis, key: Key) -> tuple[Index, Term]:
     index = _picked(node, tuple(kind.parameters), axis, key)
-    return index, kind.read(node, count(index), key, axis.labels(index))
+    term = kind.read(node, count(index), key, axis.labels(index))
+    term.name = _name_of(node, key)
+    return index, term
 
 
 def _read_blocks(kind: type[Blocks], node: dict[str, Any], axis: Axis, key: Key) -> Blocks:
-    return kind.read(node, expand(_picked(node, (*BLOCK_KEYS, *kind.parameters), axis, key)), axis, key)
+    kind = Ellipsoid if kind is Ball and node.get("Q") is not None else kind
+    blocks = kind.read(node, expand(_picked(node, (*BLOCK_KEYS, *kind.parameters), axis, key)), axis, key)
+    blocks.name = _name_of(node, key)
+    return blocks
+
+
+def _name_of(node: dict[str, Any], key: Key) -> str | None:
+    name = node.get("name")
+    if name is not None and (not isinstance(name, str | int) or name == ""):
+        raise InputError("expected a text", (*key, "name"))
+    return None if name is None else str(name)
+
+
+def _entry_names(keys: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """Those of the terms and misfits, which have values; and of the sets and the misfits' balls, which have prices."""
+    is_set: dict[str, bool] = {}
+    for group in ("f", "sets", "misfit"):
+        for node, key in entries_of(keys, group):
+            if (name := _name_of(node, key)) in is_set:
+                raise InputError(f"another term, set or misfit is named {name!r}", (*key, "name"))
+            if name is not None:
+                is_set[name] = group == "sets" or node["type"] == "ball"
+    return [name for name in is_set if not is_set[name]], [name for name in is_set if is_set[name]]
 
 
 def _convex_terms(

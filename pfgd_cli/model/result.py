@@ -28,6 +28,9 @@ class Result:
     method: str | None = None
     seconds: dict[str, float] = field(default_factory=lambda: {"read": 0.0, "solve": 0.0, "write": 0.0})
     conflict: list[dict[str, Any]] | None = None  # {row, change}; an unnamed row goes by its index
+    terms: dict[str, float] | None = None  # the value of each named term and misfit
+    set_prices: dict[str, Any] | None = None  # of each named set's radius or total; a list for several blocks
+    weights: dict[str, float] | None = None  # effective_size, design_effect, least_ratio, greatest_ratio
 
     x: Array | None = None
     y: Array | None = None

@@ -12,9 +12,11 @@ from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 from pfgd_cli.linalg.operators import ConstraintMatrix, selector
 from pfgd_cli.model.problem import ProblemData, is_operator
 from pfgd_cli.model.sets import Ball, Blocks, Norm2, QuadraticForm, Simplex
+from pfgd_cli.model.sets.ellipsoid import Ellipsoid
 from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.model.terms import Abs, Term
 from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.standard.merging import merged_blocks, merged_in_order, merged_terms
 from pfgd_cli.standard.pieces import Costs, Pieces
 
 NO_INDEX = np.zeros(0, np.int64)
@@ -41,8 +43,9 @@ class Scaling:
 class StandardForm:
     """minimize costs + block terms + constant, with row_lower ≤ matrix x ≤ row_upper, within the bounds and sets.
 
-    The columns are the user's variables, then a residual for each row with a misfit. The rows are the user's, then
-    those of the simplices and polyhedra. In a share, the first `shared` rows are those that every share holds.
+    The columns are the user's variables, then a residual for each row with a misfit, then R z for each ball with
+    Q = RᵀR. The rows are the user's, then those of the simplices and polyhedra, then those that define R z.
+    In a share, the first `shared` rows are those that every share holds.
     """
 
     matrix: ConstraintMatrix
@@ -59,6 +62,7 @@ class StandardForm:
     residual_rows: Array = field(default_factory=lambda: NO_INDEX)
     shared: int = 0
     comm: Communicator = field(default_factory=Communicator)
+    stored_places: Array | None = None  # where blocks were merged: each normal's place in a result's local prices
 
     @property
     def m(self) -> int:
@@ -153,13 +157,12 @@ class StandardForm:
 
 def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> StandardForm:
     m, n = data.A.shape
-    terms = list(data.terms)
+    terms = merged_terms(data.terms, n)
     if data.gamma.any():
         terms.append((slice(0, n), Abs(weight=data.gamma)))
     form = StandardForm(
         coupling or coupling_of(data.A, Communicator()),
-        data.row_lower,
-        data.row_upper,
+        *data.residual_sides(),
         data.lower.copy(),
         data.upper.copy(),
         Costs(terms, n),
@@ -169,15 +172,17 @@ def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> Stan
         np.arange(m),
     )
     form = _with_misfits(form, data)
-    for block in data.blocks:
-        if isinstance(block, LocalRows):
-            rows, lower, upper = block.rows()
-            form = form.with_local_rows(over_columns(rows, block.index, form.n), lower, upper)
+    for block in merged_in_order([block for block in data.blocks if isinstance(block, LocalRows)], n):
+        rows, lower, upper = block.rows()
+        form = form.with_local_rows(over_columns(rows, block.index, form.n), lower, upper)
         if isinstance(block, Simplex):
             _narrow(form, block.index, 0.0, np.inf)
+    form = _with_plain_balls(form)
     for index, term in form.costs:
         _narrow(form, index, *term.domain())
     form.blocks = [_without_trivial_blocks(form, block) for block in form.blocks]
+    if coupling is None:  # ranks, which bring their own, must all list the same entries
+        form.blocks, form.stored_places = merged_blocks(form.blocks, form.n)
     return form
 
 
@@ -215,12 +220,32 @@ def _with_misfits(form: StandardForm, data: ProblemData) -> StandardForm:
         return form
     rows, column = np.flatnonzero(soft), form.n + np.cumsum(soft) - 1
     form = form.with_columns(selector(rows, form.m, -1.0), -np.inf, np.inf)
-    form.costs = Costs([*form.costs, *((compact(column[index]), term) for index, term in data.misfit_terms)], form.n)
+    misfits = merged_terms(data.misfit_terms, form.m)
+    form.costs = Costs([*form.costs, *((compact(column[index]), term) for index, term in misfits)], form.n)
     for ball in data.misfit_balls:
         moved = ball.take(np.ones(len(ball.sizes), bool))
         moved.index = column[expand(ball.index)]
         form.blocks.append(moved)
     form.residual_columns, form.residual_rows = column[rows], rows
+    return form
+
+
+def _with_plain_balls(form: StandardForm) -> StandardForm:
+    """Each ball with Q = RᵀR becomes one on the residuals u of the local rows R x − u = R center."""
+    balls = {i: block for i, block in enumerate(form.blocks) if isinstance(block, Ellipsoid)}
+    if not balls:
+        return form
+    factors = sp.vstack([over_columns(ball.factor, ball.index, form.n) for ball in balls.values()])
+    sides = np.concatenate([ball.factor @ ball.center for ball in balls.values()])
+    rows = form.m + np.arange(len(sides))
+    columns = form.n + np.arange(len(sides))
+    form = form.with_local_rows(factors, sides, sides)
+    form = form.with_columns(selector(rows, form.m, -1.0), -np.inf, np.inf)
+    ends = np.cumsum([ball.factor.shape[0] for ball in balls.values()])
+    for (i, ball), own in zip(balls.items(), np.split(columns, ends[:-1]), strict=True):
+        form.blocks[i] = ball.over(own)
+    form.residual_columns = np.append(form.residual_columns, columns)
+    form.residual_rows = np.append(form.residual_rows, rows)
     return form
 
 
@@ -235,4 +260,4 @@ def _without_trivial_blocks(form: StandardForm, block: Blocks) -> Blocks:
         points = block.take(block.radius == 0)
         _narrow(form, points.index, points.center, points.center)
         return block.take(block.radius > 0)
-    return block.take(block.weight > 0) if isinstance(block, Norm2) else block
+    return block.take(block.weight > 0) if isinstance(block, Norm2) and not block.weight.all() else block

@@ -20,6 +20,9 @@ def local_prices(data: ProblemData, form: StandardForm, point: Point) -> Array |
     prices = np.concatenate(
         [point.y[data.rows.size :], *(v for block, v in pairs if not isinstance(block, QuadraticForm))]
     )
+    if form.stored_places is not None:
+        normals = prices[form.m - data.rows.size :]
+        normals[form.stored_places] = normals.copy()
     return prices if len(prices) else None
 
 
@@ -30,6 +33,8 @@ def point_of(data: ProblemData, form: StandardForm, x: Array, y: Array, local: A
     local = np.zeros(edges[-1]) if local is None else local
     if local.shape != (edges[-1],):
         return None
+    if form.stored_places is not None:
+        local = np.append(local[: edges[0]], local[edges[0] :][form.stored_places])
     rows, *normals = np.split(local, edges[:-1])
     normals = [normal if len(normal) else zero for normal, zero in zip(normals, form.zero_normals(), strict=True)]
     return Point(np.append(x, np.zeros(form.n - len(x))), np.append(y, rows), normals)

@@ -100,7 +100,7 @@ def _read_misfit(node: Any, key: Key, groups: Groups, table: Table, library: Lib
         if name == "parameters" and isinstance(value, dict):
             misfit[name] = {inner: parameter(given, (*key, name, inner)) for inner, given in value.items()}
         else:
-            misfit[name] = value if name in ("type", "expr") else parameter(value, (*key, name))
+            misfit[name] = value if name in ("type", "name", "expr") else parameter(value, (*key, name))
     return misfit
 
 

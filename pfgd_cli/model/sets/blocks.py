@@ -1,5 +1,6 @@
 """Consecutive blocks of some variables, with sums over each."""
 
+from collections.abc import Hashable, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -22,6 +23,7 @@ class Blocks:
     is_cost: ClassVar[bool] = False  # a term of the objective, not a set
     is_smooth: ClassVar[bool] = False  # its force is its `gradient`, so it needs no multiplier of its own
     has_barrier: ClassVar[bool] = False  # it is known only by a barrier function
+    name: str | None = None  # the user's, by which a result reports its value or its price
 
     def __init__(self, index: Array, sizes: Array, key: Key = (), **values: Any) -> None:
         self.index, self.sizes, self.key = index, sizes, key
@@ -67,6 +69,18 @@ class Blocks:
     def length(self) -> Values:
         """How far each variable can move within the set; 0 if that is not known."""
         return 0.0
+
+    def likeness(self) -> Hashable:
+        """Entries for which this is equal, and not None, can be `joined`."""
+        return None
+
+    def joined(self, parts: Sequence[Self]) -> Self:
+        """One entry with the blocks of entries like this one."""
+        whole = copy(self)
+        vars(whole).pop("starts", None)
+        for name in ("index", "sizes", "numbers", *self.by_block, *self.by_variable):
+            setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
+        return whole
 
     def whole(self) -> Self:
         """A copy whose attributes may be replaced."""

@@ -1,7 +1,8 @@
 """Balls, and the 2-norm as a cost."""
 
+from collections.abc import Hashable
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import InputError
@@ -12,8 +13,8 @@ from pfgd_cli.model.values import Axis
 
 class Ball(Blocks):
     type = "ball"
-    parameters = ("center", "radius", "norm")
-    by_block = ("radius",)
+    parameters = ("center", "radius", "norm", "Q")
+    by_block: ClassVar[tuple[str, ...]] = ("radius",)
     by_variable = ("center",)
     center: Array
     radius: Array
@@ -30,6 +31,9 @@ class Ball(Blocks):
     @property
     def is_cone(self) -> bool:
         return self.norm == 2
+
+    def likeness(self) -> Hashable:
+        return self.type, self.norm
 
     def length(self) -> Values:
         return self.spread(self.radius)
@@ -62,6 +66,9 @@ class Norm2(Blocks):
     @property
     def is_cone(self) -> bool:
         return True
+
+    def likeness(self) -> Hashable:
+        return self.type
 
     def slopes(self, steps: Array) -> Values:
         return self.spread(self.weight)

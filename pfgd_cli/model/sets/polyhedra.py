@@ -1,5 +1,6 @@
 """The sets that are made of linear rows."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,9 @@ class Simplex(LocalRows):
         if getattr(at_most, "ndim", 0) or at_most not in (True, False):
             raise InputError(f"expected true or false, found {at_most!r}", (*self.key, "at_most"))
         self.at_most = bool(at_most)
+
+    def likeness(self) -> Hashable:
+        return self.type, self.at_most
 
     def rows(self) -> tuple[Any, Array, Array]:
         size = len(self.index)

@@ -1,5 +1,6 @@
 """w zᵀQz / 2 on each block."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -70,7 +71,7 @@ class QuadraticForm(Blocks):
     def orient(self, sign: float) -> None:
         """Turn the term into a cost to minimize, and refuse it if that is not convex."""
         self.Q = sign * self.Q
-        if (wrong := _indefinite_at(self.Q)) is not None:
+        if (wrong := indefinite_at(self.Q)) is not None:
             shape, kind = ("convex", "positive") if sign > 0 else ("concave", "negative")
             block = self.label(int(np.searchsorted(self.starts, wrong, "right")) - 1)
             cause = f"the quadratic_form of {block} is not {shape}: weight times Q must be {kind} semidefinite"
@@ -80,6 +81,19 @@ class QuadraticForm(Blocks):
         part, members = super().take(kept, shift), self.spread(kept)
         part.Q = self.Q if kept.all() else self.Q[:, members][members]
         return part
+
+    def likeness(self) -> Hashable:
+        return self.type
+
+    def joined(self, parts: Sequence[Self]) -> Self:
+        whole = super().joined(parts)
+        # SciPy's block_diag takes 0.1 ms for each matrix, which is more than a solve spends on a small one.
+        firsts = np.cumsum([0, *(len(part.index) for part in parts)])
+        rows = np.concatenate([part.Q.indices + first for part, first in zip(parts, firsts, strict=False)])
+        starts = np.concatenate([[0], *(part.Q.indptr[1:] - part.Q.indptr[:-1] for part in parts)]).cumsum()
+        entries = np.concatenate([part.Q.data for part in parts])
+        whole.Q = sp.csc_array((entries, rows, starts), shape=(firsts[-1], firsts[-1]))
+        return whole
 
     def gradient(self, x: Array) -> Array:
         return self.Q @ (x[self.index] - self.center)
@@ -108,7 +122,7 @@ def _is_matrix(item: Any) -> bool:
     return nested or isinstance(item, dict) or getattr(item, "ndim", 0) == 2
 
 
-def _indefinite_at(Q: Any) -> int | None:
+def indefinite_at(Q: Any) -> int | None:
     """A position at which the symmetric Q fails to be positive semidefinite, if there is one."""
     diagonal = Q.diagonal()
     if (wrong := (diagonal <= 0) & (abs(Q).sum(axis=0) > 0)).any():

@@ -1,5 +1,6 @@
 """What every scalar term provides."""
 
+from collections.abc import Hashable, Sequence
 from copy import copy
 from typing import Any, ClassVar, Self
 
@@ -22,6 +23,7 @@ class Term:
     parameters: ClassVar[dict[str, float | None]] = {}  # with their defaults; None: it must be given
     smooth: ClassVar[bool] = True  # whether there is a smooth part
     is_quadratic: ClassVar[bool] = False  # whether the smooth part's curvature is constant
+    name: str | None = None  # the user's, by which a result reports its value
     weight: Array
     center: Array
 
@@ -48,6 +50,24 @@ class Term:
         part = copy(self)
         vars(part).update({name: value[picks] for name in self.parameters if (value := getattr(self, name)).ndim})
         return part
+
+    def likeness(self) -> Hashable:
+        """Terms for which this is equal, and not None, can be `joined`."""
+        return self.type
+
+    def joined(self, parts: Sequence[Self], sizes: Sequence[int]) -> Self:
+        """One term for terms like this one, on their variables one after another."""
+        whole = copy(self)
+        for name in self.parameters:
+            arrays = [getattr(part, name) for part in parts]
+            if any(array.ndim for array in arrays):
+                filled = [
+                    array if array.ndim else array.repeat(size) for array, size in zip(arrays, sizes, strict=True)
+                ]
+                setattr(whole, name, np.concatenate(filled))
+            elif np.ptp(numbers := np.array(arrays)):
+                setattr(whole, name, numbers.repeat(sizes))
+        return whole
 
     def scaled(self, factor: float) -> Self:
         other = copy(self)

@@ -28,7 +28,7 @@ class Exp(_WithRate):
         return self.weight * np.exp(np.where(self.weight == 0, 0.0, self.rate) * (x - self.center))
 
     def derivatives(self, x: Array) -> tuple[Values, Values]:
-        slope = self.rate * self.value(x)
+        slope = self.rate * Exp.value(self, x)  # a subclass may add a linear part
         return slope, self.rate * slope
 
     def far_slopes(self) -> tuple[Values, Values]:
@@ -91,6 +91,15 @@ class Log(Term):
         return self.weight > 0
 
 
+def relative_entropy(x: Array, prior: Array, change: Array) -> Array:
+    """x log(x / prior) − x + prior, where `change` is x − prior."""
+    relative = change / np.maximum(prior, TINY)
+    values = x * np.log1p(np.maximum(relative, -1 + 2**-53)) - change
+    if (near := abs(relative) < 1e-5).any():  # the two parts cancel there
+        values = np.where(near, change * relative * (0.5 - relative / 6), values)
+    return values
+
+
 class Entropy(Term):
     type = "entropy"
     parameters = {"weight": 1.0, "prior": 1.0}
@@ -100,12 +109,7 @@ class Entropy(Term):
         require(self.prior >= 0, "must not be negative", (*key, "prior"), label)
 
     def value(self, x: Array) -> Array:
-        change = x - self.prior
-        relative = change / np.maximum(self.prior, TINY)
-        values = x * np.log1p(np.maximum(relative, -1 + 2**-53)) - change
-        if (near := abs(relative) < 1e-5).any():  # the two parts cancel there
-            values = np.where(near, change * relative * (0.5 - relative / 6), values)
-        return self.weight * values
+        return self.weight * relative_entropy(x, self.prior, x - self.prior)
 
     def derivatives(self, x: Array) -> tuple[Values, Values]:
         if x.all():

@@ -1,5 +1,6 @@
 """The terms that are made of straight lines."""
 
+from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -86,6 +87,9 @@ class PiecewiseLinear(Term):
         last = np.minimum(np.arange(x.shape[1]), (~np.isnan(x)).sum(axis=1, keepdims=True) - 1)
         weight = vector(node.get("weight", 1.0), size, (*key, "weight"), label)
         return cls(weight=weight, x=np.take_along_axis(x, last, 1), y=np.take_along_axis(y, last, 1))
+
+    def likeness(self) -> Hashable:
+        return self.type, self.x.shape[1]
 
     def _slopes(self) -> Array:
         run = np.diff(self.x)

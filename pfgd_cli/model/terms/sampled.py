@@ -1,6 +1,6 @@
 """Terms whose curvature is known only point by point: it is sampled over the bounds, and watched during the run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Self
@@ -62,6 +62,9 @@ class SampledTerm(Term):
         part = copy(self)
         part.which, part.weight = self.which[picks], self.weight[picks] if self.weight.ndim else self.weight
         return part
+
+    def likeness(self) -> Hashable:
+        return None
 
     def bounds(self) -> tuple[Array, Array]:
         return self.setting.lower[self.which], self.setting.upper[self.which]
