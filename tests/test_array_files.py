@@ -199,7 +199,10 @@ def test_hdf5_problem(problem_h5):
         (lambda file: file.move("f/3", "f/30"), "f: the members of a list"),
         (lambda file: file.update({"f/0/loop": file["f"]}), "nested"),
         (lambda file: file.update({"bounds": h5py.SoftLink("/gone")}), "bounds: is a link"),
-        (lambda file: file.create_dataset("bounds/lower", (10**14,), float, chunks=(10,)), "bounds.lower: needs"),
+        (
+            lambda file: file.create_dataset("bounds/lower", (10**14,), float, chunks=(10,), fillvalue=0),
+            "bounds.lower: needs",
+        ),
     ],
 )
 def test_wrong_hdf5_problem(problem_h5, change, words):

@@ -3,18 +3,14 @@
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.text import decode
+from pfgd_cli.formats.text import Warn, decode
 
 _IS_FIELD = bytes(not bytes([code]).isspace() for code in range(256))  # agrees with bytes.split
 
 
-def utf8(data: bytes) -> bytes:
-    """Text in any usual encoding as UTF-8, with plain spaces and every line ended by a line feed."""
-    if not data.isascii() or b"\0" in data[:200]:
-        data = decode(data).replace("\xa0", " ").encode()
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a")  # DOS's end of file
+def utf8(data: bytes, warn: Warn, encoding: str | None = None) -> bytes:
+    """A text as UTF-8, with plain spaces."""
+    return decode(data, warn, encoding).replace("\xa0", " ").encode()
 
 
 def fields_per_line(text: bytes) -> Array:

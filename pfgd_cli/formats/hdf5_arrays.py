@@ -1,16 +1,16 @@
 """One array of an HDF5 file, as h5py, AnnData or MATLAB stores it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from pfgd_cli.formats.hdf5_storage import Storage
 from pfgd_cli.formats.sources import library_errors, require_memory
 from pfgd_cli.formats.sparse_parts import compressed, real
-from pfgd_cli.formats.text import decode
 from pfgd_cli.model.errors import InputError, suggestion
 
 SPARSE_PARTS = ("data", "indices", "indptr")
@@ -23,14 +23,15 @@ def opened(source: Any) -> Iterator[h5py.File]:
         yield file
 
 
-def read_dataset(source: Path | Any, name: str | None) -> Any:
+def read_dataset(source: Path | Any, name: str | None, storage: Storage) -> Any:
     with opened(source) as file:
-        item = file.get(name) if name else None
+        names = [] if name else _array_names(file)
+        name = names[0] if len(names) == 1 else name
+        item = storage.member(file, name) if name else None
         if item is not None and is_array(item):
-            return read_array(item)
+            check_storage(item, storage)
+            return read_array(item, storage)
         names = _array_names(file)
-        if name is None and len(names) == 1:
-            return read_array(file[names[0]])
         if name is None:
             raise InputError(f"say which array to read with dataset; there are {', '.join(names[:20]) or 'none'}")
         if item is not None:
@@ -57,12 +58,19 @@ def is_sparse(item: Any) -> bool:
     return isinstance(item, h5py.Group) and ("indptr" in item and "indices" in item or "MATLAB_sparse" in item.attrs)
 
 
-def read_array(item: Any) -> Any:
+def check_storage(item: Any, storage: Storage) -> None:
+    """Of a dataset, or of the parts of a sparse group."""
+    for part in [item] if isinstance(item, h5py.Dataset) else [storage.member(item, name) for name in item]:
+        if isinstance(part, h5py.Dataset):
+            storage.check(part)
+
+
+def read_array(item: Any, storage: Storage | None = None) -> Any:
     """A dataset or a sparse group, whole."""
     if "MATLAB_class" in item.attrs:
         return _matlab(item)
     if isinstance(item, h5py.Dataset):
-        return _values(item)
+        return _values(item, storage)
     if "data" not in item:
         raise InputError(f"the sparse matrix {item.name} has no dataset data")
     return compressed(*sparse_layout(item), *(np.asarray(_values(item[name])) for name in SPARSE_PARTS))
@@ -83,12 +91,12 @@ def sparse_layout(group: h5py.Group) -> tuple[str, Any]:
     return short, described("shape", "h5sparse_shape")
 
 
-def _values(dataset: h5py.Dataset) -> Any:
+def _values(dataset: h5py.Dataset, storage: Storage | None = None) -> Any:
     require_memory(dataset.size or 0)
-    return plain(dataset[()])
+    return plain(dataset[()], storage)
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, storage: Storage | None = None) -> Any:
     """Python's own type for a scalar, and `str` for text of any encoding."""
     if isinstance(value, h5py.Empty):
         return None
@@ -96,15 +104,20 @@ def plain(value: Any) -> Any:
         if value.dtype.kind not in "SO":
             return value
         items = value.reshape(-1).tolist()
-        try:
-            texts = list(map(bytes.decode, items))
-        except (TypeError, UnicodeError):
-            texts = list(map(plain, items))
+        texts = _texts(items, storage) if set(map(type, items)) == {bytes} else list(map(plain, items))
         if value.ndim == 1 and not all(isinstance(text, str) for text in texts[:1]):
             return texts  # rows of different lengths
         return np.array(texts, object).reshape(value.shape)
     value = value.item() if isinstance(value, np.generic | np.ndarray) else value
-    return decode(value) if isinstance(value, bytes) else value
+    return _texts([value], storage)[0] if isinstance(value, bytes) else value
+
+
+def _texts(items: list[bytes], storage: Storage | None) -> list[str]:
+    """HDF5's texts are UTF-8 by its standard, but programs on Windows store whatever bytes they have."""
+    storage = storage or Storage()
+    with suppress(UnicodeError):
+        return [item.decode(storage.encoding or "utf-8") for item in items]
+    return list(map(storage.text, items))
 
 
 def _matlab(item: Any) -> Any:

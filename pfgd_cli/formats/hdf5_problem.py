@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 
 from pfgd_cli.formats.documents import TOO_DEEP
-from pfgd_cli.formats.hdf5_arrays import is_array, opened, plain, read_array
+from pfgd_cli.formats.hdf5_arrays import check_storage, is_array, opened, plain, read_array
+from pfgd_cli.formats.hdf5_storage import Storage
 from pfgd_cli.formats.scalars import TABLE_KEYS
 from pfgd_cli.formats.sources import MAX_DEPTH, check_version
 from pfgd_cli.model.errors import InputError, Key
@@ -16,19 +17,19 @@ KEYED_BY_VALUE = ("equals", "shares", "lower", "upper", "where")  # in these, 0 
 MAX_VISITS = 1000  # of one group, through links
 
 
-def read_tree(source: Any) -> dict[str, Any]:
+def read_tree(source: Any, storage: Storage) -> dict[str, Any]:
     with opened(source) as file:
-        return filled(outline(file), lambda item, _: read_array(item))
+        return filled(outline(file, storage), lambda item, _: read_array(item, storage))
 
 
-def outline(file: h5py.File) -> dict[str, Any]:
+def outline(file: h5py.File, storage: Storage) -> dict[str, Any]:
     """The tree of keys, with h5py's datasets and sparse groups in place of the arrays."""
     if "format_version" in file.attrs:  # first, since nothing else in a newer file can be trusted
         check_version(plain(np.ravel(file.attrs["format_version"])[0]))
-    return _group(file, (), {})
+    return _group(file, (), {}, storage)
 
 
-def _group(group: h5py.Group, key: Key, visits: dict[Any, int]) -> Any:
+def _group(group: h5py.Group, key: Key, visits: dict[Any, int], storage: Storage) -> Any:
     visits[group.id] = visits.get(group.id, 0) + 1
     if len(key) > MAX_DEPTH or visits[group.id] > MAX_VISITS:
         raise InputError(f"{TOO_DEEP}, or links repeat a group more than {MAX_VISITS} times", key[:1])
@@ -42,24 +43,29 @@ def _group(group: h5py.Group, key: Key, visits: dict[Any, int]) -> Any:
         here = (*key, int(name) if is_list else name)
         if name in members:
             raise InputError("is repeated: it is both an attribute and a member", here)
-        members[name] = _member(group, name, here, visits)
+        members[name] = _member(group, name, here, visits, storage)
     return [members[str(i)] for i in range(len(names))] if is_list else members
 
 
-def _member(group: h5py.Group, name: str, key: Key, visits: dict[Any, int]) -> Any:
+def _member(group: h5py.Group, name: str, key: Key, visits: dict[Any, int], storage: Storage) -> Any:
     if name in group.attrs:
-        value = plain(group.attrs[name])
+        value = plain(group.attrs[name], storage)
         # R and Julia have no scalars, and write an attribute as an array of one.
         one = isinstance(value, np.ndarray) and value.shape == (1,) and not name.endswith("_names")
         return plain(value[0]) if one else value
-    item = group.get(name)
+    try:
+        item = storage.member(group, name)
+        if is_array(item):
+            check_storage(item, storage)
+    except InputError as error:
+        raise InputError(error.cause, key) from None
     if item is None:
         raise InputError("is a link to something that is not there", key)
     if isinstance(item, h5py.Dataset) and not item.shape:
-        return plain(item[()])
+        return plain(item[()], storage)
     if isinstance(item, h5py.Dataset) and item.shape == (1,) and name in ("name", "sense", "type", "expr", "method"):
         return plain(item[0])
-    return item if is_array(item) else _group(item, key, visits)
+    return item if is_array(item) else _group(item, key, visits, storage)
 
 
 def filled(node: Any, read: Callable[[Any, Key], Any], key: Key = ()) -> Any:

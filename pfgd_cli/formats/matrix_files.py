@@ -1,52 +1,77 @@
-"""Arrays in the files of other programs: HDF5, MATLAB, NumPy, MatrixMarket and plain text."""
+"""Arrays in the files of other programs: HDF5, MATLAB, NumPy, MatrixMarket, Parquet and plain text."""
 
 import io
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.formats.sources import GZIP_MAGIC, library_errors, read_bytes, suffix
+from pfgd_cli.formats.sources import is_packed, is_pipe, library_errors, read_bytes, suffix, warner
 from pfgd_cli.formats.sparse_parts import checked_shape, compressed
-from pfgd_cli.formats.text import decode
+from pfgd_cli.formats.text import NAME_THE_ENCODING, decode
 from pfgd_cli.model.errors import InputError, suggestion
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".h5ad")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".ods", ".xls")
+HEAD = 520  # MATLAB puts 512 bytes of its own before HDF5's mark
 
 
-def read_matrix_file(path: Path, dataset: str | None, names: bool = False) -> Any:
-    """The array in a file, whose first bytes tell its kind. With `names`, plain text has a name on each line."""
-    with library_errors("a file"), path.open("rb") as file:
-        head = file.read(520)
+@dataclass(frozen=True)
+class Request:
+    """What a reference says beside `file`. With `names`, plain text has a name on each line."""
+
+    dataset: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    names: bool = False
+
+
+def read_matrix_file(path: Path, request: Request, inputs: list[Path], warnings: list[str]) -> Any:
+    """The array in a file, whose first bytes tell its kind. A table of numbers comes as a `Numeric`."""
     source: Any = path
-    if head.startswith(GZIP_MAGIC):
-        source = io.BytesIO(data := read_bytes(path))
-        head = data[:520]
+    with library_errors("a file"):
+        head = b"" if is_pipe(path) else _head(path)
+    if not head or is_packed(head):
+        source = io.BytesIO(read_bytes(path))
+        head = source.getvalue()[:HEAD]
     kind = suffix(path)
+    warn = warner(warnings, str(path))
     if HDF5_MAGIC in (head[:8], head[512:]) or kind in HDF5_SUFFIXES:
         from pfgd_cli.formats.hdf5_arrays import read_dataset
+        from pfgd_cli.formats.hdf5_storage import Storage
 
-        return read_dataset(source, dataset)
+        return read_dataset(source, request.dataset, Storage(inputs, warn, request.encoding))
     if head.startswith(b"MATLAB") or kind == ".mat":
-        return _matlab(source, dataset)
-    if kind == ".npz" or head.startswith(b"PK") and kind not in (".xlsx", ".xlsm", ".ods", ".xls"):
-        return _npz(source, dataset)
-    if dataset is not None:
+        return _matlab(source, request.dataset)
+    if kind in WORKBOOK_SUFFIXES and head.startswith((b"PK", b"\xd0")):
+        raise InputError("a workbook is read as a table: add `column`, or `labels: true`")
+    if kind == ".npz" or head.startswith(b"PK\x03\x04"):
+        return _npz(source, request.dataset)
+    if request.dataset is not None:
         raise InputError("holds one array, so leave out dataset")
     if head.startswith(b"\x93NUMPY") or kind == ".npy":
         with library_errors("a .npy file"):
             return np.load(source, allow_pickle=False)
+    data = read_bytes(path) if source is path else source.getvalue()
     if b"%matrixmarket" in head.lower() or kind in (".mtx", ".mm"):
         from pfgd_cli.formats.matrix_market import read_matrix_market
 
-        return read_matrix_market(read_bytes(path))
-    if names:
-        return list(filter(None, map(str.strip, decode(read_bytes(path)).splitlines())))
-    from pfgd_cli.formats.cells.delimited import read_numeric
+        return read_matrix_market(data, request.encoding)
+    if request.names:
+        lines = decode(data, warn, request.encoding, NAME_THE_ENCODING).split("\n")
+        return list(filter(None, map(str.strip, lines)))[bool(request.header) :]
+    from pfgd_cli.formats.cells.column import Source
+    from pfgd_cli.formats.cells.numeric import read_numeric
 
-    return read_numeric(path)
+    return read_numeric(data, Source(str(path), warnings=warnings), request.header, request.encoding)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(HEAD)
 
 
 def _chosen(name: str | None, names: list[str]) -> str:

@@ -16,8 +16,8 @@ _BANNER = re.compile(rb"\s*%+ ?MatrixMarket[ \t]+(\w+)[ \t]+(\w+)[ \t]+(\w+)[ \t
 _EXPONENTS = bytes.maketrans(b"dD", b"ee")
 
 
-def read_matrix_market(data: bytes) -> Any:
-    data = utf8(data)
+def read_matrix_market(data: bytes, encoding: str | None) -> Any:
+    data = utf8(data, lambda _: None, encoding)  # a code page can matter only to its comments
     if not (banner := _BANNER.match(data)):
         raise InputError("line 1: expected a banner such as %%MatrixMarket matrix coordinate real general")
     thing, layout, field, symmetry = (word.decode().lower() for word in banner.groups())

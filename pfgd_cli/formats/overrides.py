@@ -18,7 +18,7 @@ LISTS = ("f", "sets", "misfit", "constraints", "sum")  # keys that take one mapp
 MAPPINGS = ("bounds", "row_bounds", "solver", "parameters", "table", "wide", "for_each", "where", "lag", "shares")
 ARRAY_KEYS = (
     *("file", "dataset", "transpose", "sheet", "column", "expr", "key", "default", "labels", "by_position"),
-    *("shape", "rows", "columns", "values", "start", "stop", "where"),
+    *("shape", "rows", "columns", "values", "start", "stop", "where", "encoding", "header", "decimal", "dates"),
 )
 TARGETS = {"equals": ("b",), "lower": ("row_bounds", "lower"), "upper": ("row_bounds", "upper")}
 

@@ -2,21 +2,29 @@
 
 import io
 import os
-import sys
 import warnings as python_warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pfgd_cli.formats import tables
 from pfgd_cli.formats.documents import Lines, json_lines, parse_json, parse_yaml
+from pfgd_cli.formats.fields import utf8
 from pfgd_cli.formats.matrix_files import HDF5_MAGIC, HDF5_SUFFIXES
 from pfgd_cli.formats.overrides import Overrides
 from pfgd_cli.formats.references import References
 from pfgd_cli.formats.scalars import interpret
-from pfgd_cli.formats.sources import check_version, find, library_errors, read_bytes, suffix, unpacked
+from pfgd_cli.formats.sources import (
+    STANDARD_INPUT,
+    check_version,
+    find,
+    forget_pipes,
+    read_bytes,
+    suffix,
+    unpacked_name,
+    warner,
+)
 from pfgd_cli.formats.tables.keys import TOP_KEYS
 from pfgd_cli.formats.text import decode
 from pfgd_cli.model.errors import InputError, check_keys
@@ -24,7 +32,7 @@ from pfgd_cli.model.problem import KEYS, Problem
 
 FILE_KEYS = (*KEYS, *TOP_KEYS, "format_version", "$schema")
 MPS_SUFFIXES = (".mps", ".qps")
-DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".mtx", ".mat", ".npy", ".npz", ".lp")
+DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".mtx", ".mat", ".npy", ".npz", ".parquet", ".lp")
 
 
 @dataclass
@@ -63,6 +71,7 @@ def load(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
 
     `relax` drops an MPS file's integer marks, and `overrides` are texts such as "gamma=0.5". Raises `InputError`.
     """
+    forget_pipes()
     loaded = read(path, relax=relax, overrides=overrides)
     for warning in loaded.warnings:
         python_warnings.warn(warning, stacklevel=2)
@@ -72,8 +81,7 @@ def load(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
 def stem(path: str | os.PathLike[str]) -> str:
     if os.fspath(path) == "-":
         return "stdin"
-    path = Path(path)
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+    return unpacked_name(Path(path)).stem
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequence[str] = ()) -> Loaded:
@@ -84,9 +92,9 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
     warnings: list[str] = []
     try:
         origin.overrides = Overrides([overrides] if isinstance(overrides, str) else overrides)
-        tree = _raw_tree(inputs[0] if inputs else None, relax, origin, warnings)
+        tree = _raw_tree(inputs, relax, origin, warnings)
         tree = problem_tree(interpret(origin.overrides.replace_keys(tree), (), warnings))
-        references, name_columns, constraints, shares = References(folder, inputs), None, [], {}
+        references, name_columns, constraints, shares = References(folder, inputs, warnings), None, [], {}
         if tables.uses_tables(tree):
             compiler = tables.Tables(tree, folder, inputs, warnings)
             tree = compiler.compile(references.resolve)
@@ -101,34 +109,31 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
     return Loaded(problem, inputs, warnings, name_columns, constraints, origin.locate, shares)
 
 
-def _raw_tree(path: Path | None, relax: bool, origin: Origin, warnings: list[str]) -> dict[str, Any]:
-    kind = suffix(path) if path else ""
+def _raw_tree(inputs: list[Path], relax: bool, origin: Origin, warnings: list[str]) -> dict[str, Any]:
+    path = inputs[0] if inputs else STANDARD_INPUT
+    kind = suffix(path)
+    warn = warner(warnings, origin.file)
     if kind in DATA_SUFFIXES:
         raise InputError(f"a {kind} file is not a problem file: those are YAML, JSON, HDF5, MPS or QPS")
-    on_disk = path is not None and path.suffix.lower() in HDF5_SUFFIXES
-    data = b"" if on_disk else read_bytes(path) if path else _standard_input(sys.stdin)
+    on_disk = path.suffix.lower() in HDF5_SUFFIXES
+    data = b"" if on_disk else read_bytes(path)
     if on_disk or data.startswith(HDF5_MAGIC):
         from pfgd_cli.formats.hdf5_problem import read_tree
+        from pfgd_cli.formats.hdf5_storage import Storage
 
-        return read_tree(path if on_disk else io.BytesIO(data))
+        return read_tree(path if on_disk else io.BytesIO(data), Storage(inputs, warn))
     if kind in MPS_SUFFIXES or kind not in (".yaml", ".yml", ".json") and _looks_like_mps(data):
         from pfgd_cli.formats.mps import read_mps
 
-        tree, lines = read_mps(data, relax, warnings)
+        tree, lines = read_mps(utf8(data, warn), relax, warnings)
     else:
-        text = decode(data)
+        text = decode(data, warn)
         if (tree := _json(text, required=kind == ".json")) is not None:
             origin.lines = lambda: json_lines(text)
             return _mapping(tree)
         tree, lines = parse_yaml(text)
     origin.lines = lambda: lines
     return _mapping(tree)
-
-
-@lru_cache(maxsize=1)  # a sweep reads its problem once for each value
-def _standard_input(stream: Any) -> bytes:
-    with library_errors("text"):
-        return unpacked(stream.buffer.read() if hasattr(stream, "buffer") else stream.read().encode())
 
 
 def _looks_like_mps(data: bytes) -> bool:

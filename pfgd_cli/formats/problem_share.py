@@ -15,13 +15,14 @@ from pfgd_cli.formats.cutting import Cut, Cutter, Uncuttable
 from pfgd_cli.formats.hdf5_arrays import opened, read_array
 from pfgd_cli.formats.hdf5_columns import stored_sparse
 from pfgd_cli.formats.hdf5_problem import filled, outline
+from pfgd_cli.formats.hdf5_storage import Storage
 from pfgd_cli.formats.matrix_files import HDF5_SUFFIXES
 from pfgd_cli.formats.overrides import Overrides
 from pfgd_cli.formats.problem_writer import plain_keys
 from pfgd_cli.formats.references import References
 from pfgd_cli.formats.scalars import interpret
 from pfgd_cli.formats.solutions import NameColumns
-from pfgd_cli.formats.sources import find
+from pfgd_cli.formats.sources import find, warner
 from pfgd_cli.formats.tables import uses_tables
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import ProblemData, data_of
@@ -73,13 +74,15 @@ def _read_columns(path: str, overrides: Sequence[str], ranks: Ranks) -> ProblemS
     try:
         origin.overrides = Overrides(overrides)
         with opened(inputs[0]) as file:
-            tree = origin.overrides.replace_keys(filled(outline(file), _unless_cut))
+            tree = origin.overrides.replace_keys(
+                filled(outline(file, Storage(inputs, warner(warnings, path))), _unless_cut)
+            )
             tree = problem_file.problem_tree(interpret(tree, (), warnings))
             if uses_tables(tree):
                 raise Uncuttable("tables")
             if any(setting.entry for setting in origin.overrides.settings):
                 raise Uncuttable("single entries after --set")
-            cutter = Cutter(References(inputs[0].parent, inputs).resolve_all(tree))
+            cutter = Cutter(References(inputs[0].parent, inputs, warnings).resolve_all(tree))
             borders = cutter.borders(ranks.size)
             cut = cutter.cut(borders[ranks.rank]) if ranks.rank < len(borders) else None
         data = cut.data() if cut else None

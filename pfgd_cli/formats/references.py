@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.formats.scalars import FLAGS, NAME_KEYS
-from pfgd_cli.formats.sources import find
+from pfgd_cli.formats.sources import find, library_errors
 from pfgd_cli.formats.sparse_parts import checked_shape, real
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
 
-REFERENCE_KEYS = ("file", "dataset", "transpose")
+REFERENCE_KEYS = ("file", "dataset", "transpose", "header", "encoding")
 PICKERS = ("variables", "rows")
 
 
@@ -26,8 +26,10 @@ def is_reference(node: Any, key: Key) -> bool:
 class References:
     """Reads arrays from the files in and around a folder, and lists those files in `inputs`."""
 
-    def __init__(self, folder: Path, inputs: list[Path]) -> None:
-        self.folder, self.inputs = folder, inputs
+    def __init__(self, folder: Path, inputs: list[Path], warnings: list[str]) -> None:
+        self.folder = folder
+        self.inputs = inputs
+        self.warnings = warnings
 
     def resolve_all(self, node: Any, key: Key = ()) -> Any:
         if is_reference(node, key):
@@ -39,10 +41,7 @@ class References:
         return node
 
     def resolve(self, node: dict[str, Any], key: Key) -> Any:
-        transpose = node.get("transpose") or False
-        transpose = FLAGS.get(transpose.lower(), transpose) if isinstance(transpose, str) else transpose
-        if getattr(transpose, "ndim", 0) or transpose not in (True, False):
-            raise InputError(f"expected true or false, found {transpose!r}", (*key, "transpose"))
+        transpose = _flag(node, "transpose", key)
         array = self._inline(node, key) if "shape" in node and "file" not in node else self._stored(node, key)
         if transpose and not isinstance(array, list):
             return array.reshape(-1, 1) if array.ndim == 1 else array.T
@@ -60,7 +59,7 @@ class References:
         return values.matrix(parts, key)
 
     def _stored(self, node: dict[str, Any], key: Key) -> Any:
-        from pfgd_cli.formats.matrix_files import read_matrix_file
+        from pfgd_cli.formats.matrix_files import Request, read_matrix_file
 
         check_keys(node, REFERENCE_KEYS, key)
         file, dataset = node.get("file"), node.get("dataset")
@@ -74,12 +73,23 @@ class References:
             raise InputError(error.cause, (*key, "file")) from None
         if path not in self.inputs:
             self.inputs.append(path)
+        encoding = None if node.get("encoding") is None else str(node["encoding"])
+        request = Request(dataset, encoding, _flag(node, "header", key), names=key[-1] in NAME_KEYS)
         try:
-            return _shaped(read_matrix_file(path, dataset, key[-1] in NAME_KEYS), key)
+            found = read_matrix_file(path, request, self.inputs, self.warnings)
+            return _shaped(getattr(found, "values", found), key)
         except InputError as error:
             if error.file:
                 raise InputError(error.cause, error.key or key, error.file, error.line) from None
             raise InputError(f"{file}: {error}", key) from None
+
+
+def _flag(node: dict[str, Any], name: str, key: Key) -> bool | None:
+    given = node.get(name)
+    flag = FLAGS.get(given.lower(), given) if isinstance(given, str) else given
+    if getattr(flag, "ndim", 0) or flag not in (True, False, None):
+        raise InputError(f"expected true or false, found {given!r}", (*key, name))
+    return None if flag is None else bool(flag)
 
 
 def _shaped(array: Any, key: Key) -> Any:
@@ -91,7 +101,8 @@ def _shaped(array: Any, key: Key) -> Any:
     if is_list and array.ndim == 2 and 1 in array.shape:
         array = array.reshape(-1)
     if is_list and array.dtype.kind in "OSU":
-        return (np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array).tolist()
+        with library_errors("names in UTF-8"):
+            return (np.char.decode(array, "utf-8") if array.dtype.kind == "S" else array).tolist()
     if key[-1] in NAME_KEYS:
         whole = array.dtype.kind == "f" and (abs(array) < 2**53).all() and (array == np.round(array)).all()
         return array.astype(np.int64) if whole else array

@@ -11,8 +11,8 @@ from pfgd_cli.model.values import BareName
 NAME_KEYS = ("variable_names", "row_names")
 TABLE_KEYS = ("table", "constraints", "where")  # all that is under them stays as typed
 WORD_KEYS = ("type", "sense", "method", "c_a")  # their values are pfgd's own words, in any letter case
-TEXT_KEYS = ("name", "file", "dataset", "sheet", "column", "key", "expr", "$schema")
-FLAG_KEYS = ("at_most", "literal", "transpose", "labels", "by_position")
+TEXT_KEYS = ("name", "file", "dataset", "sheet", "encoding", "column", "key", "expr", "$schema")
+FLAG_KEYS = ("at_most", "literal", "transpose", "labels", "by_position", "header")
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 _MINUS = str.maketrans("−–", "--")

@@ -84,8 +84,8 @@ MEANINGS: dict[str, Schema] = {
     "sum": _list(_ref("part")),
     **{name: _ref(name) for name in ("wide", "for_each", "lag")},
     **dict.fromkeys(("start", "stop"), INDEX),
-    **dict.fromkeys(("at_most", "transpose", "labels", "by_position"), FLAG),
-    **dict.fromkeys(("file", "dataset", "sheet", "column", "expr", "columns_to", "values_to"), WORD),
+    **dict.fromkeys(("at_most", "transpose", "labels", "by_position", "header"), FLAG),
+    **dict.fromkeys(("file", "dataset", "sheet", "encoding", "column", "expr", "columns_to", "values_to"), WORD),
     **dict.fromkeys(("names", "key", "group_by", "id", "variable_by"), _one_or_list(WORD)),
 }
 

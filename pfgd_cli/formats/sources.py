@@ -1,23 +1,40 @@
 """Opening the files that a user names, with a message for each way in which that fails."""
 
+import bz2
 import gzip
+import io
 import os
+import re
+import stat
+import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from pfgd_cli.model.errors import InputError, Key, suggestion
 
 FORMAT_VERSION = 1
 MAX_DEPTH = 32  # of mappings and lists inside one another
-GZIP_MAGIC = b"\x1f\x8b"
+PACKED_SUFFIXES = (".gz", ".bz2")
+UNPACKED_ALLOWANCE = 64_000_000  # a file may unpack to this many bytes,
+UNPACKED_FACTOR = 200  # plus this multiple of its size
+STANDARD_INPUT = Path("-")
+_PACKINGS: dict[str, tuple[re.Pattern[bytes], Callable[..., Any]]] = {
+    "gzip": (re.compile(rb"\x1f\x8b"), gzip.open),
+    "bzip2": (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open),
+}
+_PIECE = 1 << 24
+_piped: dict[object, bytes] = {}  # a pipe can be read only once, but several references or a sweep may name it
 
 
 def find(text: str, folder: Path) -> Path:
     """The file at a path as it was typed, perhaps on Windows."""
     if "\0" in text or not text.strip():
         raise InputError(f"{text!r} is not the name of a file")
+    if text == "-" and not (folder / text).exists():
+        return STANDARD_INPUT
     path = folder / os.path.expanduser(text)
     for candidate in (path, folder / text.replace("\\", "/")):
         if os.path.isdir(candidate):
@@ -29,24 +46,78 @@ def find(text: str, folder: Path) -> Path:
     raise InputError(f"there is no file {path}{near if 'did you mean' in near else ''}")
 
 
+def unpacked_name(path: Path) -> Path:
+    return Path(path.stem) if path.suffix.lower() in PACKED_SUFFIXES else Path(path.name)
+
+
 def suffix(path: Path) -> str:
-    """The extension in lower case, under any .gz."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    """The extension in lower case, under any .gz or .bz2."""
+    return unpacked_name(path).suffix.lower()
+
+
+def is_pipe(path: Path) -> bool:
+    return path is STANDARD_INPUT or stat.S_ISFIFO(path.stat().st_mode)
 
 
 def read_bytes(path: Path) -> bytes:
+    """A file's content, unpacked."""
     try:
-        return unpacked(path.read_bytes())
+        if not is_pipe(path):
+            return unpacked(path.read_bytes())
+        pipe = sys.stdin if path is STANDARD_INPUT else path.resolve()
+        if pipe not in _piped:
+            _piped[pipe] = unpacked(_standard_input() if path is STANDARD_INPUT else path.read_bytes())
+        return _piped[pipe]
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
 
 
+def forget_pipes() -> None:
+    """A named pipe may be filled anew between two calls from Python."""
+    for pipe in [pipe for pipe in _piped if pipe is not sys.stdin]:
+        del _piped[pipe]
+
+
+def _standard_input() -> bytes:
+    with library_errors("text"):
+        return sys.stdin.buffer.read() if hasattr(sys.stdin, "buffer") else sys.stdin.read().encode()
+
+
+def is_packed(head: bytes) -> bool:
+    return any(magic.match(head) for magic, _ in _PACKINGS.values())
+
+
 def unpacked(data: bytes) -> bytes:
     """The content decides, since browsers unpack a download and keep its name."""
+    packing = next((name for name, (magic, _) in _PACKINGS.items() if magic.match(data)), None)
+    if packing is None:
+        return data
+    content = io.BytesIO()
     try:
-        return gzip.decompress(data) if data.startswith(GZIP_MAGIC) else data
+        with _PACKINGS[packing][1](io.BytesIO(data)) as stream:
+            while piece := stream.read(_PIECE):
+                content.write(piece)
+                require_unpacked_size(content.tell(), len(data))
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip data is damaged or cut short ({error})") from None
+        raise InputError(f"the {packing} data is damaged or cut short ({error})") from None
+    return content.getvalue()
+
+
+def require_unpacked_size(size: int, packed_size: int) -> None:
+    if size > (limit := UNPACKED_ALLOWANCE + UNPACKED_FACTOR * packed_size):
+        raise InputError(
+            f"unpacks to more than {limit / 1e6:,.0f} MB, the limit for its size; if that is right, unpack it first"
+        )
+
+
+def warner(warnings: list[str], file: str | None) -> Callable[[str], None]:
+    """Adds each doubt about a file to the list, once."""
+
+    def warn(cause: str) -> None:
+        if (message := str(InputError(cause, file=file))) not in warnings:
+            warnings.append(message)
+
+    return warn
 
 
 @contextmanager

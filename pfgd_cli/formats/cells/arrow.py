@@ -37,6 +37,13 @@ def to_numpy(array: Any) -> Array:
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
 
 
+def whole(column: Any) -> Any:
+    """A table's column in one piece."""
+    if pa.types.is_string(column.type) or pa.types.is_string_view(column.type):
+        column = column.cast(TEXT)
+    return column.chunk(0) if column.num_chunks == 1 else pa.concat_arrays(column.chunks or [texts([])])
+
+
 def take(array: Any, positions: Array) -> Any:
     return array.take(to_arrow(positions))
 

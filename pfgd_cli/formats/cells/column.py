@@ -14,6 +14,8 @@ from pfgd_cli.formats.cells import arrow, dates, numbers
 from pfgd_cli.formats.cells.arrow import Texts
 from pfgd_cli.model.errors import InputError, Key
 
+UNCOMPUTED = "#UNCOMPUTED!"  # stands for a workbook's formula that was saved without its value
+
 
 @dataclass
 class Source:
@@ -45,6 +47,10 @@ class Vocabulary:
     @cached_property
     def empty(self) -> Array:
         return arrow.is_empty(self.texts)
+
+    @cached_property
+    def missing(self) -> Array:
+        return numbers.is_missing(self.texts)
 
     @cached_property
     def readings(self) -> numbers.Readings:
@@ -147,25 +153,39 @@ class Column:
             raise self.error(int(empty.argmax()), f"the cell is empty{others}{advice}{self._units(empty)}", key)
         return self
 
+    def computed(self) -> "Column":
+        if (code := arrow.positions_in(arrow.texts([UNCOMPUTED]), self.vocabulary.texts)[0]) >= 0:
+            cause = "the formula was never computed; open the workbook in a spreadsheet program, and save it"
+            raise self.error(int((self.codes == code).argmax()), cause, ())
+        return self
+
     def _units(self, bad: Array) -> str:
-        return "; if this line holds units, remove it" if (self.lines[bad] == self.source.first_line).all() else ""
+        return (
+            "; if this line holds units or labels, remove it"
+            if (self.lines[bad] == self.source.first_line).all()
+            else ""
+        )
 
     def numbers(self, key: Key, default: float | None = None, advice: str = "") -> Array:
-        """The cells' values. `default` stands for an empty cell, which is otherwise an error."""
+        """The cells' values. `default` stands for an empty cell or an NA, which is otherwise an error."""
         values = getattr(self.vocabulary.readings, self._decimal(key))[self.codes]
         if default is not None:
-            values[self.empty] = default
+            values[self.vocabulary.missing[self.codes]] = default
         if (bad := np.isnan(values)).any():
             at = int(bad.argmax())
             if not self.text(at):
                 self.filled(key, advice)
+            if self.text(at) in numbers.MISSING:
+                raise self.error(at, f"the number is missing ({self.text(at)}){advice}", key)
             raise self.error(at, f"{self.text(at)!r} is not a number{self._units(bad)}", key)
         self._check_percentages(values, key)
         return values
 
     def _check_percentages(self, values: Array, key: Key) -> None:
         percent = arrow.to_numpy(pc.ends_with(self.vocabulary.texts, "%"))[self.codes]
-        if percent.any() and (bare := ~percent & (abs(values) > 1) & np.isfinite(values) & ~self.empty).any():
+        if not percent.any():
+            return
+        if (bare := ~percent & (abs(values) > 1) & np.isfinite(values) & ~self.vocabulary.missing[self.codes]).any():
             at, other = int(bare.argmax()), self.text(int(percent.argmax()))
             raise self.error(at, f"{self.text(at)!r} has no percent sign, though {other!r} has one", key)
 
@@ -199,7 +219,7 @@ class Column:
 
     def order(self, key: Key) -> Array:
         """Positions that sort the cells: numbers and dates by size, and anything else as it stands."""
-        if not np.isnan(np.fmax(self.vocabulary.readings.point, self.vocabulary.readings.comma)[self.codes]).any():
+        if self.vocabulary.readings.valid[self.codes].all():
             return np.argsort(self.numbers(key), kind="stable")
         orders = [np.argsort(seconds[self.codes], kind="stable") for seconds in self.vocabulary.dates]
         if len(orders) == 2 and not np.array_equal(orders[0], orders[1]):

@@ -1,50 +1,67 @@
-"""Text tables as people save them: their separator, their cells, and files of plain numbers."""
+"""Cutting a text table into cells: its separator, its first lines as records, and its body as columns."""
 
-import csv
-import gzip
-import io
 import re
-import zlib
-from collections.abc import Iterator
-from itertools import chain, groupby, islice
-from pathlib import Path
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.text import decode
+from pfgd_cli.formats.cells import arrow
+from pfgd_cli.formats.cells.arrow import Texts
+from pfgd_cli.formats.cells.column import Source, trimmed
+from pfgd_cli.formats.text import NAME_THE_ENCODING, decode
 from pfgd_cli.model.errors import InputError
 
 Record = tuple[int, list[str]]  # the number of the line on which it starts, and its cells
 
 SEPARATORS = "\t;|,"  # the comma comes last, so that it loses a tie: it may be a decimal mark
-HEAD = 200  # the lines from which the layout is judged
+NO_SEPARATOR = "\x1f"
+HEAD_LINES = 200  # the layout is judged from these,
+HEAD_CHARACTERS = 2_000_000  # or from fewer, if they are long
+MAX_WIDTH = 2_000_000  # Arrow needs a kilobyte for each column
+MAX_BLOCK = 1 << 30  # a record must fit in one of Arrow's blocks
 _DECORATION = re.compile(r"[ \t]*(```\w*|\"?sep=.\"?[,;\t]*)[ \t]*(?=\n|$)", re.IGNORECASE)
-_NO_VALUE = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?|[-?.]+", re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"[\W_]*\d[\d\W]*([ed][-+−]?\d+)?\W*", re.IGNORECASE)
+_QUOTED_WORDS = re.compile(r'\s*"[^"\n]*"( "[^"\n]*")+ *\n')  # the header of R's write.table
 
 
-def read_text(path: Path) -> str:
-    """A file's text with plain line ends. A code fence and Excel's `sep=` line are left as empty lines."""
-    try:
-        data = path.read_bytes()
-        text = decode(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data)
-    except InputError as error:
-        raise InputError(error.cause, file=str(path)) from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", file=str(path)) from None
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.rstrip("\n \x1a").removesuffix("\n```")
+@dataclass
+class Grid:
+    """Equally long columns, and for each row the line on which it starts and the number of cells that it had."""
+
+    columns: list[Texts]
+    lines: Array
+    counts: Array
+
+    def take(self, rows: Array) -> "Grid":
+        return Grid([arrow.take(column, rows) for column in self.columns], self.lines[rows], self.counts[rows])
+
+    def without_empty_rows(self) -> "Grid":
+        empty = np.ones(len(self.lines), bool)
+        for column in self.columns:
+            empty &= arrow.is_empty(trimmed(column))
+            if not empty.any():
+                return self
+        return self.take(np.flatnonzero(~empty))
+
+
+def table_text(data: bytes, source: Source, encoding: str | None) -> str:
+    """A code fence and Excel's `sep=` line are left as empty lines."""
+    text = decode(data, source.warn, encoding, NAME_THE_ENCODING).rstrip("\n ").removesuffix("\n```")
     return text[found.end() :] if (found := _DECORATION.match(text)) else text
 
 
-def head(text: str) -> str:
+def head(text: str, lines: int = HEAD_LINES) -> str:
     end = -1
-    for _ in range(HEAD):
+    for _ in range(lines):
         if (end := text.find("\n", end + 1)) < 0:
             return text
-        if end > 2_000_000:
+        if end > HEAD_CHARACTERS and text.count("\n", 0, end) > 1:
             break
     return text[:end]
 
@@ -54,80 +71,132 @@ def separator_of(text: str) -> str | None:
     sample = head(text)
 
     def longest_run(mark: str) -> int:
-        rows = csv.reader(io.StringIO(sample), delimiter=mark, skipinitialspace=True)
-        try:
-            widths = [len(row) for row in rows if "".join(row).strip()]
-        except csv.Error:
-            return 0
-        return max((len(list(run)) for width, run in groupby(widths) if width > 1), default=0)
+        (singles,), others = _parsed(_quotes_first(sample, mark), mark, 1)
+        widths = {row.number - 1: row.actual_columns if row.text.strip(mark + ' "') else 0 for row in others}
+        remaining = iter(singles.to_pylist())
+        size = len(singles) + len(others)
+        in_order = (widths[i] if i in widths else int(bool(next(remaining).strip())) for i in range(size))
+        return max((len(list(run)) for width, run in groupby(filter(None, in_order)) if width > 1), default=0)
 
+    if _QUOTED_WORDS.match(sample):
+        return " "
     runs = {mark: longest_run(mark) for mark in SEPARATORS if mark in sample}
     return max(runs, key=runs.__getitem__) if any(runs.values()) else None
 
 
-def records(text: str, separator: str | None, path: Path) -> Iterator[Record]:
-    """The lines that hold anything, split into cells. It copes with any layout, but is slow."""
-    lines = chain(io.StringIO(text), ["\n", "\0"])  # the last one is swallowed only by a quote that stays open
-    reader, line = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True), 1
-    unclosed = "a quotation mark opens here and is never closed"
+def top_records(text: str, separator: str | None, count: int) -> list[Record]:
+    """The first records that hold anything."""
+    mark = separator or NO_SEPARATOR
+    records: list[Record] = []
+    line = 1
+    for cells in _records(_quotes_first(head(text), mark), mark, count):
+        if "".join(cells).strip():
+            records.append((line, cells))
+        line += height(cells)
+    return records[:count]
+
+
+def height(cells: list[str]) -> int:
+    """The lines that a record takes up."""
+    return 1 + "".join(cells).count("\n")
+
+
+def split(text: str, source: Source, first: int, width: int) -> Grid:
+    """The rows that hold anything, from line `first` on. Short ones are filled up, and long ones are an error."""
+    mark = source.separator or NO_SEPARATOR
+    body = _quotes_first((text + "\n").split("\n", first - 1)[-1], mark) + "\n"
+    columns, others = _parsed(body, mark, width)
+    size = len(columns[0]) + len(others)
+    counts = np.full(size, width)
+    overfull = np.zeros(size, bool)
+    if others:
+        places = [np.setdiff1d(np.arange(size), [row.number - 1 for row in others])]
+        parts = [columns]
+        for rows, cells in _by_width(others, mark):
+            counts[rows] = len(cells)
+            for surplus in cells[width:]:
+                overfull[rows] |= ~arrow.is_empty(trimmed(surplus))
+            places.append(rows)
+            parts.append(cells[:width] + [arrow.texts([""] * len(rows))] * (width - len(cells)))
+        order = np.argsort(np.concatenate(places))
+        columns = [arrow.take(pa.concat_arrays(pieces), order) for pieces in zip(*parts, strict=True)]
+    heights = np.ones(size, np.int32)
+    if size != body.count("\n"):
+        heights += sum(arrow.to_numpy(pc.count_substring(column, "\n")) for column in columns)
+    lines = (first + np.cumsum(heights) - heights).astype(np.int32)
+    if overfull[:-1].any():
+        at = overfull.argmax()
+        advice = "; a text or number with a comma in it needs quotes" if mark == "," else ""
+        raise InputError(f"has {counts[at]} cells, not {width}{advice}", line=int(lines[at]))
+    if heights[-1] > 1 or overfull[-1]:  # only an open quote swallows the empty line that was added
+        raise InputError("a quotation mark opens here and is never closed", line=int(lines[-1]))
+    _warn_of_swallowed_lines(columns, np.flatnonzero(heights > 1), lines, source)
+    return Grid([column[:-1] for column in columns], lines[:-1], counts[:-1]).without_empty_rows()
+
+
+def _warn_of_swallowed_lines(columns: list[Texts], tall: Array, lines: Array, source: Source) -> None:
+    """Two stray quotation marks make one cell of all that lies between them."""
+    if not len(tall) or len(columns) == 1:
+        return
+    mark = re.escape(source.separator or NO_SEPARATOR)
+    whole_line = rf"\n([^\n{mark}]*{mark}){{{min(len(columns) - 1, HEAD_LINES)}}}"
+    for column in columns:
+        if (alike := arrow.to_numpy(pc.match_substring_regex(arrow.take(column, tall), whole_line))).any():
+            cause = "a quoted cell starts here and holds what look like further lines of the table"
+            source.warn(cause, int(lines[tall[alike.argmax()]]))
+
+
+def _quotes_first(text: str, mark: str) -> str:
+    """Arrow takes a quotation mark for one only at the very start of a cell, so the spaces before it must go."""
+    if ' "' not in text or f"{mark} " not in text and "\n " not in text and not text.startswith(" "):
+        return text
+    return re.sub(rf'(?<![^{re.escape(mark)}\n]) *("[^"]*(?:""[^"]*)*")', r"\1", text)
+
+
+def _parsed(text: str, mark: str, width: int) -> tuple[list[Texts], list[Any]]:
+    """The columns of the records that have `width` cells or none, and Arrow's description of each other record."""
+    if width > MAX_WIDTH:
+        raise InputError(f"a line has {width:,} cells, more than the limit of {MAX_WIDTH:,}")
+    others = []
+
+    def set_aside(row: Any) -> str:
+        others.append(row)
+        return "skip"
+
+    names = list(map(str, range(width)))
+    data = (text if text.endswith("\n") else text + "\n").encode()
     try:
-        for cells in reader:
-            if cells == ["\0"]:
-                return
-            if cells and cells[-1].endswith("\0"):
-                raise InputError(unclosed, file=str(path), line=line)
-            if "".join(cells).strip():
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        cause = f"a cell is longer than {csv.field_size_limit()} characters, or {unclosed}"
-        raise InputError(cause, file=str(path), line=line) from None
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=min(len(data) + 1, MAX_BLOCK)),
+            pyarrow.csv.ParseOptions(
+                delimiter=mark, newlines_in_values='"' in text, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.TEXT), check_utf8=False),
+        )
+    except pa.ArrowInvalid as error:
+        raise InputError(f"cannot be read as a table: {error}") from None
+    return [arrow.whole(column) for column in table.columns], others
 
 
-def read_numeric(path: Path) -> Array:
-    """The two-dimensional array in a file of plain numbers. Titles, a header and # comments are passed over."""
-    text = read_text(path)
-    if "#" in text or "%" in text:
-        text = re.sub(r"(?m)^[ \t]*(#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%).*", "", text)
-    separator = _numeric_separator(text)
-    if separator is None:
-        text, separator = re.sub(r"(?<=\S) +(?=\S)", "\t", text), "\t"
-    first = _first_numeric_line(list(islice(records(text, separator, path), 30)), path)
-    if separator != ";":  # with semicolons, even 1.234 needs a closer look
-        try:
-            return np.loadtxt(io.StringIO(text), delimiter=separator, skiprows=first - 1, comments=None, ndmin=2)
-        except ValueError:
-            pass
-    from pfgd_cli.formats.cells.sheet import numeric_cells
-
-    return numeric_cells(path, text, separator, first)
+def _by_width(others: list[Any], mark: str) -> list[tuple[Array, list[Texts]]]:
+    """For each width among the records that were set aside: their positions, and their columns."""
+    groups = defaultdict(list)
+    for row in others:
+        groups[row.actual_columns].append(row)
+    return [
+        (np.array([row.number - 1 for row in rows]), _parsed("".join(row.text + "\n" for row in rows), mark, width)[0])
+        for width, rows in groups.items()
+    ]
 
 
-def _numeric_separator(text: str) -> str | None:
-    """None stands for runs of spaces."""
-    lines = [line.strip() for line in head(text).split("\n") if re.match(r"\W*(\d|inf|nan)", line, re.IGNORECASE)]
-    sample = "\n".join(lines)
-    if re.fullmatch(r"([-+−]?\d+(,\d+([eE][-+]?\d+)?)?(\n|$))+", sample) and (
-        re.search(r",0\d|[-−]0,", sample) or 0 < sample.count(",") < len(lines)
-    ):
-        return ";"  # one column with decimal commas: two columns of whole numbers would not look like this
-    if re.fullmatch(r"([-+−]?\d+(,\d+)?( +|\n|$))+", sample) and " " in sample:
-        return None
-    return separator_of(sample or text)
-
-
-def _first_numeric_line(top: list[Record], path: Path) -> int:
-    """Lines with no number at all may stand above the data, and so may notes that an empty line sets apart."""
-
-    def is_value(cell: str) -> bool:
-        return bool(_NUMBER_LIKE.fullmatch(cell.strip()) or _NO_VALUE.fullmatch(cell.strip()))
-
-    start = 0
-    for i, (line, cells) in enumerate(top[:-1]):
-        if is_value(cells[0]):
-            break
-        if top[i + 1][0] > line + 1 or start == i and not any(map(is_value, cells)):
-            start = i + 1
-    if not top:
-        raise InputError("holds no numbers", file=str(path))
-    return top[start][0]
+def _records(text: str, mark: str, count: int) -> list[list[str]]:
+    """The records in order, empty ones too, as far as `count` of those with several cells reach."""
+    (singles,), others = _parsed(text, mark, 1)
+    filled = [row for row in others if row.text.strip(mark + " ")]
+    records: dict[int, list[str]] = {row.number - 1: [] for row in others}
+    for rows, columns in _by_width(filled[:count], mark):
+        cells = pa.concat_arrays(columns).to_pylist()
+        records |= {int(row): cells[i :: len(rows)] for i, row in enumerate(rows)}
+    remaining = iter(singles.to_pylist())
+    return [records[i] if i in records else [next(remaining)] for i in range(len(singles) + len(others))]

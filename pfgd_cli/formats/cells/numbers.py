@@ -10,6 +10,7 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.arrow import Texts
 
+MISSING = ("", "NA", ".", "#NULL!")  # as R, Stata and SAS, and SPSS save a number that is not there
 _TIDYING = (
     (r"[−–‐]", "-"),
     (r"^(-?)[$€£¥₹] ?| ?[$€£¥₹]$", r"\1"),
@@ -36,8 +37,16 @@ class Readings:
         return ~np.isnan(own) & np.isnan(other)
 
     @property
+    def valid(self) -> Array:
+        return ~np.isnan(np.fmax(self.point, self.comma))
+
+    @property
     def ambiguous(self) -> Array:
         return (self.point < self.comma) | (self.point > self.comma)
+
+
+def is_missing(texts: Texts) -> Array:
+    return arrow.positions_in(texts, arrow.texts(MISSING)) >= 0
 
 
 def readings(texts: Texts) -> Readings:

@@ -6,7 +6,6 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, compact
 from pfgd_cli.formats.documents import Lines
-from pfgd_cli.formats.fields import utf8
 from pfgd_cli.formats.mps.cards import UNSUPPORTED, NotFixed, Section, shown, split_sections
 from pfgd_cli.formats.mps.sections import Model
 from pfgd_cli.model.errors import InputError
@@ -17,7 +16,7 @@ SECTION_OF = {"A": "COLUMNS", "row_bounds": "RHS", "constant": "RHS", "bounds": 
 
 def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, Any], Lines]:
     """The keys of the problem, and the line of the section behind each."""
-    sections = _by_name(split_sections(utf8(data)))
+    sections = _by_name(split_sections(data))
     model = Model(relax)
     try:
         keys = _keys(sections, model, fixed=False)

@@ -1,7 +1,7 @@
 """The keys that tables add to a problem file."""
 
 TOP_KEYS = ("table", "constraints")
-READING_KEYS = ("file", "sheet", "decimal", "dates")  # how any table's file is read
+READING_KEYS = ("file", "sheet", "encoding", "decimal", "dates", "where")  # how any table's file is read
 DECIMALS = ("point", "comma")
 DATE_ORDERS = ("day_first", "month_first")
 

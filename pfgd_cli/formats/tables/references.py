@@ -110,7 +110,12 @@ class Labelled:
             raise InputError("needs a column of labels and columns of numbers", key, sheet.source.file)
         self.key, self.file = key, sheet.source.file
         corner = len(sheet.headers) - 1 if sheet.headers[0] and not sheet.headers[-1] else 0
-        inner = [i for i in range(len(sheet.headers)) if i != corner]
+        filters = [sheet.position(str(name), key) for name in node.get("where") or ()]
+        if corner in filters and len(nodes.texts(node["where"].get(sheet.headers[corner]), key)) == 1:
+            corner = next((i for i in range(len(sheet.headers)) if i not in filters), corner)  # one of several matrices
+        inner = [i for i in range(len(sheet.headers)) if i != corner and i not in filters]
+        if not inner:
+            raise InputError("needs a column of labels and columns of numbers", key, sheet.source.file)
         self.rows = sheet.column_at(corner).filled(key)
         self.columns = sheet.header_cells(inner, "").filled(key)
         self._cells = sheet.melted(inner, "")

@@ -9,10 +9,12 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column, Source
-from pfgd_cli.formats.cells.sheet import TOTAL, Sheet, find
+from pfgd_cli.formats.cells.layout import TOTAL
+from pfgd_cli.formats.cells.sheet import Sheet, find
 from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.keys import FOR_EACH_KEYS, TABLE_KEYS, WIDE_KEYS
 from pfgd_cli.formats.tables.library import Library
+from pfgd_cli.formats.tables.where import lines_where
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 
 MAX_LINES = 100_000_000
@@ -70,30 +72,7 @@ class Table:
 
     def where(self, node: Any, key: Key) -> Array:
         """A mask of the lines whose cells hold the given values."""
-        kept = np.ones(self.size, bool)
-        if node is not None and not isinstance(node, dict):
-            raise InputError("expected a mapping from columns to values, such as {kind: plant}", key)
-        for name, given in (node or {}).items():
-            here = (*key, name)
-            items = given if nodes.is_list(given) else [given]
-            values = ["" if item is None else nodes.text(item, here) for item in items]
-            kept &= self._holds(self.column(str(name), here), Column.of(name, list(dict.fromkeys(values))), here)
-        return kept
-
-    def _holds(self, column: Column, values: Column, key: Key) -> Array:
-        if len(values.vocabulary.dates) == 2:  # typed as the table writes them
-            values = Column(values.name, values.cells(), column.source)
-        found = matching.match([column], [values], key, self.exact)
-        unused = np.setdiff1d(np.flatnonzero(~values.empty), np.flatnonzero(np.bincount(found[found >= 0])))
-        if len(unused) or not len(values):
-            value = values.text(unused[0]) if len(values) else ""
-            cause = f"no line of {self.source.file} has {column.name} {value!r}{matching.nearest(value, [column])}"
-            if (found < 0).all():
-                raise InputError(cause, key)
-            Source(warnings=self.source.warnings).warn(cause, key=key)
-        elif len(hits := np.flatnonzero(np.bincount(column.codes[found >= 0]))) > len(values):
-            matching.unified(column.take(np.flatnonzero(np.isin(column.codes, hits))))  # for its warning
-        return found >= 0
+        return lines_where(node, key, self.column, self.size, self.exact)
 
     def _add(self, name: str, column: Callable[[], Column], key: Key) -> None:
         if self.has(name):

@@ -9,6 +9,7 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column, Source
+from pfgd_cli.formats.cells.layout import is_label
 from pfgd_cli.formats.cells.sheet import find
 from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.library import Library
@@ -115,6 +116,9 @@ class Target:
             others = f" and {lacking.sum() - 1} more groups have" if lacking.sum() > 1 else " has"
             hint = matching.unmatched(matching.spelled(wanted, at), self.keys, spare)
             raise InputError(f"{groups.label(at)}{others} no target{place}{hint}", self.key)
+        if groups.keys and len(spare) and self._is_label(spare[0]):
+            self.column.source.warn("this line is read as labels, and is left out", int(self.column.lines[spare[0]]))
+            spare = spare[1:]
         unused = self.column.take(spare).numbers(self.key, 0.0) if groups.keys else np.zeros(0)
         if (stray := (unused != 0) & (np.isfinite(unused) | (self.file is None))).any():
             at = int(spare[stray.argmax()])
@@ -125,6 +129,12 @@ class Target:
         values = np.full(len(found), np.nan if self.default is None else self.default)
         values[found >= 0] = self.column.take(found[found >= 0]).numbers(self.key, self.default)
         return values
+
+    def _is_label(self, position: int) -> bool:
+        """Whether a line that matches no group is a second header: it is the first, and has a word for its target."""
+        cell = self.column.take(np.array([position]))
+        is_number = cell.vocabulary.readings.valid[cell.codes[0]]
+        return cell.lines[0] == cell.source.first_line and not is_number and is_label(cell.text(0))
 
     def _from_table(self, groups: Groups) -> Array:
         kept = groups.made[groups.line_groups]

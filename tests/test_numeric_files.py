@@ -1,0 +1,112 @@
+"""Files that hold one matrix of numbers: each is read whole, or with a word about what was left out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pfgd_cli import InputError
+from pfgd_cli.formats.cells.column import Source
+from pfgd_cli.formats.cells.numeric import read_numeric
+
+MATRIX = [[1.5, -2000], [0.25, 3]]
+
+
+def read(text, **options):
+    source = Source("A.csv")
+    return read_numeric(text if isinstance(text, bytes) else text.encode("utf-16"), source, **options), source.warnings
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("1.5,-2000\n0.25,3", MATRIX),
+        ("# saved by a script\n  1.5e0   -2.0D+03\n  .25  3\n", MATRIX),
+        ("########\n## 2 rows\n#TODO check\n#9,9\n1.5,-2000\n#####\n% half way\n0.25,3", MATRIX),
+        ("#####\n# costs\n#####\n1.5\n2\n", [[1.5], [2]]),
+        ("1,5;-2.000\n0,25;3\n", MATRIX),
+        ("1,5 -2000\n0,25 3\n", MATRIX),
+        ('Made in 2024\n\nfirst,second,\n1.5,"−2,000",\n\n25e-2,3,\n,,', MATRIX),
+        ("Costs\n1,2\n2,7\n", [[1, 2], [2, 7]]),
+        ("b\n1,5\n-2000\n0,05\n", [[1.5], [-2000], [0.05]]),
+        ("x1\n1\n2", [[1], [2]]),
+        ("PM2.5\n1\n2", [[1], [2]]),
+        ("1,5\n2,7\n", [[1, 5], [2, 7]]),
+        ("inf\n1\n", [[np.inf], [1]]),
+    ],
+)
+def test_plain_numbers(text, expected):
+    found, warnings = read(text)
+    assert (found.values.tolist(), found.row_names, warnings) == (expected, None, [])
+
+
+@pytest.mark.parametrize(
+    "text, rows, columns",
+    [
+        ('"","V1","V2"\n"1",1.5,-2000\n"2",0.25,3\n', "12", ["V1", "V2"]),
+        ('"";"V1";"V2"\n"1";1,5;-2000\n"2";0,25;3\n', "12", ["V1", "V2"]),
+        ('"a b" "c"\n"1" 1.5 -2000\n"2" 0.25 3\n', "12", ["a b", "c"]),
+        ('"a","b"\n"p",1.5,-2000\n"q",0.25,3\n', "pq", ["a", "b"]),
+        (",0,1\n0,1.5,-2000\n1,0.25,3\n", "01", ["0", "1"]),
+        ("\t0\t1\n7\t1.5\t-2000\n4\t0.25\t3\n", "74", ["0", "1"]),
+        ("Unnamed: 0,a,b\n0,1.5,-2000\n1,0.25,3\n", "01", ["a", "b"]),
+        (",2023,2024\np,1.5,-2000\nq,0.25,3\n", "pq", ["2023", "2024"]),
+    ],
+)
+def test_the_row_names_of_r_and_pandas_are_no_column(text, rows, columns):
+    found, warnings = read(text)
+    assert (found.values.tolist(), found.row_names, found.column_names, warnings) == (MATRIX, list(rows), columns, [])
+
+
+@pytest.mark.parametrize("index, rows", [(None, None), (["p", "q"], ["p", "q"]), ([7, 4], ["7", "4"])])
+def test_a_frame_in_parquet(index, rows):
+    found, _ = read(pd.DataFrame(MATRIX, index and np.array(index), ["a", "b"]).to_parquet(index=index and True))
+    assert (found.values.tolist(), found.row_names, found.column_names) == (MATRIX, rows, ["a", "b"])
+
+
+def test_a_first_line_that_may_number_the_columns():
+    text = "0,1\n1.5,-2000\n0.25,3"
+    for header, expected, doubts in (None, [[0, 1], *MATRIX], 1), (False, [[0, 1], *MATRIX], 0), (True, MATRIX, 0):
+        found, warnings = read(text, header=header)
+        assert found.values.tolist() == expected and ["`header: true`" in one for one in warnings] == [True] * doubts
+    assert read(",2023,2024\n1,1.5,-2000\n2,0.25,3", header=True)[0].values.tolist() == MATRIX
+    assert read("a,b\n1.5,-2000\n0.25,3", header=True)[0].values.tolist() == MATRIX
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("Made,2024\n\n1.5,-2000\n0.25,3", "line 1: this line is read as a title"),
+        ("1.5,-2000\n,\n0.25,3", "line 2: this line has only empty cells"),
+        ("1.5,-2000,\n0.25,3,", "every line ends in a separator"),
+        ("a,b,c\n1.5,-2000\n0.25,3", "line 1: this line has 3 cells"),
+    ],
+)
+def test_what_is_left_out_is_told(text, words):
+    found, (warning,) = read(text)
+    assert found.values.tolist() == MATRIX and words in warning
+
+
+@pytest.mark.parametrize(
+    "text, line, cause",
+    [
+        ("1,2.5\n3,\n", 2, "column '2': the cell is empty"),
+        (",2.5\n3,4\n", 1, "column '1': the cell is empty"),
+        ("1.5,2\n3,4,5\n6,7", 2, "has 3 cells, not 2"),
+        ("a,b,c\n1,2,\n3,4,\n", 2, "the last column, 'c', is empty"),
+        ("#N/A\n2\n", 1, "'#N/A' is not a number"),
+        ("1 2\n#N/A 3\n4 5", 2, "'#N/A' is not a number"),
+        ("1|2\n#WERT!|3\n4|5", 2, "'#WERT!' is not a number"),
+        ("1.5,2\n########,3\n4,5", 2, "'########' is not a number"),
+        ("####,####\n4,5", 1, "'####' is not a number"),
+        ("1.5\n########\n4", 2, "'########' is not a number"),
+        ("O.13\n2\n3", 1, "'O.13' is not a number"),
+        ("12x\n2\n3", 1, "'12x' is not a number"),
+        ("x0.13,1\n\n2,3\n\n4,5", 1, "'x0.13' is not a number"),
+        ("abc,1\n2,3\n4,5", 1, "'abc' is not a number"),
+        ("id,u,v\np,1,2\nq,3,4", 2, "needs `column` or `labels: true`"),
+    ],
+)
+def test_a_fault(text, line, cause):
+    with pytest.raises(InputError) as caught:
+        read(text)
+    assert caught.value.line == line and cause in caught.value.cause
