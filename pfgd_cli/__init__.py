@@ -1,12 +1,14 @@
 """pfgd: separable convex problems by path-following dual decomposition.
 
-The names in `__all__` are the whole public interface. They load on first use, so that `pfgd --help` starts fast.
+The names in `__all__` and the module `pfgd_cli.cvxpy` are the whole public interface. They load on first use, so that
+`pfgd --help` starts fast.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pfgd_cli.adapters.linprog import linprog
     from pfgd_cli.engine import solve
     from pfgd_cli.formats.problem_file import load
     from pfgd_cli.model.errors import InputError
@@ -23,10 +25,11 @@ _HOMES = {
     "InputError": "model.errors",
     "Problem": "model.problem",
     "Result": "model.result",
+    "linprog": "adapters.linprog",
     "load": "formats.problem_file",
     "solve": "engine",
 }
-__all__ = ["CustomSet", "CustomTerm", "InputError", "Problem", "Result", "load", "solve"]
+__all__ = ["CustomSet", "CustomTerm", "InputError", "Problem", "Result", "linprog", "load", "solve"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,1 @@
+"""Ways in from other Python libraries: CVXPY, `linprog` and data frames."""

@@ -1,0 +1,81 @@
+"""The solves of one CVXPY problem, each of which builds on the last."""
+
+from typing import Any
+
+import cvxpy.settings as s
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.error import SolverError
+
+from pfgd_cli.adapters.printing import print_iteration
+from pfgd_cli.engine import solve
+from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.problem import Problem, keys_of
+from pfgd_cli.model.result import Result
+
+STATUSES = {
+    "optimal": s.OPTIMAL,
+    "infeasible": s.INFEASIBLE,
+    "unbounded": s.UNBOUNDED,
+    "iteration_limit": s.USER_LIMIT,
+    "time_limit": s.USER_LIMIT,
+    "interrupted": s.USER_LIMIT,
+}
+
+
+class Solves:
+    def __init__(self) -> None:
+        self._problem: Problem | None = None
+        self._last: Result | None = None
+
+    def solve(self, keys: dict[str, Any], warm_start: bool, verbose: bool, options: dict[str, Any]) -> Result:
+        """Raises `SolverError` unless there is a verdict, or a point at a limit."""
+        options = dict(options)
+        options["method"] = options.pop("pfgd_method", None)  # CVXPY takes `method` for itself
+        if verbose:
+            options.setdefault("on_iteration", print_iteration)
+        try:
+            problem = self._changed_to(keys)
+            result = solve(problem, warm_start=self._last if warm_start else None, **options)
+        except InputError as error:
+            raise SolverError(f"pfgd: {error}") from None
+        if verbose:
+            print(f"{result.status}: {result.message}")
+        if result.status not in STATUSES or result.x is None:
+            raise SolverError(f"pfgd ended with {result.status}: {result.message}")
+        if STATUSES[result.status] in s.SOLUTION_PRESENT:
+            self._last = result
+        return result
+
+    def _changed_to(self, keys: dict[str, Any]) -> Problem:
+        if self._problem is None or self._problem.shape != keys["A"].shape:
+            self._problem = Problem(name="cvxpy", **keys)
+            self._last = None
+        else:
+            earlier = keys_of(self._problem)
+            changed = {name: node for name, node in keys.items() if not _equal(node, earlier[name])}
+            self._problem = self._problem.replace(**changed)
+        return self._problem
+
+
+def _equal(one: Any, other: Any) -> bool:
+    if type(one) is not type(other):
+        return False
+    if sp.issparse(one):
+        return one.shape == other.shape and not (one != other).nnz
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(_equal(one[name], other[name]) for name in one)
+    if isinstance(one, list):
+        return len(one) == len(other) and all(map(_equal, one, other))
+    same_view = isinstance(one, np.ndarray) and one.__array_interface__ == other.__array_interface__
+    return same_view or np.array_equal(one, other)
+
+
+def statistics(result: Result, seconds: float) -> dict[str, Any]:
+    """For `solver_stats`, of a call that took these seconds after CVXPY had compiled it."""
+    return {
+        s.SOLVE_TIME: result.seconds["solve"],
+        s.SETUP_TIME: seconds - result.seconds["solve"],
+        s.NUM_ITERS: result.iterations,
+        s.EXTRA_STATS: result,
+    }

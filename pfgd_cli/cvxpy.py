@@ -1,0 +1,10 @@
+"""Importing this registers `problem.solve(method="pfgd")` with CVXPY. `PFGD` is a solver class for `solver=`."""
+
+import cvxpy
+
+from pfgd_cli.adapters.cvxpy import method
+from pfgd_cli.adapters.cvxpy.solver import PFGD
+
+__all__ = ["PFGD"]
+
+cvxpy.Problem.register_solve("pfgd", method.solve)
