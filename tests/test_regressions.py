@@ -1,12 +1,16 @@
 """Regressions beside scikit-learn and statsmodels, on the data sets that those bundle."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from command_line import csv_lines, json_lines, pfgd, write
 from pytest import approx
-from sklearn.linear_model import QuantileRegressor
+from sklearn.datasets import load_breast_cancer, load_diabetes
+from sklearn.linear_model import ElasticNet, LogisticRegression, QuantileRegressor
 
-from pfgd_cli import InputError, Problem, solve
+from pfgd_cli import InputError, Problem, load, solve
 from pfgd_cli.certify.check import check
 
 
@@ -75,3 +79,94 @@ def test_a_new_b_changes_the_likelihood():
 def test_refusals(keys, words):
     with pytest.raises(InputError, match=words):
         Problem(**{"A": [[1], [2]], "b": [1, 2]} | keys)
+
+
+@pytest.fixture
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def saved(loader, misfit, **options):
+    """A problem file for one of scikit-learn's data sets."""
+    data = loader(as_frame=True, **options)
+    data.frame.assign(id=[f"p{i}" for i in range(len(data.frame))]).to_csv("d.csv", index=False)
+    keys = f"A: {{file: d.csv, except: [target, id], intercept: true}}\nb: {{file: d.csv, column: target}}\n{misfit}"
+    return write("p.yaml", keys), data.data, data.target
+
+
+@pytest.mark.usefixtures("in_a_folder")
+@pytest.mark.parametrize("lasso_share", [1, 0.5, 0.01])
+def test_a_path_of_the_elastic_net_is_one_sweep(lasso_share):
+    penalties = f"gamma: {lasso_share}\nf: {{type: quadratic, weight: {1 - lasso_share}}}\nmisfit: {{type: quadratic}}"
+    path, X, y = saved(load_diabetes, penalties, scaled=False)
+    pfgd("sweep", path, "--over", "misfit.weight=log:1e-5:1e-2:4", "--x", "x.csv", "--tol", 1e-10)
+    lines = csv_lines(Path("x.csv").read_text())
+    assert [line.pop("name") for line in lines] == ["intercept", *X.columns]
+    for weight in lines[0]:
+        theirs = ElasticNet(1 / (len(y) * float(weight)), l1_ratio=lasso_share, tol=1e-13, max_iter=10**6).fit(X, y)
+        assert [float(line[weight]) for line in lines] == approx([theirs.intercept_, *theirs.coef_], rel=1e-4, abs=1e-5)
+
+
+@pytest.mark.usefixtures("in_a_folder")
+def test_ridge_logistic_regression_from_one_file():
+    path, X, y = saved(load_breast_cancer, "f: {type: quadratic}\nmisfit: {type: logistic}")
+    theirs = LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(X, y)
+    pfgd("convert", path, "p.h5")
+    for problem in (path, "p.h5"):
+        found = {
+            line["name"]: float(line["x"])
+            for line in csv_lines(pfgd("solve", problem, "-o", "-", "--tol", 1e-10).stdout)
+        }
+        assert found == approx(
+            dict(zip(["intercept", *X.columns], [*theirs.intercept_, *theirs.coef_[0]], strict=True)), abs=1e-4
+        )
+
+
+# The columns are orthogonal to each other and to the intercept, so the fit is 10 + 2 u − 3 v, term by term.
+SQUARE = "u,2020,y,who\n1,1,9,a\n1,-1,15,b\n-1,1,5,c\n-1,-1,11,d\n"
+FIT = "A: {file: d.csv, columns: [u, 2020], intercept: true}\nb: {file: d.csv, column: y}\nmisfit: {type: quadratic}\n"
+
+
+@pytest.mark.usefixtures("in_a_folder")
+@pytest.mark.parametrize(
+    ("settings", "x"),
+    [
+        (["gamma=4"], [10, 1, -2]),
+        (["gamma=[4, 8]"], [10, 1, -1]),
+        (["gamma=4", "gamma.intercept=8"], [8, 1, -2]),
+        (["gamma={file: g.csv, key: k, column: g}"], [10, 1, -1]),
+        (["gamma={file: g.csv, key: j, column: g, default: 0}"], [9, 0, -3]),
+        (["bounds={lower: -1, upper: [1, null]}"], [10, 1, -1]),
+        (["f={type: quadratic, weight: 4}"], [10, 1, -1.5]),
+        (["f={type: quadratic, weight: 4, variables: [intercept]}"], [5, 2, -3]),
+        (["sets={type: simplex}"], [10, 1, 0]),
+        (["A.intercept=false", "A.columns=[2020]", "gamma=4"], [-2]),
+    ],
+)
+def test_the_intercept_is_spared_unless_it_is_named(settings, x):
+    write("d.csv", SQUARE)
+    write("g.csv", "k,j,g\n2020,u,8\nu,intercept,4\n")
+    assert solve(load(write("p.yaml", FIT), overrides=settings), tol=1e-10).x == approx(x, abs=1e-4)
+
+
+@pytest.mark.usefixtures("in_a_folder")
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("A={file: d.csv, except: y}", "d.csv, line 2: A.except: column 'who': 'a' is not a number"),
+        ("A.columns=[u, w]", "has no column 'w'"),
+        ("A.columns=[u, U]", "'u' occurs more than once"),
+        ("A.except=[y]", "columns or except, not both"),
+        ("variable_names=[a, b, c]", "already give the variables"),
+    ],
+)
+def test_columns_that_are_refused(setting, words):
+    write("d.csv", SQUARE)
+    [summary] = json_lines(pfgd("solve", write("p.yaml", FIT), "--set", setting, "--json", code=2).stdout)
+    assert words in summary["message"]
+
+
+@pytest.mark.usefixtures("in_a_folder")
+def test_a_response_among_the_columns_is_pointed_out():
+    write("d.csv", SQUARE)
+    assert "'y' is b" in pfgd("info", write("p.yaml", FIT), "--set", "A={file: d.csv, except: who}").stderr

@@ -2,17 +2,20 @@
 
 import os
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pfgd_cli.app.interruption import PIPE_CLOSED, Interruption
-from pfgd_cli.app.job import Job, Record, Report, Watcher, run
+from pfgd_cli.app.job import Job, Record, Report, Series, Watcher, run
 from pfgd_cli.formats import problem_file
+from pfgd_cli.formats.atomic import is_stream
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.result import Result
+
+Chain = list[tuple[int, Job]]  # numbered jobs on one file, which one process runs in turn
 
 
 def distinct_stems(paths: Sequence[str]) -> list[str]:
@@ -38,68 +41,121 @@ def distinct_stems(paths: Sequence[str]) -> list[str]:
 def run_all(
     jobs: Sequence[Job], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
 ) -> Iterator[tuple[int, Report]]:
-    """Each job's number and report, without the vectors, as it ends."""
-    processes = min(processes, len(jobs))
-    if processes == 1 or any(job.path == "-" for job in jobs):  # only this process has standard input
-        for i, job in enumerate(jobs):
-            report = _unstarted(job) if interruption.requested() else run(job, watcher_of(i), interruption)
-            yield i, report.without_vectors()
+    """Each job's number and report, without the vectors, as it ends.
+
+    Each has a process of its own, so that one that is killed for its memory takes no other along.
+    """
+    return _run_chains([[numbered] for numbered in enumerate(jobs)], processes, watcher_of, interruption)
+
+
+def run_series(
+    jobs: Sequence[Job], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
+) -> Iterator[tuple[int, Report]]:
+    """The same for jobs on one file. They are dealt out in turn, so that they end about in order."""
+    processes = min(processes, len(jobs)) if _can_share(jobs) else 1
+    numbered = list(enumerate(jobs))
+    return _run_chains([numbered[first::processes] for first in range(processes)], processes, watcher_of, interruption)
+
+
+def _can_share(jobs: Iterable[Job]) -> bool:
+    """Only this process has standard input and the shell's pipes."""
+    return not any(path == "-" or is_stream(path) for path in {job.path for job in jobs})
+
+
+def _run_chains(
+    chains: list[Chain], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
+) -> Iterator[tuple[int, Report]]:
+    processes = min(processes, len(chains))
+    if processes == 1 or not _can_share(chain[0][1] for chain in chains):
+        for chain in chains:
+            yield from _follow(chain, watcher_of, interruption)
         return
     share = {"threads": max(1, Options().cores // processes)}
-    yield from _in_processes([replace(job, defaults=share) for job in jobs], processes, watcher_of, interruption)
+    chains = [[(i, replace(job, defaults=share)) for i, job in chain] for chain in chains]
+    yield from _in_processes(chains, processes, watcher_of, interruption)
+
+
+def _follow(
+    chain: Chain, watcher_of: Callable[[int], Watcher], interruption: Interruption
+) -> Iterator[tuple[int, Report]]:
+    series = Series(chain[0][1])
+    for i, job in chain:
+        if interruption.requested():
+            yield i, _unstarted(job)
+            continue
+        watcher = watcher_of(i)
+        report = run(job, watcher, interruption, series.read_solve_write)
+        watcher.ended()
+        yield i, report.without_vectors()
+
+
+@dataclass
+class _Worker:
+    process: Any
+    left: deque[tuple[int, Job]]  # the first is running
+    watcher: Watcher
 
 
 def _in_processes(
-    jobs: Sequence[Job], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
+    chains: list[Chain], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
 ) -> Iterator[tuple[int, Report]]:
-    """A process for each job, so that one that is killed for its memory takes no other along."""
+    """A process for each chain. If one dies, its job has failed, and a new one takes the rest of the chain."""
     import multiprocessing
     from multiprocessing.connection import wait
 
     context: Any = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
     context.set_forkserver_preload([__name__, "h5py"])
-    waiting = deque(enumerate(jobs))
-    running: dict[Any, tuple[int, Any, Watcher]] = {}
+    waiting = deque(chains)
+    running: dict[Any, _Worker] = {}
     told = False
     try:
         while waiting or running:
             while waiting and len(running) < processes and not interruption.requested():
-                i, job = waiting.popleft()
+                chain = waiting.popleft()
                 ours, theirs = context.Pipe(duplex=False)
-                process = context.Process(target=_work, args=(job, theirs))
+                process = context.Process(target=_work, args=(chain, theirs))
                 process.start()
                 theirs.close()
-                running[ours] = i, process, watcher_of(i)
-            if interruption.requested() and not told:
+                running[ours] = _Worker(process, deque(chain), watcher_of(chain[0][0]))
+            if interruption.requested():
+                for worker in () if told else running.values():
+                    worker.process.terminate()
                 told = True
-                for _, process, _ in running.values():
-                    process.terminate()
-                yield from ((i, _unstarted(job)) for i, job in waiting)
+                yield from ((i, _unstarted(job)) for chain in waiting for i, job in chain)
                 waiting.clear()
             for connection in wait(list(running), timeout=0.1):
-                i, process, watcher = running[connection]
-                if report := _hear(connection, watcher, jobs[i], process, interruption):
+                worker = running[connection]
+                report, alive = _hear(connection, worker, interruption)
+                if report is None:
+                    continue
+                i, _ = worker.left.popleft()
+                worker.watcher.ended()
+                if alive and worker.left:
+                    worker.watcher = watcher_of(worker.left[0][0])
+                else:
                     running.pop(connection)
-                    yield i, report
+                    waiting.extend([list(worker.left)] if worker.left else [])
+                yield i, report
     finally:
-        for _, process, _ in running.values():
-            process.kill()
+        for worker in running.values():
+            worker.process.kill()
 
 
-def _hear(connection: Any, watcher: Watcher, job: Job, process: Any, interruption: Interruption) -> Report | None:
-    """Take one message from a process: news for its watcher, or else its report."""
+def _hear(connection: Any, worker: _Worker, interruption: Interruption) -> tuple[Report | None, bool]:
+    """Take one message from a process: news for its watcher, or else a report. Second: whether it still lives."""
     try:
         message = connection.recv()
     except (EOFError, OSError):
-        process.join()
+        worker.process.join()
+        _, job = worker.left[0]
         if interruption.requested():
-            return _unstarted(job)
-        cause = f"its process ended with code {process.exitcode}; it may have run out of memory"
-        return Report(Result(problem=problem_file.stem(job.path), status="numerical_error", message=cause))
+            return _unstarted(job), False
+        cause = f"its process ended with code {worker.process.exitcode}; it may have run out of memory"
+        return Report(Result(problem=problem_file.stem(job.path), status="numerical_error", message=cause)), False
     if isinstance(message, Report):
-        return message
-    getattr(watcher, message[0])(*message[1:])
-    return None
+        return message, True
+    getattr(worker.watcher, message[0])(*message[1:])
+    return None, True
 
 
 class _Relay(Watcher):
@@ -122,10 +178,9 @@ class _Relay(Watcher):
             self.interruption.request(PIPE_CLOSED)
 
 
-def _work(job: Job, connection: Any) -> None:
-    with Interruption() as interruption:
-        report = run(job, _Relay(connection, interruption), interruption).without_vectors()
-        with suppress(OSError):
+def _work(chain: Chain, connection: Any) -> None:
+    with Interruption() as interruption, suppress(OSError):
+        for _, report in _follow(chain, lambda _: _Relay(connection, interruption), interruption):
             connection.send(report)
 
 

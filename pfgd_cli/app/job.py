@@ -4,15 +4,19 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pfgd_cli import engine
 from pfgd_cli.app.digest import Digest, digest
 from pfgd_cli.app.interruption import PIPE_CLOSED, Aborted, Interruption
 from pfgd_cli.app.outputs import STDOUT, Outputs
 from pfgd_cli.app.streams import print_result
+from pfgd_cli.arrays import Array
 from pfgd_cli.formats import problem_file
 from pfgd_cli.formats.records import json_line
 from pfgd_cli.formats.solution_reader import read_solution
@@ -36,11 +40,18 @@ class Job:
     relax: bool = False
     options: dict[str, Any] = field(default_factory=dict)  # these override the problem's own
     defaults: dict[str, Any] = field(default_factory=dict)  # the problem's own override these
-    warm_start: str | Result | None = None
+    warm_start: str | None = None
+    follows: bool = False  # whether it starts from the last optimal result of its series, if there is one
     wants_digest: bool = False
+    wants_x: bool = False
 
     def options_over(self, solver: dict[str, Any]) -> dict[str, Any]:
         return self.defaults | {key: value for key, value in solver.items() if value is not None} | self.options
+
+
+class SolutionColumn(NamedTuple):
+    leading: Any  # an Arrow table that says what each entry of x stands for
+    x: Array
 
 
 @dataclass
@@ -50,6 +61,9 @@ class Report:
     trace: str | None = None
     digest: Digest | None = None
     traceback: str | None = None  # of a fault in pfgd itself
+    entry_names: dict[str, list[str]] = field(default_factory=dict)  # of `terms` and `set_prices`, even if it failed
+    nonzeros: int | None = None
+    x: SolutionColumn | None = None
 
     @property
     def summary(self) -> Record:
@@ -72,12 +86,15 @@ class Watcher:
     def warned(self, text: str) -> None:
         """Something is odd, and the job goes on."""
 
+    def ended(self) -> None:
+        """Whichever way."""
 
-def run(job: Job, watcher: Watcher, interruption: Interruption, steps: Callable[..., None] | None = None) -> Report:
+
+def run(job: Job, watcher: Watcher, interruption: Interruption, steps: Callable[..., None]) -> Report:
     """Whatever goes wrong ends in the report's status and message, so that a batch can go on."""
     report = Report(Result(problem=problem_file.stem(job.path), status="interrupted"))
     try:
-        (steps or _read_solve_write)(job, watcher, interruption, report)
+        steps(job, watcher, interruption, report)
     except BrokenPipeError:
         interruption.request(PIPE_CLOSED)
     except Aborted:
@@ -96,28 +113,60 @@ def _fail(report: Report, status: str, message: str) -> None:
     report.result = Result(problem=report.result.problem, status=status, message=message, seconds=report.result.seconds)
 
 
-def _read_solve_write(job: Job, watcher: Watcher, interruption: Interruption, report: Report) -> None:
-    start = time.perf_counter()
-    with interruption.abortable():
-        job.outputs.prepare()
-        loaded = problem_file.read(job.path, relax=job.relax, overrides=job.overrides)
-        job.outputs.spare(loaded.inputs)
-        warm_start = read_solution(job.warm_start) if isinstance(job.warm_start, str) else job.warm_start
-    problem, data = loaded.problem, data_of(loaded.problem)
-    report.result.problem = problem.name
-    report.result.seconds["read"] = reading = time.perf_counter() - start
-    with solving(job, loaded.warnings, problem.shape, data, watcher, interruption, report) as arguments:
-        try:
-            result = engine.solve(problem, warm_start=warm_start, **arguments)
-        except InputError as error:
-            raise loaded.locate(error) from None
+class Series:
+    """Jobs on one file, one after another. What they have in common is read once."""
 
-    start = time.perf_counter()
-    report.result, result.seconds["read"] = result, reading
-    report.solution = job.outputs.write(result, data, loaded.name_columns)
-    result.seconds["write"] = time.perf_counter() - start
-    if job.wants_digest and result.status == "optimal":
-        report.digest = digest(data, result, Communicator())
+    def __init__(self, first: Job) -> None:
+        self._file = problem_file.ProblemFile(first.path, first.relax)
+        self._given_start: Result | None = None
+        self._last_optimal: Result | None = None
+        self._leading: tuple[Any, Any] = (None, None)  # what the leading columns were last made from, and they
+
+    def read_solve_write(self, job: Job, watcher: Watcher, interruption: Interruption, report: Report) -> None:
+        start = time.perf_counter()
+        with interruption.abortable():
+            job.outputs.prepare()
+            loaded = self._file.read(job.overrides)
+            job.outputs.spare(loaded.inputs)
+            job.outputs.check_join(loaded.lines)
+            warm_start = self._start_of(job)
+        problem, data = loaded.problem, data_of(loaded.problem)
+        report.result.problem = problem.name
+        report.entry_names = {"terms": data.term_names, "set_prices": data.set_names}
+        report.result.seconds["read"] = reading = time.perf_counter() - start
+        with solving(job, loaded.warnings, problem.shape, data, watcher, interruption, report) as arguments:
+            try:
+                result = engine.solve(problem, warm_start=warm_start, **arguments)
+            except InputError as error:
+                raise loaded.locate(error) from None
+
+        start = time.perf_counter()
+        report.result, result.seconds["read"] = result, reading
+        report.solution = job.outputs.write(result, data, loaded.name_columns, loaded.lines)
+        result.seconds["write"] = time.perf_counter() - start
+        if result.status == "optimal" and result.x is not None:
+            self._last_optimal = copy(result)  # a report drops its vectors
+            report.nonzeros = int(np.count_nonzero(result.x))
+            report.digest = digest(data, result, Communicator()) if job.wants_digest else None
+            report.x = self._column(result, loaded, job.outputs.join) if job.wants_x else None
+
+    def _start_of(self, job: Job) -> Result | None:
+        if job.follows and self._last_optimal:
+            return self._last_optimal
+        if job.warm_start and not self._given_start:
+            self._given_start = read_solution(job.warm_start)
+        return self._given_start
+
+    def _column(self, result: Result, loaded: problem_file.Loaded, join: bool) -> SolutionColumn:
+        from pfgd_cli.formats.arrow_tables import named_columns
+        from pfgd_cli.formats.joined import leading_columns
+
+        assert result.x is not None
+        lines = loaded.lines if join else None
+        source = lines or result.variable_names
+        if source is None or source is not self._leading[0]:
+            self._leading = source, named_columns(leading_columns(result, lines, loaded.name_columns))
+        return SolutionColumn(self._leading[1], lines.on_lines(result.x) if lines else result.x)
 
 
 @contextmanager

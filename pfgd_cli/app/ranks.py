@@ -23,7 +23,10 @@ def run_on_ranks(
     """Each job's number and report, one after another."""
     for i, job in enumerate(jobs):
         job = replace(job, defaults={"threads": ranks.cores}, outputs=Outputs() if ranks.rank else job.outputs)
-        yield i, run(job, watcher_of(i), interruption, partial(_read_solve_write, ranks)).without_vectors()
+        watcher = watcher_of(i)
+        report = run(job, watcher, interruption, partial(_read_solve_write, ranks))
+        watcher.ended()
+        yield i, report.without_vectors()
 
 
 def _read_solve_write(ranks: Ranks, job: Job, watcher: Watcher, interruption: Interruption, report: Report) -> None:
@@ -31,6 +34,7 @@ def _read_solve_write(ranks: Ranks, job: Job, watcher: Watcher, interruption: In
         job.outputs.prepare()
         share = read_share(job.path, job.relax, job.overrides, ranks, interruption.abortable)
         job.outputs.spare(share.inputs)
+        job.outputs.check_join(share.lines)
         return share
 
     start = time.perf_counter()
@@ -48,7 +52,7 @@ def _solve_write(
 ) -> None:
     data, reading = share.data, report.result.seconds["read"]
     assert data
-    warm_start = read_solution(job.warm_start, lazily=True) if isinstance(job.warm_start, str) else job.warm_start
+    warm_start = read_solution(job.warm_start, lazily=True) if job.warm_start else None
     with solving(job, share.warnings, share.shape, data, watcher, interruption, report) as arguments:
         result, parts = solve_share(share.name, data, ranks, warm_start=warm_start, **arguments)
     report.result, result.seconds["read"] = result, reading
@@ -57,6 +61,8 @@ def _solve_write(
 
     start = time.perf_counter()
     report.solution = on_first_rank(
-        lambda vectors: job.outputs.write(replace(result, **vectors), data, share.name_columns), parts, ranks
+        lambda vectors: job.outputs.write(replace(result, **vectors), data, share.name_columns, share.lines),
+        parts,
+        ranks,
     )
     result.seconds["write"] = time.perf_counter() - start

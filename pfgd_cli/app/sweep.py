@@ -1,4 +1,4 @@
-"""One problem at many values of one key, each solve started from the last."""
+"""One problem in many cases: at the values of one key, or in the scenarios of a table."""
 
 import math
 import re
@@ -8,68 +8,105 @@ from pathlib import Path
 
 import numpy as np
 
+from pfgd_cli.app.batch import run_series
 from pfgd_cli.app.interruption import Interruption
-from pfgd_cli.app.job import Job, Record, Report, Watcher, run
+from pfgd_cli.app.job import Job, Record, Report, Watcher
 from pfgd_cli.formats import problem_file
+from pfgd_cli.formats.overrides import parse_setting
 from pfgd_cli.model.errors import InputError
 
 COLUMNS = ("status", "objective", "nonzeros", "iterations", "seconds", "solution")
 MOST_VALUES = 100_000
 _TOKEN = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", re.DOTALL)
+_NUMBERED = re.compile(r"(?P<stem>[^\W\d][\w -]*?)(?P<first>[0-9]{1,9})\.\.(?P=stem)(?P<last>[0-9]{1,9})")
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    values: dict[str, str]  # by key, each as it would stand in --set
+
+    @property
+    def settings(self) -> list[str]:
+        return [f"{key}={value}" for key, value in self.values.items()]
 
 
 @dataclass(frozen=True)
 class Sweep:
-    key: str
-    values: list[str]  # each as it would stand in --set
+    keys: list[str]
+    cases: list[Case]
+    has_names: bool = False  # or else a case goes by its value
 
     @classmethod
     def parse(cls, text: str) -> "Sweep":
-        """KEY=A,B,C, or KEY=log:FIRST:LAST:COUNT, or the same with lin."""
+        """KEY=A,B,C, or KEY=log:FIRST:LAST:COUNT, or the same with lin. Among the values, w1..w9 stands for nine."""
         key, *rest = _split(text, "=")
         listed = "=".join(rest)
-        values = _spaced(listed) if listed.startswith(("log:", "lin:")) else _split(listed, ",")
+        if listed.startswith(("log:", "lin:")):
+            values = _spaced(listed)
+        else:
+            values = [value for item in _split(listed, ",") for value in _counted_out(item)]
         if not key or not all(values):
             raise InputError(f"expected KEY=A,B,C or KEY=log:FIRST:LAST:COUNT, found {text!r}", ("--over",))
-        return cls(key, values)
+        return cls([key], [Case(value, {key: value}) for value in values])
+
+    @classmethod
+    def of_scenarios(cls, path: str, warnings: list[str]) -> "Sweep":
+        from pfgd_cli.formats.scenarios import read_scenarios
+
+        keys, scenarios = read_scenarios(path, MOST_VALUES, warnings)
+        return cls(keys, [Case(name, values) for name, values in scenarios.items()], has_names=True)
 
     @property
-    def columns(self) -> tuple[str, ...]:
-        return (self.key, *COLUMNS)
+    def leading_columns(self) -> list[str]:
+        return ["name"] * self.has_names + self.keys
 
-    def setting(self, i: int) -> str:
-        return f"{self.key}={self.values[i]}"
+    @property
+    def solver_keys(self) -> list[list[str]]:
+        """The steps below `solver` of the keys that lie under it."""
+        paths = (parse_setting(f"{key}=0").steps for key in self.keys)
+        return [steps[1:] for steps in paths if steps[0] == "solver"]
 
-    def solution_files(self, path: str, folder: str) -> list[str]:
-        digits = len(str(len(self.values) - 1))
-        names = (f"{problem_file.stem(path)}.{i:0{digits}}.solution.h5" for i in range(len(self.values)))
-        return [str(Path(folder, name)) for name in names]
+    def label(self, i: int) -> str:
+        return self.cases[i].name if self.has_names else self.cases[i].settings[0]
+
+    def jobs(self, job: Job, folder: str | None) -> list[Job]:
+        """With a folder, the solutions are kept there."""
+        digits = len(str(len(self.cases) - 1))
+        jobs = []
+        for i, case in enumerate(self.cases):
+            kept = [str(Path(folder, f"{problem_file.stem(job.path)}.{i:0{digits}}.solution.h5"))] if folder else []
+            outputs = replace(job.outputs, solutions=kept, folder=folder)
+            jobs.append(replace(job, overrides=[*job.overrides, *case.settings], outputs=outputs))
+        return jobs
 
     def run(
-        self, job: Job, folder: str | None, watcher_of: Callable[[int], Watcher], interruption: Interruption
-    ) -> Iterator[tuple[Record, Report]]:
-        """Each value's line of the table and its report. With a folder, the solutions are kept there."""
-        files = self.solution_files(job.path, folder) if folder else []
-        start = job.warm_start
-        for i, value in enumerate(self.values):
-            outputs = replace(job.outputs, solutions=files[i : i + 1], folder=folder)
-            step = replace(job, overrides=[*job.overrides, self.setting(i)], outputs=outputs, warm_start=start)
-            report = run(step, watcher_of(i), interruption)
-            result = report.result
-            optimal = result.status == "optimal"
-            start = result if optimal else start
-            nonzeros = int(np.count_nonzero(result.x)) if optimal and result.x is not None else None
-            cells = (
-                result.status,
-                result.objective,
-                nonzeros,
-                result.iterations,
-                result.seconds["solve"],
-                report.solution,
-            )
-            yield dict(zip(self.columns, (_number_or_text(value), *cells), strict=True)), report
-            if result.status == "interrupted":
-                return
+        self, jobs: list[Job], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
+    ) -> Iterator[tuple[int, Report]]:
+        """In the order of the cases, up to the first that was interrupted."""
+        ended: dict[int, Report] = {}
+        following = 0
+        for i, report in run_series(jobs, processes, watcher_of, interruption):
+            ended[i] = report
+            while following in ended:
+                report = ended.pop(following)
+                yield following, report
+                if report.result.status == "interrupted":
+                    return
+                following += 1
+
+    def record(self, i: int, report: Report) -> Record:
+        """A case's line of the table."""
+        case, result = self.cases[i], report.result
+        record: Record = {"name": case.name} if self.has_names else {}
+        record |= {key: _number_or_text(case.values[key]) if key in case.values else None for key in self.keys}
+        cells = result.status, result.objective, report.nonzeros, result.iterations, result.seconds["solve"]
+        record |= dict(zip(COLUMNS, (*cells, report.solution), strict=True))
+        for group, names in report.entry_names.items():
+            figures = getattr(result, group) if result.status == "optimal" else {}
+            for name in names:
+                record[f"{group}.{name}" if name in record else name] = figures.get(name)
+        return record
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -82,6 +119,16 @@ def _split(text: str, separator: str) -> list[str]:
         else:
             parts[-1] += token
     return [part.strip() for part in parts]
+
+
+def _counted_out(text: str) -> list[str]:
+    """rep08..rep10 is rep08, rep09 and rep10."""
+    if not (match := _NUMBERED.fullmatch(text)):
+        return [text]
+    numbers = range(int(match["first"]), int(match["last"]) + 1)
+    if not 1 <= len(numbers) <= MOST_VALUES:
+        raise InputError(f"{text!r} must count upwards, over at most {MOST_VALUES:,} values", ("--over",))
+    return [f"{match['stem']}{number:0{len(match['first'])}}" for number in numbers]
 
 
 def _spaced(text: str) -> list[str]:

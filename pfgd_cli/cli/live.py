@@ -3,7 +3,6 @@
 import math
 import time
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -11,15 +10,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from pfgd_cli.cli.tally import Solve, Tally
 from pfgd_cli.cli.text import number
-
-if TYPE_CHECKING:
-    from pfgd_cli.cli.progress import Display, Progress
 
 
 class LiveView:
-    def __init__(self, display: "Display") -> None:
-        self._display, self._console = display, Console(stderr=True)
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._console = Console(stderr=True)
         self._live: Live | None = None
 
     def start(self) -> None:
@@ -34,7 +32,7 @@ class LiveView:
                 live.stop()
 
     def _render(self) -> RenderableType:
-        several = self._display.total > 1
+        several = self._tally.total > 1
         table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim")
         if several:
             table.add_column("problem", width=13, no_wrap=True)
@@ -42,18 +40,22 @@ class LiveView:
             table.add_column(title, width=width, justify="right", no_wrap=True)
         table.add_column("to tol" if several else "to the tolerance", width=10 if several else 24, no_wrap=True)
         table.add_column("time", width=6, justify="right", no_wrap=True)
-        for progress in list(self._display.running.values()):
-            table.add_row(*([Text(progress.label)] if several else []), *_cells(progress))
-        return Group(table, Text(f"{self._display.done} of {self._display.total} done")) if several else table
+        for solve in list(self._tally.running.values()):
+            table.add_row(*([Text(solve.label)] if several else []), *_cells(solve))
+        if not several:
+            return table
+        overall = Table.grid(padding=(0, 1))
+        overall.add_row(ProgressBar(self._tally.total, self._tally.done, width=36), Text(str(self._tally)))
+        return Group(table, overall)
 
 
-def _cells(progress: "Progress") -> list[RenderableType]:
-    record = progress.record
+def _cells(solve: Solve) -> list[RenderableType]:
+    record = solve.record
     t, gap, residual = (number(record.get(key), ".1e") for key in ("t", "gap", "residual"))
-    bar: RenderableType = "reading" if progress.tol is None else "preparing"
-    if record and progress.tol:
-        bar = ProgressBar(total=1, completed=closeness(record.get("gap"), record.get("residual"), progress.tol))
-    elapsed = f"{time.monotonic() - progress.began:.0f} s"
+    bar: RenderableType = "reading" if solve.tol is None else "preparing"
+    if record and solve.tol:
+        bar = ProgressBar(total=1, completed=closeness(record.get("gap"), record.get("residual"), solve.tol))
+    elapsed = f"{time.monotonic() - solve.began:.0f} s"
     return [
         number(record.get("iteration"), "d"),
         t,

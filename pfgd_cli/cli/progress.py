@@ -1,37 +1,44 @@
 """Progress on standard error: plain lines here, and the live display of a terminal in `live`."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pfgd_cli.app.job import Record, Watcher
 from pfgd_cli.app.streams import printable, say
+from pfgd_cli.cli.tally import Solve, Tally
 from pfgd_cli.cli.text import complain, counted, number, on_terminal
 
 _SECONDS_BETWEEN_LINES = 2.0
 
 
 class Progress(Watcher):
-    """What is known of one running solve."""
+    """Tells the display of one solve."""
 
-    def __init__(self, display: "Display", label: str) -> None:
-        self.display, self.label = display, printable(label)
-        self.tol: float | None = None  # None while the problem is being read
-        self.record: Record = {}
-        self.began = self._last_line = time.monotonic()
+    def __init__(self, display: "Display", key: int, label: str) -> None:
+        self._display = display
+        self._key = key
+        self._solve = display.tally.running[key] = Solve(printable(label))
+        self._last_line = time.monotonic()
 
     def started(self, name: str, shape: tuple[int, int], tol: float) -> None:
-        self.tol = tol
-        if self.display.total == 1 and not self.display.quiet:
+        self._solve.tol = tol
+        if self._display.tally.total == 1 and not self._display.quiet:
             say(f"{printable(name)}: {counted(shape[0], 'row')}, {counted(shape[1], 'variable')}")
 
     def iterated(self, record: Record) -> None:
-        self.record, now = record, time.monotonic()
-        if self.display.verbose or self.display.wants_lines and now - self._last_line > _SECONDS_BETWEEN_LINES:
+        display, now = self._display, time.monotonic()
+        self._solve.record = record
+        if display.verbose or display.wants_lines and now - self._last_line > _SECONDS_BETWEEN_LINES:
             self._last_line = now
-            say(f"{self.label}: {_line(record)}" if self.display.total > 1 else _line(record))
+            say(f"{self._solve.label}: {_line(record)}" if display.tally.total > 1 else _line(record))
 
     def warned(self, text: str) -> None:
-        self.display.warn(text)
+        self._display.warn(text)
+
+    def ended(self) -> None:
+        self._display.finish(self._key)
 
 
 def _line(record: Record) -> str:
@@ -44,15 +51,16 @@ class Display:
     """Follows `total` solves, of which several may run at once."""
 
     def __init__(self, total: int, quiet: bool = False, verbose: bool = False, live: bool = True) -> None:
-        self.total, self.quiet, self.verbose = total, quiet, verbose and not quiet
-        self.running: dict[int, Progress] = {}
-        self.done = 0
+        self.tally = Tally(total)
+        self.quiet = quiet
+        self.verbose = verbose and not quiet
+        self._last_line = time.monotonic()
         self._warnings: set[str] = set()
         self._live: Any = None
         if live and on_terminal() and not quiet and not verbose:
             from pfgd_cli.cli.live import LiveView
 
-            self._live = LiveView(self)
+            self._live = LiveView(self.tally)
         self.wants_lines = not quiet and self._live is None
 
     def __enter__(self) -> "Display":
@@ -61,27 +69,30 @@ class Display:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.pause()
-
-    def watch(self, key: int, label: str) -> Progress:
-        self.running[key] = Progress(self, label)
-        return self.running[key]
-
-    def finish(self, key: int) -> None:
-        """Take a solve off the display, and the display off the screen until `resume`, to let results be printed."""
-        self.running.pop(key, None)
-        self.done += 1
-        self.pause()
-
-    def pause(self) -> None:
         if self._live:
             self._live.stop()
 
-    def resume(self) -> None:
-        if self._live and self.done < self.total:
+    def watch(self, key: int, label: str) -> Progress:
+        return Progress(self, key, label)
+
+    def finish(self, key: int) -> None:
+        tally, now = self.tally, time.monotonic()
+        del tally.running[key]
+        tally.done += 1
+        if self.wants_lines and tally.done < tally.total and now - self._last_line > _SECONDS_BETWEEN_LINES:
+            self._last_line = now
+            say(str(tally))
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Off the screen, to let results be printed."""
+        if self._live:
+            self._live.stop()
+        yield
+        if self._live and self.tally.done < self.tally.total:
             self._live.start()
 
     def warn(self, text: str) -> None:
-        if text not in self._warnings:  # a sweep reads its file many times
+        if text not in self._warnings:  # each solve of a sweep brings the same
             self._warnings.add(text)
             complain("warning", text)

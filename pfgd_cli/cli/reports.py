@@ -5,13 +5,16 @@ import signal
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from pfgd_cli.app.digest import Digest
 from pfgd_cli.app.interruption import PIPE_CLOSED, Interruption
 from pfgd_cli.app.job import Report
 from pfgd_cli.app.streams import printable, say
 from pfgd_cli.cli.text import aligned, colored, complain, counted, duration, number, on_terminal
+from pfgd_cli.model.result import Result
 
+_FIGURES_SHOWN = 8
 # In the order in which they decide the exit code of a batch.
 _EXIT_CODES = {
     "invalid_input": 2,
@@ -50,6 +53,7 @@ def tell_summary(report: Report) -> None:
     if result.objective is not None:
         accuracy = f"gap {number(result.gap, '.1e')}, residual {number(result.residual, '.1e')}"
         lines += _item("objective", f"{number(result.objective, '.10g')}  ({accuracy})")
+    lines += _figure_lines(result)
     if report.digest:
         lines += _digest_lines(report.digest)
     if remarks := _remarks(report):
@@ -71,6 +75,28 @@ def _item(title: str, text: str) -> list[str]:
     width = max(shutil.get_terminal_size().columns - len(start), 20)
     parts = textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
     return [(" " * len(start) if i else start) + part for i, part in enumerate(parts)]
+
+
+def _figure_lines(result: Result) -> list[str]:
+    lines = []
+    for title, figures in (("terms", result.terms), ("set prices", result.set_prices)):
+        if figures:
+            shown = [f"{name} {_figure(value)}" for name, value in list(figures.items())[:_FIGURES_SHOWN]]
+            left = len(figures) - len(shown)
+            lines += _item(title, ", ".join(shown) + f", and {left:,} more" * bool(left))
+    if weights := result.weights:
+        size, effect = number(weights["effective_size"], ",.1f"), number(weights["design_effect"], ".4g")
+        ratios = " to ".join(number(weights[key], ".4g") for key in ("least_ratio", "greatest_ratio"))
+        lines += _item("weights", f"effective size {size}, design effect {effect}, ratios {ratios}")
+    return lines
+
+
+def _figure(value: Any) -> str:
+    """The prices of several blocks go by their range."""
+    if not isinstance(value, list):
+        return number(value)
+    known = [price for price in value if price is not None]
+    return f"{number(min(known, default=None))} to {number(max(known, default=None))}"
 
 
 def _digest_lines(digest: Digest) -> list[str]:

@@ -36,10 +36,18 @@ if TYPE_CHECKING:
     "--output",
     multiple=True,
     type=flags.FILE,
-    help="The solution: .h5, .json, .csv or .npz, or - for CSV on standard output. May be repeated. "
+    help="The solution: .h5, .json, .npz, .csv or .parquet, or - for CSV on standard output. May be repeated. "
     "Default: STEM.solution.h5.",
 )
-@click.option("--rows", type=flags.FILE, help="Each row's activity, sides and price as CSV; - is standard output.")
+@click.option(
+    "--rows", type=flags.FILE, help="Each row's activity, sides and price: CSV or .parquet; - is standard output."
+)
+@click.option(
+    "--join",
+    is_flag=True,
+    help="Give a CSV or Parquet solution the table's own lines and columns, and --rows the columns of group_by.",
+)
+@click.option("--as", "x_header", metavar="NAME", help="The header of the column x.")
 @click.option(
     "--trace",
     type=flags.FILE,
@@ -62,6 +70,8 @@ def solve(
     problems: tuple[str, ...],
     output: tuple[str, ...],
     rows: str | None,
+    join: bool,
+    x_header: str | None,
     trace: str | None,
     out_dir: str | None,
     no_save: bool,
@@ -86,6 +96,7 @@ def solve(
     """
     claims = [("-o", path) for path in output] + [("--rows", rows), ("--trace", trace)]
     _check_call(len(problems), claims, as_json)
+    _check_columns(output, rows, join, x_header)
     if not mpi:
         refuse_copies("add --mpi")
     elif jobs > 1:
@@ -97,13 +108,15 @@ def solve(
             from pfgd_cli.app.job import Job, Watcher
             from pfgd_cli.app.outputs import Outputs
 
+        shaped = partial(Outputs, protected=problems, join=join, x_header=x_header or "x")
+
         def outputs(stem: str) -> Outputs:
             if no_save or "-" in output:
-                return Outputs(output, rows, trace, keep_partial, protected=problems)
+                return shaped(output, rows, trace, keep_partial)
             solutions = output or (str(Path(out_dir or "", f"{stem}.solution.h5")),)
             first = Path(solutions[0])
             beside = str(Path((out_dir or "") if is_stream(first) else first.parent, f"{stem}.trace.csv"))
-            return Outputs(solutions, rows, trace or beside, keep_partial, out_dir, protected=problems)
+            return shaped(solutions, rows, trace or beside, keep_partial, out_dir)
 
         stems, alone = distinct_stems(problems), len(problems) == 1
         work = [
@@ -143,6 +156,15 @@ def _check_call(problems: int, claims: Sequence[tuple[str, str | None]], as_json
             raise click.UsageError(f"{flag} names one file, but there are {problems} problems; use --out-dir")
 
 
+def _check_columns(output: Sequence[str], rows: str | None, join: bool, x_header: str | None) -> None:
+    has_table = any(path == "-" or path.lower().endswith((".csv", ".parquet")) or is_stream(path) for path in output)
+    if x_header is not None and x_header.strip() in ("", "z"):
+        raise click.UsageError("--as needs a name, and z is that of the bounds' prices")
+    if x_header and not has_table or join and not has_table and not rows:
+        flag = "--as" if x_header else "--join"
+        raise click.UsageError(f"{flag} shapes a CSV or Parquet file; name one, as in -o solution.csv")
+
+
 def _run(
     work: Sequence[Job],
     labels: Sequence[str],
@@ -161,16 +183,15 @@ def _run(
     with Display(len(work), quiet, verbose, live=not shares_screen) as display:
         for i, report in run(lambda i: display.watch(i, labels[i]), interruption):
             ended[i] = report
-            display.finish(i)
-            if len(work) == 1 and not quiet and report.result.method:
-                reports.tell_summary(report)
-            else:
-                reports.tell_failure(labels[i], report, verbose)
-            try:
-                print_result([json_line(report.summary)] if as_json else [])
-            except BrokenPipeError:
-                interruption.request(PIPE_CLOSED)
-            display.resume()
+            with display.paused():
+                if len(work) == 1 and not quiet and report.result.method:
+                    reports.tell_summary(report)
+                else:
+                    reports.tell_failure(labels[i], report, verbose)
+                try:
+                    print_result([json_line(report.summary)] if as_json else [])
+                except BrokenPipeError:
+                    interruption.request(PIPE_CLOSED)
     if len(work) > 1 and not quiet:
         reports.tell_table(labels, [ended[i] for i in range(len(work))])
     return reports.exit_code([report.result.status for report in ended.values()], interruption)

@@ -12,33 +12,48 @@ from pfgd_cli.app.interruption import Interruption
 from pfgd_cli.app.streams import print_result, printable
 from pfgd_cli.cli import flags
 from pfgd_cli.cli.mpi import refuse_copies
-from pfgd_cli.cli.text import duration, number
+from pfgd_cli.cli.text import complain, duration, number
 from pfgd_cli.model.errors import InputError
 
 if TYPE_CHECKING:
     from pfgd_cli.app.job import Record
     from pfgd_cli.app.sweep import Sweep
 
+_WIDTHS = {"status": 10, "objective": 16, "nonzeros": 9, "iterations": 10, "seconds": 8}
+_OTHER_WIDTH = 11
+
 
 @click.command(
     epilog=flags.example(
         "pfgd sweep plan.yaml --over b.0=100,110,120",
-        "pfgd sweep fit.yaml --over gamma=log:1:1e-3:20 -o path.csv --out-dir path",
+        "pfgd sweep fit.yaml --over gamma=log:1:1e-3:20 -o path.csv --x coefficients.csv",
+        "pfgd sweep survey.yaml --over table.columns.w=rep1..rep80 --x replicates.csv",
+        "pfgd sweep grid.yaml --scenarios winters.csv -j 4 -o costs.csv",
     )
 )
 @click.argument("problem", type=flags.FILE)
 @click.option(
     "--over",
-    required=True,
     multiple=True,
     metavar="KEY=VALUES",
-    help="A key as for --set, and its values: A,B,C or log:FIRST:LAST:COUNT or lin:FIRST:LAST:COUNT.",
+    help="A key as for --set, and its values: A,B,C or rep1..rep80 or log:FIRST:LAST:COUNT or lin:FIRST:LAST:COUNT.",
 )
 @click.option(
-    "-o", "--output", type=flags.FILE, default="-", help="The table: .csv or .jsonl. Default: standard output."
+    "--scenarios", type=flags.FILE, help="In place of --over: a table with a line for each scenario, headed by keys."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=flags.FILE,
+    default="-",
+    help="The table: .csv, .jsonl or .parquet. Default: standard output.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the table as JSON Lines.")
+@click.option("--x", "x_file", type=flags.FILE, help="All the solutions, a column for each: .csv or .parquet.")
+@click.option("--join", is_flag=True, help="Start the file of --x with the table's own columns, not just the names.")
 @click.option("--out-dir", type=click.Path(), metavar="DIR", help="Keep the solutions, as DIR/STEM.N.solution.h5.")
+@click.option("--cold", is_flag=True, help="Start no solve from another's solution.")
+@click.option("-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Run N solves at once.")
 @flags.overrides
 @flags.warm_start
 @flags.relax
@@ -48,9 +63,14 @@ if TYPE_CHECKING:
 def sweep(
     problem: str,
     over: tuple[str, ...],
+    scenarios: str | None,
     output: str,
     as_json: bool,
+    x_file: str | None,
+    join: bool,
     out_dir: str | None,
+    cold: bool,
+    jobs: int,
     overrides: tuple[str, ...],
     warm_start: str | None,
     relax: bool,
@@ -58,81 +78,106 @@ def sweep(
     verbose: bool,
     **solver: Any,
 ) -> None:
-    """Solve at many values of one key, each from the last solution.
+    """Solve at many values of one key, or in many scenarios, each from the last solution.
 
-    The table has a line for each value: status, objective, nonzeros, iterations and seconds. The exit code is that of
-    a batch of these solves.
+    The table has a line for each: status, objective, nonzeros, iterations, seconds, each named term's value and each
+    named set's price. The exit code is that of a batch of these solves.
     """
     refuse_copies("start a sweep without mpiexec")
     if len(over) > 1:
-        raise click.UsageError("a sweep is over one key; fix the others with --set")
+        raise click.UsageError("a sweep is over one key; fix the others with --set, or change several with --scenarios")
+    if bool(over) == bool(scenarios):
+        raise click.UsageError("give either --over or --scenarios")
+    if join and not x_file:
+        raise click.UsageError("--join shapes the file of --x, which is not given")
     options = flags.given_options(solver)
     with Interruption() as interruption:
+        from pfgd_cli.app import sweep_outputs
         from pfgd_cli.app.job import Job
-        from pfgd_cli.app.outputs import Outputs
-        from pfgd_cli.app.sweep import Sweep
+        from pfgd_cli.app.outputs import Outputs, check_extension, partial_path
         from pfgd_cli.cli import reports
         from pfgd_cli.cli.progress import Display
+        from pfgd_cli.formats import solution_tables
 
-        plan = Sweep.parse(over[0])
-        table = _Table(plan, None if output == "-" else Path(output), as_json)
-        outputs = Outputs(written_by_caller=[] if output == "-" else [output])
-        job = Job(problem, outputs, overrides, relax, options, warm_start=warm_start)
-        statuses = []
-        with Display(len(plan.values), quiet, verbose) as display:
-            steps = plan.run(job, out_dir, lambda i: display.watch(i, plan.setting(i)), interruption)
-            for i, (record, report) in enumerate(steps):
-                display.finish(i)
-                statuses.append(report.result.status)
-                if statuses == ["invalid_input"]:  # most likely the file or the key, and so all the others too
+        plan = _plan(over, scenarios, options)
+        table_file = None if output == "-" else output
+        if table_file:
+            check_extension(Path(table_file), sweep_outputs.TABLE_EXTENSIONS, "a sweep's table")
+        if x_file:
+            check_extension(Path(x_file), solution_tables.EXTENSIONS, "the file of --x")
+        written = [path for path in (table_file, x_file) if path]
+        outputs = Outputs(written_by_caller=written, protected=[scenarios] if scenarios else [], join=join)
+        follows = not cold and not plan.solver_keys
+        job = Job(
+            problem, outputs, overrides, relax, options, warm_start=warm_start, follows=follows, wants_x=bool(x_file)
+        )
+        printer = _Printer(as_json) if as_json or not table_file else None
+        solutions = sweep_outputs.Solutions(join)
+        records: list[Record] = []
+        with Display(len(plan.cases), quiet, verbose) as display:
+            work = plan.jobs(job, out_dir)
+            for i, report in plan.run(work, jobs, lambda i: display.watch(i, plan.label(i)), interruption):
+                if i == 0 and report.result.status == "invalid_input":  # most likely the file or a key, as for the rest
                     raise InputError(report.result.message)
-                reports.tell_failure(plan.setting(i), report, verbose)
-                table.add(record)
-                display.resume()
-        table.save(whole="interrupted" not in statuses)
+                records.append(plan.record(i, report))
+                solutions.add(plan.cases[i].name, report.x)
+                if printer or report.result.status != "optimal":
+                    with display.paused():
+                        reports.tell_failure(plan.label(i), report, verbose)
+                        if printer:
+                            printer.add(records[-1])
+        statuses = [record["status"] for record in records]
+        place = partial_path if "interrupted" in statuses else Path
+        if x_file:
+            solutions.write(place(Path(x_file)))
+        if table_file:
+            sweep_outputs.write_records(place(Path(table_file)), records)
     sys.exit(reports.exit_code(statuses, interruption))
 
 
-class _Table:
-    """Goes to standard output line by line, or to its file at the end."""
+def _plan(over: tuple[str, ...], scenarios: str | None, options: dict[str, Any]) -> Sweep:
+    from pfgd_cli.app.sweep import Sweep
 
-    def __init__(self, plan: Sweep, path: Path | None, as_json: bool) -> None:
-        from pfgd_cli.app.outputs import check_extension
-        from pfgd_cli.formats import traces
+    warnings: list[str] = []
+    plan = Sweep.of_scenarios(scenarios, warnings) if scenarios else Sweep.parse(over[0])
+    for text in warnings:
+        complain("warning", text)
+    for steps in plan.solver_keys:
+        if steps and steps[0] in options:
+            raise click.UsageError(f"--{steps[0].replace('_', '-')} would override each value of solver.{steps[0]}")
+    return plan
 
-        if path:
-            check_extension(path, traces.EXTENSIONS, "a sweep's table")
-        self.plan, self.path, self.as_json = plan, path, as_json
-        self.records: list[Record] = []
+
+class _Printer:
+    """The table on standard output, line by line. The first line settles the columns."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._columns: list[str] = []
 
     def add(self, record: Record) -> None:
+        from pfgd_cli.app.sweep_outputs import flat
         from pfgd_cli.formats import traces
 
-        first, columns = not self.records, self.plan.columns
-        self.records.append(record)
-        if self.as_json:
+        first = not self._columns
+        columns = self._columns = self._columns or list(record)
+        if self._as_json:
             print_result([traces.line(".jsonl", columns, record)])
-        elif not self.path and sys.stdout and sys.stdout.isatty():
-            print_result([self._for_eyes(*columns[:-1]) * first, self._for_eyes(*self._cells(record))])
-        elif not self.path:
-            print_result([traces.header(".csv", columns) * first, traces.line(".csv", columns, record)])
+        elif sys.stdout and sys.stdout.isatty():
+            cells = {key: _shown(key, flat(record).get(key)) for key in columns if key != "solution"}
+            print_result([_for_eyes({key: key for key in cells}) * first, _for_eyes(cells)])
+        else:
+            print_result([traces.header(".csv", columns) * first, traces.line(".csv", columns, flat(record))])
 
-    def _cells(self, record: Record) -> list[str]:
-        value = record[self.plan.key]
-        shown = value if isinstance(value, str) else number(value, ".7g")
-        counts = [number(record[key], ",") for key in ("nonzeros", "iterations")]
-        return [shown, record["status"], number(record["objective"], ".10g"), *counts, duration(record["seconds"])]
 
-    def _for_eyes(self, *cells: str) -> str:
-        widths = (max(len(self.plan.key), 11), 10, 16, 9, 10, 8)
-        return " ".join(printable(cell).rjust(width) for cell, width in zip(cells, widths, strict=True)) + "\n"
+def _shown(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if key == "seconds":
+        return duration(value)
+    return number(value, {"objective": ".10g", "nonzeros": ",", "iterations": ","}.get(key, ".7g"))
 
-    def save(self, whole: bool) -> None:
-        from pfgd_cli.app.outputs import partial_path
-        from pfgd_cli.formats import traces
-        from pfgd_cli.formats.solutions import write_text
 
-        if self.path:
-            extension, columns = self.path.suffix.lower(), self.plan.columns
-            lines = [traces.line(extension, columns, record) for record in self.records]
-            write_text(self.path if whole else partial_path(self.path), [traces.header(extension, columns), *lines])
+def _for_eyes(cells: dict[str, str]) -> str:
+    widths = (_WIDTHS.get(key, max(len(key), _OTHER_WIDTH)) for key in cells)
+    return " ".join(printable(cell).rjust(width) for cell, width in zip(cells.values(), widths, strict=True)) + "\n"

@@ -19,6 +19,7 @@ MAPPINGS = ("bounds", "row_bounds", "solver", "parameters", "table", "wide", "fo
 ARRAY_KEYS = (
     *("file", "dataset", "transpose", "sheet", "column", "expr", "key", "default", "labels", "by_position"),
     *("shape", "rows", "columns", "values", "start", "stop", "where", "encoding", "header", "decimal", "dates"),
+    *("except", "intercept"),
 )
 TARGETS = {"equals": ("b",), "lower": ("row_bounds", "lower"), "upper": ("row_bounds", "upper")}
 
@@ -97,7 +98,8 @@ def _replaced(node: Any, steps: Sequence[str], key: Key, setting: Setting) -> An
         return _replaced(node, rest, key, setting)
     if role in LISTS and is_null(node) and step.isdecimal():
         return _replaced([], steps, key, setting)
-    if not key or role in LISTS or role in MAPPINGS or isinstance(role, int) or _has_key(node, step, key):
+    is_mapping = role in LISTS or role in MAPPINGS or isinstance(role, int) or key == ("table", "columns")
+    if not key or is_mapping or _has_key(node, step, key):
         if not is_null(node) and not isinstance(node, dict):
             raise InputError(f"is not a mapping, so it has no key {step!r}", key)
         if key == ("row_bounds",) and is_null(node) and len(rest) == 1:  # one side of a row that b gives
@@ -138,7 +140,12 @@ def _labels(items: list[Any]) -> list[Any]:
 
 
 def _named(items: list[Any], step: str) -> list[int]:
-    return [i for i, label in enumerate(_labels(items)) if isinstance(label, str) and label == step]
+    """The members with this name or, if there are none, of this type."""
+    for label in ("name", "type"):
+        words = (item.get(label) if isinstance(item, dict) else None for item in items)
+        if found := [i for i, word in enumerate(words) if isinstance(word, str) and word == step]:
+            return found
+    return []
 
 
 def _position(items: list[Any], step: str, key: Key, adding: bool) -> int:

@@ -5,13 +5,15 @@ import os
 import warnings as python_warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pfgd_cli.formats import tables
 from pfgd_cli.formats.documents import Lines, json_lines, parse_json, parse_yaml
 from pfgd_cli.formats.fields import utf8
 from pfgd_cli.formats.matrix_files import HDF5_MAGIC, HDF5_SUFFIXES
+from pfgd_cli.formats.memo import Memo, same
 from pfgd_cli.formats.overrides import Overrides
 from pfgd_cli.formats.references import References
 from pfgd_cli.formats.scalars import interpret
@@ -28,7 +30,10 @@ from pfgd_cli.formats.sources import (
 from pfgd_cli.formats.tables.keys import TOP_KEYS
 from pfgd_cli.formats.text import decode
 from pfgd_cli.model.errors import InputError, check_keys
-from pfgd_cli.model.problem import KEYS, Problem
+from pfgd_cli.model.problem import KEYS, ROW_SIDES, Problem
+
+if TYPE_CHECKING:
+    from pfgd_cli.formats.joined import TableLines
 
 FILE_KEYS = (*KEYS, *TOP_KEYS, "format_version", "$schema")
 MPS_SUFFIXES = (".mps", ".qps")
@@ -64,6 +69,7 @@ class Loaded:
     constraints: list[tuple[str, range]]  # the rows that each constraint made
     locate: Callable[[InputError], InputError]  # adds the file and line to an error that turns up later
     shares: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # by constraint: the shares, and its sums' matrix
+    lines: "TableLines | None" = None  # of its table, for the results to be joined onto
 
 
 def load(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequence[str] = ()) -> Problem:
@@ -85,28 +91,67 @@ def stem(path: str | os.PathLike[str]) -> str:
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequence[str] = ()) -> Loaded:
-    typed = os.fspath(path)
-    inputs = [] if typed == "-" else [find(typed, Path())]
-    origin = Origin(typed if inputs else "standard input")
-    folder = inputs[0].parent if inputs else Path()
-    warnings: list[str] = []
-    try:
-        origin.overrides = Overrides([overrides] if isinstance(overrides, str) else overrides)
-        tree = _raw_tree(inputs, relax, origin, warnings)
-        tree = problem_tree(interpret(origin.overrides.replace_keys(tree), (), warnings))
-        references, name_columns, constraints, shares = References(folder, inputs, warnings), None, [], {}
-        if tables.uses_tables(tree):
-            compiler = tables.Tables(tree, folder, inputs, warnings)
-            tree = compiler.compile(references.resolve)
-            name_columns, constraints, shares = compiler.name_columns, compiler.constraints, compiler.shares
-        keys = origin.overrides.replace_entries(references.resolve_all(tree))
-        problem = Problem(**keys | {"name": stem(typed) if keys.get("name") is None else keys["name"]})
-    except InputError as error:
-        doubts = "".join(f" ({warning})" for warning in warnings[:3] if "two numbers" in warning)
-        raise origin.locate(InputError(error.cause + doubts, error.key, error.file, error.line)) from None
-    except MemoryError:
-        raise InputError("the problem does not fit in memory", file=origin.file) from None
-    return Loaded(problem, inputs, warnings, name_columns, constraints, origin.locate, shares)
+    return ProblemFile(path, relax).read([overrides] if isinstance(overrides, str) else overrides)
+
+
+class ProblemFile:
+    """Reads one file under various overrides. Each problem shares with the last what those have not changed."""
+
+    def __init__(self, path: str | os.PathLike[str], relax: bool = False) -> None:
+        self._typed = os.fspath(path)
+        self._relax = relax
+        self._memo = Memo()
+        self._inputs: list[Path] = []
+        self._warnings: list[str] = []
+        self._last: tuple[dict[str, Any], Problem] | None = None  # the keys, and the problem made of them
+
+    def read(self, overrides: Sequence[str]) -> Loaded:
+        is_file = self._typed != "-"
+        if is_file and not self._inputs:
+            self._inputs.append(find(self._typed, Path()))
+        origin = Origin(self._typed if is_file else "standard input")
+        try:
+            origin.overrides = Overrides(overrides)
+            return self._loaded(origin, self._inputs[0].parent if is_file else Path())
+        except InputError as error:
+            doubts = "".join(f" ({warning})" for warning in self._warnings[:3] if "two numbers" in warning)
+            raise origin.locate(InputError(error.cause + doubts, error.key, error.file, error.line)) from None
+        except MemoryError:
+            raise InputError("the problem does not fit in memory", file=origin.file) from None
+
+    def _loaded(self, origin: Origin, folder: Path) -> Loaded:
+        memo, inputs, warnings = self._memo, self._inputs, self._warnings
+        raw, origin.lines = memo.get(
+            "file", None, lambda: (_raw_tree(inputs, self._relax, origin, warnings), origin.lines)
+        )
+        tree: dict[str, Any] = {}
+        for name, node in origin.overrides.replace_keys(raw).items():
+            tree |= memo.get(("typed", name), node, partial(interpret, {name: node}, (), warnings))
+        tree = problem_tree(tree)
+        references = memo.get("references", None, partial(References, folder, inputs, warnings))
+        compiler = tables.Tables(tree, folder, inputs, warnings, memo) if tables.uses_tables(tree) else None
+        tree = compiler.compile(references.resolve) if compiler else tree
+        keys = {
+            name: memo.get(("resolved", name), node, partial(references.resolve_all, node, (name,)))
+            for name, node in tree.items()
+        }
+        keys = origin.overrides.replace_entries(keys)
+        problem = self._problem(keys | {"name": stem(self._typed) if keys.get("name") is None else keys["name"]})
+        if compiler is None:
+            return Loaded(problem, inputs, warnings, None, [], origin.locate)
+        from_tables = compiler.name_columns, compiler.constraints, origin.locate, compiler.shares, compiler.lines
+        return Loaded(problem, inputs, warnings, *from_tables)
+
+    def _problem(self, keys: dict[str, Any]) -> Problem:
+        if self._last is None:
+            problem = Problem(**keys)
+        else:
+            before, problem = self._last
+            changed = {name for name in keys | before if not same(keys.get(name), before.get(name))}
+            changed |= set(ROW_SIDES) if changed.intersection(ROW_SIDES) else set()  # or one would displace the other
+            problem = problem.replace(**{name: keys.get(name) for name in changed})
+        self._last = keys, problem
+        return problem
 
 
 def _raw_tree(inputs: list[Path], relax: bool, origin: Origin, warnings: list[str]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 
@@ -28,6 +28,9 @@ from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import ProblemData, data_of
 from pfgd_cli.parallel.mpi import Ranks
 
+if TYPE_CHECKING:
+    from pfgd_cli.formats.joined import TableLines
+
 BY_COLUMN = ("bounds", "gamma", "f", "sets")
 
 
@@ -43,6 +46,7 @@ class ProblemShare:
     warnings: list[str] = field(default_factory=list)
     name_columns: NameColumns = None
     locate: Callable[[InputError], InputError] = lambda error: error
+    lines: "TableLines | None" = None
 
 
 def read_share(
@@ -110,7 +114,7 @@ def _read_whole(path: str, relax: bool, overrides: Sequence[str], ranks: int) ->
     loaded = problem_file.read(path, relax=relax, overrides=overrides)
     problem = loaded.problem
     cutter = Cutter(plain_keys(problem, picks_by_name=False) | {"A": data_of(problem).A})
-    known = loaded.inputs, loaded.warnings, loaded.name_columns, loaded.locate
+    known = loaded.inputs, loaded.warnings, loaded.name_columns, loaded.locate, loaded.lines
     return ProblemShare(0, None, problem.name, problem.shape, *known), list(map(cutter.cut, cutter.borders(ranks)))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.scalars import FLAGS, NAME_KEYS
 from pfgd_cli.formats.sources import find, library_errors
 from pfgd_cli.formats.sparse_parts import checked_shape, real
@@ -27,6 +28,7 @@ class References:
     """Reads arrays from the files in and around a folder, and lists those files in `inputs`."""
 
     def __init__(self, folder: Path, inputs: list[Path], warnings: list[str]) -> None:
+        self._memo = Memo()
         self.folder = folder
         self.inputs = inputs
         self.warnings = warnings
@@ -41,6 +43,10 @@ class References:
         return node
 
     def resolve(self, node: dict[str, Any], key: Key) -> Any:
+        """An array is read again only if the reference under its key has changed."""
+        return self._memo.get(key, node, lambda: self._read(node, key))
+
+    def _read(self, node: dict[str, Any], key: Key) -> Any:
         transpose = _flag(node, "transpose", key)
         array = self._inline(node, key) if "shape" in node and "file" not in node else self._stored(node, key)
         if transpose and not isinstance(array, list):

@@ -12,7 +12,8 @@ NAME_KEYS = ("variable_names", "row_names")
 TABLE_KEYS = ("table", "constraints", "where")  # all that is under them stays as typed
 WORD_KEYS = ("type", "sense", "method", "c_a")  # their values are pfgd's own words, in any letter case
 TEXT_KEYS = ("name", "file", "dataset", "sheet", "encoding", "column", "key", "expr", "$schema")
-FLAG_KEYS = ("at_most", "literal", "transpose", "labels", "by_position", "header")
+HEADER_KEYS = ("columns", "except")  # beside `file`
+FLAG_KEYS = ("intercept", "at_most", "literal", "transpose", "labels", "by_position", "header")
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 _MINUS = str.maketrans("−–", "--")
@@ -41,7 +42,7 @@ def _member(parent: dict[str, Any], name: str, key: Key, warnings: list[str]) ->
     node = parent[name]
     if is_null(node) or key[-2:-1] == ("parameters",):  # any word may name a formula's parameter
         return interpret(node, key, warnings)
-    if name in TABLE_KEYS or name in TEXT_KEYS:
+    if name in TABLE_KEYS or name in TEXT_KEYS or name in HEADER_KEYS and "file" in parent:
         return _as_typed(node, key)
     if name in WORD_KEYS and isinstance(node, str):
         return node.strip().lower()

@@ -49,7 +49,8 @@ def _object(names: Iterable[str], required: Iterable[str] = (), **special: Schem
     return {"type": "object", "properties": properties, "required": list(required), "additionalProperties": False}
 
 
-_TARGET = _any(_ref("array"), {"type": "object", "additionalProperties": _ref("number")})
+_TARGET = _any(_ref("array"), {"type": "object", "additionalProperties": _ref("target")})
+_DERIVED = _told("More columns, each an expression in the others.", {"type": "object", "additionalProperties": WORD})
 _NAMES = _any(_list(WORD), _ref("reference"))
 MEANINGS: dict[str, Schema] = {
     "$schema": {"type": "string"},
@@ -72,6 +73,7 @@ MEANINGS: dict[str, Schema] = {
     "constraints": _told("A row for each group of the table's lines.", _one_or_list(_ref("constraint"))),
     "variables": _told("Indices, names, {start, stop} or {where}; by default all.", _ref("pick")),
     "block_size": {"type": "integer", "minimum": 1},
+    "except": _one_or_list(WORD),
     "norm": {"enum": [1, 2]},
     "parameters": {"type": "object", "additionalProperties": _ref("array")},
     "where": {"type": "object", "additionalProperties": _one_or_list(_any(WORD, {"type": "null"}))},
@@ -84,7 +86,7 @@ MEANINGS: dict[str, Schema] = {
     "sum": _list(_ref("part")),
     **{name: _ref(name) for name in ("wide", "for_each", "lag")},
     **dict.fromkeys(("start", "stop"), INDEX),
-    **dict.fromkeys(("at_most", "transpose", "labels", "by_position", "header"), FLAG),
+    **dict.fromkeys(("at_most", "transpose", "labels", "intercept", "by_position", "header"), FLAG),
     **dict.fromkeys(("file", "dataset", "sheet", "encoding", "column", "expr", "columns_to", "values_to"), WORD),
     **dict.fromkeys(("names", "key", "group_by", "id", "variable_by"), _one_or_list(WORD)),
 }
@@ -102,15 +104,17 @@ def problem_schema() -> Schema:
             _object(table_keys.COLUMN_KEYS, ["column"]),
             _object(table_keys.EXPR_KEYS, ["expr"]),
             _object(table_keys.FILE_COLUMN_KEYS, ["file", "column"]),
+            _object(table_keys.DESIGN_KEYS, ["file"], columns=_one_or_list(WORD)),
             _object(table_keys.LABELLED_KEYS, ["file", "labels"]),
         ),
+        "target": _any(_ref("number"), {"type": "null"}, {"type": "object", "additionalProperties": _ref("target")}),
         "sides": _object(("lower", "upper")),
         "pick": _any(WORD, _NAMES, _object(("start", "stop")), _object(table_keys.PICK_KEYS, ["where"])),
         "term": _typed(SCALAR_TERMS | BLOCK_TERMS, "variables"),
         "set": _typed(SETS, "variables"),
         "misfit": _typed({**SCALAR_TERMS, **MISFITS, "ball": SETS["ball"]}, "rows"),
         "solver": _solver(),
-        "table": _object(table_keys.TABLE_KEYS, ["file"]),
+        "table": _object(table_keys.TABLE_KEYS, ["file"], columns=_DERIVED),
         "wide": _object(table_keys.WIDE_KEYS),
         "for_each": _object(table_keys.FOR_EACH_KEYS, ["file", "column"]),
         "lag": _object(table_keys.LAG_KEYS, ["column"]),

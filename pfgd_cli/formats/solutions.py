@@ -1,4 +1,4 @@
-"""Writing a result as HDF5, NumPy, JSON or CSV."""
+"""Writing a whole result as HDF5, NumPy or JSON."""
 
 import io
 import json
@@ -12,13 +12,12 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats.atomic import replacing
 from pfgd_cli.formats.figure_records import FIGURES, to_records
-from pfgd_cli.formats.records import csv_table, plain
+from pfgd_cli.formats.records import plain
 from pfgd_cli.formats.sources import FORMAT_VERSION
 from pfgd_cli.formats.streamed import Streamed, pieces
-from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
 
-EXTENSIONS = (".h5", ".hdf5", ".json", ".csv", ".npz")
+EXTENSIONS = (".h5", ".hdf5", ".json", ".npz")
 NUMBERS = ("objective", "bound", "gap", "residual", "tol")
 VECTORS = ("x", "y", "z", "row_activity", "certificate", "local_prices")
 NameColumns = Mapping[str, Sequence[str]] | None
@@ -35,14 +34,11 @@ def summary(result: Result, solution: str | None = None, trace: str | None = Non
     return plain(found)
 
 
-def write_solution(path: Path, result: Result, trace: str | None = None, name_columns: NameColumns = None) -> None:
+def write_solution(path: Path, result: Result, trace: str | None = None) -> None:
     extension = path.suffix.lower()
-    if extension == ".csv" or extension not in EXTENSIONS:  # a device or pipe has none
-        write_text(path, solution_csv(result, name_columns))
-        return
     contents = {"format_version": FORMAT_VERSION} | summary(result, str(path), trace)
-    contents["variable_names"] = _names(result.variable_names, result.x)
-    contents["row_names"] = _names(result.row_names, result.row_activity)
+    contents["variable_names"] = names_or_indices(result.variable_names, result.x)
+    contents["row_names"] = names_or_indices(result.row_names, result.row_activity)
     contents |= {key: getattr(result, key) for key in VECTORS}
     if extension == ".json":
         write_text(path, _json_pieces(contents))
@@ -62,25 +58,7 @@ def write_text(path: Path, texts: Iterable[str]) -> None:
         file.writelines(texts)
 
 
-def solution_csv(result: Result, name_columns: NameColumns = None) -> Iterator[str]:
-    names = name_columns or {"name": _names(result.variable_names, result.x)}
-    columns: dict[str, Any] = {f"{key}_name" if key in ("x", "z") else key: value for key, value in names.items()}
-    return _table(columns | {"x": result.x, "z": result.z}, result.x)
-
-
-def rows_csv(result: Result, data: ProblemData) -> Iterator[str]:
-    activity = result.row_activity
-    sides = {"lower": data.row_lower, "upper": data.row_upper}
-    return _table({"name": _names(result.row_names, activity), "activity": activity, **sides, "y": result.y}, activity)
-
-
-def _table(columns: dict[str, Any], point: Array | None) -> Iterator[str]:
-    """Only the header where there is no point, and empty cells for a column that is not known."""
-    blank = [None] * (0 if point is None else len(point))
-    return csv_table({key: blank if point is None or column is None else column for key, column in columns.items()})
-
-
-def _names(names: Sequence[str] | None, values: Array | None) -> Any:
+def names_or_indices(names: Sequence[str] | None, values: Array | None) -> Any:
     if names is not None:
         return names if isinstance(names, Streamed) else list(names)
     if values is None:

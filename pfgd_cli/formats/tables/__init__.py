@@ -2,15 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
+from pfgd_cli.formats.tables.keys import DESIGN_CHOICES
+
 if TYPE_CHECKING:
     from pfgd_cli.formats.tables.compiler import Tables
 
-__all__ = ["Tables", "is_table_reference", "uses_tables"]
+__all__ = ["Tables", "is_design", "is_table_reference", "uses_tables"]
 
 
 def uses_tables(tree: Any) -> bool:
     """Whether the raw tree of a problem file needs `Tables`."""
-    return isinstance(tree, dict) and ("table" in tree or "constraints" in tree or _refers_to_table(tree))
+    if not isinstance(tree, dict):
+        return False
+    return "table" in tree or "constraints" in tree or is_design(tree.get("A")) or _refers_to_table(tree)
 
 
 def is_table_reference(node: Any) -> bool:
@@ -18,6 +22,11 @@ def is_table_reference(node: Any) -> bool:
     if not isinstance(node, dict) or "type" in node:
         return False
     return "column" in node or "expr" in node or "file" in node and ("labels" in node or "key" in node)
+
+
+def is_design(node: Any) -> bool:
+    """Whether a node makes a matrix of a table's columns."""
+    return isinstance(node, dict) and "file" in node and any(name in node for name in DESIGN_CHOICES)
 
 
 def _refers_to_table(node: Any) -> bool:

@@ -1,6 +1,7 @@
 """From a problem file's tree with tables in it to plain `Problem` keys."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,13 @@ import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, expand
 from pfgd_cli.formats.cells.column import Column
+from pfgd_cli.formats.cells.sheet import find
+from pfgd_cli.formats.joined import TableLines
+from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.references import is_reference
-from pfgd_cli.formats.tables import is_table_reference, matching, nodes
+from pfgd_cli.formats.tables import is_design, is_table_reference, matching, nodes
 from pfgd_cli.formats.tables.constraints import Rows, read_constraints
+from pfgd_cli.formats.tables.design import INTERCEPT, Design, sparing_intercept
 from pfgd_cli.formats.tables.keys import COLUMN_KEYS, PICK_KEYS, TOP_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.references import FileColumn, Labelled, on_lines
@@ -27,11 +32,19 @@ PER_BLOCK = {"ball": "radius", "simplex": "total", "norm2": "weight", "quadratic
 
 
 class Tables:
-    """Compiles one tree. It adds the files that it reads to `inputs`, and its doubts to `warnings`."""
+    """Compiles one tree. It adds the files that it reads to `inputs`, and its doubts to `warnings`.
 
-    def __init__(self, tree: dict[str, Any], folder: Path, inputs: list[Path], warnings: list[str]) -> None:
+    Trees that share a `memo`, and those two lists, share the work that they have in common.
+    """
+
+    def __init__(
+        self, tree: dict[str, Any], folder: Path, inputs: list[Path], warnings: list[str], memo: Memo | None = None
+    ) -> None:
+        self._memo = memo or Memo()
         self._tree = {name: node for name, node in tree.items() if node is not None}
-        self._library = Library(folder, inputs, warnings)
+        self._library = self._memo.get("library", None, partial(Library, folder, inputs, warnings))
+        self._design: Design | None = None
+        self.lines: TableLines | None = None
         self._has_table = "table" in self._tree
         self.name_columns: dict[str, list[str]] | None = None
         self.constraints: list[tuple[str, range]] = []
@@ -43,13 +56,16 @@ class Tables:
         self._keys = keys = {name: node for name, node in self._tree.items() if name not in TOP_KEYS}
         self._table = Table(0)
         if self._has_table:
-            self._table = Table.read(self._tree["table"], self._library, _column_names(self._tree))
+            self._table = Table.read(self._tree["table"], self._library, _column_names(self._tree), self._memo)
+        self._read_design()
         self._read_names()
         self._read_matrix()
         for name in ("b", "row_bounds"):
             keys[name] = self._filled(keys.get(name), (name,), self._for_rows(keys.get("row_names")))
         for name in ("bounds", "gamma", "constant"):
-            keys[name] = self._filled(keys.get(name), (name,), self._for_variables(None))
+            keys[name] = self._filled(keys.get(name), (name,), self._for_all_variables)
+        if self._has_intercept:
+            self._spare_intercept()
         for name in ("f", "sets"):
             keys[name] = _mapped(keys.get(name), (name,), self._on_variables)
         if "constraints" in self._tree and not self._table.count:
@@ -59,12 +75,20 @@ class Tables:
             self._append(built)
         elif self._has_table and keys.get("A") is None:
             keys["A"] = sp.csc_array((0, self._table.count))
+        if self._has_table:
+            self.lines = self._memo.get(
+                "lines", (self._table, self._table.variable, built), partial(self._lines, built)
+            )
         keys["misfit"] = _mapped(keys.get("misfit"), ("misfit",), self._on_rows)
         for rows, (_, span) in zip(built, self.constraints, strict=True):
             own = [misfit | {"rows": {"start": span.start, "stop": span.stop}} for misfit in rows.misfits]
             if own:
                 keys["misfit"] = [node for node, _ in nodes.members(keys["misfit"], ())] + own
         return {name: node for name, node in keys.items() if node is not None}
+
+    def _lines(self, built: list[Rows]) -> TableLines:
+        groups = [(name, span, rows.keys) for rows, (name, span) in zip(built, self.constraints, strict=True)]
+        return TableLines(self._table.own_columns, self._table.variable, groups)
 
     def _filled(self, node: Any, key: Key, read: Reader) -> Any:
         """The node with an array in place of each reference."""
@@ -79,6 +103,37 @@ class Tables:
             return _as_points(items, key) if key[-1] in ("x", "y") and any(map(is_table_reference, node)) else items
         return node
 
+    def _read_design(self) -> None:
+        keys = self._keys
+        if not is_design(keys.get("A")):
+            return
+        if clash := self._tree.keys() & {"table", "variable_names"}:
+            raise InputError("the columns of A already give the variables and their names", (min(clash),))
+        self._design = self._memo.get("design", keys["A"], partial(Design, keys["A"], self._library))
+        keys["A"] = self._design.matrix
+        keys["variable_names"] = self._design.names
+
+    @property
+    def _has_intercept(self) -> bool:
+        return self._design is not None and self._design.has_intercept
+
+    def _spare_intercept(self) -> None:
+        keys, count = self._keys, self._table.count
+        keys["gamma"] = sparing_intercept(keys["gamma"], count, ("gamma",), None)
+        if isinstance(bounds := keys["bounds"], dict):
+            given = bounds.keys() & FAR.keys()
+            keys["bounds"] = bounds | {
+                side: sparing_intercept(bounds[side], count, ("bounds", side), FAR[side]) for side in given
+            }
+
+    def _for_all_variables(self, node: dict[str, Any], key: Key) -> Array:
+        """A file that does not list the intercept is read for the other variables."""
+        picked = None
+        if self._has_intercept and "file" in node and node.get("key") is not None:
+            listed = matching.joined(FileColumn(node, key, self._library).keys).to_pylist()
+            picked = None if find(INTERCEPT, listed) else np.arange(1, self._table.count)
+        return self._for_variables(picked)(node, key)
+
     def _read_names(self) -> None:
         table, keys = self._table, self._keys
         if table.name_keys and "variable_names" in keys:
@@ -86,9 +141,27 @@ class Tables:
         for name in ("variable_names", "row_names"):
             keys[name] = self._filled(keys.get(name), (name,), self._texts)
         if table.name_keys:
-            keys["variable_names"] = matching.joined(table.name_keys).to_pylist()
-        if len(table.name_keys) > 1:
-            self.name_columns = {column.name: column.cells().to_pylist() for column in table.name_keys}
+            keys["variable_names"], self.name_columns = self._memo.get("names", table.name_keys, self._table_names)
+        elif keys["variable_names"] is None and not self._has_table and not is_table_reference(keys.get("A")):
+            keys["variable_names"] = self._labels_of_Q()
+
+    def _table_names(self) -> tuple[list[str], dict[str, list[str]] | None]:
+        """Whole, and in their parts if they have several."""
+        parts = self._table.name_keys
+        apart = {column.name: column.cells().to_pylist() for column in parts} if len(parts) > 1 else None
+        return matching.joined(parts).to_pylist(), apart
+
+    def _labels_of_Q(self) -> list[str] | None:
+        """Where nothing else names the variables, a labelled Q over all of them does."""
+        for group in ("f", "sets"):
+            for node, key in nodes.members(self._keys.get(group), (group,)):
+                Q = node.get("Q") if isinstance(node, dict) and node.get("variables") is None else None
+                if isinstance(Q, dict) and "labels" in Q:
+                    return self._labelled(Q, (*key, "Q"), None).rows.cells().to_pylist()
+        return None
+
+    def _labelled(self, node: dict[str, Any], key: Key, names: Column | None) -> Labelled:
+        return self._memo.get(("labelled", key), node, lambda: Labelled(node, key, self._library, _hints(names, node)))
 
     def _texts(self, node: dict[str, Any], key: Key) -> list[str]:
         if "file" in node:
@@ -110,10 +183,13 @@ class Tables:
         if A is not None and A.shape[1] != table.count:
             raise InputError(f"has {A.shape[1]} columns, but the table has {table.count} variables", ("A",))
         if names is not None and not table.name_keys:
-            table.name_keys = [Column.of("name", self._variables().names or [])]
+            table.name_keys = self._memo.get(
+                "name column", names, lambda: [Column.of("name", self._variables().names or [])]
+            )
 
     def _variables(self) -> Axis:
-        return Axis("variable", self._table.count, self._keys["variable_names"], ("variable_names",))
+        given = self._table.count, self._keys["variable_names"]
+        return self._memo.get("variables", given, partial(Axis, "variable", *given, ("variable_names",)))
 
     def _labelled_rows(self, node: dict[str, Any], key: Key) -> Array:
         """A labelled A: its labels are matched with the names, or else become them."""
@@ -122,7 +198,7 @@ class Tables:
         given = {name: _names(self._keys[name], (name,)) for name in ("row_names", "variable_names")}
         if self._has_table and given["variable_names"] is None:
             raise InputError("labels are matched with the variables' names, so the table needs `names`", key)
-        matrix = Labelled(node, key, self._library, _hints(given["variable_names"], node))
+        matrix = self._labelled(node, key, given["variable_names"])
         rows = matrix.positions(given["row_names"], "row", self._table.exact, spare_allowed=False)
         columns = matrix.positions(given["variable_names"], "column", self._table.exact, spare_allowed=False)
         for name, labels in (("row_names", matrix.rows), ("variable_names", matrix.columns)):
@@ -137,7 +213,7 @@ class Tables:
         if not self._table.name_keys:
             raise InputError("labels are matched with the variables' names, and they have none", key)
         names, square = matching.as_one(self._table.name_keys).take(picked), key[-1] == "Q"
-        matrix = Labelled(node, key, self._library, _hints(names, node))
+        matrix = self._labelled(node, key, names)
         rows = matrix.positions(names if square else None, "row", self._table.exact, spare_allowed=True)
         return matrix.values(rows, matrix.positions(names, "column", self._table.exact, spare_allowed=square))
 
@@ -173,6 +249,10 @@ class Tables:
             if "file" not in node:
                 raise InputError("the table has a line for each variable, not each row: read this from a `file`", key)
             given = FileColumn(node, key, self._library, FAR.get(str(key[-1])))
+            if self._design and key == ("b",) and self._design.holds(given.column):
+                given.column.source.warn(
+                    f"column {given.column.name!r} is b, and is also among the columns of A", key=key
+                )
             if not given.keys:
                 labelled = is_table_reference(self._tree.get("A")) and key[0] in ("b", "row_bounds")
                 return given.values(given.in_order(None, "rows", needs_consent=self._has_table or labelled))
@@ -185,6 +265,9 @@ class Tables:
     def _on_variables(self, node: dict[str, Any], key: Key) -> dict[str, Any]:
         """A term or a set, with its references read for the variables that it picks."""
         node, picked = dict(node), None
+        choice = {} if node.get("variables") is None else node["variables"]
+        if self._has_intercept and isinstance(choice, dict) and choice.keys() <= {"stop"}:
+            node["variables"] = {"start": 1} | choice
         if node.get("variables") is not None:
             node["variables"] = self._pick(node["variables"], (*key, "variables"))
             if self._table.count:
@@ -205,11 +288,15 @@ class Tables:
             return self._filled(node, key, self._texts)
         check_keys(node, PICK_KEYS, key)
         table, key = self._table, (*key, "where")
-        kept = table.where(node["where"], key)
-        if not kept.any():
+        lines = table.where(node["where"], key)
+        if not len(lines):
             raise InputError("no line of the table has all these values", key)
-        picked = np.unique(table.variables_of(np.flatnonzero(kept)))
-        if table.variable is not None and (split := ~kept & np.isin(table.variable, picked)).any():
+        if table.variable is None:
+            return lines
+        picked = np.unique(table.variable[lines])
+        split = np.isin(table.variable, picked)
+        split[lines] = False
+        if split.any():
             name = matching.spelled(table.name_keys, table.variable[split.argmax()])
             raise InputError(f"picks only some of the lines of variable {name!r}", key)
         return picked
@@ -232,8 +319,8 @@ class Tables:
     def _append(self, built: list[Rows]) -> None:
         """Put the constraints' rows under those of A."""
         keys = self._keys
-        A = sp.csr_array((0, self._table.count)) if keys["A"] is None else sp.csr_array(keys["A"])
-        given = Axis("row", A.shape[0], keys["row_names"], ("row_names",))
+        A = keys["A"]
+        given = Axis("row", 0 if A is None else A.shape[0], keys["row_names"], ("row_names",))
         lower, upper = values.row_sides(keys, given, ())
         names = list(given.names or map(str, range(given.size)))
         for rows in built:
@@ -243,10 +330,16 @@ class Tables:
         lower = np.concatenate([lower, *(rows.lower for rows in built)])
         upper = np.concatenate([upper, *(rows.upper for rows in built)])
         equal = np.array_equal(lower, upper)
-        keys["A"] = sp.vstack([A, *(rows.matrix for rows in built)], "csr").tocsc()
-        keys["A"].eliminate_zeros()
+        matrices = [A] * (A is not None) + [rows.matrix for rows in built]
+        keys["A"] = self._memo.get("stacked", matrices, partial(_stacked, matrices))
         keys["row_names"] = names
         keys["b"], keys["row_bounds"] = (lower, None) if equal else (None, {"lower": lower, "upper": upper})
+
+
+def _stacked(matrices: list[Any]) -> Any:
+    A = sp.vstack([sp.csr_array(matrices[0]), *matrices[1:]], "csr").tocsc()
+    A.eliminate_zeros()
+    return A
 
 
 def _mapped(node: Any, key: Key, change: Callable[[dict[str, Any], Key], Any]) -> Any:
@@ -260,7 +353,9 @@ def _column_names(node: Any, named: bool = False) -> Iterator[str]:
     """The names that the tree gives to columns of its table."""
     if isinstance(node, dict):
         for name, value in node.items():
-            if name != "for_each" and (name != "column" or "file" not in node):
+            if name == "columns" and isinstance(value, dict):
+                yield from (text for text in value.values() if isinstance(text, str))
+            elif name != "for_each" and (name != "column" or "file" not in node):
                 yield from _column_names(value, name in ("column", "names", "group_by", "variable_by", "id"))
     elif isinstance(node, list) and (named or node and isinstance(node[0], dict)):
         for item in node:

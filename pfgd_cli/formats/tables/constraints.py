@@ -1,6 +1,7 @@
 """`constraints`: a row for each group of the table's lines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats import scalars
+from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.keys import CONSTRAINT_KEYS
 from pfgd_cli.formats.tables.library import Library
@@ -29,6 +31,7 @@ class Rows:
     name: str
     key: Key
     names: list[str]
+    keys: list[Column]  # the rows' cells of `group_by`
     matrix: Any
     lower: Array
     upper: Array
@@ -38,18 +41,17 @@ class Rows:
 
 
 def read_constraints(given: Any, table: Table, library: Library) -> list[Rows]:
-    built: list[Rows] = []
+    built: dict[str, Rows] = {}
     for node, key in nodes.members(given, ("constraints",)):
         check_keys(node, CONSTRAINT_KEYS, key)
         grouping = nodes.texts(node.get("group_by"), (*key, "group_by"))
         name = nodes.text(node.get("name", "_".join(grouping) or f"constraint{len(built)}"), (*key, "name"))
-        if any(rows.name == name for rows in built):
+        if name in built:
             raise InputError(f"two constraints are named {name!r}", (*key, "name"))
-        built.append(_read_constraint(name, node, key, table, library))
-    for rows in built:
-        if rows.shares is not None:
-            _apply_shares(rows, rows.shares, built)
-    return built
+        inputs = name, node, table.name_keys, table.variable
+        built[name] = table.remembered(key, inputs, partial(_read_constraint, name, node, key, table, library))
+    plain = list(built.values())
+    return table.remembered("shares", plain, lambda: [_with_shares(rows, plain) for rows in plain])
 
 
 def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table, library: Library) -> Rows:
@@ -76,7 +78,8 @@ def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table, li
     if (crossed := lower > upper).any():
         i = int(crossed.argmax())
         raise InputError(f"the sides of {names[i]} cross: lower {lower[i]:.15g} > upper {upper[i]:.15g}", key)
-    rows = Rows(name, key, names, matrix, lower, upper, [], shares)
+    keys = [column.take(np.flatnonzero(groups.made)) for column in groups.keys]
+    rows = Rows(name, key, names, keys, matrix, lower, upper, [], shares)
     for misfit, misfit_key in nodes.members(node.get("misfit"), (*key, "misfit")):
         rows.misfits.append(_read_misfit(misfit, misfit_key, groups, table, library))
         _check_misfit(rows, misfit_key)
@@ -113,17 +116,20 @@ def _check_misfit(rows: Rows, key: Key) -> None:
         raise InputError(error.cause, (*key, *error.key[1:])) from None
 
 
-def _apply_shares(rows: Rows, shares: Array, built: list[Rows]) -> None:
+def _with_shares(rows: Rows, built: list[Rows]) -> Rows:
     """Turn each group's sum into that sum less its share of the total, which touches every group's variables."""
-    rows.sums, everything = rows.matrix, rows.matrix.sum(axis=0)
+    if (shares := rows.shares) is None:
+        return rows
+    everything = rows.matrix.sum(axis=0)
     entries = len(shares) * np.count_nonzero(everything)
     if entries > MANY_ENTRIES:
         for other in built:
             fixed = other.shares is None and not other.misfits and np.array_equal(other.lower, other.upper)
             if fixed and np.array_equal(other.matrix.sum(axis=0), everything):
-                rows.lower = rows.upper = shares * other.lower.sum()
-                return
+                totals = shares * other.lower.sum()
+                return replace(rows, sums=rows.matrix, lower=totals, upper=totals)
     if entries > MAX_ENTRIES:
         cause = f"these shares make {entries:,} entries, more than the limit of {MAX_ENTRIES:,}"
         raise InputError(f"{cause}; fix their total by another constraint, or use `equals`", (*rows.key, "shares"))
-    rows.matrix = rows.matrix - sp.csr_array(shares[:, None]) @ sp.csr_array(everything[None, :])
+    parts_of_total = sp.csr_array(shares[:, None]) @ sp.csr_array(everything[None, :])
+    return replace(rows, sums=rows.matrix, matrix=rows.matrix - parts_of_total)

@@ -5,7 +5,7 @@ READING_KEYS = ("file", "sheet", "encoding", "decimal", "dates", "where")  # how
 DECIMALS = ("point", "comma")
 DATE_ORDERS = ("day_first", "month_first")
 
-TABLE_KEYS = (*READING_KEYS, "names", "wide", "for_each", "variable_by", "exact_keys")
+TABLE_KEYS = (*READING_KEYS, "names", "columns", "wide", "for_each", "variable_by", "exact_keys")
 WIDE_KEYS = ("id", "columns_to", "values_to")
 FOR_EACH_KEYS = (*READING_KEYS, "column")
 
@@ -13,6 +13,8 @@ COLUMN_KEYS = ("column", "default")  # a column of the table
 EXPR_KEYS = ("expr",)
 FILE_COLUMN_KEYS = (*READING_KEYS, "column", "key", "default", "by_position")
 LABELLED_KEYS = (*READING_KEYS, "labels", "transpose")
+DESIGN_CHOICES = ("columns", "except", "intercept")  # any of these beside `file` makes A of a table's columns
+DESIGN_KEYS = (*READING_KEYS, *DESIGN_CHOICES)
 PICK_KEYS = ("where",)  # under `variables`
 
 PART_KEYS = ("group_by", "where", "coefficients", "lag", "missing", "count")

@@ -1,5 +1,6 @@
 """The small values of a problem file's table keys, which arrive as they were typed."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.scalars import FLAGS
 from pfgd_cli.model.errors import InputError, Key, suggestion
+
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
 
 
 def is_list(node: Any) -> bool:
@@ -46,7 +49,9 @@ def flag(node: Any, key: Key) -> bool:
 
 
 def number(node: Any, key: Key) -> float:
-    return float(Column.of("", [text(node, key)]).numbers(key)[0])
+    """Spelled in any way that a cell may be."""
+    typed = text(node, key)
+    return float(typed if _PLAIN_NUMBER.fullmatch(typed) else Column.of("", [typed]).numbers(key)[0])
 
 
 def default(node: dict[str, Any], key: Key, null: float | None) -> float | None:

@@ -40,13 +40,15 @@ class Part:
         self.key = settings["group_by"][1]
         self.columns = [table.column(name, self.key) for name in nodes.texts(*settings["group_by"])]
         self.once = word("count", COUNTS) == "variables"
-        kept = shared & table.where(*settings["where"])
+        self.lines = shared
+        if settings["where"][0] is not None:
+            own = table.where(*settings["where"])
+            self.lines = own if len(shared) == table.size else np.intersect1d(shared, own, assume_unique=True)
         for column in self.columns:
             if word("missing", MISSINGS):
-                kept &= ~column.empty
+                self.lines = _filled(column, self.lines)
             elif column.vocabulary.empty.any():
-                column.take(np.flatnonzero(kept)).filled(self.key, "; `missing: skip` leaves such lines out")
-        self.lines = np.flatnonzero(kept)
+                column.take(self.lines).filled(self.key, "; `missing: skip` leaves such lines out")
         self.lag = self._lag(*settings["lag"], shared)
         self.coefficients_key = settings["coefficients"][1]
         self.coefficients = self._coefficients(*settings["coefficients"], table, library)
@@ -60,7 +62,7 @@ class Part:
             raise InputError(f"{name!r} must be one of the `group_by` columns", (*key, "column"))
         if (first := nodes.choice(node.get("first"), LAG_FIRSTS, (*key, "first"))) is None:
             raise InputError("needs `first`, which says what becomes of the first row: wrap, keep or drop", key)
-        return Lag(found[0], first, np.flatnonzero(shared & ~self.columns[found[0]].empty), key)
+        return Lag(found[0], first, _filled(self.columns[found[0]], shared), key)
 
     def _coefficients(self, node: Any, key: Key, table: Table, library: Library) -> Array:
         if is_table_reference(node):
@@ -76,6 +78,10 @@ class Part:
             name = matching.spelled(table.name_keys, int(table.variables_of(line))) or str(table.variables_of(line))
             raise InputError(f"is infinite for variable {name!r}", key)
         return given
+
+
+def _filled(column: Column, lines: Array) -> Array:
+    return lines[~column.vocabulary.empty[column.codes[lines]]]
 
 
 def read_parts(node: dict[str, Any], key: Key, table: Table, library: Library) -> list[Part]:
@@ -100,6 +106,8 @@ def read_parts(node: dict[str, Any], key: Key, table: Table, library: Library) -
 def assemble(name: str, parts: list[Part], table: Table, exact: bool) -> tuple[Groups, Any]:
     """The groups that the parts' lines fall into, and the matrix with a row for each one that is made."""
     width = len(parts[0].columns)
+    if not width:
+        return _one_row(name, parts, table)
     # All parts' columns share one vocabulary, so that `from` and `to` can name the same node.
     columns = [Column.stacked([part.columns[i] for part in parts]) for i in range(width)]
     columns = columns if exact else list(map(matching.unified, columns))
@@ -120,7 +128,7 @@ def assemble(name: str, parts: list[Part], table: Table, exact: bool) -> tuple[G
     places = [np.concatenate([own[i][kept] for own, kept in zip(cells, counted, strict=True)]) for i in range(width)]
     sizes = [int(kept.sum()) for kept in counted]
     codes = [column.codes[place] for column, place in zip(columns, places, strict=True)]
-    rows = arrow.combine(codes) if codes else np.zeros(sum(sizes), np.int64)
+    rows = arrow.combine(codes)
     firsts = arrow.firsts(rows)
     keys = [column.take(place[firsts]) for column, place in zip(columns, places, strict=True)]
     made = np.ones(len(firsts), bool)
@@ -137,6 +145,17 @@ def assemble(name: str, parts: list[Part], table: Table, exact: bool) -> tuple[G
     matrix = sp.csr_array((data, (row.astype(np.int32), variable.astype(np.int32))), shape=(len(made), table.count))
     groups = Groups(name, keys, made, np.concatenate(own_lines), np.concatenate(own_rows))
     return groups, matrix if made.all() else matrix[np.flatnonzero(made)]
+
+
+def _one_row(name: str, parts: list[Part], table: Table) -> tuple[Groups, Any]:
+    entries = [
+        _entries(part, np.ones(len(part.lines), bool), np.zeros(len(part.lines), np.int64), table) for part in parts
+    ]
+    data, _, variable = map(np.concatenate, zip(*entries, strict=True))
+    matrix = sp.csr_array((data, variable.astype(np.int32), np.array([0, len(data)], np.int32)), shape=(1, table.count))
+    matrix.sum_duplicates()
+    lines = np.concatenate([part.lines for part in parts])
+    return Groups(name, [], np.ones(1, bool), lines, np.zeros(len(lines), np.int64)), matrix
 
 
 def _following(column: Column, domain: Array, key: Key) -> tuple[Array, int]:

@@ -9,6 +9,7 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.tables import matching, nodes
+from pfgd_cli.formats.tables.derived import evaluated
 from pfgd_cli.formats.tables.keys import COLUMN_KEYS, EXPR_KEYS, FILE_COLUMN_KEYS, LABELLED_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.matching import Keys
@@ -88,16 +89,9 @@ def on_lines(node: dict[str, Any], key: Key, table: Table, library: Library, lin
 
 
 def _computed(text: str, key: Key, table: Table, lines: Array) -> Array:
-    expression = parse(text, ARITHMETIC, (*key, "expr"))
-    columns = {name: table.column(name, (*key, "expr")).take(lines) for name in expression.names}
-    values = np.broadcast_to(expression({name: column.numbers(key) for name, column in columns.items()}), len(lines))
-    if (bad := np.isnan(values) | np.isinf(values) & (key[-1] not in ("lower", "upper"))).any():
-        at = int(bad.argmax())
-        cells = ", ".join(f"{name} = {column.text(at)}" for name, column in columns.items())
-        cause = f"{text} is {'not defined' if np.isnan(values[at]) else 'infinite'}" + (f" for {cells}" * bool(cells))
-        line = next((int(column.lines[at]) for column in columns.values() if column.source is table.source), None)
-        raise InputError(cause, key, table.source.file if line else None, line)
-    return values
+    key_of_text = (*key, "expr")
+    columns = {name: table.column(name, key_of_text).take(lines) for name in parse(text, ARITHMETIC, key_of_text).names}
+    return evaluated(text, columns, len(lines), key, table.source, finite=key[-1] not in ("lower", "upper"))
 
 
 class Labelled:

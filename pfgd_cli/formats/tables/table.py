@@ -1,8 +1,8 @@
 """`table`: its lines after `wide` and `for_each`, the variables that they stand for, and `where`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,14 +11,18 @@ from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column, Source
 from pfgd_cli.formats.cells.layout import TOTAL
 from pfgd_cli.formats.cells.sheet import Sheet, find
+from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.tables import matching, nodes
+from pfgd_cli.formats.tables.derived import KEY as DERIVED_KEY
+from pfgd_cli.formats.tables.derived import DerivedColumns
 from pfgd_cli.formats.tables.keys import FOR_EACH_KEYS, TABLE_KEYS, WIDE_KEYS
 from pfgd_cli.formats.tables.library import Library
-from pfgd_cli.formats.tables.where import lines_where
+from pfgd_cli.formats.tables.where import LineIndex, lines_where
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 
 MAX_LINES = 100_000_000
 KEY = ("table",)
+T = TypeVar("T")
 
 
 class Table:
@@ -34,11 +38,26 @@ class Table:
         self.first_lines: Array | None = None  # and then each variable's first line
         self.name_keys = name_keys or []  # the parts of the names, a cell for each variable
         self._loaders: list[Callable[[], Column]] = []
+        self._derived = DerivedColumns(self.headers, size, self.source)
+        self._indexes: dict[str, LineIndex] = {}
+        self._memo = Memo()
+        self._derived_read: dict[str, Column] = {}  # since `remembered` began to watch
 
     @classmethod
-    def read(cls, node: Any, library: Library, wanted: Iterable[str]) -> "Table":
+    def read(cls, node: Any, library: Library, wanted: Iterable[str], memo: Memo) -> "Table":
+        """The table of the last reading serves again if just its `columns` differ."""
         node = {"file": node} if isinstance(node, str) else node
         check_keys(node, TABLE_KEYS, KEY)
+        table = memo.get(KEY, node | {"columns": None}, partial(cls._with_lines, node, library, wanted))
+        table._derived.define(node.get("columns"))
+        for name in table._derived.expressions:
+            table.column(name, DERIVED_KEY)  # a wrong one is refused even if nothing reads it
+        naming = table.remembered("naming", None, partial(table._naming, node))
+        table.variable, table.first_lines, table.count, table.name_keys = naming
+        return table
+
+    @classmethod
+    def _with_lines(cls, node: dict[str, Any], library: Library, wanted: Iterable[str]) -> "Table":
         sheet = library.sheet(node, KEY, wanted)
         table = cls(len(sheet))
         table.source, table.header_line = sheet.source, sheet.header_line
@@ -49,30 +68,60 @@ class Table:
             table._melt(sheet, node["wide"], (*KEY, "wide"))
         for each, key in nodes.members(node.get("for_each"), (*KEY, "for_each")):
             table._repeat(library, each, key)
-        table.count = table.size
-        table._name_variables(node)
+        table._derived = DerivedColumns(table.headers, table.size, table.source)
         return table
 
+    def remembered(self, slot: Hashable, inputs: Any, make: Callable[[], T]) -> T:
+        """make(), or its value from the last reading unless the inputs or a derived column that it read differ."""
+
+        def watched() -> tuple[T, dict[str, Column]]:
+            self._derived_read = {}
+            value = make()
+            return value, dict(self._derived_read)
+
+        inputs = inputs, list(self._derived.expressions)
+        value, read = self._memo.get(slot, inputs, watched)
+        if any(self.column(name, DERIVED_KEY) is not column for name, column in read.items()):
+            self._memo.forget(slot)
+            value, _ = self._memo.get(slot, inputs, watched)
+        return value
+
+    def own_columns(self) -> list[tuple[str, Any]]:
+        """The headers, each with its cells as Arrow texts."""
+        return [(header, load().cells()) for header, load in zip(self.headers, self._loaders, strict=True)]
+
     def has(self, name: str) -> bool:
-        return bool(find(name, self.headers))
+        return bool(find(name, [*self.headers, *self._derived.expressions]))
 
     def column(self, name: str, key: Key) -> Column:
         if not self.headers:
             raise InputError(f"there is no `table` to have a column {name!r}", key)
-        found = find(name, self.headers)
+        headers = [*self.headers, *self._derived.expressions]
+        found = find(name, headers)
         if len(found) > 1:
             raise InputError(f"has {len(found)} columns named {name!r}", key, self.source.file, self.header_line)
         if not found:
-            cause = f"{self.source.file} has no column {name!r}{suggestion(name, filter(None, self.headers))}"
+            cause = f"{self.source.file} has no column {name!r}{suggestion(name, filter(None, headers))}"
             raise InputError(cause, key)
-        return self._loaders[found[0]]()
+        if found[0] < len(self.headers):
+            return self._loaders[found[0]]()
+        name = headers[found[0]]
+        self._derived_read[name] = column = self._derived.column(name, self.column)
+        return column
 
     def variables_of(self, lines: Array) -> Array:
         return lines if self.variable is None else self.variable[lines]
 
     def where(self, node: Any, key: Key) -> Array:
-        """A mask of the lines whose cells hold the given values."""
-        return lines_where(node, key, self.column, self.size, self.exact)
+        """The lines whose cells hold the given values, in order."""
+        lines = None
+        for name, given in node.items() if isinstance(node, dict) else ():
+            column = self.column(str(name), (*key, name))
+            if name not in self._indexes or self._indexes[name].column is not column:
+                self._indexes[name] = LineIndex(column, self.exact)
+            if (lines := self._indexes[name].lines(given, (*key, name), lines)) is None:
+                break
+        return np.flatnonzero(lines_where(node, key, self.column, self.size, self.exact)) if lines is None else lines
 
     def _add(self, name: str, column: Callable[[], Column], key: Key) -> None:
         if self.has(name):
@@ -118,7 +167,10 @@ class Table:
         self._repeat_lines(len(values), key)
         self._add(column.name, partial(column.take, np.tile(values, copies)), (*key, "column"))
 
-    def _name_variables(self, node: dict[str, Any]) -> None:
+    def _naming(self, node: dict[str, Any]) -> tuple[Array | None, Array | None, int, list[Column]]:
+        self.variable = self.first_lines = None
+        self.count = self.size
+        self.name_keys = []
         key = (*KEY, "variable_by")
         if sharing := [self.column(name, key).filled(key) for name in nodes.texts(node.get("variable_by"), key)]:
             sharing = sharing if self.exact else list(map(matching.unified, sharing))
@@ -135,6 +187,7 @@ class Table:
             self.name_keys = [column.take(self.first_lines) for column in naming]
             advice = "; name the variables by more columns, or let lines share one with `variable_by`"
             matching.require_distinct(self.name_keys, "name", key, advice)
+        return self.variable, self.first_lines, self.count, self.name_keys
 
     def per_variable(self, values: Array, lines: Array, column: Column | None, key: Key) -> tuple[Array, Array]:
         """The variables of some lines, and the value on which each one's lines must agree."""

@@ -18,6 +18,7 @@ from pfgd_cli.formats.tables.references import FileColumn, on_lines
 from pfgd_cli.formats.tables.table import Table
 from pfgd_cli.model.errors import InputError, Key
 
+DEFAULT = "default"
 MOST_ROUNDING = 0.03  # how far shares may be from their whole, however few digits they have
 
 
@@ -69,6 +70,9 @@ class Target:
         if not width:
             raise InputError("a mapping of targets needs `group_by`", self.key)
         entries = list(_flattened(self.node, ()))
+        if any(path == (DEFAULT,) for path, _ in entries):
+            self.default = nodes.default(self.node, self.key, self.null)
+            entries = [entry for entry in entries if entry[0] != (DEFAULT,)]
         parts = [",".join(path).split(",") if len(path) < width else list(path) for path, _ in entries]
         for (path, value), cells in zip(entries, parts, strict=True):
             if len(cells) != width:
@@ -81,6 +85,8 @@ class Target:
 
     def values(self, groups: Groups) -> Array:
         """A value for each row that is made."""
+        if self.default is not None and not self.file and _has_group(groups, DEFAULT):
+            self._read_default_as_group()
         if self.keys:
             values = self._by_key(groups)
         elif self.file:
@@ -93,6 +99,12 @@ class Target:
             label = groups.label(int(np.flatnonzero(groups.made)[wrong.argmax()]))
             raise InputError(f"is {values[wrong][0]} for {label}, which nothing can meet", self.key)
         return values
+
+    def _read_default_as_group(self) -> None:
+        """As among loans that are paid, late or in default."""
+        self.keys = [Column.of("", [*self.keys[0].cells().to_pylist(), DEFAULT])]
+        self.column = Column.of("", [*self.column.cells().to_pylist(), repr(self.default)])
+        self.default = None
 
     def _wanted(self, groups: Groups) -> Keys:
         """The groups' columns in the order of the target's key, which may also use just some of them."""
@@ -165,6 +177,10 @@ class Target:
             cause = f"the shares add up to {total:.10g}, and are scaled to {whole:g}"
             Source(warnings=self.library.warnings).warn(cause, key=self.key)
         return values / total
+
+
+def _has_group(groups: Groups, name: str) -> bool:
+    return len(groups.keys) == 1 and bool(find(name, groups.keys[0].cells().to_pylist()))
 
 
 def _is_number(node: Any) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array
+from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column, Source
 from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.model.errors import InputError, Key
@@ -18,10 +19,38 @@ def lines_where(node: Any, key: Key, column_of: Callable[[str, Key], Column], si
         raise InputError("expected a mapping from columns to values, such as {kind: plant}", key)
     for name, given in (node or {}).items():
         here = (*key, name)
-        items = given if nodes.is_list(given) else [given]
-        values = ["" if item is None else nodes.text(item, here) for item in items]
-        kept &= _holds(column_of(str(name), here), Column.of(name, list(dict.fromkeys(values))), here, exact)
+        kept &= _holds(column_of(str(name), here), Column.of(name, _values(given, here)), here, exact)
     return kept
+
+
+def _values(given: Any, key: Key) -> list[str]:
+    items = given if nodes.is_list(given) else [given]
+    return list(dict.fromkeys("" if item is None else nodes.text(item, key) for item in items))
+
+
+class LineIndex:
+    """A column's lines by their cells, so that each of thousands of constraints costs only the lines that it picks."""
+
+    def __init__(self, column: Column, exact: bool) -> None:
+        self.column = column
+        vocabulary = column.vocabulary
+        spelled_once = exact or np.bincount(vocabulary.classes)[vocabulary.classes] == 1
+        counts = np.bincount(column.codes, minlength=len(vocabulary.texts))
+        codes = np.flatnonzero(spelled_once & (counts > 0))
+        self._codes = dict(zip(arrow.take(vocabulary.texts, codes).to_pylist(), codes.tolist(), strict=True))
+        self._order = np.argsort(column.codes, kind="stable")
+        self._starts = np.append(0, np.cumsum(counts))
+
+    def lines(self, given: Any, key: Key, within: Array | None) -> Array | None:
+        """Those that hold a given value. None if one is not the column's only spelling of it, and needs matching."""
+        codes = [self._codes.get(value, -1) for value in _values(given, key)]
+        if not codes or -1 in codes:
+            return None
+        if within is not None:
+            cells = self.column.codes[within]
+            return within[cells == codes[0] if len(codes) == 1 else np.isin(cells, codes)]
+        runs = [self._order[self._starts[code] : self._starts[code + 1]] for code in codes]
+        return runs[0] if len(runs) == 1 else np.sort(np.concatenate(runs))
 
 
 def _holds(column: Column, values: Column, key: Key, exact: bool) -> Array:

@@ -1,0 +1,40 @@
+"""What one reading of a problem leaves for the next, so that a sweep redoes only what its key changes."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+
+T = TypeVar("T")
+
+
+class Memo:
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[Any, Any]] = {}
+
+    def get(self, slot: Hashable, inputs: Any, make: Callable[[], T]) -> T:
+        """make(), or the slot's last value if that came from the same inputs. Nobody may change a value."""
+        if slot not in self._kept or not same(self._kept[slot][0], inputs):
+            self._kept[slot] = inputs, make()
+        return self._kept[slot][1]
+
+    def forget(self, slot: Hashable) -> None:
+        self._kept.pop(slot, None)
+
+
+def same(one: Any, other: Any) -> bool:
+    """Whether two trees of mappings, lists, arrays and scalars are alike. Any other object is only like itself."""
+    if one is other:
+        return True
+    if type(one) is not type(other):
+        return False
+    if isinstance(one, dict):
+        return list(one) == list(other) and all(map(same, one.values(), other.values()))
+    if isinstance(one, list | tuple):
+        return len(one) == len(other) and all(map(same, one, other))
+    if isinstance(one, np.ndarray):
+        return one.dtype == other.dtype and np.array_equal(one, other)
+    if sp.issparse(one):
+        return one.shape == other.shape and not (one != other).nnz
+    return isinstance(one, str | int | float) and one == other
