@@ -1,109 +1,95 @@
-"""The proofs of `infeasible` and `unbounded`."""
+"""The proof of `infeasible`."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from pfgd_cli.arrays import Array, times
-from pfgd_cli.certify.optimality import priced_sides
-from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
-from pfgd_cli.model.sets.custom import BarrierSet
-from pfgd_cli.standard.form import Point, StandardForm
+from pfgd_cli.certify.blocks import set_reach
+from pfgd_cli.certify.correction import DUST, LONG, ROUNDS
+from pfgd_cli.certify.forces import PLAIN_ERROR, Forces, priced_sides
+from pfgd_cli.certify.projection import Limits, Stakes, projected
+from pfgd_cli.standard.form import StandardForm
 
-ETA = 1e-9
-ROUNDS = 30
+LEAST_MARGIN = 1e-9  # of its parts: a smaller conflict is within any tolerance that can be met
 
 
-def _prices(form: StandardForm, y: Array, normals: list[Array]) -> tuple[Array, Array]:
-    """g = Aᵀy less the balls' normals, with 0 where it is rounding; and the balls' supports."""
-    price, size, supports = form.matrix.tdot(y), form.matrix.abs_tdot(abs(y)), [np.zeros(0)]
-    for block, normal in zip(form.blocks, normals, strict=True):
-        if isinstance(block, Ball):
-            price[block.index] -= normal
-            size[block.index] += abs(normal)
-            supports += [normal * block.center, block.radius * block.dual_lengths(normal)]
-    return np.where(abs(price) <= ETA * size, 0.0, price), np.concatenate(supports)
+class Farkas:
+    """The rows, added with the weights y, against what the bounds and balls can give."""
+
+    def __init__(self, form: StandardForm, y: Array, normals: list[Array]) -> None:
+        self.y, self.sides = priced_sides(form, y)
+        self.normals = normals
+        self._whole = form
+        used = [normal for block, normal in zip(form.blocks, normals, strict=True) if block.has_support]
+        self._form = form = replace(form, blocks=[block for block in form.blocks if block.has_support])
+        net, supports = form.matrix.tdot(self.y), [np.zeros(0)]
+        for block, normal in zip(form.blocks, used, strict=True):
+            net[block.index] -= normal
+        for place, block in enumerate(form.blocks):
+            # Where a ball is nearer than the bound, it takes up the weight that is left.
+            left = net[block.index]
+            ends = np.where(left > 0, form.upper[block.index], -form.lower[block.index])
+            taken = np.where(ends > block.reach(np.zeros(form.n)), left, 0.0)
+            used[place] = used[place] + taken
+            net[block.index] -= taken
+            supports.append(block.support(used[place]))
+        self._supports = np.concatenate(supports)
+        self._forces = Forces(form, self.y, used, net)
+        if len(doubtful := np.flatnonzero((net != 0) & (abs(net) <= PLAIN_ERROR * self._forces.sizes))):
+            net[doubtful] = self._forces.accurate_net(self._forces.columns(doubtful))
+
+    def given(self, excused: float = 0.0) -> Array:
+        """The most that each variable can give. A weight that is rounding, or `excused` of its parts, moves none."""
+        net, lower, upper = self._forces.net, self._form.lower, self._form.upper
+        idle = abs(net) <= np.maximum(self._forces.rounding, excused * self._forces.sizes)
+        ends = np.where(net > 0, upper, lower)
+        return times(net, np.where(idle, np.clip(0, lower, upper), ends))
+
+    def margin(self, excused: float = 0.0) -> tuple[float, float]:
+        """How much more the rows ask for, and the sum of the magnitudes of that number's parts."""
+        asked = (self.y * self.sides)[self._form.counted]
+        parts = np.concatenate([asked, -self.given(excused), -self._supports])
+        margin, magnitude = self._form.comm.sums(parts.sum(), abs(parts).sum())
+        return margin, magnitude
+
+    def holds(self, excused: float = 0.0) -> bool:
+        margin, magnitude = self.margin(excused)
+        return bool(margin > LEAST_MARGIN * magnitude)
+
+    def without_dust(self, margin: float, first: bool) -> "Farkas":
+        """With the slight weights on variables that can go far made 0, by a change of y."""
+        form, forces = self._form, self._forces
+        slight = abs(forces.net) <= DUST * forces.sizes
+        start = np.clip(0, form.lower, form.upper)
+        confined = np.isfinite(set_reach(form, start))
+        down, up = (
+            ~confined & (np.isinf(end) | slight & (abs(end - start) * forces.sizes > LONG * margin))
+            for end in (form.lower, form.upper)
+        )
+        limits = Limits(np.where(down, 0.0, -np.inf), np.where(up, 0.0, np.inf))
+        moved = projected(forces, limits, Stakes(margin, abs(self.sides)), first)
+        return Farkas(self._whole, moved.y, self.normals)
 
 
 def proves_infeasible(form: StandardForm, y: Array, normals: list[Array]) -> bool:
-    """Farkas: the rows, added with the weights y, ask for more than the bounds and balls can give."""
+    return corrected_farkas(form, y, normals) is not None
+
+
+def corrected_farkas(form: StandardForm, y: Array, normals: list[Array]) -> Farkas | None:
+    """These weights, or some nearby, if they prove that no point meets the constraints."""
+    found = Farkas(form, y, normals)
     if form.comm.any(form.lower > form.upper):
-        return True
-    margin, magnitude = farkas_margin(form, y, normals)
-    return bool(margin > ETA * magnitude)
+        return found
+    if not found.holds(DUST):
+        return None
+    margin = found.margin(DUST)[0]
+    for step in range(ROUNDS):
+        if found.holds():
+            break
+        found = found.without_dust(margin, step == 0)
+    return found if found.holds() else None
 
 
 def farkas_margin(form: StandardForm, y: Array, normals: list[Array]) -> tuple[float, float]:
-    """By how much they do, and the sum of the magnitudes of that number's parts."""
-    y, sides = priced_sides(form, y)
-    price, supports = _prices(form, y, normals)
-    given = times(price, np.where(price > 0, form.upper, form.lower))
-    parts = np.concatenate([(y * sides)[form.counted], -given, -supports])
-    margin, magnitude = form.comm.sums(parts.sum(), abs(parts).sum())
-    return margin, magnitude
-
-
-def cleaned_farkas(form: StandardForm, point: Point) -> Point | None:
-    """The point's prices as a proof of infeasibility, without the dust that spoils it; None if they are none."""
-    y = priced_sides(form, point.y)[0]
-    for _ in range(ROUNDS):
-        if proves_infeasible(form, y, point.normals):
-            return Point(point.x, y, point.normals)
-        price = _prices(form, y, point.normals)[0]
-        given = abs(times(price, np.where(price > 0, form.upper, form.lower)))
-        asked = form.row_dot(abs(y), abs(priced_sides(form, y)[1]))
-        spoiling = np.isinf(given) if form.comm.any(np.isinf(given)) else given > 1e6 * asked
-        blamed = (form.row_sizes(1.0 * spoiling) > 0) & (y != 0)
-        if not form.comm.any(blamed):
-            break
-        y = np.where(blamed, 0.0, y)
-    return None
-
-
-def far_slopes(form: StandardForm) -> tuple[Array, Array, Array]:
-    """Each variable's slope at −∞ and at +∞, infinite where it may not go, and where its cost falls forever."""
-    pieces, falling = form.pieces, np.zeros(form.n, bool)
-    left, right = pieces.slope[: form.n].copy(), pieces.slope[: form.n].copy()
-    for owners, span in pieces.layers:
-        right[owners] = pieces.slope[span]
-    for index, term in form.costs:
-        low, high = term.far_slopes()
-        left[index] += low
-        right[index] += high
-        falling[index] |= term.falls_forever()
-    bounded_below, bounded_above = np.isfinite(form.lower), np.isfinite(form.upper)
-    for block in form.blocks:
-        if isinstance(block, Ball | BarrierSet):
-            bounded_below[block.index] = bounded_above[block.index] = True
-    return np.where(bounded_below, -np.inf, left), np.where(bounded_above, np.inf, right), falling
-
-
-def _blocking_rows(form: StandardForm, ray: Array) -> Array:
-    change, allowed = form.activity(ray), ETA * form.row_sizes(ray)
-    return (change > allowed) & np.isfinite(form.row_upper) | (change < -allowed) & np.isfinite(form.row_lower)
-
-
-def proves_unbounded(form: StandardForm, ray: Array) -> bool:
-    """From any feasible point, the objective falls without limit along the ray."""
-    left, right, falling = far_slopes(form)
-    parts, curved = [times(np.where(ray > 0, right, left), ray)], False
-    for block in form.blocks:
-        if isinstance(block, Norm2):
-            parts.append(block.weight * block.norms(ray[block.index]))
-        elif isinstance(block, QuadraticForm):
-            curved |= (abs(block.Q @ ray[block.index]) > ETA * (abs(block.Q) @ abs(ray[block.index]))).any()
-    slopes = np.concatenate(parts)
-    slope, magnitude = form.comm.sums(slopes.sum(), abs(slopes).sum())
-    if form.comm.any(_blocking_rows(form, ray).any() or curved or not np.isfinite(ray).all()):
-        return False
-    slowly = form.comm.any(falling & (ray > 0))
-    return bool(np.isfinite(slope) and (slope < -ETA * magnitude or slowly and slope <= 1e-15 * magnitude))
-
-
-def cleaned_ray(form: StandardForm, ray: Array) -> Array | None:
-    for _ in range(ROUNDS):
-        if proves_unbounded(form, ray):
-            return ray
-        dust = (form.matrix.abs_tdot(1.0 * _blocking_rows(form, ray)) > 0) & (ray != 0)
-        if not form.comm.any(dust):
-            break
-        ray = np.where(dust, 0.0, ray)
-    return None
+    return (corrected_farkas(form, y, normals) or Farkas(form, y, normals)).margin()

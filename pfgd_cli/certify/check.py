@@ -1,14 +1,17 @@
 """Recomputes a result's verdict from the problem and the result alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.certify.certificates import farkas_margin, proves_infeasible, proves_unbounded
-from pfgd_cli.certify.feasibility import ROUNDING, feasibility
+from pfgd_cli.certify.certificates import farkas_margin, proves_infeasible
+from pfgd_cli.certify.correction import corrected
+from pfgd_cli.certify.feasibility import feasibility
 from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bound_prices, variables_gap
-from pfgd_cli.model.options import PAPER_METHODS
+from pfgd_cli.certify.ranges import ROUNDING
+from pfgd_cli.certify.rays import proves_unbounded, with_misfits
+from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import Problem, ProblemData, data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.standard.figures import figures
@@ -17,6 +20,13 @@ from pfgd_cli.standard.points import point_of
 
 LOOSEST = 0.1
 SLACK = 1.001  # sums taken in another order differ in their last digits
+SAME_NUMBER = 1e-10  # of its scale: how far a stated figure may be from the one that x and y give
+SAME_TOTAL = 1e-12  # of itself, where a constant makes it larger than its scale
+SAME_FIGURE = 1e-9  # of itself, for a named term or a set's price
+SAME_PRICE = 1e-6  # of its parts
+SAME_BOUND = 2.0  # tolerances, since any prices that close the gap will do
+UNDERSTATED = 0.2  # tolerances, by which a stated gap or residual may be too small
+SAME_REPAIR = 1.25  # the factor between a conflict's size and the certificate's margin
 
 
 @dataclass
@@ -36,7 +46,7 @@ class _Refuted(Exception):
 def check(problem: Problem, result: Result, tol: float | None = None) -> Verdict:
     """`tol` defaults to the one that the result claims."""
     data, verdict = data_of(problem), Verdict(False, "")
-    tol = tol or result.tol or (1e-3 if result.method in PAPER_METHODS else 1e-6)
+    tol = tol or result.tol or Options(method=result.method or "auto").tolerance
     try:
         with np.errstate(all="ignore"):
             _require(0 < tol <= LOOSEST, f"a tolerance of {tol:g} proves nothing")
@@ -84,11 +94,13 @@ def _confirm(data: ProblemData, form: StandardForm, result: Result, tol: float, 
     if result.status == "unbounded":
         verdict.residual = feasibility(form, _point(data, form, x, np.zeros(m), result).x, tol).residual
         _require(verdict.residual <= SLACK * tol, f"x misses the constraints by {verdict.residual:.1e}")
-        _require(proves_unbounded(form, _whole_ray(form, _vector(result, "certificate", n))), "the ray proves nothing")
+        rays = with_misfits(form, _vector(result, "certificate", n))
+        _require(any(proves_unbounded(form, ray) for ray in rays), "the ray proves nothing")
         return "x is feasible, and the objective improves without limit along the certificate's ray"
 
     y = data.sign * _vector(result, "y", m)
-    found = measure(form, _point(data, form, x, y, result), tol)
+    given = measure(form, _point(data, form, x, y, result), tol)
+    found = replace(corrected(form, given, tol), point=given.point, slopes=given.slopes)
     numbers = data.sign * found.objective, data.sign * found.bound, found.gap, found.residual
     verdict.objective, verdict.bound, verdict.gap, verdict.residual = (v if np.isfinite(v) else None for v in numbers)
     _require(result.status == "optimal", f"its status is {result.status}, which claims nothing")
@@ -106,8 +118,10 @@ def _compare_figures(data: ProblemData, form: StandardForm, result: Result, foun
         for name, stated in (getattr(result, key) or {}).items():
             _require(name in (computed or ()), f"its {key} list {name!r}, which the problem does not have")
             ours, theirs = np.array(computed[name], float), np.array(stated, float)
-            floor = 1e-10 * found.scale if key == "terms" else 0.0
-            agrees = ours.shape == theirs.shape and np.allclose(theirs, ours, rtol=1e-9, atol=floor, equal_nan=True)
+            floor = SAME_NUMBER * found.scale if key == "terms" else 0.0
+            agrees = ours.shape == theirs.shape and np.allclose(
+                theirs, ours, rtol=SAME_FIGURE, atol=floor, equal_nan=True
+            )
             _require(agrees, f"{name!r} in its {key} is not what its vectors give")
 
 
@@ -118,40 +132,33 @@ def _compare_repair(data: ProblemData, form: StandardForm, result: Result, proof
     rows = [data.rows.positions.get(str(item["row"]), item["row"]) for item in result.conflict]
     _require(all(isinstance(row, int) and 0 <= row < data.rows.size for row in rows), "its conflict names other rows")
     given = -proof.y[rows] @ np.array([item["change"] for item in result.conflict], float)
-    _require(
-        0.8 < given / farkas_margin(form, proof.y, proof.normals)[0] < 1.25, "its conflict is not the certificate's"
-    )
+    share = given / farkas_margin(form, proof.y, proof.normals)[0]
+    _require(1 / SAME_REPAIR < share < SAME_REPAIR, "its conflict is not the certificate's")
 
 
 def _compare_stated(data: ProblemData, form: StandardForm, result: Result, found: Measure, tol: float) -> None:
     """The figures that the file states must be those of its own x and y."""
     m, n = data.A.shape
-    for name, value, share in (("objective", found.objective, 1e-10), ("bound", found.bound, 2 * tol)):
-        stated, allowed = getattr(result, name), share * found.scale + 1e-12 * abs(value)
+    soft = form.residual_rows
+    blur = min(ROUNDING * float(abs(found.point.y[soft]) @ found.rows.sizes[soft]), tol * found.scale)  # of the misfits
+    for name, value, share in (("objective", found.objective, SAME_NUMBER), ("bound", found.bound, SAME_BOUND * tol)):
+        stated, allowed = getattr(result, name), share * found.scale + SAME_TOTAL * abs(value) + blur
         agrees = stated is not None and abs(data.sign * stated - value) <= allowed
         _require(agrees, f"the {name} is given as {stated}, but is {data.sign * value!r}")
     for name in ("gap", "residual"):
         stated, value = getattr(result, name), getattr(found, name)
         _require(
-            stated is not None and value - 0.2 * tol <= stated, f"the {name} is given as {stated}, but is {value:.1e}"
+            stated is not None and value - UNDERSTATED * tol <= stated,
+            f"the {name} is given as {stated}, but is {value:.1e}",
         )
     activity = found.rows.activity.copy()
     activity[form.residual_rows] += found.point.x[form.residual_columns]
     off = abs(_vector(result, "row_activity", m) - activity[:m])
-    _require((off <= 1e-10 * found.rows.sizes[:m]).all(), "row_activity is not A x")
+    _require((off <= SAME_NUMBER * found.rows.sizes[:m]).all(), "row_activity is not A x")
     # Whether a bound that is all but reached counts as holding is a matter of rounding, so either z will do there.
     z, size = _vector(result, "z", n), form.matrix.abs_tdot(abs(found.point.y))[:n] + abs(found.slopes[:n])
-    gaps = variables_gap(form, found) / 4, 2 * found.gap + ROUNDING
+    least, most = np.sort([found.gap, result.gap or 0.0])
+    gaps = variables_gap(form, replace(found, gap=least)) / 4, 2 * most + ROUNDING
     readings = (user_bound_prices(data, form, *bound_prices(form, found, gap)) for gap in gaps)
-    strict, loose = (abs(z - reading) <= 1e-6 * (size + abs(reading)) for reading in readings)
+    strict, loose = (abs(z - reading) <= SAME_PRICE * (size + abs(reading)) for reading in readings)
     _require((strict | loose).all(), "z is not what x and y give")
-
-
-def _whole_ray(form: StandardForm, ray: Array) -> Array:
-    """With the residuals of the misfits following along."""
-    whole = np.append(ray, np.zeros(form.n - len(ray)))
-    change = form.activity(whole)
-    change[abs(change) <= 1e-9 * form.row_sizes(whole)] = 0
-    free = np.where(change > 0, np.isinf(form.row_upper), np.isinf(form.row_lower))
-    whole[form.residual_columns] = np.where(free, 0.0, change)[form.residual_rows]
-    return whole

@@ -6,7 +6,10 @@ from pfgd_cli.arrays import Array, times
 from pfgd_cli.standard.form import StandardForm
 from pfgd_cli.standard.pieces import Costs
 
-BISECTIONS = 18  # of the exponent, from 1e-300 to 1e300, which gives the distance to half a percent
+OVERSHOOT = 1.5  # times Newton's step, so that the slope has turned even where the curvature falls
+LEAST_MOVE = 4e-16  # of x, so that the trial point is another number
+LARGEST_EXPONENT = 690.0  # distances are sought from 1e-300 to 1e300
+BISECTIONS = 18  # of the exponent, which gives the distance to half a percent
 
 
 def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Array]:
@@ -21,7 +24,7 @@ def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Arr
         return slope, loss
 
     # The gain is at most the slope times the distance to any point where the slope has turned.
-    distance = np.fmin(1.5 * abs(slope) / curvature + 4e-16 * abs(v), room)
+    distance = np.fmin(OVERSHOOT * abs(slope) / curvature + LEAST_MOVE * abs(v), room)
     distance[~np.isfinite(distance) | (loss == 0)] = 0
     direction = -np.sign(slope)
     trial = np.clip(v + direction * distance, pieces.lower, pieces.upper)
@@ -48,7 +51,7 @@ def _by_bisection(
         u = np.clip(v + direction * np.exp(exponent), *limits)
         return u, direction * (costs.derivatives(u)[0] + linear - price)
 
-    near, far = np.full(len(v), -690.0), np.full(len(v), 690.0)
+    near, far = np.full(len(v), -LARGEST_EXPONENT), np.full(len(v), LARGEST_EXPONENT)
     for _ in range(BISECTIONS):
         middle = (near + far) / 2
         falling = probe(middle)[1] < 0

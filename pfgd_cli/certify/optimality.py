@@ -5,12 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfgd_cli.arrays import Array, ratio, times
-from pfgd_cli.certify.blocks import block_forces
-from pfgd_cli.certify.feasibility import ROUNDING, Feasibility, feasibility, reach_of
+from pfgd_cli.certify.blocks import exerted, multipliers_of, set_reach
+from pfgd_cli.certify.feasibility import Feasibility, feasibility
+from pfgd_cli.certify.forces import PLAIN_ERROR, Forces, priced_sides
 from pfgd_cli.certify.losses import piece_losses
+from pfgd_cli.certify.ranges import ROUNDING, implied_widths, reach_of
+from pfgd_cli.certify.scale import gap_scale, objective_rounding, objective_scale
 from pfgd_cli.model.problem import ProblemData
-from pfgd_cli.model.sets import QuadraticForm
 from pfgd_cli.standard.form import Point, StandardForm
+
+__all__ = ["Measure", "bound_prices", "gap_scale", "measure", "priced_sides", "user_bound_prices", "variables_gap"]
+
+NEGLIGIBLE = 0.1  # of the gap that is allowed: losses that add up to less are not looked at again
+NEAREST, FARTHEST = 1e-12, 0.1  # of a variable's size: the least and the most within which a bound counts as holding
 
 
 @dataclass
@@ -19,12 +26,20 @@ class Measure:
 
     point: Point
     rows: Feasibility
+    forces: Forces
     objective: float
     bound: float
     gap: float
     scale: float  # what the gap is relative to
     slopes: Array  # of each piece, less its price
-    losses: Array  # of each variable
+    piece_losses: Array
+    rest: float  # the rows' and the blocks' part of the gap, before it is divided by the scale
+    reach: Array | None  # how far the sets and rows let each variable move, where that was asked
+
+    @property
+    def losses(self) -> Array:
+        """Of each variable."""
+        return self.forces.form.pieces.sums(self.piece_losses)
 
     @property
     def residual(self) -> float:
@@ -35,82 +50,78 @@ class Measure:
         return max(self.gap, self.residual)
 
 
-def priced_sides(form: StandardForm, y: Array) -> tuple[Array, Array]:
-    """y with 0 where the side that it prices is infinite, and those sides."""
-    y = form.combined(y.copy(), np.maximum)  # a proof must not rest on the shares having kept the same prices
-    sides = np.where(y > 0, form.row_lower, form.row_upper)
-    priced = np.isfinite(sides) & (y != 0)
-    return np.where(priced, y, 0.0), np.where(priced, sides, 0.0)
-
-
-def gap_scale(total: float, magnitude: float, constant: float) -> float:
-    return max(min(abs(total + constant), abs(total)), 1e-3 * magnitude)
-
-
-def _scale(form: StandardForm, rows: Feasibility, y: Array, totals: tuple[float, float], tol: float) -> float:
-    """What the gap is relative to: without the constants inside terms, but never finer than rounding allows."""
-    (total, magnitude), x, fixed = totals, rows.x, form.lower == form.upper
-    levels = [
-        np.zeros(0),
-        *(np.ravel(term.level() * ~fixed[index]) for index, term in form.costs if np.any(term.level())),
-    ]
-    if fixed.any():
-        levels.append(form.costs.take(np.flatnonzero(fixed)).values(x[fixed]))
-    constants, soft = np.concatenate(levels), form.residual_rows
-    squares = sum(block.parts(x) for block in form.blocks if isinstance(block, QuadraticForm))
-    offset, offsets, squares, misfits = form.comm.sums(
-        constants.sum(), abs(constants).sum(), squares, abs(y[soft]) @ rows.sizes[soft]
-    )
-    scale = gap_scale(total, magnitude, form.constant)
-    scale = min(scale, max(gap_scale(total - offset, magnitude - offsets, 0.0), 1e-6 * scale))
-    # A misfit is a difference of large numbers, and so is a quadratic form at a point of its null space.
-    noise = 2 * ROUNDING * misfits + (ROUNDING * squares if magnitude < ROUNDING * squares else 0.0)
-    return max(scale, noise / tol)
-
-
 def measure(form: StandardForm, point: Point, tol: float, rows: Feasibility | None = None) -> Measure:
+    """At the point's own prices. `correction.corrected` may find some that prove more."""
     rows = rows or feasibility(form, point.x, tol)
+    return measure_at(form, rows, point.y, multipliers_of(form, rows.x, point.normals), tol)
+
+
+def measure_at(
+    form: StandardForm, rows: Feasibility, y: Array, multipliers: list[Array], tol: float, tails: Array | None = None
+) -> Measure:
     x, pieces = rows.x, form.pieces
-    y, sides = priced_sides(form, point.y)
+    y, sides = priced_sides(form, y)
     slack = (y * (rows.activity - sides))[form.counted]
     total, magnitude = form.totals(x)
-    scale = _scale(form, rows, y, (total, magnitude), tol)
+    scale = objective_scale(form, x, total, magnitude)
 
-    price = form.matrix.tdot(y)
-    blocks = block_forces(form, x, point.normals, price) if form.blocks else None
-    slopes, losses = piece_losses(form, x, price - blocks.force if blocks else price)
-    if blocks:
-        losses = np.fmin(losses, times(abs(slopes), pieces.spread(blocks.reach)))
-    if not form.comm.sum(losses.sum()) <= 0.1 * tol * scale:
-        # Rounding leaves slopes like 1e-16 that an infinite range would turn into an infinite loss. Just those count
-        # over the distance at which the variable would dominate one of its rows.
-        reach = np.maximum(abs(x), reach_of(form, rows.sizes, pieces.sums(losses != 0, np.logical_or)))
-        price_size = form.matrix.abs_tdot(abs(y)) + (blocks.size if blocks else 0)
-        dust = abs(slopes) <= max(1e-3 * tol, 1e-12) * pieces.spread(price_size)
-        if not form.comm.sum(losses[~dust].sum()) <= 0.1 * tol * scale:
-            reach = np.maximum(abs(x), reach_of(form, rows.sizes))
-            dust |= abs(slopes) <= ROUNDING * pieces.spread(_price_resolution(form, price_size, reach))
-        losses = np.where(dust, np.minimum(losses, abs(slopes) * pieces.spread(reach)), losses)
-    loss, signed, unsigned = form.comm.sums(
-        losses.sum() + (blocks.loss if blocks else 0), slack.sum(), abs(slack).sum()
-    )
-    objective, gap = float(total + form.constant), float(ratio(loss + unsigned, scale))
+    forces, unused, reach = Forces(form, y, multipliers, form.matrix.tdot(y), tails), 0.0, None
+    if form.blocks:
+        blocks = exerted(form, x, multipliers, forces.net)
+        forces = Forces(form, y, blocks.multipliers, forces.net - blocks.force, tails)
+        unused = blocks.loss
+        reach = set_reach(form, x)
+    slopes, losses = piece_losses(form, x, forces.net)
+    if reach is not None:
+        losses = np.fmin(losses, times(abs(slopes), pieces.spread(reach)))
+    if (heavy := heavy_losses(form, losses, tol * scale)) is not None:
+        _discount_rounding(form, rows, forces, slopes, losses, heavy)
+    if rows.residual <= tol and (heavy := heavy_losses(form, losses, tol * scale)) is not None:
+        widths = implied_widths(form, rows.activity, pieces.sums(heavy, np.logical_or))
+        losses = np.fmin(losses, times(abs(slopes), pieces.spread(widths)))
+        reach = widths if reach is None else np.minimum(reach, widths)
+
+    loss, unused, signed, unsigned = form.comm.sums(losses.sum(), unused, slack.sum(), abs(slack).sum())
+    if not loss + unused + unsigned <= tol * scale and rows.residual <= tol:
+        scale = max(scale, objective_rounding(form, rows, forces, tol * scale) / tol)
+    objective, gap = float(total + form.constant), float(ratio(loss + unused + unsigned, scale))
     if not (np.isfinite(objective) and gap >= 0):
-        gap, loss = np.inf, np.inf
-    bound = float(objective - loss - signed)
-    return Measure(Point(x, y, point.normals), rows, objective, bound, gap, scale, slopes, pieces.sums(losses))
+        gap = loss = np.inf
+    bound = float(objective - loss - unused - signed)
+    point = Point(x, y, multipliers)
+    return Measure(point, rows, forces, objective, bound, gap, scale, slopes, losses, unused + unsigned, reach)
 
 
-def _price_resolution(form: StandardForm, price_size: Array, reach: Array) -> Array:
-    """A price near 0 is known only as well as the larger prices that it meets in its row's variables."""
-    weights = reach**2
-    resolution = ratio(form.row_sizes(price_size * weights), form.combined(form.matrix.gram_diagonal(weights)))
-    return form.matrix.abs_tdot(np.nan_to_num(resolution, posinf=0))
+def heavy_losses(form: StandardForm, losses: Array, allowed: float) -> Array | None:
+    """The pieces without which the losses would be negligible; None if they are so already."""
+    total, count = form.comm.sums(losses.sum(), np.count_nonzero(losses))
+    return None if total <= NEGLIGIBLE * allowed else ~(losses <= NEGLIGIBLE * allowed / count)
+
+
+def _discount_rounding(
+    form: StandardForm, rows: Feasibility, forces: Forces, slopes: Array, losses: Array, heavy: Array
+) -> None:
+    """Lowers `losses` in place where a slope is below the last digit of its parts, as no price can do better.
+
+    Just those count over the distance at which the variable would dominate one of its rows, not over its whole range.
+    """
+    pieces = form.pieces
+    doubtful = heavy & (abs(slopes) <= PLAIN_ERROR * pieces.spread(forces.sizes))
+    needed = pieces.sums(doubtful, np.logical_or)
+    if not needed.any():
+        return
+    net, picked = forces.net.copy(), np.flatnonzero(needed)
+    net[picked] = forces.accurate_net(forces.columns(picked))
+    exact = abs(pieces.derivatives(pieces.nearest(rows.x))[0] - pieces.spread(net))
+    distances = np.maximum(abs(rows.x), reach_of(form, rows.sizes, needed))
+    at = np.flatnonzero(doubtful & (exact <= pieces.spread(forces.rounding)))
+    losses[at] = np.fmin(losses[at], exact[at] * pieces.spread(distances)[at])
 
 
 def variables_gap(form: StandardForm, found: Measure) -> float:
     """Amply the part of the gap that is neither the rows' nor rounding."""
-    return max(np.fmin(found.gap, 2 * ratio(form.comm.sum(found.losses.sum()), found.scale)) - ROUNDING / 10, 0)
+    own = 2 * ratio(form.comm.sum(found.piece_losses.sum()), found.scale)
+    return max(np.fmin(found.gap, own) - ROUNDING / 10, 0)
 
 
 def bound_prices(form: StandardForm, found: Measure, gap: float) -> tuple[Array, Array]:
@@ -120,7 +131,7 @@ def bound_prices(form: StandardForm, found: Measure, gap: float) -> tuple[Array,
     for owners, span in form.pieces.layers:
         last[owners] = slopes[span]
     # Where the bound is far away, a slope is an error of the prices, and no price itself.
-    x, near = found.point.x, np.clip(np.sqrt(gap), 1e-12, 0.1)
+    x, near = found.point.x, np.clip(np.sqrt(gap), NEAREST, FARTHEST)
     size = np.minimum(form.upper - form.lower, np.maximum(abs(x), ratio(near * found.scale, abs(first) + abs(last))))
     at_lower, at_upper = x - form.lower <= near * size, form.upper - x <= near * size
     return np.maximum(first, 0) * at_lower, np.minimum(last, 0) * at_upper

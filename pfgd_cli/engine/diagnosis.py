@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, ratio
-from pfgd_cli.certify.certificates import cleaned_farkas, cleaned_ray, far_slopes, farkas_margin
-from pfgd_cli.certify.cleaning import cleaned_rows
+from pfgd_cli.certify.certificates import farkas_margin
 from pfgd_cli.certify.feasibility import feasibility
+from pfgd_cli.certify.rays import ray_slopes
 from pfgd_cli.engine.watch import Watch
 from pfgd_cli.linalg.factors import LARGEST_DENSE
 from pfgd_cli.linalg.heads import OperatorHead
@@ -21,6 +21,8 @@ from pfgd_cli.model.options import Options
 from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
 from pfgd_cli.model.terms import Abs, Hinge
 from pfgd_cli.presolve.lift import lift
+from pfgd_cli.repair.cleaning import cleaned_rows
+from pfgd_cli.repair.proofs import cleaned_farkas, cleaned_ray
 from pfgd_cli.standard.form import Point, Scaling, StandardForm, over_columns
 from pfgd_cli.standard.pieces import Costs
 
@@ -163,7 +165,7 @@ class Diagnosis:
     def _ray(self) -> Proof | None:
         """The direction of the steepest fall at infinity, within a box. An interior method's has the widest support."""
         form, scaling = self._form, self._scaling
-        left, right, _ = far_slopes(form)
+        left, right, _ = ray_slopes(form)
         down, up = np.isfinite(left), np.isfinite(right)
         if self._feasible is None or not form.comm.any(down | up):
             return None

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.certify.cleaning import best_measure
 from pfgd_cli.certify.optimality import Measure, bound_prices, variables_gap
 from pfgd_cli.engine.diagnosis import Diagnosis, Proof
 from pfgd_cli.engine.watch import Stopped, Watch
@@ -13,6 +12,7 @@ from pfgd_cli.methods.choice import method_named
 from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.model.options import Options
 from pfgd_cli.presolve.lift import lift
+from pfgd_cli.repair.cleaning import best_measure
 from pfgd_cli.standard.form import Point, StandardForm
 from pfgd_cli.standard.scaling import scaling_of
 

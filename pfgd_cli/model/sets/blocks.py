@@ -23,6 +23,7 @@ class Blocks:
     is_cost: ClassVar[bool] = False  # a term of the objective, not a set
     is_smooth: ClassVar[bool] = False  # its force is its `gradient`, so it needs no multiplier of its own
     has_barrier: ClassVar[bool] = False  # it is known only by a barrier function
+    has_support: ClassVar[bool] = False  # a set whose `support` is known, so that it can take part in a conflict
     name: str | None = None  # the user's, by which a result reports its value or its price
 
     def __init__(self, index: Array, sizes: Array, key: Key = (), **values: Any) -> None:
@@ -69,6 +70,47 @@ class Blocks:
     def length(self) -> Values:
         """How far each variable can move within the set; 0 if that is not known."""
         return 0.0
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether it tends to hold variables exactly on its landmark."""
+        return False
+
+    def multiplier(self, x: Array, normal: Array) -> Array:
+        """What stands for it in a bound: its force, or the vector that its `hessian` turns into that."""
+        return normal
+
+    def usable(self, x: Array, multiplier: Array) -> tuple[Array, float]:
+        """A multiplier near this one that it can exert, and at least what that leaves unused at x."""
+        raise NotImplementedError
+
+    def longest_normals(self) -> Array | None:
+        """For each block, the 2-norm that its multiplier may have; None if that is not how they are limited."""
+        return None
+
+    def force_sizes(self, multiplier: Array) -> Array:
+        """The magnitude to which the rounding of each variable's force is proportional."""
+        return abs(multiplier)
+
+    def support(self, normal: Array) -> Array:
+        """Numbers whose sum is the greatest normalᵀu over the set."""
+        raise NotImplementedError
+
+    def reach(self, x: Array) -> Values:
+        """At least how far the set lets each variable move from x."""
+        return np.inf
+
+    def violation(self, x: Array) -> float:
+        """How far x is outside the set, relative to its size."""
+        return 0.0
+
+    def far_values(self, ray: Array) -> Array:
+        """Each block's slope at infinity along a ray that its `hessian`, if it has one, maps to 0."""
+        return np.zeros(len(self.sizes))
+
+    def rounding(self, x: Array, steps: Array, share: float) -> Array:
+        """What each block may cost in place of 0, if x is off by `steps` and sums by a `share` of their parts."""
+        return np.zeros(len(self.sizes))
 
     def likeness(self) -> Hashable:
         """Entries for which this is equal, and not None, can be `joined`."""

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.arrays import Array
+from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.sets.blocks import Blocks
 from pfgd_cli.model.values import Axis
+
+USABLE_ERROR = 0.5  # in the barrier's local norm; Nesterov's bound holds below 1, and is poor near it
 
 
 class CustomSet(ABC):
@@ -54,3 +56,27 @@ class BarrierSet(Blocks):
         with np.errstate(all="ignore"):
             value, gradient, hessian = self.user.barrier(members.reshape(len(self.sizes), -1), self.numbers)
         return np.asarray(value), np.reshape(gradient, -1), np.asarray(hessian)
+
+    def usable(self, x: Array, multiplier: Array) -> tuple[Array, float]:
+        """Nesterov's bound on max vᵀ(u − x) over the set, for v = t (∇F + e) with e of local norm β < 1.
+
+        A normal that is farther than that from the gradient's direction is replaced by its part along it.
+        """
+        _, gradient, hessian = self.barrier(x[self.index])
+        t = np.maximum(ratio(self.sums(multiplier * gradient), self.sums(gradient**2)), 0)
+        error = (ratio(multiplier, self.spread(t)) - gradient).reshape(len(t), -1, 1)
+        try:
+            beta = np.sqrt((error * np.linalg.solve(hessian, error)).sum(axis=(1, 2)))
+        except np.linalg.LinAlgError:
+            beta = np.ones(len(t))
+        near, nu = beta < USABLE_ERROR, self.user.nu
+        beta = np.where(near, beta, 0.0)
+        multiplier = np.where(self.spread(near), multiplier, self.spread(t) * gradient)
+        return multiplier, float(t @ (nu + (beta + np.sqrt(nu)) * beta / (1 - beta)))
+
+    def force_sizes(self, multiplier: Array) -> Array:
+        return self.spread(self.norms(multiplier))
+
+    def violation(self, x: Array) -> float:
+        """It must hold exactly."""
+        return 0.0 if np.isfinite(self.barrier(x[self.index])[0]).all() else np.inf

@@ -4,7 +4,9 @@ from collections.abc import Hashable
 from numbers import Real
 from typing import Any, ClassVar
 
-from pfgd_cli.arrays import Array
+import numpy as np
+
+from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.sets.blocks import Blocks
 from pfgd_cli.model.terms.base import Values
@@ -16,6 +18,7 @@ class Ball(Blocks):
     parameters = ("center", "radius", "norm", "Q")
     by_block: ClassVar[tuple[str, ...]] = ("radius",)
     by_variable = ("center",)
+    has_support = True
     center: Array
     radius: Array
     norm: int
@@ -37,6 +40,23 @@ class Ball(Blocks):
 
     def length(self) -> Values:
         return self.spread(self.radius)
+
+    @property
+    def has_corners(self) -> bool:
+        return self.norm == 1
+
+    def usable(self, x: Array, multiplier: Array) -> tuple[Array, float]:
+        used = self.sums(multiplier * (x[self.index] - self.center))
+        return multiplier, abs(self.radius * self.dual_lengths(multiplier) - used).sum()
+
+    def support(self, normal: Array) -> Array:
+        return np.append(normal * self.center, self.radius * self.dual_lengths(normal))
+
+    def reach(self, x: Array) -> Values:
+        return self.spread(self.radius) + abs(x[self.index] - self.center)
+
+    def violation(self, x: Array) -> float:
+        return (self.lengths(x[self.index] - self.center) / self.radius - 1).max(initial=0)
 
     def lengths(self, z: Array) -> Array:
         return self.norms(z) if self.norm == 2 else self.sums(abs(z))
@@ -75,3 +95,19 @@ class Norm2(Blocks):
 
     def values(self, x: Array) -> Array:
         return self.weight * self.norms(x[self.index] - self.center)
+
+    def usable(self, x: Array, multiplier: Array) -> tuple[Array, float]:
+        multiplier = multiplier * self.spread(np.minimum(1, ratio(self.weight, self.norms(multiplier))))
+        return multiplier, abs(self.values(x) - self.sums(multiplier * (x[self.index] - self.center))).sum()
+
+    def longest_normals(self) -> Array:
+        return self.weight
+
+    def force_sizes(self, multiplier: Array) -> Array:
+        return self.spread(self.weight)
+
+    def far_values(self, ray: Array) -> Array:
+        return self.weight * self.norms(ray[self.index])
+
+    def rounding(self, x: Array, steps: Array, share: float) -> Array:
+        return self.weight * self.norms(steps[self.index])

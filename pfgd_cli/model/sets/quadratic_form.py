@@ -104,10 +104,20 @@ class QuadraticForm(Blocks):
     def slopes(self, steps: Array) -> Array:
         return self.Q.diagonal() * steps
 
-    def parts(self, x: Array) -> float:
-        """|z|ᵀ |Q| |z|, to which the rounding of the value is proportional."""
-        z = abs(x[self.index] - self.center)
-        return float(z @ (abs(self.Q) @ z))
+    def multiplier(self, x: Array, normal: Array) -> Array:
+        """Where its tangent touches, from the centre."""
+        return x[self.index] - self.center
+
+    def usable(self, x: Array, multiplier: Array) -> tuple[Array, float]:
+        away = multiplier - (x[self.index] - self.center)
+        return multiplier, abs(away @ (self.Q @ away)) / 2 if away.any() else 0.0
+
+    def force_sizes(self, multiplier: Array) -> Array:
+        return abs(self.Q) @ abs(multiplier)
+
+    def rounding(self, x: Array, steps: Array, share: float) -> Array:
+        offsets, steps = abs(x[self.index] - self.center), steps[self.index]
+        return self.sums(share * offsets * self.force_sizes(offsets) + steps * self.force_sizes(steps))
 
     def values(self, x: Array) -> Array:
         return self.sums((x[self.index] - self.center) * self.gradient(x)) / 2

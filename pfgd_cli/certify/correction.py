@@ -1,0 +1,68 @@
+"""A bound from prices that are all but feasible.
+
+A slope of 1e-12 on a variable that can move without limit proves nothing: beside a nearly parallel column, it may pay
+over a very long way. So such slopes are not excused but removed, by moving the prices, and the bound is taken there.
+"""
+
+import numpy as np
+
+from pfgd_cli.arrays import Array, times
+from pfgd_cli.certify.forces import far_slopes
+from pfgd_cli.certify.optimality import Measure, heavy_losses, measure_at
+from pfgd_cli.certify.projection import Limits, Stakes, projected, scaled_within
+from pfgd_cli.certify.ranges import reach_of
+from pfgd_cli.standard.form import StandardForm
+
+ROUNDS = 6  # each may push further prices over their limits
+DUST = 1e-6  # of a price's parts: a smaller slope is worth trying to remove, whatever it seems to cost
+LONG = 1e3  # a range is as good as infinite if the price's parts times its length are so many objectives
+
+
+def corrected(form: StandardForm, found: Measure, tol: float) -> Measure:
+    """The measure of the same x at nearby prices that close the gap; `found` itself if none are needed or found."""
+    trial = found
+    for step in range(ROUNDS):
+        if trial.gap <= tol or trial.residual > tol:
+            break
+        heavy = heavy_losses(form, trial.piece_losses, tol * trial.scale)
+        if heavy is None or not _is_promising(form, trial, heavy, tol):
+            break
+        limits = _limits(form, trial, heavy)
+        moved = scaled_within(trial.forces, limits, tol) if step == 0 else None
+        if moved is None:
+            moved = projected(trial.forces, limits, Stakes(trial.scale, found.rows.sizes), trial.forces.tails is None)
+        trial = measure_at(form, found.rows, moved.y, moved.blocks, tol, moved.tails)
+    return trial if trial.gap <= tol else found
+
+
+def _is_promising(form: StandardForm, found: Measure, heavy: Array, tol: float) -> bool:
+    """Whether the gap would close if dust cost nothing, and no variable went beyond the size of its rows."""
+    pieces, slopes = form.pieces, abs(found.slopes)
+    if not found.rest <= tol * found.scale:
+        return False
+    real = ~(slopes <= DUST * pieces.spread(found.forces.sizes))
+    losses = np.where(heavy & ~real, 0.0, found.piece_losses)
+    if (needed := pieces.sums(heavy & real, np.logical_or)).any():
+        distances = np.maximum(abs(found.rows.x), reach_of(form, found.rows.sizes, needed))
+        losses = np.where(heavy, np.fmin(losses, times(slopes, pieces.spread(distances))), losses)
+    return bool(form.comm.sum(losses.sum()) + found.rest <= tol * found.scale)
+
+
+def _limits(form: StandardForm, found: Measure, heavy: Array) -> Limits:
+    """The slopes at infinity, those of long straight pieces, and those at x where a curve is too flat to hold it."""
+    pieces, net = form.pieces, found.forces.net
+    floor, ceiling = far_slopes(form)
+    reach = np.full(form.n, np.inf) if found.reach is None else found.reach
+    sizes = found.forces.sizes
+    confined = np.isfinite(reach) & (times(reach, sizes) <= LONG * found.scale) & ~pieces.sums(heavy, np.logical_or)
+    beyond = pieces.spread((net < floor) | (net > ceiling))
+
+    v = pieces.nearest(found.rows.x)
+    slopes, curvatures = pieces.derivatives(v)
+    straight, pulled = curvatures == 0, heavy & ~(beyond & (curvatures != 0))
+    length = LONG * found.scale / pieces.spread(sizes)
+    rising = straight & (pieces.upper - v > length) | pulled & (found.slopes < 0)
+    falling = straight & (v - pieces.lower > length) | pulled & (found.slopes > 0)
+    ceiling = np.minimum(ceiling, pieces.sums(np.where(rising, slopes, np.inf), np.minimum))
+    floor = np.maximum(floor, pieces.sums(np.where(falling, slopes, -np.inf), np.maximum))
+    return Limits(np.where(confined, -np.inf, floor), np.where(confined, np.inf, ceiling))

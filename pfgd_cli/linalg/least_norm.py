@@ -1,0 +1,104 @@
+"""The shortest u with Bᵀu = rhs, for a B whose columns may be dependent or nearly so.
+
+Each way solves the problem damped by some λ, which hides the singular values below λ. The first way is quick, and
+the next, with a smaller λ, is set up only if refinement stalls short of the goal.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import LinAlgError, cho_factor, cho_solve, svd
+
+from pfgd_cli.arrays import Array
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+GRAM_DAMPING = 2e-7  # of the largest column's length; a Gram matrix loses singular values below √ε
+STABLE_DAMPING = 1e-14  # columns that are dependent to within rounding must count as dependent
+DENSE_SHARE = 0.1  # of nonzero entries, from which BLAS beats a sparse factorization
+SMALL_ENTRIES = 10_000  # so few are treated as dense in any case
+MOST_REFINEMENTS = 8
+MOST_PRODUCTS = 1000  # with an operator, in one solve
+
+
+def least_norm(B: Any, rhs: Array, goal: float) -> Array:
+    """As near as can be found; it stops once no entry of the residual exceeds `goal`. B is sparse, or an operator."""
+    solution = np.zeros(B.shape[0])
+    if not rhs.any() or not np.isfinite(rhs).all():
+        return solution
+    if not sp.issparse(B):
+        return _refined(B, rhs, goal, _by_products(B))
+    B = sp.csc_array(B)
+    rows = np.flatnonzero(np.bincount(B.indices, minlength=B.shape[0]))
+    columns = np.flatnonzero(np.diff(B.indptr))
+    if not len(rows) or not np.isfinite(B.data).all():
+        return solution
+    if len(rows) < B.shape[0]:
+        B = B[rows]
+    if len(columns) < B.shape[1]:
+        B, rhs = B[:, columns], rhs[columns]
+    entries = B.shape[0] * B.shape[1]
+    if entries <= SMALL_ENTRIES or B.nnz >= DENSE_SHARE * entries:
+        B = B.toarray()
+    solution[rows] = _refined(B, rhs, goal, _by_sparse_lu(B) if sp.issparse(B) else _by_dense_factors(B))
+    return solution
+
+
+def _refined(B: Any, rhs: Array, goal: float, ways: Iterator[Solve]) -> Array:
+    solution, residual = np.zeros(B.shape[0]), rhs
+    for solve in ways:
+        for _ in range(MOST_REFINEMENTS):
+            trial = solution + solve(residual)
+            left = rhs - B.T @ trial
+            progress = np.linalg.norm(left) / np.linalg.norm(residual)
+            if progress < 1:
+                solution, residual = trial, left
+            if abs(residual).max() <= goal:
+                return solution
+            if not progress < 0.5:
+                break
+    return solution
+
+
+def _by_dense_factors(B: Array) -> Iterator[Solve]:
+    tall = B.shape[0] >= B.shape[1]
+    gram = B.T @ B if tall else B @ B.T
+    length = np.sqrt(gram.diagonal().max())
+    gram[np.diag_indices_from(gram)] += (GRAM_DAMPING * length) ** 2
+    try:
+        factor = cho_factor(gram, overwrite_a=True, check_finite=False)
+    except LinAlgError:
+        pass
+    else:
+        if tall:
+            yield lambda rhs: B @ cho_solve(factor, rhs, check_finite=False)
+        else:
+            yield lambda rhs: cho_solve(factor, B @ rhs, check_finite=False)
+    try:
+        left, values, right = svd(B, full_matrices=False, check_finite=False)
+    except (LinAlgError, ValueError):
+        return
+    inverses = values / (values**2 + (STABLE_DAMPING * length) ** 2)
+    yield lambda rhs: left @ (inverses * (right @ rhs))
+
+
+def _by_sparse_lu(B: Any) -> Iterator[Solve]:
+    """Of the augmented system [λI, B; Bᵀ, −λI], which is as well conditioned as B, with pivoting."""
+    from scipy.sparse.linalg import splu
+
+    m, n = B.shape
+    damping = STABLE_DAMPING * np.sqrt(B.power(2).sum(axis=0).max())
+    system = sp.block_array([[damping * sp.eye_array(m), B], [B.T, -damping * sp.eye_array(n)]], format="csc")
+    try:
+        factor = splu(system)
+    except (RuntimeError, MemoryError):
+        return
+    yield lambda rhs: factor.solve(np.append(np.zeros(m), rhs))[:m]
+
+
+def _by_products(B: Any) -> Iterator[Solve]:
+    from scipy.sparse.linalg import lsqr
+
+    yield lambda rhs: lsqr(B.T, rhs, atol=1e-14, btol=1e-8, conlim=1 / STABLE_DAMPING, iter_lim=MOST_PRODUCTS // 2)[0]

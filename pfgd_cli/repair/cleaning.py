@@ -1,0 +1,117 @@
+"""Sweeping away the dust on which a good point can fail. The test itself stays as strict as it is."""
+
+import numpy as np
+
+from pfgd_cli.arrays import Array
+from pfgd_cli.certify.correction import DUST, corrected
+from pfgd_cli.certify.feasibility import Feasibility, feasibility
+from pfgd_cli.certify.forces import priced_sides
+from pfgd_cli.certify.optimality import Measure, measure
+from pfgd_cli.certify.ranges import ROUNDING, reach_of
+from pfgd_cli.standard.form import Point, StandardForm
+
+ROUNDS = 30  # dust that is swept from one row can show in the next
+FAR_SIDE = 10.0  # a side that is so many times the row's parts away holds nothing, so its price is noise
+NO_DUST = 1e3  # times the gap allowed: prices whose removal costs more were real
+HOPELESS_GAP = 0.1  # what an optimum of 0 looks like from any other point
+NEAR_LANDMARK = 1e-9  # of a variable's size
+EXACTLY_MET = 10 * ROUNDING
+
+
+def best_measure(form: StandardForm, point: Point, tol: float) -> Measure:
+    """The measure of the point or, if it fails, of a cleaned copy that does better."""
+    centred = _on_corners(form, point.x)
+    if form.comm.any(centred != point.x):
+        found = _certified(form, Point(centred, point.y, point.normals), tol)
+        if found.error <= tol:
+            return found
+    best = _certified(form, point, tol)
+    rows = best.rows if best.residual <= tol else cleaned_rows(form, best.rows, tol)
+    if rows.residual > tol:
+        return best
+    if best.error > tol:
+        best = min(best, _with_cleaned_prices(form, point, rows, tol), key=lambda found: found.error)
+    nearly_zero = 0 < abs(best.objective - form.constant) <= tol * best.scale
+    if nearly_zero or best.error > tol and best.gap > HOPELESS_GAP:
+        return _exact_zero(form, rows, tol) or best
+    return best
+
+
+def _certified(form: StandardForm, point: Point, tol: float, rows: Feasibility | None = None) -> Measure:
+    return corrected(form, measure(form, point, tol, rows), tol)
+
+
+def _on_corners(form: StandardForm, x: Array) -> Array:
+    """Methods see a 1-norm ball as rows, which put a variable at its centre only to within rounding."""
+    x = x.copy()
+    for block in form.blocks:
+        if block.has_corners:
+            centre = block.landmark()
+            near = abs(x[block.index] - centre) <= ROUNDING * (block.length() + np.abs(centre))
+            x[block.index] = np.where(near, centre, x[block.index])
+    return x
+
+
+def cleaned_rows(form: StandardForm, rows: Feasibility, tol: float) -> Feasibility:
+    """While a row whose sides admit 0 fails, its variables become 0 where their bounds allow."""
+    admits_zero = (form.row_lower <= 0) & (form.row_upper >= 0)
+    may_vanish = (form.lower <= 0) & (form.upper >= 0)
+    found = rows
+    for _ in range(ROUNDS):
+        failing = found.violations > tol
+        if not form.comm.any(failing) or form.comm.any(failing & ~admits_zero):
+            break
+        dust = may_vanish & (form.matrix.abs_tdot(1.0 * failing) > 0) & (found.x != 0)
+        if not form.comm.any(dust):
+            break
+        found = feasibility(form, np.where(dust, 0.0, found.x), tol)
+    return found if found.residual < rows.residual else rows
+
+
+def _with_cleaned_prices(form: StandardForm, point: Point, rows: Feasibility, tol: float) -> Measure:
+    """While a variable has much to gain, the prices of its rows become 0."""
+    y, sides = priced_sides(form, point.y)
+    far = abs(sides - rows.activity) > FAR_SIDE * rows.parts
+    y[far] = 0
+    best = found = measure(form, Point(rows.x, y, point.normals), tol, rows)
+    if form.comm.any(far & (sides != 0) | (y != point.y)) or form.comm.any(rows.x != point.x):
+        best = corrected(form, found, tol)
+    for _ in range(ROUNDS):
+        if best.gap <= tol:
+            break
+        blamed = (form.row_sizes(1.0 * (_real_losses(form, found) > tol * found.scale)) > 0) & (y != 0)
+        if not form.comm.any(blamed):
+            break
+        y = np.where(blamed, 0.0, y)
+        found = measure(form, Point(rows.x, y, point.normals), tol, rows)
+        best = min(best, corrected(form, found, tol), key=lambda found: found.gap)
+        losses = _real_losses(form, found)
+        losses = np.where(np.isfinite(losses), losses, abs(found.slopes[: form.n] * rows.x))
+        if form.comm.sum(losses[np.isfinite(losses)].sum()) > NO_DUST * tol * found.scale:
+            break
+    return best
+
+
+def _real_losses(form: StandardForm, found: Measure) -> Array:
+    """Without those that a slight correction of the prices would remove."""
+    slight = abs(found.slopes) <= DUST * form.pieces.spread(found.forces.sizes)
+    return form.pieces.sums(np.where(slight, 0.0, found.piece_losses))
+
+
+def _exact_zero(form: StandardForm, rows: Feasibility, tol: float) -> Measure | None:
+    """The very point at which all terms vanish, if there is one."""
+    for reach in (NEAR_LANDMARK * np.maximum(abs(rows.x), reach_of(form, rows.sizes)), np.full(form.n, np.inf)):
+        exact = Point(_on_landmarks(form, rows.x, reach), np.zeros(form.m), form.zero_normals())
+        met = cleaned_rows(form, feasibility(form, exact.x, tol), tol)
+        if met.residual <= EXACTLY_MET and (found := measure(form, exact, tol, met)).error <= tol:
+            return found
+    return None
+
+
+def _on_landmarks(form: StandardForm, x: Array, reach: Array) -> Array:
+    x = x.copy()
+    marks = [(index, term.landmark()) for index, term in form.costs if term.smooth or term.kinks()]
+    marks += [(block.index, block.landmark()) for block in form.blocks if block.is_cost]
+    for index, mark in marks:
+        x[index] = np.where(abs(x[index] - mark) <= reach[index], mark, x[index])
+    return x
