@@ -180,6 +180,18 @@ def test_block_terms_and_simplices_listed_one_by_one():
     assert apart.x == approx(whole.x, abs=1e-6) and apart.local_prices == approx(whole.local_prices, abs=1e-5)
 
 
+def test_polyhedra_listed_one_by_one():
+    """The nearest point to 0 with a·x ≥ 1 is a / |a|², at the price 1 / |a|²."""
+    normals = {"p": ([4, 0], [3.0, 4]), "q": ([1], [2.0]), "r": ([2, 3], [1.0, -1])}
+    sets = [
+        {"name": name, "type": "polyhedron", "variables": picks, "A": [a], "row_bounds": {"lower": 1}}
+        for name, (picks, a) in normals.items()
+    ]
+    result = solved(f={"type": "quadratic", "center": np.zeros(5)}, sets=sets)
+    assert result.x == approx([0.16, 0.5, 0.5, -0.5, 0.12])
+    assert result.set_prices == approx({"p": 0.04, "q": 0.25, "r": 0.5})
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

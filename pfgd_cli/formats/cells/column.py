@@ -57,6 +57,15 @@ class Vocabulary:
         return numbers.readings(self.texts)
 
     @cached_property
+    def percentages(self) -> Array:
+        return arrow.to_numpy(pc.ends_with(self.texts, "%"))
+
+    @cached_property
+    def sole_marks(self) -> tuple[Array, Array]:
+        """Which texts are numbers only with a decimal point, and which only with a comma."""
+        return self.readings.only("point"), self.readings.only("comma")
+
+    @cached_property
     def dates(self) -> list[Array]:
         """No reading, one, or two of the texts as dates."""
         filled = np.flatnonzero(~self.empty)
@@ -112,6 +121,8 @@ class Column:
     @classmethod
     def stacked(cls, columns: Sequence["Column"]) -> "Column":
         """The cells of several columns of one table, one column after another."""
+        if len(columns) == 1 and columns[0].headers is None:
+            return columns[0]
         whole = copy(columns[0])
         whole.lines, whole.headers = np.concatenate([column.lines for column in columns]), None
         if all(column.vocabulary is whole.vocabulary for column in columns):
@@ -182,7 +193,7 @@ class Column:
         return values
 
     def _check_percentages(self, values: Array, key: Key) -> None:
-        percent = arrow.to_numpy(pc.ends_with(self.vocabulary.texts, "%"))[self.codes]
+        percent = self.vocabulary.percentages[self.codes]
         if not percent.any():
             return
         if (bare := ~percent & (abs(values) > 1) & np.isfinite(values) & ~self.vocabulary.missing[self.codes]).any():
@@ -193,7 +204,7 @@ class Column:
         if self.source.decimal:
             return self.source.decimal
         readings = self.vocabulary.readings
-        point, comma = readings.only("point"), readings.only("comma")
+        point, comma = self.vocabulary.sole_marks
         if point[self.codes].any() and comma[self.codes].any():
             first, at = sorted(int(mask[self.codes].argmax()) for mask in (point, comma))
             cause = f"{self.text(at)!r} and {self.text(first)!r} (line {self.lines[first]}) use different decimal marks"

@@ -17,6 +17,7 @@ from pfgd_cli.formats.references import is_reference
 from pfgd_cli.formats.tables import is_design, is_table_reference, matching, nodes
 from pfgd_cli.formats.tables.constraints import Rows, read_constraints
 from pfgd_cli.formats.tables.design import INTERCEPT, Design, sparing_intercept
+from pfgd_cli.formats.tables.entries import stacked
 from pfgd_cli.formats.tables.keys import COLUMN_KEYS, PICK_KEYS, TOP_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.references import FileColumn, Labelled, on_lines
@@ -330,16 +331,10 @@ class Tables:
         lower = np.concatenate([lower, *(rows.lower for rows in built)])
         upper = np.concatenate([upper, *(rows.upper for rows in built)])
         equal = np.array_equal(lower, upper)
-        matrices = [A] * (A is not None) + [rows.matrix for rows in built]
-        keys["A"] = self._memo.get("stacked", matrices, partial(_stacked, matrices))
+        parts = [rows.entries for rows in built]
+        keys["A"] = self._memo.get("stacked", (A, parts), partial(stacked, A, parts))
         keys["row_names"] = names
         keys["b"], keys["row_bounds"] = (lower, None) if equal else (None, {"lower": lower, "upper": upper})
-
-
-def _stacked(matrices: list[Any]) -> Any:
-    A = sp.vstack([sp.csr_array(matrices[0]), *matrices[1:]], "csr").tocsc()
-    A.eliminate_zeros()
-    return A
 
 
 def _mapped(node: Any, key: Key, change: Callable[[dict[str, Any], Key], Any]) -> Any:

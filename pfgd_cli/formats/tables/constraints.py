@@ -11,6 +11,7 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.formats import scalars
 from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.tables import matching, nodes
+from pfgd_cli.formats.tables.entries import Entries
 from pfgd_cli.formats.tables.keys import CONSTRAINT_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.parts import assemble, read_parts
@@ -32,7 +33,7 @@ class Rows:
     key: Key
     names: list[str]
     keys: list[Column]  # the rows' cells of `group_by`
-    matrix: Any
+    entries: Entries
     lower: Array
     upper: Array
     misfits: list[dict[str, Any]]
@@ -62,9 +63,10 @@ def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table, li
         raise InputError(f"give {sides[0]} or {sides[1]}, not both", (*key, sides[1]))
     parts = read_parts(node, key, table, library)
     width = len(parts[0].columns)
-    targets = {side: Target(node.get(side), (*key, side), width, table, library, NULLS[side]) for side in NULLS}
+    needed = sides if sides in (["equals"], ["shares"]) else ["lower", "upper"]
+    targets = {side: Target(node.get(side), (*key, side), width, table, library, NULLS[side]) for side in needed}
     exact = table.exact or any(one.keys and matching.tells_spellings_apart(one.keys) for one in targets.values())
-    groups, matrix = assemble(name, parts, table, exact)
+    groups, entries = assemble(name, parts, table, exact)
     shares = None
     if sides == ["shares"]:
         if not width:
@@ -78,8 +80,7 @@ def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table, li
     if (crossed := lower > upper).any():
         i = int(crossed.argmax())
         raise InputError(f"the sides of {names[i]} cross: lower {lower[i]:.15g} > upper {upper[i]:.15g}", key)
-    keys = [column.take(np.flatnonzero(groups.made)) for column in groups.keys]
-    rows = Rows(name, key, names, keys, matrix, lower, upper, [], shares)
+    rows = Rows(name, key, names, groups.made_keys(), entries, lower, upper, [], shares)
     for misfit, misfit_key in nodes.members(node.get("misfit"), (*key, "misfit")):
         rows.misfits.append(_read_misfit(misfit, misfit_key, groups, table, library))
         _check_misfit(rows, misfit_key)
@@ -120,16 +121,17 @@ def _with_shares(rows: Rows, built: list[Rows]) -> Rows:
     """Turn each group's sum into that sum less its share of the total, which touches every group's variables."""
     if (shares := rows.shares) is None:
         return rows
-    everything = rows.matrix.sum(axis=0)
+    sums = rows.entries.matrix()
+    everything = rows.entries.column_sums()
     entries = len(shares) * np.count_nonzero(everything)
     if entries > MANY_ENTRIES:
         for other in built:
             fixed = other.shares is None and not other.misfits and np.array_equal(other.lower, other.upper)
-            if fixed and np.array_equal(other.matrix.sum(axis=0), everything):
+            if fixed and np.array_equal(other.entries.column_sums(), everything):
                 totals = shares * other.lower.sum()
-                return replace(rows, sums=rows.matrix, lower=totals, upper=totals)
+                return replace(rows, sums=sums, lower=totals, upper=totals)
     if entries > MAX_ENTRIES:
         cause = f"these shares make {entries:,} entries, more than the limit of {MAX_ENTRIES:,}"
         raise InputError(f"{cause}; fix their total by another constraint, or use `equals`", (*rows.key, "shares"))
     parts_of_total = sp.csr_array(shares[:, None]) @ sp.csr_array(everything[None, :])
-    return replace(rows, sums=rows.matrix, matrix=rows.matrix - parts_of_total)
+    return replace(rows, sums=sums, entries=Entries.of_matrix(sums - parts_of_total))

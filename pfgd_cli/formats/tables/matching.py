@@ -16,7 +16,7 @@ Keys = Sequence[Column]  # equally long columns: a key is one cell of each
 
 
 def joined(keys: Keys) -> Texts:
-    return arrow.join([column.cells() for column in keys])
+    return keys[0].cells() if len(keys) == 1 else arrow.join([column.cells() for column in keys])
 
 
 def spelled(keys: Keys, position: int) -> str:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array
+from pfgd_cli.arrays import Array, Index
 from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.cells.sheet import find
 from pfgd_cli.formats.tables import is_table_reference, matching, nodes
+from pfgd_cli.formats.tables.entries import Entries
 from pfgd_cli.formats.tables.keys import COUNTS, LAG_FIRSTS, LAG_KEYS, MISSINGS, PART_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.references import on_lines
@@ -103,7 +103,7 @@ def read_parts(node: dict[str, Any], key: Key, table: Table, library: Library) -
     return parts
 
 
-def assemble(name: str, parts: list[Part], table: Table, exact: bool) -> tuple[Groups, Any]:
+def assemble(name: str, parts: list[Part], table: Table, exact: bool) -> tuple[Groups, Entries]:
     """The groups that the parts' lines fall into, and the matrix with a row for each one that is made."""
     width = len(parts[0].columns)
     if not width:
@@ -142,20 +142,20 @@ def assemble(name: str, parts: list[Part], table: Table, exact: bool) -> tuple[G
             own_lines.append(part.lines)
             own_rows.append(its_rows)
     data, row, variable = map(np.concatenate, zip(*entries, strict=True))
-    matrix = sp.csr_array((data, (row.astype(np.int32), variable.astype(np.int32))), shape=(len(made), table.count))
     groups = Groups(name, keys, made, np.concatenate(own_lines), np.concatenate(own_rows))
-    return groups, matrix if made.all() else matrix[np.flatnonzero(made)]
+    if not made.all():
+        kept = made[row]
+        data, row, variable = data[kept], (np.cumsum(made) - 1)[row[kept]], variable[kept]
+    return groups, Entries.of(data, row, variable, shape=(len(groups), table.count))
 
 
-def _one_row(name: str, parts: list[Part], table: Table) -> tuple[Groups, Any]:
-    entries = [
-        _entries(part, np.ones(len(part.lines), bool), np.zeros(len(part.lines), np.int64), table) for part in parts
-    ]
-    data, _, variable = map(np.concatenate, zip(*entries, strict=True))
-    matrix = sp.csr_array((data, variable.astype(np.int32), np.array([0, len(data)], np.int32)), shape=(1, table.count))
-    matrix.sum_duplicates()
+def _one_row(name: str, parts: list[Part], table: Table) -> tuple[Groups, Entries]:
+    rows = [np.zeros(len(part.lines), np.int64) for part in parts]
+    entries = [_entries(part, slice(None), row, table) for part, row in zip(parts, rows, strict=True)]
     lines = np.concatenate([part.lines for part in parts])
-    return Groups(name, [], np.ones(1, bool), lines, np.zeros(len(lines), np.int64)), matrix
+    groups = Groups(name, [], np.ones(1, bool), lines, np.concatenate(rows))
+    data, row, variable = map(np.concatenate, zip(*entries, strict=True))
+    return groups, Entries.of(data, row, variable, shape=(1, table.count))
 
 
 def _following(column: Column, domain: Array, key: Key) -> tuple[Array, int]:
@@ -167,7 +167,7 @@ def _following(column: Column, domain: Array, key: Key) -> tuple[Array, int]:
     return following, int(column.codes[cells[0]]) if len(cells) else -1
 
 
-def _entries(part: Part, kept: Array, rows: Array, table: Table) -> tuple[Array, Array, Array]:
+def _entries(part: Part, kept: Index, rows: Array, table: Table) -> tuple[Array, Array, Array]:
     coefficients, variables = part.coefficients[kept], table.variables_of(part.lines[kept])
     if not part.once or table.variable is None:
         return coefficients, rows, variables

@@ -17,7 +17,7 @@ from pfgd_cli.formats.tables.derived import KEY as DERIVED_KEY
 from pfgd_cli.formats.tables.derived import DerivedColumns
 from pfgd_cli.formats.tables.keys import FOR_EACH_KEYS, TABLE_KEYS, WIDE_KEYS
 from pfgd_cli.formats.tables.library import Library
-from pfgd_cli.formats.tables.where import LineIndex, lines_where
+from pfgd_cli.formats.tables.where import LineIndex, indexed_lines, lines_where
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 
 MAX_LINES = 100_000_000
@@ -114,14 +114,16 @@ class Table:
 
     def where(self, node: Any, key: Key) -> Array:
         """The lines whose cells hold the given values, in order."""
-        lines = None
+        tests = []
         for name, given in node.items() if isinstance(node, dict) else ():
             column = self.column(str(name), (*key, name))
             if name not in self._indexes or self._indexes[name].column is not column:
                 self._indexes[name] = LineIndex(column, self.exact)
-            if (lines := self._indexes[name].lines(given, (*key, name), lines)) is None:
-                break
-        return np.flatnonzero(lines_where(node, key, self.column, self.size, self.exact)) if lines is None else lines
+            if codes := self._indexes[name].codes(given, (*key, name)):
+                tests.append((self._indexes[name], codes))
+        if tests and len(tests) == len(node):
+            return indexed_lines(tests)
+        return np.flatnonzero(lines_where(node, key, self.column, self.size, self.exact))
 
     def _add(self, name: str, column: Callable[[], Column], key: Key) -> None:
         if self.has(name):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column, Source
 from pfgd_cli.formats.cells.layout import is_label
 from pfgd_cli.formats.cells.sheet import find
@@ -38,12 +37,13 @@ class Groups:
     def label(self, group: int) -> str:
         return f"{self.name}[{matching.spelled(self.keys, group)}]" if self.keys else self.name
 
+    def made_keys(self) -> list[Column]:
+        return self.keys if self.made.all() else [column.take(np.flatnonzero(self.made)) for column in self.keys]
+
     def row_names(self) -> list[str]:
         if not self.keys:
             return [self.name]
-        inner = matching.joined([column.take(np.flatnonzero(self.made)) for column in self.keys])
-        opening, closing = arrow.texts([f"{self.name}[", "]"])
-        return arrow.join([opening, inner, closing], "").to_pylist()
+        return [f"{self.name}[{inner}]" for inner in matching.joined(self.made_keys()).to_pylist()]
 
 
 class Target:

@@ -41,16 +41,24 @@ class LineIndex:
         self._order = np.argsort(column.codes, kind="stable")
         self._starts = np.append(0, np.cumsum(counts))
 
-    def lines(self, given: Any, key: Key, within: Array | None) -> Array | None:
-        """Those that hold a given value. None if one is not the column's only spelling of it, and needs matching."""
+    def codes(self, given: Any, key: Key) -> list[int] | None:
+        """Those of the given values. None if one is not the column's only spelling of it, and so needs matching."""
         codes = [self._codes.get(value, -1) for value in _values(given, key)]
-        if not codes or -1 in codes:
-            return None
-        if within is not None:
-            cells = self.column.codes[within]
-            return within[cells == codes[0] if len(codes) == 1 else np.isin(cells, codes)]
-        runs = [self._order[self._starts[code] : self._starts[code + 1]] for code in codes]
-        return runs[0] if len(runs) == 1 else np.sort(np.concatenate(runs))
+        return None if not codes or -1 in codes else codes
+
+    def runs(self, codes: list[int]) -> list[Array]:
+        """The lines of each."""
+        return [self._order[self._starts[code] : self._starts[code + 1]] for code in codes]
+
+
+def indexed_lines(tests: list[tuple[LineIndex, list[int]]]) -> Array:
+    """The lines that have one of its codes in each column. Only those that pass the strictest test are looked at."""
+    runs = min((index.runs(codes) for index, codes in tests), key=lambda runs: sum(map(len, runs)))
+    lines = runs[0] if len(runs) == 1 else np.sort(np.concatenate(runs))
+    for index, codes in tests if len(tests) > 1 else ():
+        cells = index.column.codes[lines]
+        lines = lines[cells == codes[0] if len(codes) == 1 else np.isin(cells, codes, kind="sort")]
+    return lines
 
 
 def _holds(column: Column, values: Column, key: Key, exact: bool) -> Array:

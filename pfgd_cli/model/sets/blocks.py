@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import Key
@@ -172,3 +173,13 @@ class Blocks:
         vars(part).update({name: getattr(self, name)[kept] for name in ("sizes", "numbers", *self.by_block)})
         vars(part).update({name: getattr(self, name)[members] for name in self.by_variable})
         return part
+
+
+def block_diagonal(matrices: Sequence[Any]) -> Any:
+    """Of sparse matrices by columns. SciPy's own takes 0.1 ms for each, more than a solve spends on a small one."""
+    tops = np.cumsum([0, *(matrix.shape[0] for matrix in matrices)])
+    rows = np.concatenate([matrix.indices + top for matrix, top in zip(matrices, tops, strict=False)])
+    starts = np.concatenate([[0], *(matrix.indptr[1:] - matrix.indptr[:-1] for matrix in matrices)]).cumsum()
+    entries = np.concatenate([matrix.data for matrix in matrices])
+    kind = np.int32 if max(tops[-1], len(entries)) < 2**31 else np.int64
+    return sp.csc_array((entries, rows.astype(kind), starts.astype(kind)), shape=(tops[-1], len(starts) - 1))

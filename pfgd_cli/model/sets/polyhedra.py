@@ -1,14 +1,14 @@
 """The sets that are made of linear rows."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.model.sets.blocks import Blocks
+from pfgd_cli.model.sets.blocks import Blocks, block_diagonal
 from pfgd_cli.model.values import Axis, check_entries, matrix, row_sides
 
 
@@ -57,6 +57,19 @@ class Polyhedron(LocalRows):
         rows = Axis("row", height)
         check_entries(self.A, key, rows.label, Axis("column", width).label)
         self.lower, self.upper = row_sides(node, rows, self.key)
+
+    def likeness(self) -> Hashable:
+        return self.type if len(self.sizes) == 1 else None
+
+    def joined(self, parts: Sequence[Self]) -> Self:
+        """Their rows differ, so they become one block."""
+        whole = super().joined(parts)
+        whole.sizes = np.array([len(whole.index)])
+        whole.numbers = whole.numbers[:1]
+        whole.A = block_diagonal([part.A for part in parts])
+        whole.lower = np.concatenate([part.lower for part in parts])
+        whole.upper = np.concatenate([part.upper for part in parts])
+        return whole
 
     def rows(self) -> tuple[Any, Array, Array]:
         blocks = len(self.sizes)

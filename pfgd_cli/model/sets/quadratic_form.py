@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.model.sets.blocks import Blocks
+from pfgd_cli.model.sets.blocks import Blocks, block_diagonal
 from pfgd_cli.model.values import Axis, check_entries, matrix, numbers
 
 ROUNDING = 1e-9  # how far below 0 an eigenvalue may be, once the diagonal is scaled to 1
@@ -87,12 +87,7 @@ class QuadraticForm(Blocks):
 
     def joined(self, parts: Sequence[Self]) -> Self:
         whole = super().joined(parts)
-        # SciPy's block_diag takes 0.1 ms for each matrix, which is more than a solve spends on a small one.
-        firsts = np.cumsum([0, *(len(part.index) for part in parts)])
-        rows = np.concatenate([part.Q.indices + first for part, first in zip(parts, firsts, strict=False)])
-        starts = np.concatenate([[0], *(part.Q.indptr[1:] - part.Q.indptr[:-1] for part in parts)]).cumsum()
-        entries = np.concatenate([part.Q.data for part in parts])
-        whole.Q = sp.csc_array((entries, rows, starts), shape=(firsts[-1], firsts[-1]))
+        whole.Q = block_diagonal([part.Q for part in parts])
         return whole
 
     def gradient(self, x: Array) -> Array:
