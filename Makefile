@@ -44,20 +44,48 @@ clean:
 	touch $@
 
 # Every problem file directly in problems/ is solved. Data files go in a folder below it, or are named *.data.h5.
-KINDS := yaml yml json h5 mps qps mps.gz qps.gz
-PROBLEMS := $(filter-out %.data.h5,$(wildcard $(KINDS:%=problems/*.%)))
-STEMS := $(basename $(notdir $(PROBLEMS:.gz=)))
-
-batch: $(STEMS:%=results/%.solution.h5)
-	$(if $(filter $(words $(STEMS)),$(words $(sort $(STEMS)))),,$(error two files in problems/ differ only in their extension))
-
-# STEM.d lists the files that the problem reads, so that a change in any of them solves it again.
-define solve_rule
-results/%.solution.h5: problems/%.$(1) | $$(INSTALLED)
-	@mkdir -p results
-	@if files=$$$$($$(PFGD) info --files --relax $$< 2>/dev/null); then \
-	  echo "$$$$files" | sed -e 's/[ #:]/\\&/g' -e 's/\$$$$/&&/g' -e 'h;s|.*|$$@: &|p;g;s/$$$$/:/' > results/$$*.d; fi
-	$$(PFGD) solve $$< --out-dir results --quiet --json $$(FLAGS) > results/$$*.summary.json
+# Make cannot hold a name with a space, a quote or a $ in it. So only the shell sees the names, and tells make
+# STEM/EXTENSION/STATE for each, with any odd byte as @ and its octal code. STEM.inputs lists what a problem reads.
+define SURVEY
+for file in problems/*; do
+  name=$${file#problems/};
+  case $$name in (*.data.h5) continue;; (*.gz|*.bz2) stem=$${name%.*.*};; (*) stem=$${name%.*};; esac;
+  state=stale;
+  if [ -f "results/$$stem.solution.h5" ] && [ -f "results/$$stem.inputs" ]; then
+    state=solved;
+    while IFS= read -r input; do
+      if [ ! -e "$$input" ] || [ "$$input" -nt "results/$$stem.solution.h5" ]; then state=stale; fi;
+    done < "results/$$stem.inputs";
+    grep -qxF -e "$$file" "results/$$stem.inputs" || state=stale;
+  fi;
+  if [ -f "$$file" ]; then printf '%s/%s/%s/' "$$stem" "$${name#"$$stem"}" $$state; fi;
+done | od -An -v -tu1 | awk '{
+  for (i = 1; i <= NF; i++) {
+    plain = $$i < 128 && sprintf("%c", $$i) ~ /[-A-Za-z0-9_.\/]/;
+    text = text sprintf(plain ? "%c" : "@%03o", $$i);
+    if ($$i == 47 && ++slashes % 3 == 0) {
+      if (tolower(text) ~ /\/\.(ya?ml|json|h5|hdf5|mps|qps|lp)(\.gz|\.bz2)?\//) print text;
+      text = "";
+    }
+  }
+}'
 endef
-$(foreach kind,$(KINDS),$(eval $(call solve_rule,$(kind))))
--include $(wildcard $(STEMS:%=results/%.d))
+PROBLEMS := $(shell $(strip $(SURVEY)))
+field = $(word $(1),$(subst /, ,$(2)))
+solutions = $(foreach problem,$(1),results/$(call field,1,$(problem)).solution.h5)
+ALWAYS := $(findstring B,$(firstword -$(MAKEFLAGS)))
+STALE := $(call solutions,$(if $(ALWAYS),$(PROBLEMS),$(filter %/stale/,$(PROBLEMS))))
+CLASH := $(filter-out $(words $(PROBLEMS)),$(words $(sort $(call solutions,$(PROBLEMS)))))
+# A shell's word for an encoded name.
+decoded = $(if $(findstring @,$(1)),"$$(printf '%b' '$(subst @,\0,$(1))')",$(1))
+problem = $(call decoded,problems/$*$(call field,2,$(filter $*/%,$(PROBLEMS))))
+
+batch: $(STALE)
+	$(if $(CLASH),$(error two files in problems/ differ only in their extension))
+
+.PHONY: $(STALE)
+$(STALE): results/%.solution.h5: | $(INSTALLED)
+	@mkdir -p results
+	@rm -f $(call decoded,results/$*.inputs)
+	$(PFGD) solve $(problem) --out-dir results --quiet --json $(FLAGS) > $(call decoded,results/$*.summary.json)
+	@$(PFGD) info --files --relax $(problem) > $(call decoded,results/$*.inputs) 2> /dev/null || true

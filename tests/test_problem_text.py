@@ -9,13 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from problem_texts import SMALL, data, loaded, refusal
 from same_problem import assert_same_problem
 
 from pfgd_cli import InputError, load
 from pfgd_cli.arrays import expand
-from pfgd_cli.formats import documents
 from pfgd_cli.formats.problem_file import FILE_KEYS, read, stem
 from pfgd_cli.model.problem import data_of
 from pfgd_cli.model.sets import BLOCK_TERMS, SETS
@@ -47,15 +45,26 @@ SAVED = {
 }
 
 
-@pytest.fixture(params=["C", "Python"])
-def either_parser(request, monkeypatch):
-    if request.param == "Python":
-        monkeypatch.setattr(documents, "PARSER", yaml.BaseLoader)
-
-
 @pytest.mark.parametrize("way", SAVED)
-def test_a_file_as_people_save_it_is_the_clean_problem(tmp_path, way, either_parser):
+def test_a_file_as_people_save_it_is_the_clean_problem(tmp_path, way):
     assert_same_problem(loaded(tmp_path, SAVED[way]).problem, loaded(tmp_path, CLEAN).problem)
+
+
+def test_pyyaml_without_its_c_parser_reads_the_same(tmp_path):
+    clean = loaded(tmp_path, CLEAN).problem
+    for i, text in enumerate(SAVED.values()):
+        (tmp_path / f"{i}.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    script = f"""if True:
+        import sys
+        sys.modules["yaml._yaml"] = None
+        import yaml, pfgd_cli
+        from pfgd_cli.formats.problem_writer import save
+        assert not yaml.__with_libyaml__
+        for i in range({len(SAVED)}):
+            save(pfgd_cli.load(f"{{i}}.yaml"), f"{{i}}.json")"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    for i in range(len(SAVED)):
+        assert_same_problem(load(tmp_path / f"{i}.json"), clean)
 
 
 def test_numbers_in_every_spelling(tmp_path):
@@ -112,7 +121,7 @@ def test_anchors_and_merges(tmp_path):
     ],
     ids=lambda value: str(value)[:24],
 )
-def test_an_error_has_its_line_and_cause(tmp_path, text, line, words, either_parser):
+def test_an_error_has_its_line_and_cause(tmp_path, text, line, words):
     error = refusal(tmp_path, SMALL + text)
     assert (error.file, error.line) == (str(tmp_path / "p.yaml"), line)
     assert words in error.cause

@@ -6,7 +6,6 @@ from pytest import approx
 from table_jobs import Job, refusal
 
 from pfgd_cli import solve
-from pfgd_cli.formats.tables import constraints
 
 INF = np.inf
 PEOPLE = "id,home,region,sex,w,pay\n007,h1,north,f,2,10\n7,h1,north,m,2,\n008,h2,NA,,3,30\n009,h1,north,f,2,40\n"
@@ -155,17 +154,17 @@ def test_columns_without_a_table_go_line_by_line(tmp_path):
 
 SHARES = """table: {file: t.csv}
 f: {type: entropy, prior: {column: w}}
-constraints: [{name: all, equals: 90}, {name: s, group_by: g, shares: {a: 33, b: 33, c: 33}}]
+constraints: [{name: all, equals: 90}, {name: s, group_by: g, shares: {column: s}}]
 """
 
 
-@pytest.mark.parametrize("many", [0, 100])
-def test_both_forms_of_shares_give_the_closed_form(tmp_path, monkeypatch, many):
-    monkeypatch.setattr(constraints, "MANY_ENTRIES", many)
-    job = Job(tmp_path, SHARES, t="g,w\na,1\nb,1\nc,5\na,2\n")
-    assert job.data.A.nnz == (16 if many else 8)
-    assert solve(job.problem, tol=1e-9).x == approx([10, 30, 30, 20])
-    assert job.warnings == ["constraints.1.shares: the shares add up to 99, and are scaled to 100"]
+@pytest.mark.parametrize("groups, entries_per_line", [(4, 5), (1024, 2)])
+def test_both_forms_of_shares_give_the_closed_form(tmp_path, groups, entries_per_line):
+    table = "g,w,s\n" + "".join(f"g{i},{w},{100.05 / groups}\n" for i in range(groups) for w in (1, 2))
+    job = Job(tmp_path, SHARES, t=table)
+    assert job.data.A.nnz == entries_per_line * 2 * groups
+    assert solve(job.problem, tol=1e-9).x * groups == approx([30, 60] * groups)
+    assert job.warnings == ["constraints.1.shares: the shares add up to 100.05, and are scaled to 100"]
 
 
 @pytest.mark.parametrize("sense, sign", [("minimize", 1), ("maximize", -1)])

@@ -100,11 +100,11 @@ def _in_processes(
     chains: list[Chain], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
 ) -> Iterator[tuple[int, Report]]:
     """A process for each chain. If one dies, its job has failed, and a new one takes the rest of the chain."""
-    import multiprocessing
     from multiprocessing.connection import wait
 
-    context: Any = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
-    context.set_forkserver_preload([__name__, "h5py"])
+    from pfgd_cli.parallel.processes import process_context
+
+    context = process_context(preloaded=[__name__, "h5py"])
     waiting = deque(chains)
     running: dict[Any, _Worker] = {}
     told = False

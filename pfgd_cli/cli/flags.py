@@ -1,11 +1,14 @@
 """Arguments and flags that several commands take."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from pfgd_cli.app.interruption import Interruption
 from pfgd_cli.cli.text import complain
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import Options, read_options
@@ -53,6 +56,20 @@ def given_options(flags: dict[str, Any]) -> dict[str, Any]:
     except InputError as error:
         raise click.BadParameter(error.cause, param_hint=_flag(str(error.key[-1]))) from None
     return given
+
+
+@contextmanager
+def ended_by_signals() -> Iterator[None]:
+    """A signal ends the block as an exception does, so that no temporary file stays behind."""
+    with Interruption() as interruption:
+        try:
+            with interruption.abortable():
+                yield
+        except BaseException:  # a library may have turned `Aborted` into an error of its own
+            if not interruption.requested():
+                raise
+    if interruption.requested():
+        sys.exit(128 + interruption.number)
 
 
 def read_problem(path: str, relax: bool, overrides: Sequence[str] = ()) -> "Loaded":

@@ -48,4 +48,5 @@ def generate(family: str, output: str, scale: float | None, rows: int | None, co
 
     check_writable(output)
     keys = families.generate(family, 1 if scale is None else scale, seed, rows, columns)
-    save(Problem(name=family, **keys), Path(output))
+    with flags.ended_by_signals():
+        save(Problem(name=family, **keys), Path(output))

@@ -2,6 +2,7 @@
 
 import platform
 import signal
+import sys
 from typing import TYPE_CHECKING, NoReturn
 
 import click
@@ -28,7 +29,7 @@ def join_ranks(interruption: Interruption) -> "Ranks":
     try:
         from pfgd_cli.parallel.mpi import Ranks
     except ModuleNotFoundError:
-        _cannot_join("--mpi needs mpi4py: pip install 'pfgd[mpi]'")
+        _cannot_join("--mpi needs mpi4py: pip install mpi4py")
     except (ImportError, RuntimeError, OSError) as error:
         cause = str(error).partition("\n")[0]
         _cannot_join(f"--mpi needs an MPI library ({cause}): load your own, or pip install mpich")
@@ -39,7 +40,8 @@ def join_ranks(interruption: Interruption) -> "Ranks":
 
 
 def _cannot_join(message: str) -> NoReturn:
-    if launch().remote:  # the other nodes may be waiting, and MPICH ends their wait only for a rank that is killed
+    # The other nodes may be waiting, and MPICH ends their wait only for a rank that is killed.
+    if launch().remote and sys.platform != "win32":
         complain("error", f"on {platform.node()}: {message}")
         signal.raise_signal(signal.SIGKILL)
     raise click.UsageError(message)

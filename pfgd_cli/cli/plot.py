@@ -26,11 +26,12 @@ def plot(files: tuple[str, ...], output: str, problem: str | None, relax: bool) 
     x; a solution its x and prices. Files of one kind share their panels.
     """
     if not find_spec("matplotlib"):
-        raise InputError("plots need matplotlib: pip install 'pfgd[plot]'")
+        raise InputError("plots need matplotlib: pip install matplotlib")
     from pfgd_cli.app import plots
     from pfgd_cli.app.outputs import check_extension
     from pfgd_cli.model.problem import data_of
 
     check_extension(Path(output), plots.EXTENSIONS, "a picture")
     data = data_of(flags.read_problem(problem, relax).problem) if problem else None
-    plots.plot([Path(file) for file in files], Path(output), data)
+    with flags.ended_by_signals():
+        plots.plot([Path(file) for file in files], Path(output), data)

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pfgd_cli.model.errors import InputError
@@ -27,7 +27,16 @@ def replacing(path: str | Path) -> Iterator[Path]:
             os.fsync(written.fileno())  # some file systems report a full disk only now
         if os.path.exists(path):
             shutil.copymode(path, temporary)
-        temporary.replace(os.path.realpath(path))
+        _move(temporary, os.path.realpath(path))
+
+
+def _move(temporary: Path, target: str) -> None:
+    try:
+        temporary.replace(target)
+    except OSError as error:
+        if error.errno != errno.EBUSY:
+            raise
+        shutil.copyfile(temporary, target)  # a file that is mounted by itself, as in a container, can only be filled
 
 
 def check_writable(path: str | Path) -> None:
@@ -60,12 +69,14 @@ def _temporary(path: str | Path) -> Iterator[Path]:
     if os.path.exists(path) and not os.access(path, os.W_OK):
         raise OSError(errno.EACCES, "")
     target = Path(os.path.realpath(path))
-    target.exists()  # raises if the name is too long
+    with suppress(FileNotFoundError):
+        target.stat()  # raises if the name is too long
     folder = Path(tempfile.gettempdir()) if is_stream(path) else target.parent
     # Hidden, and without the extension, so that no wildcard takes what a killed process left for a result.
     temporary = folder / f".{target.name[:40]}.{os.urandom(4).hex()}.tmp"
-    temporary.touch(exist_ok=False)
     try:
+        temporary.touch(exist_ok=False)
         yield temporary
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):  # it was moved, or could not be made
+            temporary.unlink()

@@ -1,12 +1,12 @@
 """What may stand under `solver:`, on the command line, or in a call of `solve`. Imports no NumPy."""
 
 import math
-import os
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
 from pfgd_cli.model.errors import InputError, check_keys, suggestion
+from pfgd_cli.parallel.allowance import usable_cores
 
 PAPER_METHODS = ("gradient", "fast", "switching")
 METHODS = ("auto", "newton", "lbfgs", "support", *PAPER_METHODS)
@@ -38,8 +38,7 @@ class Options:
 
     @property
     def cores(self) -> int:
-        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.threads or usable or 1
+        return self.threads or usable_cores()
 
 
 def read_options(given: dict[str, Any]) -> Options:

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from pfgd_cli.arrays import Array, Index, compact, count, expand
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 
+INDEX_DIGITS = 18  # anything longer can only be a name
 INFINITE = 1e20  # a bound of this magnitude or more is no bound
 Label = Callable[[int], str]
 
@@ -78,11 +79,12 @@ class Axis:
         return compact(picked)
 
     def position(self, item: Any, key: Key) -> int:
-        if isinstance(item, BareName) and item.isdecimal() and (str(int(item)) == item or item not in self.positions):
+        is_index = isinstance(item, BareName) and item.isdecimal() and len(item) <= INDEX_DIGITS
+        if is_index and (str(int(item)) == item or item not in self.positions):
             item = int(item)
         if isinstance(item, str):
             if item not in self.positions:
-                raise InputError(f"no {self.noun} is named {str(item)!r}{suggestion(item, self.positions)}", key)
+                raise InputError(f"no {self.noun} is named {str(item)[:200]!r}{suggestion(item, self.positions)}", key)
             return self.positions[item]
         index = whole(item, key)
         if self.positions.get(str(index), index) != index:

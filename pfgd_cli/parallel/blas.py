@@ -1,20 +1,30 @@
 """How many threads BLAS may use. Importing this loads no numerical library."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 _COUNTS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+_OURS = "PFGD_SET_THREAD_COUNTS"  # which of them pfgd set, so that its child processes can tell them from a user's
 
 
 def start_blas_on_one_thread() -> None:
     """For a process of our own, before NumPy is loaded. Most solves then need not search for the libraries."""
-    for name in _COUNTS:
-        os.environ.setdefault(name, "1")
+    if unset := [name for name in _COUNTS if name not in os.environ]:
+        os.environ.update(dict.fromkeys(unset, "1"))
+        os.environ[_OURS] = " ".join(unset)
     # By default OpenBLAS's idle threads spin for tens of milliseconds, on the cores that our own threads need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+
+
+def users_thread_counts() -> list[int]:
+    """The limits that the user's environment sets. OpenMP's may be a list, of which the first counts here."""
+    ours = os.environ.get(_OURS, "").split()
+    given = [os.environ.get(name, "") for name in ("OMP_NUM_THREADS", *_COUNTS) if name not in ours]
+    return [int(found[1]) for text in given if (found := re.fullmatch(r" *([1-9]\d{0,8}) *(,.*)?", text))]
 
 
 @cache

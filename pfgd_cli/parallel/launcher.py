@@ -20,6 +20,12 @@ class Launch(NamedTuple):
 def launch() -> Launch:
     for variable, of_rank, of_local_rank in _VARIABLES:
         size, rank = os.environ.get(variable, ""), os.environ.get(of_rank, "")
-        if size.isdecimal() and rank.isdecimal() and int(size) > 1:
+        if size.isdecimal() and rank.isdecimal() and int(size) > 1 and not _inherited(variable, of_local_rank):
             return Launch(int(size), int(rank), variable, os.environ.get(of_local_rank, rank) != rank)
     return Launch()
+
+
+def _inherited(variable: str, of_local_rank: str) -> bool:
+    """Whether srun meant the variable for a shell or script, within which this is a call of its own."""
+    is_from_srun = variable.startswith("SLURM") or "SLURM_TASK_PID" in os.environ and of_local_rank not in os.environ
+    return is_from_srun and os.environ.get("SLURM_TASK_PID") != str(os.getpid())

@@ -17,6 +17,7 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 
 from pfgd_cli.arrays import Array
+from pfgd_cli.parallel.allowance import own_cpus, usable_cores
 from pfgd_cli.parallel.communicator import Communicator
 
 T = TypeVar("T")
@@ -47,11 +48,11 @@ class Ranks(Communicator):
 
     def _own_cores(self) -> int:
         """This rank's part of the cores that it may use, if other ranks of its node may use them too."""
-        mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        mine = own_cpus()
         node = self._world.Split_type(MPI.COMM_TYPE_SHARED)
         rivals = sum(bool(mine & theirs) for theirs in node.allgather(mine))
         node.Free()
-        return max(len(mine) // rivals, 1)
+        return usable_cores(rivals)
 
     def together(self, work: Callable[[], T], size: int | None = None) -> T | None:
         """work() on the first `size` ranks, while the rest idle. If it fails on any, all raise the first error."""
