@@ -1,5 +1,6 @@
 """MPS and QPS files."""
 
+import bz2
 import gzip
 
 import numpy as np
@@ -8,10 +9,10 @@ import scipy.sparse as sp
 from problem_texts import data, loaded, refusal
 from same_problem import assert_same_problem
 
-from pfgd_cli.formats.mps import cards
 from pfgd_cli.model.problem import data_of
 
 INF = np.inf
+MEGABYTE = 2**20
 PLAN = """\
 * A small plan
 NAME          PLAN
@@ -53,6 +54,12 @@ SAVED = {
     "tabs and crlf": PLAN.replace("   ", "\t").replace("\n", "\r\n"),
     "utf-16": PLAN.encode("utf-16"),
     "gzip": gzip.compress(PLAN.encode()),
+    "bzip2": bz2.compress(PLAN.encode()),
+    "tight comments": PLAN.replace("   8\n", "   8$most\n")
+    .replace("   4\n", "   4 $DEMAND 5\n")
+    .replace("N  COST", "N COST $aim"),
+    "lazy rows": PLAN.replace(" G  DEMAND", "LAZYCONS\n G  DEMAND"),
+    "PuLP's minimum": "*SENSE:Minimize\n" + PLAN,
     "no set names": PLAN.replace("    RHS ", " " * 8).replace("BND", "   "),
     "fortran": PLAN.replace("1.5", "0.15D1"),
     "comments": PLAN.replace("   8\n", "   8 $ the most\n\n* note\n") + "anything",
@@ -74,10 +81,52 @@ def test_fixed_format_names_may_hold_spaces(tmp_path):
     assert found.A.toarray().tolist() == [[2, 0], [1e-15, 4]] and found.upper[1] == 8
 
 
-@pytest.mark.parametrize("header", ["OBJSENSE MAX\n", "OBJSENSE\n    MAXIMIZE\n", "OBJSENSE\nMAX\n"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "OBJSENSE MAX\n",
+        "OBJSENSE\n    MAXIMIZE\n",
+        "OBJSENSE\nMAX\n",
+        "OBJSEN\n MAX\n",
+        "  OBJSENSE\n  MAX\n",
+        "*SENSE:Maximize\n",
+    ],
+)
 def test_sense_and_named_objective(tmp_path, header):
     found = data(tmp_path, PLAN.replace("ROWS", header + "OBJNAME\n OTHER\nROWS"), "p.mps")
     assert found.sign == -1 and found.terms[0][1].weight.tolist() == [-9, 0]
+
+
+@pytest.mark.parametrize(
+    "old, new, words",
+    [
+        ("* A small plan", "*SENSE:Maximize", "is maximized, as the comment *SENSE says"),
+        ("ROWS", "*SENSE:Maximize\nOBJSENSE MIN\nROWS", "OBJSENSE says minimize, and counts"),
+        ("ENDATA", "ENDATA\nNAME second", "line 17: the text after ENDATA"),
+        (
+            "ENDATA",
+            " UP BND MAKES 3\nENDATA",
+            "'MAKES' is in no row and not in the objective; is it 'MAKE' misspelled?",
+        ),
+    ],
+)
+def test_nothing_is_left_out_in_silence(tmp_path, old, new, words):
+    *_, second_objective = warnings = loaded(tmp_path, PLAN.replace(old, new), "p.mps").warnings
+    assert len(warnings) == 2 and words in warnings[0] and "the N row 'OTHER'" in second_objective
+
+
+def test_a_column_that_has_only_bounds(tmp_path):
+    found = data(tmp_path, mps("x", tail="BOUNDS\n FR s y\n UP z 4"), "p.mps")
+    assert (found.variables.names, found.lower.tolist(), found.upper.tolist()) == (
+        list("xyz"),
+        [0, -INF, 0],
+        [INF, INF, 4],
+    )
+
+
+def test_a_name_may_start_with_a_dollar(tmp_path):
+    found = data(tmp_path, PLAN.replace("DEMAND", "$DEMAN").replace("BUY", "$BY"), "p.mps")
+    assert found.A.toarray().tolist() == [[2, 0], [1e-15, 4]] and found.upper[1] == 8
 
 
 def test_ranges(tmp_path):
@@ -106,23 +155,24 @@ def test_every_bound_type(tmp_path):
     result = loaded(tmp_path, text, "p.mps", relax=True)
     found = data_of(result.problem)
     assert list(zip(found.lower, found.upper, strict=True)) == [(low, high) for _, low, high in bounds.values()]
-    assert len(result.warnings) == 1 and "'f' has a negative upper bound" in result.warnings[0]
+    replaced, negative = result.warnings
+    assert "bound of 'e' is replaced" in replaced and "'f' has a negative upper bound" in negative
     assert "'h' has a bound of type BV" in refusal(tmp_path, text, "p.mps").cause
 
 
-def test_integer_markers_need_relax(tmp_path, monkeypatch):
-    monkeypatch.setattr(cards, "PIECE", 1)  # the markers' state must pass from piece to piece
-    text = mps("x", tail=" m 'MARKER' 'INTORG'\n y obj 1\n z obj 1\n m 'MARKER' 'INTEND'\n w obj 1\nBOUNDS\n UP s z 5")
+def test_integer_markers_need_relax(tmp_path):
+    gap = " " * MEGABYTE  # a long file is read in pieces, and the markers' state must pass from each to the next
+    marked = f" m 'MARKER' 'INTORG'{gap}\n y obj 1{gap}\n z obj 1\n m 'MARKER' 'INTEND'{gap}\n"
+    text = mps("x", tail=marked + " w obj 1\nBOUNDS\n UP s z 5")
     error = refusal(tmp_path, text, "p.mps")
     assert error.line == 6 and "'y'" in error.cause and "--relax" in error.cause
     assert data(tmp_path, text, "p.mps", relax=True).upper.tolist() == [INF, 1, 5, INF]
 
 
-def test_a_random_matrix_in_many_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr(cards, "PIECE", 200)
+def test_a_random_matrix_in_many_pieces(tmp_path):
     rng = np.random.default_rng(0)
     A = sp.random_array((20, 30), density=0.3, rng=rng)
-    lines = [f" x{A.col[k]} r{A.row[k]} {float(A.data[k])!r}\n" for k in rng.permutation(A.nnz)]
+    lines = [f" x{A.col[k]} r{A.row[k]} {float(A.data[k])!r}{' ' * 30_000}\n" for k in rng.permutation(A.nnz)]
     text = mps([f"x{j}" for j in range(30)], "".join(f" E r{i}\n" for i in range(20)), "".join(lines))
     assert (data(tmp_path, text, "p.mps").A.toarray() == A.toarray()).all()
 
@@ -156,6 +206,9 @@ def test_one_q_over_all_blocks_must_keep_them_apart(tmp_path):
     ("old", "new", "line", "words"),
     [
         ("ENDATA\n", "", 16, "cut short"),
+        ("ROWS", "OBJSENCE\n MAX\nROWS", 3, "did you mean 'OBJSENSE'"),
+        ("ROWS", "\n MAX\nROWS", 4, "unknown section 'MAX'"),
+        ("* A small plan", "MAXIMIZE", 1, "unknown section 'MAXIMIZE'"),
         (" G  DEMAND", " X  DEMAND", 6, "row type"),
         (" N  OTHER", " L  LIMIT", 7, "'LIMIT' is repeated"),
         ("DEMAND               4", "DEMANT               4", 11, "did you mean 'DEMAND'"),

@@ -84,7 +84,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
         with pytest.raises(InputError, match=words):
             save(Problem(**keys), path)
     with pytest.raises(InputError, match="extensions"):
-        save(Problem(gamma=[1]), tmp_path / "p.mps")
+        save(Problem(gamma=[1]), tmp_path / "p.gms")
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
 
 

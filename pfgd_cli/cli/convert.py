@@ -5,15 +5,17 @@ from pathlib import Path
 import click
 
 from pfgd_cli.cli import flags
+from pfgd_cli.cli.text import complain
+from pfgd_cli.model.errors import InputError
 
 
-@click.command(epilog=flags.example("pfgd convert model.mps.gz model.yaml", "pfgd convert survey.yaml survey.h5"))
+@click.command(epilog=flags.example("pfgd convert model.lp.gz model.mps", "pfgd convert survey.yaml survey.h5"))
 @click.argument("source", metavar="IN", type=flags.FILE)
 @click.argument("target", metavar="OUT", type=flags.FILE)
 @flags.overrides
 @flags.relax
 def convert(source: str, target: str, overrides: tuple[str, ...], relax: bool) -> None:
-    """Write any problem as YAML, JSON or HDF5.
+    """Write any problem as YAML, JSON or HDF5, or a linear or quadratic one as MPS.
 
     The extension of OUT decides. Tables and references become arrays, and every number is kept exactly.
     """
@@ -24,4 +26,10 @@ def convert(source: str, target: str, overrides: tuple[str, ...], relax: bool) -
     check_writable(target)
     loaded = flags.read_problem(source, relax, overrides)
     refuse_overwriting([Path(target)], loaded.inputs)
-    save(loaded.problem, Path(target))
+    with flags.ended_by_signals():
+        try:
+            remarks = save(loaded.problem, Path(target))
+        except InputError as error:
+            raise loaded.locate(error) from None
+    for remark in remarks:
+        complain("warning", remark)

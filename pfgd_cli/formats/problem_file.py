@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import warnings as python_warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -37,7 +38,9 @@ if TYPE_CHECKING:
 
 FILE_KEYS = (*KEYS, *TOP_KEYS, "format_version", "$schema")
 MPS_SUFFIXES = (".mps", ".qps")
-DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".mtx", ".mat", ".npy", ".npz", ".parquet", ".lp")
+SNIFFED = 20_000  # the bytes that tell the kind of a file with no known extension
+LP_START = re.compile(rb"(?:\s++|\\.*+)*+(?:min|max)(?:imi[sz]e|imum)?\s", re.IGNORECASE)
+DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".mtx", ".mat", ".npy", ".npz", ".parquet")
 
 
 @dataclass
@@ -73,9 +76,9 @@ class Loaded:
 
 
 def load(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequence[str] = ()) -> Problem:
-    """The problem in a YAML, JSON, HDF5, MPS or QPS file; "-" is standard input.
+    """The problem in a YAML, JSON, HDF5, LP, MPS or QPS file; "-" is standard input.
 
-    `relax` drops an MPS file's integer marks, and `overrides` are texts such as "gamma=0.5". Raises `InputError`.
+    `relax` drops an LP or MPS file's integer marks, and `overrides` are texts such as "gamma=0.5". Raises `InputError`.
     """
     forget_pipes()
     loaded = read(path, relax=relax, overrides=overrides)
@@ -159,7 +162,7 @@ def _raw_tree(inputs: list[Path], relax: bool, origin: Origin, warnings: list[st
     kind = suffix(path)
     warn = warner(warnings, origin.file)
     if kind in DATA_SUFFIXES:
-        raise InputError(f"a {kind} file is not a problem file: those are YAML, JSON, HDF5, MPS or QPS")
+        raise InputError(f"a {kind} file is not a problem file: those are YAML, JSON, HDF5, LP, MPS or QPS")
     on_disk = path.suffix.lower() in HDF5_SUFFIXES
     data = b"" if on_disk else read_bytes(path)
     if on_disk or data.startswith(HDF5_MAGIC):
@@ -171,6 +174,10 @@ def _raw_tree(inputs: list[Path], relax: bool, origin: Origin, warnings: list[st
         from pfgd_cli.formats.mps import read_mps
 
         tree, lines = read_mps(utf8(data, warn), relax, warnings)
+    elif kind == ".lp" or kind not in (".yaml", ".yml", ".json") and LP_START.match(data, 0, SNIFFED):
+        from pfgd_cli.formats.lp import read_lp
+
+        tree, lines = read_lp(utf8(data, warn), relax, warnings)
     else:
         text = decode(data, warn)
         if (tree := _json(text, required=kind == ".json")) is not None:
@@ -182,7 +189,7 @@ def _raw_tree(inputs: list[Path], relax: bool, origin: Origin, warnings: list[st
 
 
 def _looks_like_mps(data: bytes) -> bool:
-    return b"ROWS" in map(bytes.rstrip, data[:20_000].splitlines())
+    return b"ROWS" in map(bytes.rstrip, data[:SNIFFED].splitlines())
 
 
 def _json(text: str, required: bool) -> Any:

@@ -1,4 +1,4 @@
-"""A problem as one YAML, JSON or HDF5 file, which reads back to the same numbers."""
+"""A problem as one YAML, JSON or HDF5 file, which reads back to the same numbers; or as MPS."""
 
 import json
 import math
@@ -14,6 +14,7 @@ import yaml
 from pfgd_cli.arrays import expand
 from pfgd_cli.formats.atomic import replacing
 from pfgd_cli.formats.entries import FAR
+from pfgd_cli.formats.mps.writer import write_mps
 from pfgd_cli.formats.scalars import WORD_KEYS
 from pfgd_cli.formats.sources import FORMAT_VERSION
 from pfgd_cli.model import values
@@ -21,19 +22,25 @@ from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import KEYS, Problem, data_of, is_operator, keys_of
 from pfgd_cli.model.values import Axis
 
-KINDS = {".yaml": "YAML", ".yml": "YAML", ".json": "JSON", ".h5": "HDF5", ".hdf5": "HDF5"}
+KINDS = {".yaml": "YAML", ".yml": "YAML", ".json": "JSON", ".h5": "HDF5", ".hdf5": "HDF5", ".mps": "MPS", ".qps": "MPS"}
 EMITTER = getattr(yaml, "CBaseDumper", yaml.BaseDumper)
 
 
-def save(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write all of a problem's data to one file, whose extension picks the format. Tables become plain arrays."""
+def save(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
+    """Write all of a problem's data to one file, whose extension picks the format. Tables become plain arrays.
+
+    Returns a remark on each way in which the file differs from the problem.
+    """
     path = Path(path)
     if (kind := KINDS.get(path.suffix.lower())) is None:
         raise InputError(f"a problem is written as {', '.join(KINDS)}; give one of these extensions", file=str(path))
-    tree = {"format_version": FORMAT_VERSION, **plain_keys(problem, picks_by_name=kind != "HDF5")}
     with replacing(path) as temporary:
         try:
+            if kind == "MPS":
+                return write_mps(problem, temporary)
+            tree = {"format_version": FORMAT_VERSION, **plain_keys(problem, picks_by_name=kind != "HDF5")}
             {"YAML": _write_yaml, "JSON": _write_json, "HDF5": _write_hdf5}[kind](tree, temporary)
+            return []
         except UnicodeError as error:
             raise InputError(f"a name is not valid Unicode: {error}", file=str(path)) from None
 

@@ -14,9 +14,9 @@ from pfgd_cli.model.errors import InputError, suggestion
 
 PIECE = 1 << 20  # bytes split into fields at a time, which bounds the memory
 SPACE_IN_NAME = b"\x01"
-UNSUPPORTED = ("SOS", "SETS", "QCMATRIX", "CSECTION", "INDICATORS", "LAZYCONS", "USERCUTS", "GENCONS", "PWLOBJ")
-SECTIONS = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA")
-_TITLED = rb"NAME\b.*|(?:OBJSENSE|OBJSENS|OBJNAME|QSECTION|QCMATRIX)(?:[ \t]+\S+)?|CSECTION\b.*"
+UNSUPPORTED = ("SOS", "SETS", "QCMATRIX", "CSECTION", "INDICATORS", "USERCUTS", "GENCONS", "PWLOBJ")
+SECTIONS = ("ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA")
+_TITLED = rb"NAME\b.*|(?:OBJSEN(?:SE?)?|OBJNAME|QSECTION|QCMATRIX)(?:[ \t]+\S+)?|CSECTION\b.*"
 _HEADER = rb"(%b|%b)[ \t]*(?=\n)" % (_TITLED, "|".join(SECTIONS + UNSUPPORTED).encode())
 FIXED_NAMES = ((4, 12), (14, 22), (39, 47))  # the columns of the name fields
 FIXED_GAPS = (0, 3, 12, 13, 22, 23, 37, 38, 47, 48)
@@ -116,30 +116,66 @@ class Section:
         return Cards(self.name, words, (np.cumsum(count) - count)[used], count[used], line + used)
 
 
-def split_sections(data: bytes) -> list[Section]:
+def split_sections(data: bytes, warnings: list[str]) -> list[Section]:
     """The sections before ENDATA, without comments."""
-    data = re.sub(rb"\n\*.*", b"\n", b"\n" + data + b"\n")
-    if b"$" in data:
-        data = re.sub(rb"[ \t]\$[ \t].*", b"", data)
-    for indent in (rb"(?=[A-Z])", rb"[ \t]*"):
-        headers = list(re.finditer(rb"\n" + indent + _HEADER, data, re.IGNORECASE))
-        if {b"ROWS", b"ENDATA"} <= {header[1].upper() for header in headers}:
-            break
+    data = _without_dollar_comments(re.sub(rb"\n\*.*", b"\n", b"\n" + data + b"\n"))
+    headers = _headers(data)
+    if data[: headers[0].start()].strip():
+        raise unknown_text(data.lstrip()[:100], data.count(b"\n", 0, len(data) - len(data.lstrip())))
     sections: list[Section] = []
     line = start = 0
-    for header, following in zip(headers, [*headers[1:], None], strict=True) if headers else ():
-        line, start = line + data.count(b"\n", start, header.end()), header.end()
+    for header, following in zip(headers, [*headers[1:], None], strict=True):
+        line += data.count(b"\n", start, header.end())
+        start = header.end()
         word, *title = header[1].split(None, 1)
-        if (name := word.decode().upper()) == "ENDATA":
-            # Some programs put the quadratic part after the end of the linear one.
-            if any(later[1].upper().startswith(b"Q") and later.start() > start for later in headers):
-                continue
-            return sections
+        name = word.decode().upper()
         body = data[start : following.start() if following else None]
-        sections.append(Section(name, b"".join(title).strip(), body, line))
-    if not any(section.name == "ROWS" for section in sections):
-        raise InputError("not an MPS file: it has no ROWS section")
+        if name != "ENDATA":
+            sections.append(Section(name, b"".join(title).strip(), body, line))
+            continue
+        # Some programs put the quadratic part after the end of the linear one.
+        goes_on = any(later[1].upper().startswith(b"Q") and later.start() > start for later in headers)
+        if (body if goes_on else data[start:]).strip():
+            warnings.append(f"line {line}: the text after ENDATA is left out")
+        if not goes_on:
+            return sections
     raise InputError("ENDATA is missing, so the file may be cut short", line=data.rstrip().count(b"\n"))
+
+
+def _headers(data: bytes) -> list[re.Match[bytes]]:
+    """Below ROWS an indented word may be a name, so it starts a section only in a file that indents them all."""
+    indented = re.compile(rb"\n[ \t]*" + _HEADER, re.IGNORECASE)
+    if not (rows := next((found for found in indented.finditer(data) if found[1].upper() == b"ROWS"), None)):
+        raise InputError("not an MPS file: it has no ROWS section")
+    below = list(re.compile(rb"\n(?=[A-Z])" + _HEADER, re.IGNORECASE).finditer(data, rows.start()))
+    if not {b"ROWS", b"ENDATA"} <= {header[1].upper() for header in below}:
+        below = list(indented.finditer(data, rows.start()))
+    return [*indented.finditer(data, 0, rows.start() + 1), *below]
+
+
+def _without_dollar_comments(data: bytes) -> bytes:
+    """From the third field on, a $ starts a comment. Names may start with one too, and those occur in the first two."""
+    if b"$" not in data:
+        return data
+    data = re.sub(rb"[ \t]\$[ \t].*", b"", data)
+    names = {
+        name for line in re.finditer(rb"\n[ \t]*+(\S++)[ \t]++(\S++)", data) for name in line.groups() if b"$" in name
+    }
+
+    def without_comment(line: re.Match[bytes]) -> bytes:
+        for word in re.finditer(rb"(?<!\S)([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)?\$\S*", line[2]):
+            if word[0] not in names:
+                return line[1] + line[2][: word.start()] + (word[1] or b"")
+        return line[0]
+
+    return re.sub(rb"(\n[ \t]*+\S++[ \t]++\S++)(?=[^\n$]*+\$)(.*)", without_comment, data)
+
+
+def unknown_text(text: bytes, line: int) -> InputError:
+    """Above ROWS it may well be meant to set the sense."""
+    word = shown(text.split()[0])[:40]
+    hint = suggestion(word, ("NAME", "OBJSENSE", "OBJNAME", "ROWS"))
+    return InputError(f"unknown section {word!r}{hint}", line=line)
 
 
 def _freed(text: bytes, line: int) -> bytes:

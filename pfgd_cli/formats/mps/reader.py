@@ -1,22 +1,27 @@
 """An MPS file's sections, put together as the keys of a problem."""
 
+import re
 from typing import Any
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, compact
+from pfgd_cli.arrays import Array
 from pfgd_cli.formats.documents import Lines
-from pfgd_cli.formats.mps.cards import UNSUPPORTED, NotFixed, Section, shown, split_sections
+from pfgd_cli.formats.mps.cards import UNSUPPORTED, NotFixed, Section, shown, split_sections, unknown_text
 from pfgd_cli.formats.mps.sections import Model
+from pfgd_cli.formats.programs import quadratic_terms, unused_warning
 from pfgd_cli.model.errors import InputError
 
-SAME_AS = {"OBJSENS": "OBJSENSE", "QMATRIX": "QUADOBJ", "QSECTION": "QUADOBJ"}
+SAME_AS = {"OBJSENS": "OBJSENSE", "OBJSEN": "OBJSENSE", "QMATRIX": "QUADOBJ", "QSECTION": "QUADOBJ"}
+SENSE_COMMENT = re.compile(rb"(?im)^\*[ \t]*(?:OBJ)?SENSE[ \t]*:[ \t]*(min|max)")  # all that PuLP says of the sense
+PREAMBLE = 10_000  # bytes in which that comment is looked for
 SECTION_OF = {"A": "COLUMNS", "row_bounds": "RHS", "constant": "RHS", "bounds": "BOUNDS", "f": "QUADOBJ"}
 
 
 def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, Any], Lines]:
     """The keys of the problem, and the line of the section behind each."""
-    sections = _by_name(split_sections(data))
+    sections = _by_name(split_sections(data, warnings))
+    sense = _sense(sections.get("OBJSENSE"), data, warnings)
     model = Model(relax)
     try:
         keys = _keys(sections, model, fixed=False)
@@ -29,7 +34,9 @@ def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, A
         except InputError as as_fixed:
             raise max(as_free, as_fixed, key=lambda error: error.line or 0) from None
     warnings += model.warnings
-    return keys, {(key,): sections[name].line for key, name in SECTION_OF.items() if name in sections}
+    return keys | {"sense": sense}, {
+        (key,): sections[name].line for key, name in SECTION_OF.items() if name in sections
+    }
 
 
 def _by_name(sections: list[Section]) -> dict[str, Section]:
@@ -43,6 +50,9 @@ def _by_name(sections: list[Section]) -> dict[str, Section]:
             raise InputError(
                 f"a second {section.name} section; the first is on line {found[name].line}", line=section.line
             )
+        if name == "NAME" and (text := section.body.strip()):
+            line = section.line + section.body.count(b"\n", 0, section.body.index(text))
+            raise unknown_text(text, line)
         found[name] = section
     for name in ("ROWS", "COLUMNS"):
         if name not in found:
@@ -55,28 +65,35 @@ def _keys(sections: dict[str, Section], model: Model, fixed: bool) -> dict[str, 
         return sections.get(name, Section(name, b"", b"", 0)).cards(fixed)
 
     model.read_rows(cards("ROWS"))
+    model.read_rows(cards("LAZYCONS"))
     for piece in sections["COLUMNS"].pieces(fixed):
         model.read_columns(piece)
-    matrix = model.matrix()
     rhs = model.row_values(cards("RHS"))
     rhs[np.isnan(rhs)] = 0
     row_lower, row_upper = _row_sides(model.row_types, rhs, model.row_values(cards("RANGES")))
+    used = len(model.columns)
     lower, upper = model.bounds(cards("BOUNDS"))
+    matrix = model.matrix()
+    names = _names(model.columns)
     objective, kept = _objective_row(sections, model), model.row_types != "N"
     terms = [] if objective is None else [{"type": "linear", "weight": matrix[[objective]].toarray()[0]}]
     if "QUADOBJ" in sections:
         section = sections["QUADOBJ"]
         if section.title and model.rows.get(section.title) != objective:
             raise InputError(f"quadratic rows are not supported: {shown(section.title)!r}", line=section.line)
-        terms += _quadratic_terms(model.hessian(section.cards(fixed)))
+        terms += quadratic_terms(model.hessian(section.cards(fixed)))
+    if len(names) > used:
+        model.warnings += unused_warning(names.tolist(), used)
+    if spare := [shown(name) for name, row in model.rows.items() if not kept[row] and row != objective]:
+        more = f" (and {len(spare) - 1} more like it)" if len(spare) > 1 else ""
+        model.warnings.append(f"the N row {spare[0]!r} is not the objective, and is left out{more}")
     return {
-        "sense": _sense(sections.get("OBJSENSE")),
         "A": matrix[np.flatnonzero(kept)],
         "row_bounds": {"lower": row_lower[kept], "upper": row_upper[kept]},
         "bounds": {"lower": lower, "upper": upper},
         "f": terms,
         "constant": 0.0 if objective is None else 0.0 - float(rhs[objective]),
-        "variable_names": _names(model.columns),
+        "variable_names": names,
         "row_names": _names(model.rows)[kept],
     }
 
@@ -89,11 +106,20 @@ def _word(section: Section) -> bytes:
     return b" ".join((section.title + section.body).split())
 
 
-def _sense(section: Section | None) -> str:
-    word = shown(_word(section)).upper() if section else "MIN"
-    if section and word not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
+def _sense(section: Section | None, data: bytes, warnings: list[str]) -> str:
+    comment = SENSE_COMMENT.search(data, 0, PREAMBLE)
+    hinted = "maximize" if comment and comment[1].lower() == b"max" else "minimize"
+    if section is None:
+        if hinted == "maximize":
+            warnings.append("the objective is maximized, as the comment *SENSE says; other programs minimize this file")
+        return hinted
+    word = shown(_word(section)).upper()
+    if word not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
         raise InputError(f"expected MIN or MAX, found {word[:40]!r}", ("OBJSENSE",), line=section.line)
-    return "maximize" if word.startswith("MAX") else "minimize"
+    sense = "maximize" if word.startswith("MAX") else "minimize"
+    if comment and sense != hinted:
+        warnings.append(f"OBJSENSE says {sense}, and counts; the comment *SENSE says {hinted}")
+    return sense
 
 
 def _objective_row(sections: dict[str, Section], model: Model) -> int | None:
@@ -111,27 +137,3 @@ def _row_sides(types: Array, rhs: Array, ranges: Array) -> tuple[Array, Array]:
     with np.errstate(invalid="ignore"):
         below, above = np.where(np.isinf(width), -np.inf, rhs - width), np.where(np.isinf(width), np.inf, rhs + width)
     return np.where(downward, below, rhs), np.where(downward, rhs, above)
-
-
-def _quadratic_terms(Q: Any) -> list[dict[str, Any]]:
-    """A scalar term for the variables that only meet themselves, and a block for each group that meets."""
-    Q.eliminate_zeros()
-    diagonal = Q.diagonal()
-    coupled = np.diff(Q.indptr) > (diagonal != 0)
-    terms: list[dict[str, Any]] = []
-    if len(alone := np.flatnonzero(~coupled & (diagonal != 0))):
-        terms.append({"type": "quadratic", "variables": _picked(alone), "weight": diagonal[alone]})
-    if coupled.any():
-        from scipy.sparse.csgraph import connected_components
-
-        members = np.flatnonzero(coupled)
-        _, block = connected_components(Q[:, members][members], directed=False)
-        members = members[np.argsort(block, kind="stable")]
-        blocks = {"variables": _picked(members), "block_sizes": np.bincount(block), "Q": Q[:, members][members]}
-        terms.append({"type": "quadratic_form", **blocks})
-    return terms
-
-
-def _picked(positions: Array) -> Any:
-    index = compact(positions)
-    return {"start": index.start, "stop": index.stop} if isinstance(index, slice) else index

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.formats.mps.cards import Cards, lookup, shown
+from pfgd_cli.formats.programs import RELAX, numbered
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.values import INFINITE
 
-RELAX = "pfgd has no integer variables; --relax solves the problem without that demand"
 BOUND_TYPES = (b"LO", b"UP", b"FX", b"LI", b"UI", b"SC", b"FR", b"MI", b"PL", b"BV")  # the first six take a number
 LO, UP, FX, LI, UI, SC, FR, MI, PL, BV = range(len(BOUND_TYPES))
 
@@ -43,10 +43,11 @@ class Model:
         cards.require(cards.count == 2, "a row's type and name")
         types, names = _codes(cards.field(0), (b"N", b"E", b"L", b"G")), cards.field(1)
         cards.require(types >= 0, "the row type N, E, L or G")
-        self.row_types = np.array(list("NELG"))[types]
-        self.rows = dict(zip(names.tolist(), range(len(names)), strict=True))
-        if (at := _repeat(lookup(names, self.rows))) is not None:
-            raise InputError(f"the row {shown(names[at])!r} is repeated", ("ROWS",), line=int(cards.line[at]))
+        before = len(self.rows)
+        self.row_types = np.append(self.row_types, np.array(list("NELG"))[types])
+        if (repeated := numbered(names, self.rows) != before + np.arange(len(names))).any():
+            at = repeated.argmax()
+            raise InputError(f"the row {shown(names[at])!r} is repeated", (cards.section,), line=int(cards.line[at]))
 
     def read_columns(self, cards: Cards) -> None:
         cards.require((cards.count == 3) | (cards.count == 5), "a column, and one or two pairs of row and number")
@@ -61,9 +62,7 @@ class Model:
             at = integer.argmax()
             raise InputError(f"{shown(names[at])!r} is marked integer: {RELAX}", ("COLUMNS",), line=int(cards.line[at]))
         starts = np.append(True, names[1:] != names[:-1])
-        # map() calls len() afresh for each name, so a new one gets the next number.
-        numbers = map(self.columns.setdefault, names[starts].tolist(), iter(self.columns.__len__, -1))
-        columns = np.fromiter(numbers, np.int32)[np.cumsum(starts) - 1]
+        columns = numbered(names[starts], self.columns)[np.cumsum(starts) - 1]
         card, place = cards.pairs(1)
         lines = cards.line[card]
         rows = cards.positions(cards.words[place], self.rows, "row", lines).astype(np.int32)
@@ -81,8 +80,6 @@ class Model:
         return states[np.cumsum(marker)]
 
     def matrix(self) -> Any:
-        if not self.columns:
-            raise InputError("the file has no columns")
         rows, columns, values, lines = map(np.concatenate, zip(*self.entries, strict=True))
         matrix = sp.csc_array((values, (rows, columns)), shape=(len(self.rows), len(self.columns)))
         if matrix.nnz < len(values) and (at := _repeat(columns * np.int64(len(self.rows)) + rows)) is not None:
@@ -117,15 +114,17 @@ class Model:
         return kept
 
     def bounds(self, cards: Cards) -> tuple[Array, Array]:
+        if not self.columns:
+            raise InputError("the file has no columns")
         cards.require((cards.count >= 2) & (cards.count <= 4), "a bound's type, a set's name, a column and a number")
         kinds = _codes(cards.field(0), BOUND_TYPES)
         cards.require(kinds >= 0, f"one of the bound types {shown(b', '.join(BOUND_TYPES))}")
         named, unclear = cards.count == 4, cards.count == 3  # as in "FR set x" and "UP x 5"
         second, third = (lookup(cards.take(unclear).field(i), self.columns) >= 0 for i in (1, 2))
-        named[unclear] = third & (kinds[unclear] > SC) | ~second
-        columns = cards.positions(cards.field(1 + named), self.columns, "column", cards.line)
+        named[unclear] = np.where(kinds[unclear] > SC, third | ~second, third & ~second)
         kept = self._first_set(cards, named, 1)
-        cards, kinds, named, columns = cards.take(kept), kinds[kept], named[kept], columns[kept]
+        cards, kinds, named = cards.take(kept), kinds[kept], named[kept]
+        columns = numbered(cards.field(1 + named), self.columns)  # one with no cost and no row may be new
         valued = kinds <= SC
         cards.require(~valued | (cards.count == 3 + named), "a number after the column")
         if not self.relax and (whole := np.isin(kinds, (LI, UI, SC, BV))).any():
@@ -143,6 +142,12 @@ class Model:
         lower[columns[sets_lower]] = np.select([kinds == BV, kinds > SC], [0.0, -np.inf], values)[sets_lower]
         upper[columns[sets_upper]] = np.select([kinds == BV, kinds > SC], [1.0, np.inf], values)[sets_upper]
         last_line[columns] = lines
+        valued = kinds <= SC
+        if (
+            replaced := valued & (sets_lower & (lower[columns] != values) | sets_upper & (upper[columns] != values))
+        ).any():
+            name = shown(list(self.columns)[columns[replaced.argmax()]])
+            self.warn(lines[replaced], f"this bound of {name!r} is replaced by a later one")
         if (negative := np.isnan(lower) & (upper < 0)).any():
             name = shown(list(self.columns)[negative.argmax()])
             self.warn(
