@@ -100,14 +100,16 @@ def _confirm(data: ProblemData, form: StandardForm, result: Result, tol: float, 
 
     y = data.sign * _vector(result, "y", m)
     given = measure(form, _point(data, form, x, y, result), tol)
-    found = replace(corrected(form, given, tol), point=given.point, slopes=given.slopes)
+    proved = corrected(form, given, tol)
+    found = replace(proved, point=given.point, slopes=given.slopes)
     numbers = data.sign * found.objective, data.sign * found.bound, found.gap, found.residual
     verdict.objective, verdict.bound, verdict.gap, verdict.residual = (v if np.isfinite(v) else None for v in numbers)
     _require(result.status == "optimal", f"its status is {result.status}, which claims nothing")
     _require(found.residual <= SLACK * tol, f"x misses the constraints by {found.residual:.1e}, beyond {tol:g}")
     _require(found.gap <= SLACK * tol, f"x and y leave a gap of {found.gap:.1e}, beyond {tol:g}")
     _require((found.point.y[:m] == y).all(), "y puts a price on a side that its row does not have")
-    _compare_stated(data, form, result, found, tol)
+    # Other corrections of the prices may leave a smaller gap, but not less than the rows' part of it.
+    _compare_stated(data, form, result, found if proved is given else replace(found, gap=given.rest / found.scale), tol)
     _compare_figures(data, form, result, found)
     return f"optimal to {tol:g}"
 

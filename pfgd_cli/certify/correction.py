@@ -29,8 +29,9 @@ def corrected(form: StandardForm, found: Measure, tol: float) -> Measure:
             break
         limits = _limits(form, trial, heavy)
         moved = scaled_within(trial.forces, limits, tol) if step == 0 else None
+        first = trial.forces.tails is None
         if moved is None:
-            moved = projected(trial.forces, limits, Stakes(trial.scale, found.rows.sizes), trial.forces.tails is None)
+            moved = projected(trial.forces, limits, Stakes(trial.scale, found.rows.sizes), first)
         trial = measure_at(form, found.rows, moved.y, moved.blocks, tol, moved.tails)
     return trial if trial.gap <= tol else found
 

@@ -42,7 +42,7 @@ def _solved(
 ) -> tuple[Array, list[tuple[int, int]]]:
     """The whole solution, and the shapes of the earlier shares' parts."""
     comm, shared = form.comm, form.shared
-    parts, sides = zip(*comm.gather((part, rhs)), strict=True)
+    parts, sides = zip(*comm.gather((sp.csc_array(part), rhs)), strict=True)
     solution = np.zeros(0)
     if comm.rank == 0:
         border = sp.hstack([other[:shared] for other in parts])

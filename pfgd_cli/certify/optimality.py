@@ -9,14 +9,17 @@ from pfgd_cli.certify.blocks import exerted, multipliers_of, set_reach
 from pfgd_cli.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.certify.forces import PLAIN_ERROR, Forces, priced_sides
 from pfgd_cli.certify.losses import piece_losses
+from pfgd_cli.certify.misfits import MOST_OF_DATA
 from pfgd_cli.certify.ranges import ROUNDING, implied_widths, reach_of
-from pfgd_cli.certify.scale import gap_scale, objective_rounding, objective_scale
+from pfgd_cli.certify.scale import bound_parts, gap_scale, objective_rounding, objective_scale
+from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.standard.form import Point, StandardForm
 
 __all__ = ["Measure", "bound_prices", "gap_scale", "measure", "priced_sides", "user_bound_prices", "variables_gap"]
 
 NEGLIGIBLE = 0.1  # of the gap that is allowed: losses that add up to less are not looked at again
+SECOND_LOOK = 4.0  # times rounding: a plain sum that is so near may have erred by the rest
 NEAREST, FARTHEST = 1e-12, 0.1  # of a variable's size: the least and the most within which a bound counts as holding
 
 
@@ -71,25 +74,33 @@ def measure_at(
         forces = Forces(form, y, blocks.multipliers, forces.net - blocks.force, tails)
         unused = blocks.loss
         reach = set_reach(form, x)
+    most_rounding, blur = np.inf, 0.0
+    if scale > abs(total) and (parts := bound_parts(form, x, forces, sides)) > 0:
+        # The terms cancel. Variables that have drifted along a level direction must not loosen the test that way.
+        most_rounding = MOST_OF_DATA * parts
+        if scale > (steady := max(abs(total), parts)):
+            scale = steady
+            blur = EPSILON * magnitude
     slopes, losses = piece_losses(form, x, forces.net)
     if reach is not None:
         losses = np.fmin(losses, times(abs(slopes), pieces.spread(reach)))
-    if (heavy := heavy_losses(form, losses, tol * scale)) is not None:
-        _discount_rounding(form, rows, forces, slopes, losses, heavy)
     if rows.residual <= tol and (heavy := heavy_losses(form, losses, tol * scale)) is not None:
         widths = implied_widths(form, rows.activity, pieces.sums(heavy, np.logical_or))
         losses = np.fmin(losses, times(abs(slopes), pieces.spread(widths)))
         reach = widths if reach is None else np.minimum(reach, widths)
+    if (heavy := heavy_losses(form, losses, tol * scale)) is not None:
+        _discount_rounding(form, rows, forces, slopes, losses, heavy, tol * scale)
 
     loss, unused, signed, unsigned = form.comm.sums(losses.sum(), unused, slack.sum(), abs(slack).sum())
-    if not loss + unused + unsigned <= tol * scale and rows.residual <= tol:
-        scale = max(scale, objective_rounding(form, rows, forces, tol * scale) / tol)
-    objective, gap = float(total + form.constant), float(ratio(loss + unused + unsigned, scale))
+    rest = unused + unsigned + blur
+    if not loss + rest <= tol * scale and rows.residual <= tol:
+        scale = max(scale, min(objective_rounding(form, rows, forces, tol * scale), most_rounding) / tol)
+    objective, gap = float(total + form.constant), float(ratio(loss + rest, scale))
     if not (np.isfinite(objective) and gap >= 0):
         gap = loss = np.inf
     bound = float(objective - loss - unused - signed)
     point = Point(x, y, multipliers)
-    return Measure(point, rows, forces, objective, bound, gap, scale, slopes, losses, unused + unsigned, reach)
+    return Measure(point, rows, forces, objective, bound, gap, scale, slopes, losses, rest, reach)
 
 
 def heavy_losses(form: StandardForm, losses: Array, allowed: float) -> Array | None:
@@ -99,23 +110,33 @@ def heavy_losses(form: StandardForm, losses: Array, allowed: float) -> Array | N
 
 
 def _discount_rounding(
-    form: StandardForm, rows: Feasibility, forces: Forces, slopes: Array, losses: Array, heavy: Array
+    form: StandardForm, rows: Feasibility, forces: Forces, slopes: Array, losses: Array, heavy: Array, allowed: float
 ) -> None:
     """Lowers `losses` in place where a slope is below the last digit of its parts, as no price can do better.
 
     Just those count over the distance at which the variable would dominate one of its rows, not over its whole range.
     """
     pieces = form.pieces
-    doubtful = heavy & (abs(slopes) <= PLAIN_ERROR * pieces.spread(forces.sizes))
-    needed = pieces.sums(doubtful, np.logical_or)
-    if not needed.any():
+    rounding = pieces.spread(forces.rounding)
+    # Before a correction, what plainly needs one is not worth a second look.
+    limit = SECOND_LOOK * rounding if forces.tails is None else PLAIN_ERROR * pieces.spread(forces.sizes)
+    doubtful = heavy & (abs(slopes) <= limit)
+    if form.comm.any(np.isinf(losses) & ~doubtful) and forces.tails is None:
         return
+    priced = form.row_dot(abs(forces.y), rows.sizes)
+    needed = pieces.sums(doubtful, np.logical_or)
     net, picked = forces.net.copy(), np.flatnonzero(needed)
     net[picked] = forces.accurate_net(forces.columns(picked))
     exact = abs(pieces.derivatives(pieces.nearest(rows.x))[0] - pieces.spread(net))
-    distances = np.maximum(abs(rows.x), reach_of(form, rows.sizes, needed))
-    at = np.flatnonzero(doubtful & (exact <= pieces.spread(forces.rounding)))
-    losses[at] = np.fmin(losses[at], exact[at] * pieces.spread(distances)[at])
+    at = np.flatnonzero(doubtful & (exact <= rounding))
+
+    def over(reach: Array) -> Array:
+        return times(exact[at], pieces.spread(np.maximum(abs(rows.x), reach))[at])
+
+    counted = over(ratio(priced, forces.sizes))  # a mean of the distances, which spares finding the least
+    if not form.comm.sum(counted.sum()) <= NEGLIGIBLE * allowed:
+        counted = over(reach_of(form, rows.sizes, needed))
+    losses[at] = np.fmin(losses[at], counted)
 
 
 def variables_gap(form: StandardForm, found: Measure) -> float:

@@ -17,9 +17,11 @@ HELD_MARGIN = 10.0
 LEAST_HELD, MOST_HELD = 1e-13, 1e-6  # of the price's parts
 FIRST_GOAL = 0.25  # of rounding, which is all that the tests ask for...
 LATER_GOAL = 1e-4  # ...unless x is so large that even rounding adds up
+LONG_COLUMNS = 10_000  # entries, over which the errors of a plain sum mostly average out
 MOST_NOISE = 1e-3  # of the bound: prices that carry more of it are no noise
 SWEEPS = 50  # noise that is swept from one row can show in the next
-SEARCHES = 4  # for noise that has the right sign
+SHAKEN = 1e-3  # of its parts: no real price needs so large a change
+SEARCHES = 5  # for noise that has the right sign
 INSIDE = 16 * EPSILON  # how far within its limit a price is aimed where that is free, to spare a second look
 
 
@@ -86,18 +88,25 @@ def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Mu
     After the `first` step only the prices that have crossed a limit join those on it, and more accuracy is sought.
     """
     form = forces.form
-    exposed = np.zeros(form.n, bool)
-    for _ in range(SEARCHES):
-        forces = _without_noise(forces, limits, stakes, exposed) or forces
+    forces = _without_noise(forces, limits, stakes, np.zeros(form.n, bool)) or forces
+    for searches_left in reversed(range(SEARCHES)):
         held = _Held(forces, limits, stakes.total, MOST_HELD if first else LEAST_HELD)
         forces = held.forces
-        if not form.comm.any(exposed := held.exposed()):
+        cleaner = _swept(forces, limits, stakes, held.exposed()) if searches_left else None
+        if cleaner is None:
+            moved, tails = held.solved(first)
+            cleaner = _swept(forces, limits, stakes, held.shaken()) if searches_left else None
+        if cleaner is None:
             break
-    moved, tails = held.solved(FIRST_GOAL if first else LATER_GOAL)
-    if any(block.longest_normals() is not None for block in form.blocks):
+        forces = cleaner
+    if form.comm.any([block.longest_normals() is not None for block in form.blocks]):
         forces = forces.moved_to(moved)
         return Multipliers(forces.y, absorbed(forces, limits)[0], tails)
     return Multipliers(*forces.unstacked(moved), tails)
+
+
+def _swept(forces: Forces, limits: Limits, stakes: Stakes, noisy: Array) -> Forces | None:
+    return _without_noise(forces, limits, stakes, noisy) if forces.form.comm.any(noisy) else None
 
 
 def _without_noise(forces: Forces, limits: Limits, stakes: Stakes, noisy: Array) -> Forces | None:
@@ -125,20 +134,16 @@ class _Held:
     """The equations that hold net prices on their limits."""
 
     def __init__(self, forces: Forces, limits: Limits, worth: float, farthest: float) -> None:
-        form = forces.form
-        forces, leeway, settled = _with_singletons_settled(forces, limits)
+        self._near = _nearness(forces.with_multipliers(*absorbed(forces, limits)), limits, farthest)
+        forces, leeway, settled = _with_singletons_settled(forces, limits, self._near)
         self.forces = forces = forces.with_multipliers(*absorbed(forces, limits))
-        up, down = limits.ceiling - forces.net, forces.net - limits.floor
-        self._targets = np.where(settled, np.inf, np.where(up < down, limits.ceiling, limits.floor))
-        self._sizes = np.maximum(forces.sizes, np.where(np.isfinite(self._targets), abs(self._targets), 0.0))
-        margins = np.where(settled, np.inf, ratio(np.minimum(up, down), self._sizes))
-        excesses = [-margins, *(excess for _, _, excess in _norms(forces))]
-        worst = form.comm.max(max(excess[excess <= MOST_HELD].max(initial=0) for excess in excesses))
-        self._near = np.clip(HELD_MARGIN * worst, LEAST_HELD, farthest)
+        self._targets, self._sizes, margins = _margins(forces, limits)
+        self._targets[settled] = margins[settled] = np.inf
         self._loose = (margins > self._near) & (self._targets == 0)
         self._picked, self._combination, self._spare = _equations(forces, margins <= self._near, self._near)
         self._columns = forces.columns(self._picked)
         self._units = _units(forces, self._columns, self._sizes[self._picked], leeway, worth)
+        self._shares = np.zeros(len(self._units))  # the change, in those units
 
     def exposed(self) -> Array:
         """The variables whose net price has the right sign only by chance: the change will swamp all its parts."""
@@ -146,19 +151,46 @@ class _Held:
             return self._loose
         return self._loose & (self._sizes <= self._near * self.forces.sizes_of(self._units))
 
-    def solved(self, goal: float) -> tuple[Array, Array]:
+    def shaken(self) -> Array:
+        """The variables whose net price was on its limit only by chance: the change is a good share of its parts."""
+        shaken = np.zeros(self.forces.form.n, bool)
+        if self.forces.form.comm.any(abs(self._shares) > SHAKEN):
+            shaken[self._picked] = True
+            shaken &= (self._targets == 0) & (self.forces.sizes_of(self._units * self._shares) > SHAKEN * self._sizes)
+        return shaken
+
+    def solved(self, first: bool) -> tuple[Array, Array]:
         """The new multipliers, stacked, and what rounding has cut off them."""
         forces, columns, combination = self.forces, self._columns, self._combination
         form, sizes, targets = forces.form, self._sizes[self._picked], self._targets[self._picked]
         parts = abs(combination).T @ sizes
         weights = ratio(parts > 0, parts)
-        rhs = weights * (combination.T @ (targets - forces.accurate_net(columns)) + self._spare)
+        plain = first and columns.entries > LONG_COLUMNS * len(sizes)
+        net = forces.net[self._picked] if plain else forces.accurate_net(columns)
+        rhs = weights * (combination.T @ (targets - net) + self._spare)
+        goal = FIRST_GOAL if first else LATER_GOAL
         B = columns.product(self._units, combination @ sp.diags_array(weights))
-        change = self._units * least_row_change(form, B, rhs, goal * rounding_of(form.matrix))
+        self._shares = least_row_change(form, B, rhs, goal * rounding_of(form.matrix))
+        change = self._units * self._shares
         return exact_sum(forces.stacked, change if forces.tails is None else change + forces.tails)
 
 
-def _with_singletons_settled(forces: Forces, limits: Limits) -> tuple[Forces, Array, Array]:
+def _margins(forces: Forces, limits: Limits) -> tuple[Array, Array, Array]:
+    """Each net price's nearer limit, the size of them both, and the share of that by which it is inside."""
+    up, down = limits.ceiling - forces.net, forces.net - limits.floor
+    targets = np.where(up < down, limits.ceiling, limits.floor)
+    sizes = np.maximum(forces.sizes, np.where(np.isfinite(targets), abs(targets), 0.0))
+    return targets, sizes, ratio(np.minimum(up, down), sizes)
+
+
+def _nearness(forces: Forces, limits: Limits, farthest: float) -> float:
+    """The margin within which a price is held."""
+    excesses = [-_margins(forces, limits)[2], *(excess for _, _, excess in _norms(forces))]
+    worst = forces.form.comm.max(max(excess[excess <= MOST_HELD].max(initial=0) for excess in excesses))
+    return float(np.clip(HELD_MARGIN * worst, LEAST_HELD, farthest))
+
+
+def _with_singletons_settled(forces: Forces, limits: Limits, near: float) -> tuple[Forces, Array, Array]:
     """A column with one entry, such as a misfit's, just limits its row's price, and so needs no equation.
 
     Returns the forces with those limits met, how far each row's price may move from there, and those columns.
@@ -177,7 +209,8 @@ def _with_singletons_settled(forces: Forces, limits: Limits) -> tuple[Forces, Ar
     np.minimum.at(highest, rows, np.where(entries < 0, *ends))
     form.combined(lowest, np.maximum)
     form.combined(highest, np.minimum)
-    y = np.clip(forces.y, lowest, highest)
+    y, margin = forces.y, near * abs(forces.y)
+    y = np.where(y <= lowest + margin, lowest, np.where(y >= highest - margin, highest, y))
     leeway = np.maximum(np.minimum(y - lowest, highest - y), 0)
     # The price of an inequality that does not hold must stay 0, and an inequality's other side is another row.
     leeway = np.where(form.row_lower < form.row_upper, np.minimum(leeway, abs(y)), leeway)

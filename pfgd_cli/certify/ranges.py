@@ -3,6 +3,7 @@
 import numpy as np
 
 from pfgd_cli.arrays import TINY, Array, ratio
+from pfgd_cli.linalg.columns import has_entries
 from pfgd_cli.linalg.operators import ConstraintMatrix, with_data
 from pfgd_cli.standard.form import StandardForm
 
@@ -14,7 +15,7 @@ FEW = 0.25  # of the columns, below which it pays to copy them out
 def reach_of(form: StandardForm, sizes: Array, needed: Array | None = None) -> Array:
     """The least size at which each variable would dominate one of its rows; 0 if it has none, or is not `needed`."""
     at: slice | Array = slice(0, form.n)
-    if needed is not None and form.matrix.head is None and np.count_nonzero(needed) < FEW * form.n:
+    if needed is not None and has_entries(form.matrix) and np.count_nonzero(needed) < FEW * form.n:
         at = np.flatnonzero(needed)
     reach = np.zeros(form.n)
     stiffness = form.matrix.columns(at).column_maxima(ratio(sizes > 0, sizes))
@@ -27,7 +28,10 @@ def implied_widths(form: StandardForm, activity: Array, needed: Array) -> Array:
 
     `activity` is that of the point from which they move, which may miss its rows a little.
     """
-    widths, matrix = np.full(form.n, np.inf), form.matrix.as_sparse(MOST_DENSE_ENTRIES)
+    widths = np.full(form.n, np.inf)
+    if not form.comm.any(needed := needed & (np.isfinite(form.lower) | np.isfinite(form.upper))):
+        return widths
+    matrix = form.matrix.as_sparse(MOST_DENSE_ENTRIES)
     if form.comm.any(matrix is None):
         return widths
     least, most = np.zeros((2, form.m))

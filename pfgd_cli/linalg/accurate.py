@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.linalg.operators import column_range, with_data
 
 EPSILON = 2.0**-52
 LEADING_BITS = np.uint64(0xFFFF_FFFF_F800_0000)  # 26 bits of a mantissa, so that the product of two such is exact
-CACHED_ENTRIES = 1 << 15  # temporaries of this many stay in a core's cache
+CACHED_ENTRIES = 1 << 14  # several temporaries of this many stay in a core's cache
+WIDEST_TILE = 256  # so that each has enough rows to add up
 
 
 def exact_sum(first: Array, second: Array) -> tuple[Array, Array]:
@@ -20,33 +20,55 @@ def exact_sum(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def _split(values: Array) -> tuple[Array, Array]:
-    leading = (np.ascontiguousarray(values, float).view(np.uint64) & LEADING_BITS).view(float)
+    leading = (values.view(np.uint64) & LEADING_BITS).view(float)
     return leading, values - leading
 
 
+def _grid(magnitudes: Array) -> Array:
+    """Rump's extraction: (grid + p) − grid cuts each p to digits that add up exactly, given the sum of their sizes."""
+    return np.ldexp(4.0, np.frexp(magnitudes)[1])
+
+
 def accurate_tdot(matrix: Any, y: Array) -> Array:
-    """Aᵀy for a matrix stored by columns, right to its own last bit plus about 1e-23 of |A|ᵀ|y|."""
+    """Aᵀy for an array, or a sparse matrix by columns, right to its own last bit plus about 1e-23 of |A|ᵀ|y|."""
+    return _dense_tdot(matrix, y) if isinstance(matrix, np.ndarray) else _sparse_tdot(matrix, y)
+
+
+def _dense_tdot(matrix: Array, y: Array) -> Array:
+    m, n = matrix.shape
     y_leading, y_trailing = _split(y)
-    marks = np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, CACHED_ENTRIES))
-    cuts = np.unique([0, *marks, matrix.shape[1]]).tolist()
+    large, small = np.zeros((2, n))
+    for first in range(0, n, WIDEST_TILE):
+        columns = slice(first, first + WIDEST_TILE)
+        height = CACHED_ENTRIES // min(n - first, WIDEST_TILE)
+        ones = np.ones(height)
+        for start in range(0, m, height):
+            rows = slice(start, start + height)
+            leading, trailing = _split(matrix[rows, columns].astype(float, copy=False))
+            small[columns] += y_trailing[rows] @ leading + y[rows] @ trailing
+            leading *= y_leading[rows, None]
+            grid = _grid(ones[: len(leading)] @ abs(leading))
+            on_grid = leading + grid
+            on_grid -= grid
+            leading -= on_grid
+            large[columns], cut = exact_sum(large[columns], ones[: len(leading)] @ on_grid)
+            small[columns] += cut + ones[: len(leading)] @ leading
+    return large + small
+
+
+def _sparse_tdot(matrix: Any, y: Array) -> Array:
+    used = np.flatnonzero(np.diff(matrix.indptr))
+    edges = np.append(matrix.indptr[used], matrix.nnz)
+    cuts = np.unique([*np.searchsorted(edges, np.arange(0, matrix.nnz, CACHED_ENTRIES)), len(used)]).tolist()
     result = np.zeros(matrix.shape[1])
-    for start, stop in zip(cuts, cuts[1:], strict=False):
-        part = column_range(matrix, slice(start, stop))
-        leading, trailing = _split(part.data)
-        large, small = _exact_sums(leading * y_leading.take(part.indices), part.indptr)
-        small += with_data(part, leading).T @ y_trailing + with_data(part, trailing).T @ y
-        result[start:stop] = large + small
+    for first, last in zip(cuts, cuts[1:], strict=False):
+        entries, starts = slice(edges[first], edges[last]), edges[first:last] - edges[first]
+        factors = y[matrix.indices[entries].astype(np.intp)]
+        leading, trailing = _split(matrix.data[entries].astype(float, copy=False))
+        y_leading, y_trailing = _split(factors)
+        exact = leading * y_leading
+        grid = np.repeat(_grid(np.add.reduceat(abs(exact), starts)), np.diff(edges[first : last + 1]))
+        on_grid = (grid + exact) - grid
+        rest = (exact - on_grid) + (leading * y_trailing + trailing * factors)
+        result[used[first:last]] = np.add.reduceat(on_grid, starts) + np.add.reduceat(rest, starts)
     return result
-
-
-def _exact_sums(values: Array, edges: Array) -> tuple[Array, Array]:
-    """Each segment's sum in two parts, by Rump's extraction: the first is exact, and the second tiny."""
-    counts = np.diff(edges)
-    starts = edges[:-1][counts > 0]
-    large, small = np.zeros((2, len(counts)))
-    if len(starts):
-        grid = np.repeat(np.ldexp(4.0, np.frexp(np.add.reduceat(abs(values), starts))[1]), counts[counts > 0])
-        on_grid = (grid + values) - grid
-        large[counts > 0] = np.add.reduceat(on_grid, starts)
-        small[counts > 0] = np.add.reduceat(values - on_grid, starts)
-    return large, small

@@ -1,22 +1,27 @@
 """Some of a matrix's columns, whatever kind of matrix it is."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array
+from pfgd_cli.arrays import TINY, Array, compact
 from pfgd_cli.linalg.accurate import EPSILON, accurate_tdot
-from pfgd_cli.linalg.heads import OperatorHead
+from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 from pfgd_cli.linalg.operators import ConstraintMatrix
 
 ENTRY_ROUNDING = 2 * EPSILON  # half a unit each for an entry, its factor, their sum, and what that is compared with
 OPERATOR_ROUNDING = 1e-13  # a product of unknown make, such as a Fourier transform, errs by some tens of ε
 
 
+def has_entries(matrix: ConstraintMatrix) -> bool:
+    return not isinstance(matrix.head, OperatorHead)
+
+
 def rounding_of(matrix: ConstraintMatrix) -> float:
     """How well a product can be known, relative to the magnitudes of its parts."""
-    return OPERATOR_ROUNDING if isinstance(matrix.head, OperatorHead) else ENTRY_ROUNDING
+    return ENTRY_ROUNDING if has_entries(matrix) else OPERATOR_ROUNDING
 
 
 def singletons(matrix: ConstraintMatrix) -> tuple[Array, Array, Array]:
@@ -31,59 +36,78 @@ class Columns:
     """The picked columns, in increasing order, with further sparse rows `below` them."""
 
     def __init__(self, matrix: ConstraintMatrix, picked: Array, below: list[Any]) -> None:
-        self._operator = matrix.head if isinstance(matrix.head, OperatorHead) else None
-        if self._operator is None:
-            self._sparse = sp.csc_array(matrix.columns(picked).as_sparse(matrix.entries))
-        else:
-            self._sparse = matrix.sparse[:, picked]
-            self._hidden = picked[picked < self._operator.shape[1]]
-        if below:
-            self._sparse = sp.vstack([self._sparse, *below], "csc")
+        self._sparse = sp.vstack([matrix.sparse[:, picked], *below], "csc") if below else matrix.sparse[:, picked]
         self.shape = self._sparse.shape
+        self._height, width = matrix.head.shape if matrix.head else (0, 0)
+        self._in_head = picked[picked < width]
+        self._operator = matrix.head if isinstance(matrix.head, OperatorHead) and len(self._in_head) else None
+        self._dense = np.zeros((self._height, 0))
+        if isinstance(matrix.head, DenseHead):
+            self._dense = matrix.head.entries[:, compact(self._in_head)]
+        self.entries = self._sparse.nnz + self._dense.size
 
-    def _with_operator(self, total: Array, y: Array) -> Array:
+    def _with_head(self, total: Array, y: Array, dense_product: Callable[[Array, Array], Array]) -> Array:
+        y = y[: self._height]
         if self._operator:
-            total[: len(self._hidden)] += self._operator.tdot(y[: self._operator.shape[0]])[self._hidden]
+            total[: len(self._in_head)] += self._operator.tdot(y)[self._in_head]
+        elif self._dense.size:
+            total[: len(self._in_head)] += dense_product(self._dense, y)
         return total
 
     def tdot(self, y: Array) -> Array:
-        return self._with_operator(self._sparse.T @ y, y)
+        return self._with_head(self._sparse.T @ y, y, lambda dense, y: y @ dense)
 
     def accurate_tdot(self, y: Array) -> Array:
-        return self._with_operator(accurate_tdot(self._sparse, y), y)
+        return self._with_head(accurate_tdot(self._sparse, y), y, accurate_tdot)
 
-    def dot(self, weights: Array) -> Array:
-        total = self._sparse @ weights
+    def _with_operator(self, total: Array, weights: Array) -> Array:
         if self._operator:
             whole = np.zeros(self._operator.shape[1])
-            whole[self._hidden] = weights[: len(self._hidden)]
-            total[: self._operator.shape[0]] += self._operator.dot(whole)
+            whole[self._in_head] = weights[: len(self._in_head)]
+            total[: self._height] += self._operator.dot(whole)
         return total
 
     def accurate_dot(self, weights: Array) -> Array:
-        return self.dot(weights) if self._operator else accurate_tdot(sp.csc_array(self._sparse.T), weights)
+        total = accurate_tdot(sp.csc_array(self._sparse.T), weights)
+        if self._dense.size:
+            total[: self._height] += accurate_tdot(self._dense.T, weights[: len(self._in_head)])
+        return self._with_operator(total, weights)
 
     def row_maxima(self, weights: Array) -> Array | None:
-        """max over j of |entry_ij| weights_j; None if the entries are not known."""
+        """max over j of |entry_ij| weights_j, where 0 times infinity is 0; None if the entries are not known."""
         if self._operator:
             return None
         largest, weighted = np.zeros(self.shape[0]), np.repeat(weights, np.diff(self._sparse.indptr))
         weighted *= abs(self._sparse.data)
-        np.fmax.at(largest, self._sparse.indices, weighted)
+        np.maximum.at(largest, self._sparse.indices, np.nan_to_num(weighted, copy=False, posinf=np.inf))
+        if self._dense.size:
+            head = DenseHead(self._dense.T).column_maxima(np.minimum(weights[: len(self._in_head)], 1 / TINY))
+            largest[: self._height] = np.maximum(largest[: self._height], head)
         return largest
 
     def product(self, row_factors: Array, right: Any) -> Any:
-        """diag(row_factors) @ these columns @ right, as a sparse matrix or an operator."""
+        """diag(row_factors) @ these columns @ right, as an array, a sparse matrix or an operator."""
         if self._operator:
             from scipy.sparse.linalg import LinearOperator
 
             return LinearOperator(
                 (self.shape[0], right.shape[1]),
-                matvec=lambda v: row_factors * self.dot(right @ v),
+                matvec=lambda v: row_factors * self._with_operator(self._sparse @ (right @ v), right @ v),
                 rmatvec=lambda u: right.T @ self.tdot(row_factors * u),
                 dtype=float,
             )
-        scaled = sp.csc_array(self._sparse @ right)
+        rows, whole = np.flatnonzero(row_factors[: self._height]), self._sparse
+        diagonal = right.shape[0] == right.shape[1] == right.nnz == np.count_nonzero(right.diagonal())
+        if diagonal and self._dense.shape == self.shape and 2 * len(rows) > self._height and not whole.nnz:
+            scaled = self._dense * right.diagonal()
+            scaled *= row_factors[:, None]
+            return scaled
+        if self._dense.size:
+            head = sp.csc_array(self._dense[rows])
+            head = sp.csc_array((head.data, rows[head.indices], head.indptr), shape=(self.shape[0], head.shape[1]))
+            head.resize(self.shape)
+            whole = whole + head
+        scaled = sp.csc_array(whole @ right)
         scaled.data *= row_factors.take(scaled.indices)
         scaled.eliminate_zeros()
         return scaled

@@ -1,4 +1,4 @@
-"""The shortest u with Bᵀu = rhs, for a B whose columns may be dependent or nearly so.
+"""The shortest u with Bᵀu = rhs, for a matrix or an operator whose columns may be dependent or nearly so.
 
 Each way solves the problem damped by some λ, which hides the singular values below λ. The first way is quick, and
 the next, with a smaller λ, is set up only if refinement stalls short of the goal.
@@ -24,12 +24,12 @@ MOST_PRODUCTS = 1000  # with an operator, in one solve
 
 
 def least_norm(B: Any, rhs: Array, goal: float) -> Array:
-    """As near as can be found; it stops once no entry of the residual exceeds `goal`. B is sparse, or an operator."""
+    """As near as can be found; it stops once no entry of the residual exceeds `goal`."""
     solution = np.zeros(B.shape[0])
     if not rhs.any() or not np.isfinite(rhs).all():
         return solution
     if not sp.issparse(B):
-        return _refined(B, rhs, goal, _by_products(B))
+        return _refined(B, rhs, goal, _by_dense_factors(B) if isinstance(B, np.ndarray) else _by_products(B))
     B = sp.csc_array(B)
     rows = np.flatnonzero(np.bincount(B.indices, minlength=B.shape[0]))
     columns = np.flatnonzero(np.diff(B.indptr))

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from pfgd_cli.arrays import Array
+from pfgd_cli.arrays import Array, Index
 from pfgd_cli.certify.correction import DUST, corrected
 from pfgd_cli.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.certify.forces import priced_sides
 from pfgd_cli.certify.optimality import Measure, measure
 from pfgd_cli.certify.ranges import ROUNDING, reach_of
+from pfgd_cli.model.terms.base import Values
+from pfgd_cli.repair.rows import ROUNDS, cleaned_rows
 from pfgd_cli.standard.form import Point, StandardForm
 
-ROUNDS = 30  # dust that is swept from one row can show in the next
+__all__ = ["best_measure", "cleaned_rows"]
+
 FAR_SIDE = 10.0  # a side that is so many times the row's parts away holds nothing, so its price is noise
 NO_DUST = 1e3  # times the gap allowed: prices whose removal costs more were real
 HOPELESS_GAP = 0.1  # what an optimum of 0 looks like from any other point
@@ -30,10 +33,10 @@ def best_measure(form: StandardForm, point: Point, tol: float) -> Measure:
     if rows.residual > tol:
         return best
     if best.error > tol:
-        best = min(best, _with_cleaned_prices(form, point, rows, tol), key=lambda found: found.error)
+        best = min(best, _with_cleaned_prices(form, point, rows, tol, rows is best.rows), key=lambda found: found.error)
     nearly_zero = 0 < abs(best.objective - form.constant) <= tol * best.scale
     if nearly_zero or best.error > tol and best.gap > HOPELESS_GAP:
-        return _exact_zero(form, rows, tol) or best
+        return _exact_zero(form, point, rows, tol) or best
     return best
 
 
@@ -52,29 +55,13 @@ def _on_corners(form: StandardForm, x: Array) -> Array:
     return x
 
 
-def cleaned_rows(form: StandardForm, rows: Feasibility, tol: float) -> Feasibility:
-    """While a row whose sides admit 0 fails, its variables become 0 where their bounds allow."""
-    admits_zero = (form.row_lower <= 0) & (form.row_upper >= 0)
-    may_vanish = (form.lower <= 0) & (form.upper >= 0)
-    found = rows
-    for _ in range(ROUNDS):
-        failing = found.violations > tol
-        if not form.comm.any(failing) or form.comm.any(failing & ~admits_zero):
-            break
-        dust = may_vanish & (form.matrix.abs_tdot(1.0 * failing) > 0) & (found.x != 0)
-        if not form.comm.any(dust):
-            break
-        found = feasibility(form, np.where(dust, 0.0, found.x), tol)
-    return found if found.residual < rows.residual else rows
-
-
-def _with_cleaned_prices(form: StandardForm, point: Point, rows: Feasibility, tol: float) -> Measure:
-    """While a variable has much to gain, the prices of its rows become 0."""
+def _with_cleaned_prices(form: StandardForm, point: Point, rows: Feasibility, tol: float, tried: bool) -> Measure:
+    """While a variable has much to gain, the prices of its rows become 0. `tried`: these rows have failed as is."""
     y, sides = priced_sides(form, point.y)
-    far = abs(sides - rows.activity) > FAR_SIDE * rows.parts
+    far = (abs(sides - rows.activity) > FAR_SIDE * rows.parts) & (y != 0)
     y[far] = 0
     best = found = measure(form, Point(rows.x, y, point.normals), tol, rows)
-    if form.comm.any(far & (sides != 0) | (y != point.y)) or form.comm.any(rows.x != point.x):
+    if form.comm.any(far) or not tried:
         best = corrected(form, found, tol)
     for _ in range(ROUNDS):
         if best.gap <= tol:
@@ -98,20 +85,27 @@ def _real_losses(form: StandardForm, found: Measure) -> Array:
     return form.pieces.sums(np.where(slight, 0.0, found.piece_losses))
 
 
-def _exact_zero(form: StandardForm, rows: Feasibility, tol: float) -> Measure | None:
-    """The very point at which all terms vanish, if there is one."""
+def _exact_zero(form: StandardForm, point: Point, rows: Feasibility, tol: float) -> Measure | None:
+    """The very point at which all terms vanish, if there is one. Only linear terms then need prices."""
     for reach in (NEAR_LANDMARK * np.maximum(abs(rows.x), reach_of(form, rows.sizes)), np.full(form.n, np.inf)):
-        exact = Point(_on_landmarks(form, rows.x, reach), np.zeros(form.m), form.zero_normals())
-        met = cleaned_rows(form, feasibility(form, exact.x, tol), tol)
-        if met.residual <= EXACTLY_MET and (found := measure(form, exact, tol, met)).error <= tol:
-            return found
+        x = _on_landmarks(form, rows.x, reach)
+        met = cleaned_rows(form, feasibility(form, x, tol), tol)
+        if met.residual > EXACTLY_MET:
+            continue
+        for exact in (Point(x, np.zeros(form.m), form.zero_normals()), Point(x, point.y, point.normals)):
+            if (found := _certified(form, exact, tol, met)).error <= tol:
+                return found
     return None
 
 
 def _on_landmarks(form: StandardForm, x: Array, reach: Array) -> Array:
-    x = x.copy()
-    marks = [(index, term.landmark()) for index, term in form.costs if term.smooth or term.kinks()]
+    moved = x.copy()
+    linear = [(index, term) for index, term in form.costs if not (term.smooth or term.kinks())]
+    marks: list[tuple[Index, Values]] = [
+        (index, np.where(term.first_slope() == 0, x[index], 0.0)) for index, term in linear
+    ]
+    marks += [(index, term.landmark()) for index, term in form.costs if term.smooth or term.kinks()]
     marks += [(block.index, block.landmark()) for block in form.blocks if block.is_cost]
     for index, mark in marks:
-        x[index] = np.where(abs(x[index] - mark) <= reach[index], mark, x[index])
-    return x
+        moved[index] = np.where((abs(x[index] - mark) <= reach[index]) & (x[index] != mark), mark, moved[index])
+    return moved

@@ -7,9 +7,9 @@ from pfgd_cli.certify.certificates import Farkas, corrected_farkas
 from pfgd_cli.certify.correction import DUST
 from pfgd_cli.certify.forces import priced_sides
 from pfgd_cli.certify.rays import blocking_rows, corrected_ray
+from pfgd_cli.repair.rows import ROUNDS
 from pfgd_cli.standard.form import Point, StandardForm
 
-ROUNDS = 30  # dust that is swept from one row can show in the next
 SPOILING = 1e6  # times what the rows ask for: a bound that gives so much stands for none
 
 
