@@ -87,14 +87,16 @@ def test_highs_writes_names_that_start_with_a_digit(tmp_path):
         min
          obj: +1 1 -2 6x + [ +2 1 * 1  ]/2  -3
         st
-         1lo: +1 1 +3 010 >= +2
+         1lo: +1 1 +3
+        010 >= +2
+         2up: +1 1 <= +2
         bounds
          1 <= 2
          3 <= 6x
          -inf <= 010 <= 1
         end"""
     found = data(tmp_path, text, "p.lp")
-    assert (found.variables.names, found.A.toarray().tolist()) == (["1", "6x", "010"], [[1, 0, 3]])
+    assert (found.variables.names, found.A.toarray().tolist()) == (["1", "6x", "010"], [[1, 0, 3], [1, 0, 0]])
     assert (found.lower.tolist(), found.upper.tolist(), found.constant) == ([0, 3, -INF], [2, INF, 1], -3)
     assert "either side may be the variable" in refusal(tmp_path, text.replace("1 <= 2", "1 <= 1"), "p.lp").cause
 

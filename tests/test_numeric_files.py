@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from table_jobs import Job, refusal
 
 from pfgd_cli import InputError
 from pfgd_cli.formats.cells.column import Source
@@ -61,6 +62,32 @@ def test_the_row_names_of_r_and_pandas_are_no_column(text, rows, columns):
 def test_a_frame_in_parquet(index, rows):
     found, _ = read(pd.DataFrame(MATRIX, index and np.array(index), ["a", "b"]).to_parquet(index=index and True))
     assert (found.values.tolist(), found.row_names, found.column_names) == (MATRIX, rows, ["a", "b"])
+
+
+LABELLED = {"A": ",p,q\nr,1,2\ns,3,4", "b": ",0\ns,6\nr,5", "c": '"","x"\n"q",8\n"p",7', "Q": ",q,p\nq,2,1\np,1,3"}
+
+
+def test_saved_labels_name_the_problem_and_are_matched(tmp_path):
+    problem = "A: {file: A.csv}\nb: {file: b.csv}\ngamma: {file: c.csv}\nf: {type: quadratic_form, Q: {file: Q.csv}}\n"
+    job = Job(tmp_path, problem, **LABELLED)
+    assert (job.names, job.rows) == (["p", "q"], {"r": ([1, 2], 5, 5), "s": ([3, 4], 6, 6)})
+    assert (job.data.gamma.tolist(), job.keys["f"]["Q"].tolist(), job.warnings) == ([7, 8], [[3, 1], [1, 2]], [])
+    job = Job(tmp_path, problem + "variable_names: [q, p]")
+    assert (job.rows["r"][0], job.data.gamma.tolist()) == ([2, 1], [8, 7])
+    assert "'q' stands in the place of 'z'" in refusal(tmp_path, problem + "variable_names: [p, z]")
+    assert "taken in their order" in Job(tmp_path, problem + "variable_names: [y, z]").warnings[0]
+    job = Job(tmp_path, "A: {file: A.csv, transpose: true}\nb: {file: c.csv}")
+    assert (job.names, job.rows) == (["r", "s"], {"p": ([1, 3], 7, 7), "q": ([2, 4], 8, 8)})
+
+
+def test_made_up_labels_give_way_and_a_header_alone_names_nothing(tmp_path):
+    problem = "A: {file: A.csv}\nb: 0\n"
+    assert Job(tmp_path, problem, A='"","V1","V2"\n"1",1,2').names == ["V1", "V2"]
+    job = Job(tmp_path, problem + "variable_names: [p, q]")
+    assert (job.names, job.warnings) == (["p", "q"], [])
+    assert Job(tmp_path, problem, A=",0,1\n0,1,2").names is None
+    assert Job(tmp_path, problem, A="q,p\n1,2").names is None
+    assert Job(tmp_path, problem + "variable_names: [p, q]").data.A.tolist() == [[2, 1]]
 
 
 def test_a_first_line_that_may_number_the_columns():

@@ -15,9 +15,12 @@ class Memo:
 
     def get(self, slot: Hashable, inputs: Any, make: Callable[[], T]) -> T:
         """make(), or the slot's last value if that came from the same inputs. Nobody may change a value."""
-        if slot not in self._kept or not same(self._kept[slot][0], inputs):
+        if not self.holds(slot, inputs):
             self._kept[slot] = inputs, make()
         return self._kept[slot][1]
+
+    def holds(self, slot: Hashable, inputs: Any) -> bool:
+        return slot in self._kept and same(self._kept[slot][0], inputs)
 
     def forget(self, slot: Hashable) -> None:
         self._kept.pop(slot, None)

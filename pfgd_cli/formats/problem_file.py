@@ -133,12 +133,12 @@ class ProblemFile:
         tree = problem_tree(tree)
         references = memo.get("references", None, partial(References, folder, inputs, warnings))
         compiler = tables.Tables(tree, folder, inputs, warnings, memo) if tables.uses_tables(tree) else None
-        tree = compiler.compile(references.resolve) if compiler else tree
+        compiled = compiler.compile(references.resolve) if compiler else tree
         keys = {
             name: memo.get(("resolved", name), node, partial(references.resolve_all, node, (name,)))
-            for name, node in tree.items()
+            for name, node in compiled.items()
         }
-        keys = origin.overrides.replace_entries(keys)
+        keys = origin.overrides.replace_entries(references.labelled(keys, tree))
         problem = self._problem(keys | {"name": stem(self._typed) if keys.get("name") is None else keys["name"]})
         if compiler is None:
             return Loaded(problem, inputs, warnings, None, [], origin.locate)

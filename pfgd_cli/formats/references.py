@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.formats.file_labels import FileLabels, at, with_labels
 from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.scalars import FLAGS, NAME_KEYS
 from pfgd_cli.formats.sources import find, library_errors
@@ -29,6 +30,7 @@ class References:
 
     def __init__(self, folder: Path, inputs: list[Path], warnings: list[str]) -> None:
         self._memo = Memo()
+        self._labels: dict[Key, FileLabels] = {}
         self.folder = folder
         self.inputs = inputs
         self.warnings = warnings
@@ -46,7 +48,13 @@ class References:
         """An array is read again only if the reference under its key has changed."""
         return self._memo.get(key, node, lambda: self._read(node, key))
 
+    def labelled(self, keys: dict[str, Any], tree: dict[str, Any]) -> dict[str, Any]:
+        """The keys that were resolved from the tree, once the names in its files are heeded."""
+        current = {key: labels for key, labels in self._labels.items() if self._memo.holds(key, at(tree, key))}
+        return with_labels(keys, current, self.warnings) if current else keys
+
     def _read(self, node: dict[str, Any], key: Key) -> Any:
+        self._labels.pop(key, None)
         transpose = _flag(node, "transpose", key)
         array = self._inline(node, key) if "shape" in node and "file" not in node else self._stored(node, key)
         if transpose and not isinstance(array, list):
@@ -83,11 +91,20 @@ class References:
         request = Request(dataset, encoding, _flag(node, "header", key), names=key[-1] in NAME_KEYS)
         try:
             found = read_matrix_file(path, request, self.inputs, self.warnings)
-            return _shaped(getattr(found, "values", found), key)
+            if hasattr(found, "row_names"):
+                self._note_labels(found, file, key, bool(_flag(node, "transpose", key)))
+                found = found.values
+            return _shaped(found, key)
         except InputError as error:
             if error.file:
                 raise InputError(error.cause, error.key or key, error.file, error.line) from None
             raise InputError(f"{file}: {error}", key) from None
+
+    def _note_labels(self, found: Any, file: str, key: Key, transposed: bool) -> None:
+        sides = [found.row_names, found.column_names]
+        if any(sides) and key[-1] not in (*PICKERS, *values.INLINE_SPARSE_KEYS):
+            down, across = reversed(sides) if transposed else sides
+            self._labels[key] = FileLabels(file, down, across, is_indexed=found.row_names is not None)
 
 
 def _flag(node: dict[str, Any], name: str, key: Key) -> bool | None:

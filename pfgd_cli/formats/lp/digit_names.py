@@ -8,7 +8,7 @@ from pfgd_cli.model.errors import InputError
 
 MARK = b"\x01"  # in front of such a name, it makes an ordinary one
 _NUMBER = rb"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
-_IN_A_TERM = re.compile(rb"([-+]%b |\* )(\.?\d\S*)" % _NUMBER)
+_IN_A_TERM = re.compile(rb"([-+]%b\s+|\*\s+)(\.?\d\S*+)(?<!:)" % _NUMBER)
 _SIDE = re.compile(rb"[-+]?(?:%b|inf)" % _NUMBER)
 
 
