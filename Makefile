@@ -1,16 +1,19 @@
 # Each target sets up .venv by itself. To use a pfgd that is installed already: make batch PFGD=pfgd
 PYTHON ?= python3
+NEWEST_PYTHON ?= $(PYTHON)
+PYTEST_FLAGS ?= -n 2
 BIN := .venv/bin
 PFGD ?= $(BIN)/pfgd
 INSTALLED := $(if $(filter $(BIN)/pfgd,$(PFGD)),.venv/installed)
 
-.PHONY: help demo batch test bench paper clean
+.PHONY: help demo batch test test-versions test-lowest test-newest bench paper clean
 .DELETE_ON_ERROR:
 
 help:
 	@echo 'make demo    solve one example'
 	@echo 'make batch   solve what changed in problems/ into results/; takes -j, -k and FLAGS="--tol 1e-8"'
 	@echo 'make test    lint, type-check and test'
+	@echo 'make test-versions  test with the lowest and the newest dependencies; NEWEST_PYTHON=python3.14 picks the Python'
 	@echo 'make bench   time pfgd beside other solvers; FLAGS=--help lists the choices'
 	@echo "make paper   run the paper's experiments"
 	@echo 'make clean   remove results/'
@@ -24,6 +27,21 @@ test: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -n 2
+
+test-versions: test-lowest test-newest
+
+# Each lower bound in pyproject.toml is installed exactly.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv/lowest
+	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[A-Za-z0-9_-]*>=[^",;]*' \
+	  | sed 's/"//; s/>=/==/' > .venv/lowest/pins.txt
+	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --constraint .venv/lowest/pins.txt --editable '.[test]'
+	PATH="$(CURDIR)/.venv/lowest/bin:$$PATH" pytest $(PYTEST_FLAGS)
+
+test-newest:
+	$(NEWEST_PYTHON) -m venv --clear .venv/newest
+	.venv/newest/bin/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	PATH="$(CURDIR)/.venv/newest/bin:$$PATH" pytest -o 'filterwarnings=error::DeprecationWarning:pfgd_cli' $(PYTEST_FLAGS)
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(FLAGS)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 FILE = click.Path(allow_dash=True, readable=False)  # for completion only: whoever opens the file reports on it
 Command = Callable[..., Any]
 
-relax = click.option("--relax", is_flag=True, help="Take the integer variables of an MPS file as continuous.")
+relax = click.option("--relax", is_flag=True, help="Take the integer variables of an LP or MPS file as continuous.")
 overrides = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key of the problem, as in f.0.weight=2."
 )

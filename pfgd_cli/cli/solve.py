@@ -88,7 +88,7 @@ def solve(
 ) -> None:
     """Solve problems, and write their solutions and traces.
 
-    A PROBLEM is YAML, JSON, HDF5, MPS or QPS; - reads YAML or JSON from standard input. A result that is not optimal
+    A PROBLEM is YAML, JSON, HDF5, LP, MPS or QPS; - reads one from standard input. A result that is not optimal
     goes to a file with .partial before its extension.
 
     Exit codes: 0 optimal, 1 numerical error, 2 invalid input, 3 infeasible, 4 unbounded, 5 a limit was reached,
