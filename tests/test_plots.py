@@ -33,6 +33,42 @@ def test_a_sweep_shows_its_objective_and_the_path_of_x():
     assert objective.lines[0].get_xydata() == approx(np.array([[-20, np.nan], [1, 16.5], [2, 14.25]]), nan_ok=True)
     assert objective.lines[1].get_xdata().tolist() == [-20]
     assert paths.lines[0].get_ydata() == approx([np.nan, 1, 2], nan_ok=True)
+    assert [text.get_text() for text in paths.get_legend().texts] == [r"\$\bad{\$", "_b", "温"]
+
+
+def test_a_trace_against_products_with_lambda_and_g():
+    pfgd("solve", "p.yaml", "--method", "fast", "--trace", "fast.csv")
+    lines = csv_lines(Path("fast.csv").read_text())
+    *_, norm, dual = draw([Path("fast.csv")], x="products").axes
+    for panel, key in ((norm, "lambda"), (dual, "g")):
+        assert panel.lines[0].get_xydata()[-1].tolist() == [float(lines[-1][name]) for name in ("products", key)]
+
+
+@pytest.mark.parametrize(("values", "scale"), [("log:-0.01:-10:4", "symlog"), ("lin:-0.01:-10:4", "linear")])
+def test_negative_values_in_equal_ratios_are_equally_far_apart(values, scale):
+    pfgd("sweep", "p.yaml", "--over", f"constant={values}", "-o", "sweep.parquet", "--x", "x.csv")
+    for panel in draw([Path("sweep.parquet"), Path("x.csv")]).axes:
+        steps = np.diff(panel.xaxis.get_transform().transform(panel.lines[0].get_xdata()))
+        assert panel.get_xscale() == scale and steps == approx([steps[0]] * 3)
+
+
+def test_one_named_term_against_another():
+    write("two.yaml", "f: [{name: near, type: quadratic, center: [3]}, {name: cost, type: linear}]")
+    pfgd("sweep", "two.yaml", "--over", "f.cost.weight=2,1", "-o", "sweep.csv")
+    [panel] = draw([Path("sweep.csv")], x="near", y=["cost"]).axes
+    assert panel.lines[0].get_xydata() == approx(np.array([[0.5, 2], [2, 2]]))
+
+
+def test_a_long_solution_is_drawn_by_its_spread_or_by_its_nonzeros():
+    sparse = np.zeros(70_000)
+    sparse[[5, 60_000]] = 3, -1
+    for name, x in (("dense", np.tile([0, 1, 1, 1, 9], 14_000)), ("sparse", sparse)):
+        write(f"{name}.csv", "name,weight,z\n" + "".join(f"{i},{value},0\n" for i, value in enumerate(x)))
+    spread, _ = draw([Path("dense.csv")]).axes
+    assert set(spread.lines[0].get_ydata()) == {1} and len(spread.lines[0].get_ydata()) < 1000
+    assert set(spread.collections[0].get_paths()[0].vertices[:, 1]) == {0, 9}
+    [points] = draw([Path("sparse.csv")]).axes
+    assert points.lines[0].get_xydata().tolist() == [[5, 3], [60_000, -1]]
 
 
 def test_a_solution_shows_x_within_its_bounds_and_the_prices():
@@ -55,6 +91,9 @@ def test_each_format_with_names_that_look_like_mathematics(extension, start):
         (["other.csv", "-o", "out.png"], "columns"),
         (["gone.csv", "-o", "out.png"], "gone.csv"),
         (["s.h5", "-o", "out.bmp"], ".svg"),
+        (["s.h5", "--x", "seconds", "-o", "out.png"], "no file is one"),
+        (["p.trace.csv", "--x", "second", "-o", "out.png"], "did you mean 'seconds'"),
+        (["p.trace.csv", "--y", "phase", "-o", "out.png"], "no numbers"),
     ],
 )
 def test_what_cannot_be_drawn_is_refused(arguments, words):

@@ -12,8 +12,6 @@ from pfgd_cli.formats import traces
 from pfgd_cli.formats.records import plain
 from pfgd_cli.formats.solutions import write_text
 
-TABLE_EXTENSIONS = (*traces.EXTENSIONS, ".parquet")
-
 
 def flat(record: Record) -> Record:
     """The prices of a set's several blocks share a cell, as JSON."""

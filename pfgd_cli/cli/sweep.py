@@ -97,12 +97,12 @@ def sweep(
         from pfgd_cli.app.outputs import Outputs, check_extension, partial_path
         from pfgd_cli.cli import reports
         from pfgd_cli.cli.progress import Display
-        from pfgd_cli.formats import solution_tables
+        from pfgd_cli.formats import solution_tables, traces
 
         plan = _plan(over, scenarios, options)
         table_file = None if output == "-" else output
         if table_file:
-            check_extension(Path(table_file), sweep_outputs.TABLE_EXTENSIONS, "a sweep's table")
+            check_extension(Path(table_file), traces.TABLE_EXTENSIONS, "a sweep's table")
         if x_file:
             check_extension(Path(x_file), solution_tables.EXTENSIONS, "the file of --x")
         written = [path for path in (table_file, x_file) if path]

@@ -13,6 +13,7 @@ from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.result import TRACE_KEYS
 
 EXTENSIONS = (".csv", ".jsonl")
+TABLE_EXTENSIONS = (*EXTENSIONS, ".parquet")  # for what is written whole
 
 
 def header(extension: str, keys: Sequence[str]) -> str:
@@ -52,8 +53,12 @@ class TraceFile:
 
 
 def read_columns(path: Path) -> dict[str, list[Any]]:
-    """Each key's values, line by line: text from CSV, any scalar from JSON Lines, and None where one is missing."""
+    """Each key's values, line by line: text from CSV, any scalar from the others, and None where one is missing."""
     try:
+        if path.suffix.lower() == ".parquet":
+            from pfgd_cli.formats.cells.typed import read_parquet
+
+            return read_parquet(path.read_bytes()).to_pydict()
         with path.open(encoding="utf-8-sig", newline="") as file:
             if path.suffix.lower() == ".csv":
                 reader = csv.DictReader(file)
