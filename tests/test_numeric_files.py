@@ -90,6 +90,13 @@ def test_made_up_labels_give_way_and_a_header_alone_names_nothing(tmp_path):
     assert Job(tmp_path, problem + "variable_names: [p, q]").data.A.tolist() == [[2, 1]]
 
 
+def test_an_empty_last_column_is_refused_unless_the_problem_shows_that_there_is_none(tmp_path):
+    problem = "A: {file: A.csv}\nb: {file: b.csv}\n"
+    assert "A.csv: the last column is empty" in refusal(tmp_path, problem, A="1.5,-2000,\n0.25,3,", b="1,\n2,")
+    assert Job(tmp_path, problem + "gamma: [1, 1]").data.A.tolist() == MATRIX
+    assert "gamma" in refusal(tmp_path, problem + "gamma: [1, 1, 1]")
+
+
 def test_a_first_line_that_may_number_the_columns():
     text = "0,1\n1.5,-2000\n0.25,3"
     for header, expected, doubts in (None, [[0, 1], *MATRIX], 1), (False, [[0, 1], *MATRIX], 0), (True, MATRIX, 0):
@@ -104,7 +111,7 @@ def test_a_first_line_that_may_number_the_columns():
     [
         ("Made,2024\n\n1.5,-2000\n0.25,3", "line 1: this line is read as a title"),
         ("1.5,-2000\n,\n0.25,3", "line 2: this line has only empty cells"),
-        ("1.5,-2000,\n0.25,3,", "every line ends in a separator"),
+        ("a,\n1.5,-2000\n0.25,3", "column 2 has no header"),
         ("a,b,c\n1.5,-2000\n0.25,3", "line 1: this line has 3 cells"),
     ],
 )

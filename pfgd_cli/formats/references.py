@@ -13,6 +13,7 @@ from pfgd_cli.formats.sources import find, library_errors
 from pfgd_cli.formats.sparse_parts import checked_shape, real
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
+from pfgd_cli.model.problem import coupling_matrix
 
 REFERENCE_KEYS = ("file", "dataset", "transpose", "header", "encoding")
 PICKERS = ("variables", "rows")
@@ -31,6 +32,7 @@ class References:
     def __init__(self, folder: Path, inputs: list[Path], warnings: list[str]) -> None:
         self._memo = Memo()
         self._labels: dict[Key, FileLabels] = {}
+        self._width_in_doubt: str | None = None  # the file of an A whose last column may be empty
         self.folder = folder
         self.inputs = inputs
         self.warnings = warnings
@@ -39,7 +41,8 @@ class References:
         if is_reference(node, key):
             return self.resolve(node, key)
         if isinstance(node, dict):
-            return {name: self.resolve_all(value, (*key, name)) for name, value in node.items()}
+            keys = {name: self.resolve_all(value, (*key, name)) for name, value in node.items()}
+            return keys if key else self.labelled(keys, node)
         if isinstance(node, list) and dict in set(map(type, node)):
             return [self.resolve_all(item, (*key, i)) for i, item in enumerate(node)]
         return node
@@ -50,11 +53,15 @@ class References:
 
     def labelled(self, keys: dict[str, Any], tree: dict[str, Any]) -> dict[str, Any]:
         """The keys that were resolved from the tree, once the names in its files are heeded."""
+        if self._width_in_doubt and self._memo.holds(("A",), tree.get("A")):
+            _require_known_width(keys, self._width_in_doubt)
         current = {key: labels for key, labels in self._labels.items() if self._memo.holds(key, at(tree, key))}
         return with_labels(keys, current, self.warnings) if current else keys
 
     def _read(self, node: dict[str, Any], key: Key) -> Any:
         self._labels.pop(key, None)
+        if key == ("A",):
+            self._width_in_doubt = None
         transpose = _flag(node, "transpose", key)
         array = self._inline(node, key) if "shape" in node and "file" not in node else self._stored(node, key)
         if transpose and not isinstance(array, list):
@@ -101,10 +108,21 @@ class References:
             raise InputError(f"{file}: {error}", key) from None
 
     def _note_labels(self, found: Any, file: str, key: Key, transposed: bool) -> None:
+        if key == ("A",) and found.may_lack_a_column:
+            self._width_in_doubt = file
         sides = [found.row_names, found.column_names]
         if any(sides) and key[-1] not in (*PICKERS, *values.INLINE_SPARSE_KEYS):
             down, across = reversed(sides) if transposed else sides
             self._labels[key] = FileLabels(file, down, across, is_indexed=found.row_names is not None)
+
+
+def _require_known_width(keys: dict[str, Any], file: str) -> None:
+    """Anywhere but in A, a column that is lost shows as a wrong size."""
+    try:
+        coupling_matrix(keys | {"A": None})
+    except InputError:
+        cause = f"{file}: the last column is empty; if its lines only end in a separator, give `variable_names`"
+        raise InputError(cause, ("A",)) from None
 
 
 def _flag(node: dict[str, Any], name: str, key: Key) -> bool | None:

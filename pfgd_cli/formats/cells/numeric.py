@@ -31,6 +31,7 @@ class Numeric:
     values: Array
     row_names: list[str] | None = None
     column_names: list[str] | None = None
+    may_lack_a_column: bool = False  # every line ends in a separator, and no header says whether a column follows
 
 
 def read_numeric(data: bytes, source: Source, header: bool | None = None, encoding: str | None = None) -> Numeric:
@@ -68,19 +69,21 @@ def _from_text(text: str, source: Source, has_header: bool | None) -> Numeric:
     while arrow.is_empty(trimmed(columns[-1])).all():
         if headers and headers[len(columns) - 1]:
             raise InputError(f"the last column, {headers[len(columns) - 1]!r}, is empty", line=first_line)
-        if not headers:
-            source.warn("every line ends in a separator, which is not read as one more column")
         columns = columns[:-1]
     if gap := _EMPTY_CELLS.search(text, len(delimited.head(text, first_line))):
         source.warn("this line has only empty cells, and is left out", text.count("\n", 0, gap.end()) + 1)
     names = headers[: len(columns)] if headers else [str(j + 1) for j in range(len(columns))]
     sheet = Sheet(names, columns, grid.lines, source)
     has_index = len(columns) > 1 and names[0] in _UNNAMED
+    if len(columns) > 1 and not has_index and "" in names:
+        source.warn(f"column {names.index('') + 1} has no header, and is read as numbers; row names go first")
     if has_header is None and not start and len(columns) > 1 and _counts_up(first_cells):
         source.warn(f"this line is read as numbers, but may number the columns; {HEADER_ADVICE}", first_line)
     if len(columns) > 1 and names[0].lower() in _COUNTERS:
         source.warn(f"column {names[0]!r} is read as numbers; if it names the rows, add `labels: true` beside `file`")
-    return _numeric(sheet, int(has_index), has_header=headers is not None)
+    found = _numeric(sheet, int(has_index), has_header=headers is not None)
+    found.may_lack_a_column = headers is None and len(columns) < len(grid.columns)
+    return found
 
 
 def _numeric(sheet: Sheet, index_columns: int, has_header: bool) -> Numeric:
@@ -90,7 +93,8 @@ def _numeric(sheet: Sheet, index_columns: int, has_header: bool) -> Numeric:
     try:
         values = sheet.matrix(inner, ())
     except InputError as error:
-        if error.line == sheet.lines[0] and error.cause.startswith(f"column {sheet.headers[0]!r}"):
+        first = sheet.column_at(0).text(0)
+        if error.line == sheet.lines[0] and repr(first) in error.cause and not _is_value(first):
             error.cause += "; a table with names needs `column` or `labels: true`, and a header `header: true`"
         raise
     index = [sheet.column_at(j).filled(()).cells() for j in range(index_columns)]
