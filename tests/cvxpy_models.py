@@ -47,6 +47,7 @@ COSTS = {
     "max": lambda rng, e: cp.max(e) - cp.min(e),
     "maximum": lambda rng, e: cp.maximum(e, 2 - 3 * e) + cp.maximum(e, -e, 0.5) - cp.minimum(1, e),
     "sum_largest": lambda rng, e: cp.sum_largest(e, 2) + cp.dotsort(e, [1, 2]),
+    "mixed_norm": lambda rng, e: cp.mixed_norm(paired(e) - 1, 2, 1),
     "cumulative": lambda rng, e: cp.abs(cp.cumsum(e - 1)) + cp.cummax(e),
     "tv": lambda rng, e: cp.tv(e),
     "squared_hinge": lambda rng, e: cp.square(cp.pos(e - 1)),

@@ -11,6 +11,7 @@ import pytest
 import scipy.sparse as sp
 from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
 from cvxpy_models import COSTS, LIMITED, answer, covariance, random_model
+from packaging.version import Version
 
 import pfgd_cli.cvxpy  # noqa: F401
 
@@ -88,10 +89,10 @@ def test_dense_products(name):
 def test_models_written_in_loops_and_variables_with_attributes():
     rng = np.random.default_rng(2)
     states, level, S = cp.Variable((3, 6)), cp.Variable(), cp.Variable((3, 3), symmetric=True)
-    diagonal, boxed = cp.Variable((3, 3), diag=True), cp.Variable(3, bounds=[-0.1, cp.Parameter(value=0.2)])
+    diagonal, boxed = cp.Variable((3, 3), diag=True), cp.Variable(3, bounds=[-0.1, 0.2])
     cost = sum(cp.quad_form(states[:, t] - t, covariance(rng, 3)) + cp.norm(states[:2, t]) for t in range(6))
     cost += cp.sum(cp.huber(level - rng.standard_normal(30))) + cp.sum_squares(S + diagonal + rng.random((3, 3)))
-    cost += cp.sum_squares(diagonal) + cp.sum_squares(boxed - [1, 0, -1])
+    cost += cp.sum(cp.huber(diagonal)) + cp.sum_squares(boxed - [1, 0, -1])
     steps = [states[:, t + 1] <= 0.9 * states[:, t] + level for t in range(5)]
     problem = cp.Problem(cp.Minimize(cost), [*steps, cp.NonNeg(S[0] - 1), states[:, :2] >= 0.3, level <= np.inf])
     value = problem.solve(**CLARABEL)
@@ -186,12 +187,20 @@ def test_infeasible_and_unbounded(name):
         (cp.Maximize(cp.sum(cp.sqrt(cp.multiply([0, 1], x)))), [x <= 4], 2),
         (cp.Minimize(cp.sum(cp.power(49 * x - 1, 1.5) + x)), [], 2 / 49),
         (cp.Minimize(cp.sum(cp.huber(x, 0) + cp.power(x, 0))), [], 2),
-        (cp.Minimize(cp.sum_squares(x - 1) + cp.norm(x[:0])), [x[:0] >= 1, cp.sum_squares(x) <= 0], 2),
+        (cp.Minimize(cp.sum_squares(x - 1)), [cp.sum_squares(x) <= 0], 2),
+        (cp.Minimize(cp.cvar(cp.hstack([x, 0, 0]), 0.7)), [x == [3, 9]], (9 + 0.2 * 3) / 1.2),
+        (cp.Maximize(cp.sum(x)), [cp.sum_largest(cp.hstack([x, 1]), 2) <= 6], 6),
         (cp.Minimize(3), [], 3),
     ],
 )
 def test_edges(objective, constraints, value):
     assert cp.Problem(objective, constraints).solve(method="pfgd") == pytest.approx(value, rel=1e-5)
+
+
+@pytest.mark.skipif(Version(cp.__version__) < Version("1.9"), reason="CVXPY has no empty expressions")
+def test_empty_expressions():
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + cp.norm(x[:0]) + 1), [x[:0] >= 1])
+    assert problem.solve(method="pfgd") == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,15 @@ def test_a_quadratic_program_agrees_with_clarabel():
         assert ours == pytest.approx(theirs, abs=1e-4)
 
 
+def test_a_hinge_of_a_scaled_product_of_free_variables():
+    x, solver = cp.Variable(2), PFGD()
+    bounded = cp.Problem(cp.Minimize(cp.Variable(bounds=[1, 2])))
+    cost = cp.sum(cp.pos(1 - 2 * (np.array([[1, -1], [1, 1]]) @ x))) + cp.norm1(x)
+    assert bounded.solve(solver=solver) == pytest.approx(1)
+    assert cp.Problem(cp.Minimize(cost)).solve(solver=solver) == pytest.approx(0.5)
+    assert bounded.solve(solver=solver) == pytest.approx(1)
+
+
 def test_a_new_instance_reuses_the_compiled_problem():
     x = cp.Variable()
     problem = cp.Problem(cp.Minimize(cp.square(x - cp.Parameter(value=2.0))))
@@ -49,5 +58,5 @@ def test_a_new_instance_reuses_the_compiled_problem():
 
 @pytest.mark.parametrize("cost", [cp.exp(cp.Variable()), cp.square(cp.Variable(integer=True))])
 def test_other_problems_are_refused(cost):
-    with pytest.raises(cp.SolverError, match="PFGD"):
+    with pytest.raises(cp.SolverError, match="PFGD|reduced to a QP"):
         cp.Problem(cp.Minimize(cost)).solve(solver=PFGD())

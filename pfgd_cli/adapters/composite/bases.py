@@ -23,12 +23,10 @@ class Bases:
         counts = np.diff(matrix.indptr)
         self.is_constant = counts == 0
 
-        self.of = np.zeros(len(counts), np.intp)
-        self.scale = np.ones(len(counts))
-        single = np.flatnonzero(counts == 1)
-        entries = matrix.indptr[single]
-        self.of[single] = matrix.indices[entries]
-        self.scale[single] = matrix.data[entries]
+        first_entries = matrix.indptr[:-1].astype(np.intp)
+        self.of = matrix.indices.take(first_entries, mode="clip").astype(np.intp) if matrix.nnz else first_entries
+        self.scale = matrix.data.take(first_entries, mode="clip") if matrix.nnz else np.ones(len(counts))
+        self.scale[counts != 1] = 1.0
 
         rows = np.flatnonzero((counts != 1) | (self.of >= model.n))
         leader, sign = _equal_up_to_sign(_divided(matrix[rows], self.scale[rows]))
@@ -37,7 +35,8 @@ class Bases:
         self._divisors = self.scale[self.sources]
         self.of[rows] = model.n + (np.cumsum(leads) - 1)[leader]
         self.scale[rows] *= sign
-        self.center = -model.offset / self.scale + 0.0
+        self.center = model.offset / self.scale
+        np.subtract(0.0, self.center, out=self.center)  # with no negative zeros
 
     def __len__(self) -> int:
         return self._model.n + len(self.sources)
@@ -55,9 +54,9 @@ class Bases:
     def firsts(self, expressions: Array) -> Array:
         """Which of these expressions come before any other of them on their base."""
         bases = self.of[expressions]
-        order = np.arange(len(bases))
         if (bases[1:] > bases[:-1]).all():
             return np.ones(len(bases), bool)
+        order = np.arange(len(bases))
         first = np.full(len(self), len(bases))
         np.minimum.at(first, bases, order)
         return first[bases] == order

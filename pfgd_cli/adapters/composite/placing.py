@@ -11,7 +11,7 @@ import numpy as np
 
 from pfgd_cli.adapters.composite.bases import Bases
 from pfgd_cli.adapters.composite.model import Composite, NormBlocks, ScalarCost
-from pfgd_cli.arrays import Array
+from pfgd_cli.arrays import Array, Index, compact
 from pfgd_cli.model.terms import SCALAR_TERMS, Term
 
 MOST_LAYERS = 8  # terms of one type on one base; each layer costs the solver a pass
@@ -27,7 +27,9 @@ def merged_costs(costs: list[ScalarCost]) -> list[ScalarCost]:
     for cost in costs:
         groups[cost.type].append(cost)
     return [
-        ScalarCost(
+        group[0]
+        if len(group) == 1
+        else ScalarCost(
             kind,
             np.concatenate([cost.expressions for cost in group]),
             {name: np.concatenate([cost.parameters[name] for cost in group]) for name in group[0].parameters},
@@ -80,9 +82,10 @@ def keep_within_domain(cost: ScalarCost, bases: Bases, lower: Array, upper: Arra
     least, most = term.domain()
     if np.isinf(least).all():
         return
-    on = bases.of[cost.expressions]
-    scale = bases.scale[cost.expressions]
-    center = bases.center[cost.expressions]
+    index = compact(cost.expressions)
+    on = compact(bases.of[index])
+    scale = bases.scale[index]
+    center = bases.center[index]
     ends = scale * (lower[on] - center), scale * (upper[on] - center)
     low, high = np.minimum(*ends), np.maximum(*ends)
     outside = (high < least) | (low > most)
@@ -128,10 +131,11 @@ class Frames:
 
     def _claim(self, expressions: Array, centred: bool) -> None:
         bases = self._bases
-        on = bases.of[expressions]
-        fits = _agree(self.sign, on, np.sign(bases.scale[expressions]))
+        index = compact(expressions)
+        on = compact(bases.of[index])
+        fits = _agree(self.sign, on, np.sign(bases.scale[index]))
         if centred:
-            fits &= _agree(self.shift, on, bases.center[expressions])
+            fits &= _agree(self.shift, on, bases.center[index])
         if not fits.all():
             others = expressions[~fits]
             bases.detach(others)
@@ -140,16 +144,19 @@ class Frames:
 
     def scale_and_center(self, expressions: Array) -> tuple[Array, Array]:
         """Of e = scale (u − center), where u is the base in its frame."""
-        on = self._bases.of[expressions]
+        index = compact(expressions)
+        on = compact(self._bases.of[index])
         sign = self.sign[on]
-        return sign * self._bases.scale[expressions], sign * (self._bases.center[expressions] - self.shift[on]) + 0.0
+        return sign * self._bases.scale[index], sign * (self._bases.center[index] - self.shift[on])
 
     def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        ends = self.sign * (lower - self.shift), self.sign * (upper - self.shift)
-        return np.minimum(*ends), np.maximum(*ends)
+        lower, upper = lower - self.shift, upper - self.shift
+        turned = np.flatnonzero(self.sign < 0)
+        lower[turned], upper[turned] = -upper[turned], -lower[turned]
+        return lower, upper
 
 
-def _agree(settled: Array, on: Array, wanted: Array) -> Array:
+def _agree(settled: Array, on: Index, wanted: Array) -> Array:
     """Settles the places that are still open, and tells which then hold what was wanted."""
     found = settled[on]
     settled[on] = found = np.where(np.isnan(found), wanted, found)

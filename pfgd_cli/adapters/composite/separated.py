@@ -110,13 +110,14 @@ class Separated:
         if (frames.sign[: model.n] < 0).any():
             A = A * np.append(frames.sign[: model.n], no_slacks + 1)
         lower, upper = frames.bounds(self._lower, self._upper)
+        variables = compact(self._variable_bases)
         return {
             "A": A,
             "row_bounds": {
                 "lower": target + np.where(self._is_equality, 0.0, lower[rows]),
                 "upper": target + np.where(self._is_equality, 0.0, upper[rows]),
             },
-            "bounds": {"lower": lower[self._variable_bases], "upper": upper[self._variable_bases]},
+            "bounds": {"lower": lower[variables], "upper": upper[variables]},
         }
 
     def _add_linear_cost(self) -> None:
@@ -132,7 +133,7 @@ class Separated:
         self._constant += constant
         if center.any():
             parameters["center"] = center
-        on = self._bases.of[cost.expressions]
+        on = self._bases.of[compact(cost.expressions)]
         on_variables = self._variable_of[on] >= 0
         for key, picker, places, chosen in (
             ("f", "variables", self._variable_of, on_variables),

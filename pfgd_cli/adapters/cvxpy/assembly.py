@@ -68,8 +68,7 @@ class Assembly:
         offsets = [np.zeros(model.n)]
         for product in self._rewriting.products.values():
             span = self._spans[product.rows.id]
-            # The caller may change a Parameter's array in place, while the problem must keep its own.
-            dense = np.array(product.matrix.value, float, copy=bool(product.matrix.parameters()) or None)
+            dense = product.entries()
             operand = model.matrix[span]
             operand.resize(operand.shape[0], model.n)
             model.products.append(Product(dense, operand))

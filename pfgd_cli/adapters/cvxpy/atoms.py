@@ -13,7 +13,6 @@ from cvxpy.reductions.eliminate_pwl.canonicalizers import CANON_METHODS
 from pfgd_cli.arrays import Array
 
 Expression = Any
-POWER: Any = getattr(cp.atoms, "Power", cp.power)  # before CVXPY 1.8, `power` was the class
 EPIGRAPHS: dict[Any, Any] = CANON_METHODS  # each gives a piecewise linear atom's linear form and its constraints
 PLAIN_TERMS = {cp.abs: "abs", cp.exp: "exp", cp.log: "log", cp.logistic: "softplus"}
 
@@ -46,14 +45,30 @@ def is_linear(atom: Expression) -> bool:
     return isinstance(atom, AffAtom) and not isinstance(atom, cp.cumsum)
 
 
+def needs_epigraph(kind: type) -> bool:
+    """Whether CVXPY gives an atom of this class variables and rows of its own, even in a quadratic program."""
+    return not issubclass(kind, AffAtom | QuadForm | cp.quad_over_lin | cp.atoms.Power)
+
+
 def plainer(expression: Expression) -> Expression | None:
-    """What the powers 0 and 1 come to, and anything that has no entries to work on."""
+    """An expression with fewer or simpler atoms that can take this one's place, if there is one."""
     if _exponent(expression) == 1:
         return expression.args[0]
     if _exponent(expression) == 0:
         return cp.Constant(np.ones(expression.shape))
     if not expression.size or expression.args and not expression.args[0].size and not is_linear(expression):
         return cp.Constant(np.zeros(expression.shape))
+    kind = type(expression)
+    if kind in (cp.abs, cp.norm1) and expression.args[0].is_nonneg():  # as in mixed_norm
+        return expression.args[0] if kind is cp.abs else _summed_like(expression, expression.args[0])
+    if kind is cp.sum_largest:  # and so cvar: the least value over all thresholds
+        entries = expression.args[0]
+        threshold = cp.Variable(_shape_with_kept_axes(expression))
+        excess = _summed_like(expression, cp.pos(entries - threshold))
+        return (
+            min(expression.k, entries.size // expression.size) * cp.reshape(threshold, expression.shape, order="F")
+            + excess
+        )
     return None
 
 
@@ -100,7 +115,7 @@ def as_terms(atom: Expression, rewriter: Rewriter, in_ball: bool = False) -> Exp
         sign = 1 if kind is cp.maximum else -1
         moving, level = sorted(map(rewriter.argument, atom.args), key=lambda argument: argument.is_constant())
         return level + sign * _term(rewriter, "hinge", sign * (moving - level), above=1.0)
-    if isinstance(atom, POWER):
+    if isinstance(atom, cp.atoms.Power):
         return _power(atom, rewriter)
     if kind is cp.quad_over_lin and atom.args[1].is_constant():
         squares = _summed_like(atom, term("quadratic", _inside_abs(first)))
@@ -118,7 +133,7 @@ def _term(rewriter: Rewriter, kind: str, argument: Expression, **parameters: Any
 
 
 def _exponent(atom: Expression) -> float | None:
-    return float(atom.p.value) if isinstance(atom, POWER) else None
+    return float(atom.p.value) if isinstance(atom, cp.atoms.Power) else None
 
 
 def _is_norm2(atom: Expression) -> bool:
@@ -132,6 +147,10 @@ def _inside_abs(expression: Expression) -> Expression:
 
 def _summed_like(atom: Expression, entries: Expression) -> Expression:
     return cp.sum(entries, axis=getattr(atom, "axis", None), keepdims=getattr(atom, "keepdims", False))
+
+
+def _shape_with_kept_axes(atom: Expression) -> tuple[int, ...]:
+    return np.zeros(atom.args[0].shape).sum(axis=getattr(atom, "axis", None), keepdims=True).shape
 
 
 def _power(atom: Expression, rewriter: Rewriter) -> Expression:
@@ -164,7 +183,7 @@ def _divergence(atom: Expression, rewriter: Rewriter) -> Expression | None:
 
 def _norm2(atom: Expression, rewriter: Rewriter) -> Expression:
     argument = rewriter.argument(_inside_abs(atom.args[0]))
-    kept = np.zeros(argument.shape).sum(axis=atom.axis, keepdims=True).shape
+    kept = _shape_with_kept_axes(atom)
     blocks = np.broadcast_to(np.arange(atom.size).reshape(kept, order="F"), argument.shape).ravel(order="F")
     return rewriter.stand_in(Function("norm2", argument, atom.shape, blocks=blocks))
 

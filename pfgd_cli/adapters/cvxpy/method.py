@@ -15,7 +15,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from pfgd_cli.adapters.composite.separated import Separated
 from pfgd_cli.adapters.cvxpy.assembly import Assembly
 from pfgd_cli.adapters.cvxpy.rewriting import Rewriting
-from pfgd_cli.adapters.cvxpy.solver import NAME, PFGD
+from pfgd_cli.adapters.cvxpy.solver import NAME, PFGD, AffineCompiler
 from pfgd_cli.adapters.cvxpy.solves import STATUSES, Solves, statistics
 
 OTHER_KINDS_OF_SOLVE = ("gp", "qcp", "nlp", "requires_grad")
@@ -45,7 +45,7 @@ def solve(
         return problem.solve(solver=PFGD())  # CVXPY evaluates a constant problem itself
     rewriting.update_parameters()
     compiling: dict[str, Any] = {"ignore_dpp": ignore_dpp, "canon_backend": canon_backend}
-    data, chain, inverse_data = rewriting.program.get_problem_data(PFGD(), **compiling)
+    data, chain, inverse_data = rewriting.program.get_problem_data(AffineCompiler(), **compiling)
     compiled = time.perf_counter()
 
     with np.errstate(all="ignore"):
@@ -55,7 +55,7 @@ def solve(
     status = STATUSES[result.status]
     if status in s.SOLUTION_PRESENT:
         point = {data[s.PARAM_PROB].x.id: assembly.point(separated.x(result))}
-        solution = Solution(status, result.objective, point, {}, {})
+        solution = Solution(status, result.objective, point, None, {})
         for reduction, inverse in reversed(list(zip(chain.reductions, inverse_data, strict=True))[:-1]):
             solution = reduction.invert(solution, inverse)
         solution.dual_vars = assembly.duals(separated, result)

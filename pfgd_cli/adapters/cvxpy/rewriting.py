@@ -18,9 +18,10 @@ from cvxpy.expressions.constants.parameter import is_param_affine
 from pfgd_cli.adapters.composite.products import DENSE_SHARE
 from pfgd_cli.adapters.cvxpy import atoms
 from pfgd_cli.adapters.cvxpy.atoms import Expression, Function
+from pfgd_cli.arrays import Array
 
 LEAST_DENSE_ENTRIES = 10_000  # a smaller matrix costs CVXPY less to compile than its stand-in would
-SAMPLED_ENTRIES = 10_000  # from which a matrix's share of nonzeros is judged
+SAMPLED_ENTRIES = 2000  # from which a matrix's share of nonzeros is judged
 LONGEST_QUOTE = 200  # characters of an expression in a message
 
 
@@ -43,8 +44,12 @@ class StandIn:
 @dataclass
 class DenseProduct:
     variable: Expression
-    matrix: Expression
+    matrix: Any  # an array, or an expression of Parameters
     rows: Any  # as above, of the operand
+
+    def entries(self) -> Array:
+        """A Parameter's are copied, since the caller may change them in place while the problem must keep its own."""
+        return np.array(self.matrix.value, float) if isinstance(self.matrix, cp.Expression) else self.matrix
 
 
 @dataclass
@@ -178,12 +183,13 @@ class Rewriting:
         entries = matrix.value
         if sp.issparse(entries) or not (matrix.parameters() or _is_dense(entries)):
             return None
+        entries = np.asarray(entries, float)
         # Users write X @ beta more than once, and each time CVXPY wraps X anew.
         array = id(matrix) if matrix.parameters() else (entries.ctypes.data, entries.shape, entries.strides)
         key = array, on_left, id(operand)
         if key not in self.products:
             rows = self._compiled(self._rewritten(operand, Place.OPERAND))
-            held = matrix if matrix.parameters() else cp.Constant(entries)
+            held = matrix if matrix.parameters() else entries
             self.products[key] = DenseProduct(cp.Variable(expression.size), held if on_left else held.T, rows)
         variable = self.products[key].variable
         return variable if variable.shape == expression.shape else cp.reshape(variable, expression.shape, order="F")

@@ -12,6 +12,7 @@ from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_valu
 
 from pfgd_cli.adapters.composite.model import Composite
 from pfgd_cli.adapters.composite.separated import Separated
+from pfgd_cli.adapters.cvxpy import atoms
 from pfgd_cli.adapters.cvxpy.solves import STATUSES, Solves, statistics
 from pfgd_cli.arrays import Array
 
@@ -28,7 +29,7 @@ class PFGD(QpSolver):
     """For `problem.solve(solver=PFGD())` on linear and quadratic programs. `method="pfgd"` takes more."""
 
     MIP_CAPABLE = False
-    BOUNDED_VARIABLES = True
+    BOUNDED_VARIABLES = False
 
     def name(self) -> str:
         return NAME
@@ -39,6 +40,15 @@ class PFGD(QpSolver):
 
     def __hash__(self) -> int:
         return hash(type(self))
+
+    def can_solve(self, problem_form: Any) -> bool:
+        """CVXPY asks this just before it decides whether to give bounds as such, or as rows that become bounds here.
+
+        To a solver that takes bounds it also gives some that it derives for piecewise linear atoms. Those can be
+        wrong (in 1.9.4, for `pos(2 * (A @ x))` of a free x), and cannot be told from the user's.
+        """
+        self.BOUNDED_VARIABLES = not any(map(atoms.needs_epigraph, problem_form._problem.atoms()))
+        return super().can_solve(problem_form)
 
     def import_solver(self) -> None:
         """It is imported already."""
@@ -70,6 +80,12 @@ class PFGD(QpSolver):
         value = np.nan if solution.opt_val is None else solution.opt_val + inverse_data[s.OFFSET]
         primal = {inverse_data[self.VAR_ID]: solution.primal_vars[s.PRIMAL]}
         return Solution(solution.status, value, primal, duals, solution.attr)
+
+
+class AffineCompiler(PFGD):
+    """For a rewritten problem, which has no atoms left for CVXPY to derive bounds of."""
+
+    BOUNDED_VARIABLES = True
 
 
 def bounds_of(data: dict[str, Any]) -> tuple[Array, Array]:
