@@ -105,6 +105,8 @@ def test_a_masked_entry_is_missing():
         Problem(A=[[1, 1]], b=4, gamma=masked)
     with pytest.raises(InputError, match="A: .*masked, at index 0, 1"):
         Problem(A=masked[None], b=4)
+    with pytest.raises(InputError, match="A: a value is missing"):
+        Problem(A=[masked], b=4)
 
 
 @pytest.mark.parametrize(

@@ -40,9 +40,8 @@ def test_the_commands_print_what_the_page_shows(tmp_path, page):
     )
 
 
-def test_the_python_page_runs_and_its_assertions_hold():
-    blocks = re.findall(
-        r"^```python\n(.*?)^```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
-    assert len(blocks) == 3
+@pytest.mark.parametrize("page", ["python.md", "frames.md", "cvxpy.md", "linprog.md"])
+def test_a_python_page_runs_and_its_assertions_hold(page):
+    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    assert any("assert " in block for block in blocks)
     subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True)

@@ -10,7 +10,7 @@ from pfgd_cli.engine.explaining import conflict_of, explain_conflict, explain_em
 from pfgd_cli.engine.run import Outcome
 from pfgd_cli.engine.shares import Shares
 from pfgd_cli.model.problem import ProblemData
-from pfgd_cli.model.result import Result
+from pfgd_cli.model.result import Result, keep_layout
 from pfgd_cli.standard.figures import figures
 from pfgd_cli.standard.form import Point, StandardForm
 from pfgd_cli.standard.points import local_prices
@@ -27,6 +27,7 @@ def fill(result: Result, data: ProblemData, shares: Shares, outcomes: list[Outco
     first = outcomes[0]
     result.status, result.method, result.iterations = first.status, first.method, first.iterations
     result.variable_names, result.row_names = data.variables.names, data.rows.names
+    keep_layout(result, (data.row_lower, data.row_upper), data.table_lines)
     result.message = _UNFINISHED.get(first.status, "")
     if first.proof:
         _fill_proof(result, data, shares, [outcome.proof for outcome in outcomes])

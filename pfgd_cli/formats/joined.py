@@ -12,8 +12,8 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.formats.arrow_tables import named_columns
 from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column
+from pfgd_cli.formats.frame import Frame
 from pfgd_cli.formats.solutions import NameColumns
-from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
 
 Columns = list[tuple[str, Any]]  # headers and Arrow arrays
@@ -27,6 +27,8 @@ class TableLines:
     read_columns: Callable[[], Columns]  # the table's own, as they were typed
     variable: Array | None  # each line's, where lines share one
     constraints: list[tuple[str, range, list[Column]]]  # the name, the rows, and their cells of `group_by`
+    frame: Frame | None = None  # if the table is one, its columns keep their types
+    frame_rows: Array | None = None  # and these are each line's place in it
 
     @cached_property
     def columns(self) -> Columns:
@@ -67,14 +69,14 @@ def side_by_side(leading: Columns, added: Columns, joined: bool) -> pa.Table:
     return named_columns([*((header + suffix * (header in taken), cells) for header, cells in leading), *added])
 
 
-def rows_table(result: Result, data: ProblemData, lines: TableLines | None = None) -> pa.Table:
+def rows_table(result: Result, sides: tuple[Any, Any], lines: TableLines | None = None) -> pa.Table:
     """With the table's lines, each row also has its `constraint` and its cells of `group_by`."""
     activity = result.row_activity
     size = 0 if activity is None else len(activity)
     leading = [("name", _names(result.row_names, activity))]
     if lines:
-        leading += _groups(lines, data.rows.size)
-    vectors = {"activity": activity, "lower": data.row_lower, "upper": data.row_upper, "y": result.y}
+        leading += _groups(lines, len(sides[0]))
+    vectors = {"activity": activity, "lower": sides[0], "upper": sides[1], "y": result.y}
     columns = [*leading, *((header, _numbers(values, size)) for header, values in vectors.items())]
     return named_columns((header, cells[:size]) for header, cells in columns)
 

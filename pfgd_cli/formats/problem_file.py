@@ -31,7 +31,8 @@ from pfgd_cli.formats.sources import (
 from pfgd_cli.formats.tables.keys import TOP_KEYS
 from pfgd_cli.formats.text import decode
 from pfgd_cli.model.errors import InputError, check_keys
-from pfgd_cli.model.problem import KEYS, ROW_SIDES, Problem
+from pfgd_cli.model.problem import KEYS, ROW_SIDES, Problem, of_plain_keys, with_plain_keys
+from pfgd_cli.model.recipe import Recipe
 
 if TYPE_CHECKING:
     from pfgd_cli.formats.joined import TableLines
@@ -81,10 +82,11 @@ def load(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequen
     `relax` drops an LP or MPS file's integer marks, and `overrides` are texts such as "gamma=0.5". Raises `InputError`.
     """
     forget_pipes()
-    loaded = read(path, relax=relax, overrides=overrides)
+    file = ProblemFile(path, relax)
+    loaded = file.read([overrides] if isinstance(overrides, str) else overrides)
     for warning in loaded.warnings:
         python_warnings.warn(warning, stacklevel=2)
-    return loaded.problem
+    return with_plain_keys(loaded.problem, {}, file.recipe)
 
 
 def stem(path: str | os.PathLike[str]) -> str:
@@ -103,6 +105,7 @@ class ProblemFile:
     def __init__(self, path: str | os.PathLike[str], relax: bool = False) -> None:
         self._typed = os.fspath(path)
         self._relax = relax
+        self.recipe = Recipe()  # of the last reading
         self._memo = Memo()
         self._inputs: list[Path] = []
         self._warnings: list[str] = []
@@ -142,17 +145,19 @@ class ProblemFile:
         problem = self._problem(keys | {"name": stem(self._typed) if keys.get("name") is None else keys["name"]})
         if compiler is None:
             return Loaded(problem, inputs, warnings, None, [], origin.locate)
+        given = {name: node for name, node in tree.items() if node is not None}
+        self.recipe = Recipe(given, folder.absolute(), compiler.lines)
         from_tables = compiler.name_columns, compiler.constraints, origin.locate, compiler.shares, compiler.lines
         return Loaded(problem, inputs, warnings, *from_tables)
 
     def _problem(self, keys: dict[str, Any]) -> Problem:
         if self._last is None:
-            problem = Problem(**keys)
+            problem = of_plain_keys(keys)
         else:
             before, problem = self._last
             changed = {name for name in keys | before if not same(keys.get(name), before.get(name))}
             changed |= set(ROW_SIDES) if changed.intersection(ROW_SIDES) else set()  # or one would displace the other
-            problem = problem.replace(**{name: keys.get(name) for name in changed})
+            problem = with_plain_keys(problem, {name: keys.get(name) for name in changed})
         self._last = keys, problem
         return problem
 

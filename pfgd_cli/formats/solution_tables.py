@@ -49,7 +49,7 @@ class RowsTable:
     def arrow(self) -> Any:
         from pfgd_cli.formats.joined import rows_table
 
-        return rows_table(self.result, self.data, self.lines)
+        return rows_table(self.result, (self.data.row_lower, self.data.row_upper), self.lines)
 
     def csv(self) -> Iterator[str]:
         if self.lines:

@@ -9,9 +9,10 @@ import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, Index, count, expand
 from pfgd_cli.linalg.operators import with_data
-from pfgd_cli.model import values
+from pfgd_cli.model import display, values
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 from pfgd_cli.model.options import read_options
+from pfgd_cli.model.recipe import Recipe
 from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
 from pfgd_cli.model.sets.ellipsoid import Ellipsoid
@@ -32,32 +33,74 @@ ROW_SIDES = ("b", "row_bounds")
 class Problem:
     """minimize Σ f(x) + Σ gamma |x| + constant, over bounds, local sets and the rows of A.
 
-    It takes the keys of a problem file, with NumPy and SciPy arrays, and raises `InputError` for any that is wrong.
-    Arrays are not copied, so leave them unchanged. Only `name` and `shape` are public attributes.
+    It takes the keys of a problem file, with NumPy and SciPy arrays, labelled ones, and frames in the place of files.
+    It raises `InputError` for any that is wrong. Arrays are not copied, so leave them unchanged. Only `name` and
+    `shape` are public attributes.
     """
 
     def __init__(self, **keys: Any) -> None:
-        check_keys(keys, KEYS, ())
-        self._keys = _given(keys)
-        self._hold(ProblemData(self._keys))
+        from pfgd_cli.adapters.frames.reading import read_keys
 
-    def _hold(self, data: "ProblemData") -> None:
-        self._data = data
+        self._hold(*read_keys(keys))
+
+    def _hold(self, keys: dict[str, Any], recipe: Recipe, data: "ProblemData | None" = None) -> None:
+        self._keys = keys if data else _given(keys)
+        self._recipe = recipe
+        self._data = data or ProblemData(self._keys)
+        self._data.table_lines = recipe.lines
         self.name = str(self._keys.get("name", "problem"))
-        self.shape: tuple[int, int] = data.A.shape
+        self.shape: tuple[int, int] = self._data.A.shape
 
     def replace(self, **keys: Any) -> "Problem":
         """A problem with these keys changed; None removes one. It shares all that does not depend on them.
 
         `b` and `row_bounds` take each other's place.
         """
-        check_keys(keys, KEYS, ())
-        if _given(keys).keys() & ROW_SIDES:
-            keys = dict.fromkeys(ROW_SIDES) | keys
-        other = copy(self)
-        other._keys = {name: value for name, value in self._keys.items() if name not in keys} | _given(keys)
-        other._hold(self._data.replaced(other._keys, keys))
-        return other
+        from pfgd_cli.adapters.frames.reading import read_changes
+
+        return with_plain_keys(self, *read_changes(keys, self._keys, self.shape, self._recipe))
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {'; '.join(f'{name} {text}' for name, text in self._facts().items())}>"
+
+    def _repr_html_(self) -> str:
+        data = self._data
+        variables = display.html_columns("variable", data.variables.names, {"lower": data.lower, "upper": data.upper})
+        rows = display.html_columns("row", data.rows.names, {"lower": data.row_lower, "upper": data.row_upper})
+        return display.html_facts(self.name, self._facts()) + variables + rows
+
+    def _facts(self) -> dict[str, str]:
+        def types(name: str) -> list[str]:
+            kinds = (node["type"] for node, _ in entries_of(self._keys, name))
+            return list(dict.fromkeys(kind if isinstance(kind, str) else type(kind).__name__ for kind in kinds))
+
+        costs = [*types("f"), *["gamma"] * bool(self._data.gamma.any())]
+        facts = {
+            self._keys.get("sense", "minimize"): " + ".join(costs) or "0",
+            "misfit": ", ".join(types("misfit")),
+            "sets": ", ".join(types("sets")),
+            "size": f"{display.counted(self.shape[0], 'row')} × {display.counted(self.shape[1], 'variable')}",
+        }
+        return {name: text for name, text in facts.items() if text}
+
+
+def of_plain_keys(keys: dict[str, Any], recipe: Recipe | None = None) -> Problem:
+    """For keys that hold no reference and no label, as a file's do once it is read."""
+    check_keys(keys, KEYS, ())
+    problem = Problem.__new__(Problem)
+    problem._hold(keys, recipe or Recipe())
+    return problem
+
+
+def with_plain_keys(problem: Problem, changes: dict[str, Any], recipe: Recipe | None = None) -> Problem:
+    """`Problem.replace`, for such keys."""
+    check_keys(changes, KEYS, ())
+    if _given(changes).keys() & ROW_SIDES:
+        changes = dict.fromkeys(ROW_SIDES) | changes
+    keys = {name: value for name, value in problem._keys.items() if name not in changes} | _given(changes)
+    other = copy(problem)
+    other._hold(keys, recipe or problem._recipe, problem._data.replaced(keys, changes))
+    return other
 
 
 def _given(keys: dict[str, Any]) -> dict[str, Any]:
@@ -89,6 +132,7 @@ class ProblemData:
         """For a rank's part of the keys: the index of its first variable, and the `numbers` of each entry's blocks."""
         self._first_column = first_column
         self._block_numbers = numbers or {}
+        self.table_lines: Any = None  # onto which a result's frames are joined
         self._read(keys, set(KEYS))
 
     def replaced(self, keys: dict[str, Any], changed: Iterable[str]) -> "ProblemData":

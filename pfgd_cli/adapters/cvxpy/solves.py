@@ -3,14 +3,13 @@
 from typing import Any
 
 import cvxpy.settings as s
-import numpy as np
-import scipy.sparse as sp
 from cvxpy.error import SolverError
 
 from pfgd_cli.adapters.printing import print_iteration
 from pfgd_cli.engine import solve
+from pfgd_cli.formats.memo import same
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.model.problem import Problem, keys_of
+from pfgd_cli.model.problem import Problem, keys_of, of_plain_keys, with_plain_keys
 from pfgd_cli.model.result import Result
 
 STATUSES = {
@@ -49,26 +48,13 @@ class Solves:
 
     def _changed_to(self, keys: dict[str, Any]) -> Problem:
         if self._problem is None or self._problem.shape != keys["A"].shape:
-            self._problem = Problem(name="cvxpy", **keys)
+            self._problem = of_plain_keys(keys | {"name": "cvxpy"})
             self._last = None
         else:
             earlier = keys_of(self._problem)
-            changed = {name: node for name, node in keys.items() if not _equal(node, earlier[name])}
-            self._problem = self._problem.replace(**changed)
+            changed = {name: node for name, node in keys.items() if not same(node, earlier[name])}
+            self._problem = with_plain_keys(self._problem, changed)
         return self._problem
-
-
-def _equal(one: Any, other: Any) -> bool:
-    if type(one) is not type(other):
-        return False
-    if sp.issparse(one):
-        return one.shape == other.shape and not (one != other).nnz
-    if isinstance(one, dict):
-        return one.keys() == other.keys() and all(_equal(one[name], other[name]) for name in one)
-    if isinstance(one, list):
-        return len(one) == len(other) and all(map(_equal, one, other))
-    same_view = isinstance(one, np.ndarray) and one.__array_interface__ == other.__array_interface__
-    return same_view or np.array_equal(one, other)
 
 
 def statistics(result: Result, seconds: float) -> dict[str, Any]:

@@ -89,7 +89,8 @@ class Tables:
 
     def _lines(self, built: list[Rows]) -> TableLines:
         groups = [(name, span, rows.keys) for rows, (name, span) in zip(built, self.constraints, strict=True)]
-        return TableLines(self._table.own_columns, self._table.variable, groups)
+        table = self._table
+        return TableLines(table.own_columns, table.variable, groups, table.frame, table.frame_rows)
 
     def _filled(self, node: Any, key: Key, read: Reader) -> Any:
         """The node with an array in place of each reference."""

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.formats.cells.column import Source
-from pfgd_cli.formats.cells.files import read_sheet
+from pfgd_cli.formats.cells.files import arrow_sheet, read_sheet
 from pfgd_cli.formats.cells.layout import without_totals
 from pfgd_cli.formats.cells.sheet import Sheet
+from pfgd_cli.formats.frame import Frame
 from pfgd_cli.formats.sources import find, read_bytes
 from pfgd_cli.formats.tables import nodes
 from pfgd_cli.formats.tables.keys import DATE_ORDERS, DECIMALS
@@ -24,6 +25,11 @@ class Library:
 
     def sheet(self, node: dict[str, Any], key: Key, wanted: Iterable[str]) -> Sheet:
         """The table that a mapping's `file` names, as the keys beside it say."""
+        decimal = nodes.choice(node.get("decimal"), DECIMALS, (*key, "decimal"))
+        dates = nodes.choice(node.get("dates"), DATE_ORDERS, (*key, "dates"))
+        if isinstance(frame := node.get("file"), Frame):
+            source = Source(str(frame), decimal=decimal, dates=dates, warnings=self.warnings)
+            return _lines_wanted(_sheet_of_frame(frame, source, node, key), node, key)
         name = nodes.text(node.get("file"), (*key, "file"))
         try:
             path = find(name, self.folder)
@@ -31,8 +37,6 @@ class Library:
             raise InputError(error.cause, (*key, "file")) from None
         sheet = None if node.get("sheet") is None else nodes.text(node["sheet"], (*key, "sheet"))
         encoding = None if node.get("encoding") is None else nodes.text(node["encoding"], (*key, "encoding"))
-        decimal = nodes.choice(node.get("decimal"), DECIMALS, (*key, "decimal"))
-        dates = nodes.choice(node.get("dates"), DATE_ORDERS, (*key, "dates"))
         if path not in self.inputs:
             self.inputs.append(path)
         if (reading := (path, sheet, encoding, decimal, dates)) not in self._sheets:
@@ -43,6 +47,16 @@ class Library:
             except InputError as error:
                 raise InputError(error.cause, key, str(path), error.line) from None
         return _lines_wanted(self._sheets[reading], node, key)
+
+
+def _sheet_of_frame(frame: Frame, source: Source, node: dict[str, Any], key: Key) -> Sheet:
+    for name in ("sheet", "encoding"):
+        if node.get(name) is not None:
+            raise InputError("does not apply to a frame", (*key, name))
+    if (reading := (source.decimal, source.dates)) not in frame.sheets:
+        frame.sheets[reading] = arrow_sheet(frame.cells, source)
+    frame.sheets[reading].source.warnings = source.warnings
+    return frame.sheets[reading]
 
 
 def _lines_wanted(sheet: Sheet, node: dict[str, Any], key: Key) -> Sheet:

@@ -11,6 +11,7 @@ from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column, Source
 from pfgd_cli.formats.cells.layout import TOTAL
 from pfgd_cli.formats.cells.sheet import Sheet, find
+from pfgd_cli.formats.frame import Frame
 from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.derived import KEY as DERIVED_KEY
@@ -37,6 +38,8 @@ class Table:
         self.variable: Array | None = None  # each line's variable, where lines share one
         self.first_lines: Array | None = None  # and then each variable's first line
         self.name_keys = name_keys or []  # the parts of the names, a cell for each variable
+        self.frame: Frame | None = None  # if that is its file
+        self.frame_rows: Array | None = None  # and then each line's place in it
         self._loaders: list[Callable[[], Column]] = []
         self._derived = DerivedColumns(self.headers, size, self.source)
         self._indexes: dict[str, LineIndex] = {}
@@ -62,6 +65,9 @@ class Table:
         table = cls(len(sheet))
         table.source, table.header_line = sheet.source, sheet.header_line
         table.exact = nodes.flag(node.get("exact_keys"), (*KEY, "exact_keys"))
+        if isinstance(node["file"], Frame):
+            table.frame = node["file"]
+            table.frame_rows = sheet.lines - 1
         table.headers = list(sheet.headers)
         table._loaders = [partial(sheet.column_at, i) for i in range(len(sheet.headers))]
         if node.get("wide") is not None:
@@ -87,8 +93,10 @@ class Table:
         return value
 
     def own_columns(self) -> list[tuple[str, Any]]:
-        """The headers, each with its cells as Arrow texts."""
-        return [(header, load().cells()) for header, load in zip(self.headers, self._loaders, strict=True)]
+        """The headers, each with its cells as Arrow texts, or in the type that a frame gave them."""
+        typed = {} if self.frame is None else self.frame.columns_at(self.frame_rows, self.headers)
+        pairs = zip(self.headers, self._loaders, strict=True)
+        return [(header, typed[header] if header in typed else load().cells()) for header, load in pairs]
 
     def has(self, name: str) -> bool:
         return bool(find(name, [*self.headers, *self._derived.expressions]))
@@ -137,6 +145,7 @@ class Table:
         lines = np.repeat(np.arange(self.size, dtype=np.int32), times)
         self._loaders = [cache(partial(_taken, load, lines)) for load in self._loaders]
         self.size = len(lines)
+        self.frame_rows = None if self.frame_rows is None else self.frame_rows[lines]
 
     def _melt(self, sheet: Sheet, node: Any, key: Key) -> None:
         check_keys(node, WIDE_KEYS, key)

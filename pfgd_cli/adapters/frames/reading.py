@@ -1,0 +1,187 @@
+"""From the keys that Python users give to plain ones, through the same tables and references as a file's."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from pfgd_cli.adapters.frames import kinds
+from pfgd_cli.adapters.frames.alignment import Alignment
+from pfgd_cli.adapters.frames.arrays import ENTRY_KEYS, Keys, Unlabeller
+from pfgd_cli.adapters.frames.as_files import FileForms, index_of
+from pfgd_cli.formats import tables
+from pfgd_cli.formats.frame import Frame
+from pfgd_cli.formats.memo import Memo, same
+from pfgd_cli.formats.references import References, is_reference
+from pfgd_cli.formats.scalars import FLAGS
+from pfgd_cli.formats.sources import check_version
+from pfgd_cli.formats.tables.keys import TOP_KEYS
+from pfgd_cli.model.errors import check_keys
+from pfgd_cli.model.problem import KEYS, ROW_SIDES
+from pfgd_cli.model.recipe import Recipe
+
+ABOUT_THE_FILE = ("format_version", "$schema")
+AXES = {"variable": "variable_names", "row": "row_names"}
+SHAPING_KEYS = ("table", "A", "variable_names", "row_names")  # they settle which variables there are
+ROW_KEYS = ("constraints", "A", "row_names", "misfit", *ROW_SIDES)  # a constraint adds to each of the others
+
+
+def read_keys(given: Keys) -> tuple[Keys, Recipe]:
+    tree = {name: node for name, node in _in_file_forms(given, None).items() if node is not None}
+    reading = _Reading(Recipe(), given)
+    keys = reading.plain(tree)
+    return keys, reading.finished(reading.tree if tables.uses_tables(tree) else None)
+
+
+def read_changes(given: Keys, keys: Keys, shape: tuple[int, int], recipe: Recipe) -> tuple[Keys, Recipe]:
+    """The plain keys that change, with None for one that goes, in a problem of these keys. Its names stay."""
+    before = recipe.tree or {}
+    changes = _in_file_forms(given, before.get("table"))
+    if any(changes.get(name) is not None for name in ROW_SIDES):
+        changes = dict.fromkeys(ROW_SIDES) | changes
+    tree = {name: node for name, node in ((before or keys) | changes).items() if node is not None}
+    # With no A of its own, a table's b is that of the rows that its constraints made.
+    direct = {name for name in ROW_SIDES if "constraints" in tree and "A" not in tree}
+    tree = {name: node for name, node in tree.items() if name not in direct}
+
+    is_stale = "A" in changes or _names_a_path(changes)  # an array or a file may have changed in place
+    reading = _Reading(replace(recipe, memo=None) if is_stale else recipe, given)
+    plain: Keys = {}
+    if tables.uses_tables(tree) and (affected := _affected(changes.keys() - direct, tree)):
+        needed = {*affected, *SHAPING_KEYS, *(ROW_KEYS if affected & set(ROW_KEYS) else ())}
+        compiled = reading.plain({name: node for name, node in tree.items() if name in needed}, "constraints" in needed)
+        # What was passed is read again in any case, since its arrays may have changed in place.
+        plain = {name: compiled.get(name) for name in affected - set(TOP_KEYS)}
+        plain = {name: node for name, node in plain.items() if name in changes or not same(node, keys.get(name))}
+        tree |= reading.tree
+        changes = {name: node for name, node in changes.items() if name in direct}
+    if changes:
+        plain |= reading.plain_changes(changes, keys | plain, shape)
+    return plain, reading.finished(tree if tables.uses_tables(tree) else None)
+
+
+def _in_file_forms(given: Keys, table: Any) -> Keys:
+    check_keys(given, (*KEYS, *TOP_KEYS, *ABOUT_THE_FILE), ())
+    if given.get("format_version") is not None:
+        check_version(given["format_version"])
+    return FileForms(table).of_keys({name: node for name, node in given.items() if name not in ABOUT_THE_FILE})
+
+
+def _affected(changed: set[str], tree: Keys) -> set[str]:
+    """The keys that tables may compile to something else, once some have changed."""
+    has_rows = "constraints" in tree or "constraints" in changed
+    if changed & {"table", "variable_names"} or "A" in changed and "table" not in tree:
+        return {*KEYS, "constraints"} - {"name", "sense", "solver"} | changed
+    if changed & {"constraints", "A", "row_names"} and has_rows:
+        return changed | set(ROW_KEYS)
+    return changed
+
+
+def _names_a_path(node: Any) -> bool:
+    if isinstance(node, dict):
+        file = node.get("file")
+        return isinstance(file, str) and not isinstance(file, Frame) or any(map(_names_a_path, node.values()))
+    return isinstance(node, list) and dict in set(map(type, node)) and any(map(_names_a_path, node))
+
+
+class _Reading:
+    def __init__(self, recipe: Recipe, given: Keys) -> None:
+        self._recipe = replace(recipe, memo=recipe.memo or Memo())
+        self._given = given
+        self._warnings: list[str] = self._recipe.memo.get("warnings", None, list)
+        self._warnings.clear()
+        self._axes: dict[str, Alignment] = {}
+        self.tree: Keys = {}  # as it went into the table compiler
+
+    def plain(self, tree: Keys, keeps_lines: bool = True) -> Keys:
+        """Labels are matched before the tables are compiled, but those of a term only once its lines are picked."""
+        keys = dict(tree)
+        if _is_compiled(tree):
+            shaping = {name: tree[name] for name in SHAPING_KEYS if name in tree}
+            if not isinstance(shaping.get("A"), dict) or not _is_compiled({"A": shaping["A"]}):
+                shaping.pop("A", None)
+            known = self._compiled(shaping, False)
+        else:
+            known = tree
+        unlabeller = self._unlabeller(known, tree)
+        if "A" in keys:
+            keys["A"] = unlabeller.matrix(keys["A"])
+        keys = unlabeller.arrays(keys)
+        if _is_compiled(tree):
+            self.tree = self._named(keys)
+            keys = self._compiled(self.tree, keeps_lines)
+            if "constraints" in tree:
+                unlabeller.rows = self._axes["row"] = Alignment("row", None, keys.get("row_names"))
+        return self._named(unlabeller.entries(keys, [name for name in keys if name in ENTRY_KEYS]))
+
+    def plain_changes(self, changes: Keys, keys: Keys, shape: tuple[int, int]) -> Keys:
+        """Of keys that refer to no table."""
+        done = self._resolved(changes)
+        unlabeller = self._unlabeller(
+            {name: (keys | done).get(name) for name in AXES.values()}, self._recipe.tree or {}
+        )
+        for axis, size in zip((unlabeller.rows, unlabeller.variables), shape, strict=True):
+            axis.size = axis.size or (None if "A" in done else size)
+            axis.resume(self._recipe.labels.get(axis.noun))
+        if done.get("A") is not None:
+            done["A"] = unlabeller.matrix(done["A"])
+        done = unlabeller.arrays(done)
+        entries = [name for name in done if name in ENTRY_KEYS]
+        with_entries = unlabeller.entries(keys | done, entries)
+        return self._named({name: with_entries[name] for name in done if name not in TOP_KEYS})
+
+    def _unlabeller(self, known: Keys, tree: Keys) -> Unlabeller:
+        table = tree.get("table") or {}
+        exact = FLAGS.get(str(table.get("exact_keys")).lower(), False) if isinstance(table, dict) else False
+        shape = () if kinds.is_frame(known.get("A")) else getattr(known.get("A"), "shape", ())
+        sizes = dict(zip(("row", "variable"), shape, strict=True)) if len(shape) == 2 else {}
+        for noun, key in AXES.items():
+            names = known.get(key)
+            axis = self._axes[noun] = Alignment(
+                noun, sizes.get(noun) or None, names if _is_list(names) else None, exact
+            )
+            index = index_of(table if noun == "variable" else tree.get("A"))
+            index = self._given[key].index if kinds.is_series(self._given.get(key)) else index
+            axis.lines = None if index is None else kinds.Labels(index)
+        A: Any = tree.get("A")
+        has_intercept = tables.is_design(A) and FLAGS.get(str(A.get("intercept")).lower(), False)
+        return Unlabeller(self._axes["variable"], self._axes["row"], "intercept" if has_intercept else None)
+
+    def _named(self, keys: Keys) -> Keys:
+        found = {AXES[noun]: axis.found_names() for noun, axis in self._axes.items()}
+        return keys | {key: names for key, names in found.items() if names is not None and keys.get(key) is None}
+
+    def _references(self) -> References:
+        recipe = self._recipe
+        return recipe.memo.get("references", None, lambda: References(recipe.folder, [], self._warnings))
+
+    def _resolved(self, keys: Keys) -> Keys:
+        return {name: self._references().resolve_all(node, (name,)) for name, node in keys.items()}
+
+    def _compiled(self, tree: Keys, keeps_lines: bool) -> Keys:
+        if tables.uses_tables(tree):
+            compiler = tables.Tables(tree, self._recipe.folder, [], self._warnings, self._recipe.memo)
+            tree = compiler.compile(self._references().resolve)
+            if keeps_lines:
+                self._recipe.lines = compiler.lines
+        return self._resolved(tree)
+
+    def finished(self, tree: Keys | None) -> Recipe:
+        doubts = [doubt for axis in self._axes.values() if (doubt := axis.doubt())]
+        for warning in (*self._warnings, *doubts):
+            warnings.warn(warning, stacklevel=4)
+        labels = {noun: axis.known for noun, axis in self._axes.items() if not axis.is_named}
+        return replace(self._recipe, tree=tree, labels=labels, memo=self._recipe.memo if tree else None)
+
+
+def _is_compiled(tree: Keys) -> bool:
+    return tables.uses_tables(tree) or _has_reference(tree, ())
+
+
+def _has_reference(node: Any, key: tuple[Any, ...]) -> bool:
+    if isinstance(node, dict):
+        return is_reference(node, key) or any(_has_reference(value, (*key, name)) for name, value in node.items())
+    return isinstance(node, list) and dict in set(map(type, node)) and any(_has_reference(item, key) for item in node)
+
+
+def _is_list(names: Any) -> bool:
+    return isinstance(names, list) or getattr(names, "ndim", 0) == 1
