@@ -127,3 +127,35 @@ def test_shuffled_lines_change_no_answer_by_name(tmp_path, seed):
         assert result.status == "optimal"
         answers.append(dict(zip(job.names + job.data.rows.names, [*result.x, *result.row_activity], strict=True)))
     assert answers[1] == approx(answers[0], abs=1e-6) and answers[2] == approx(answers[0], abs=1e-6)
+
+
+def test_the_regression_meets_the_lassos_conditions():
+    flats = table("flats")
+    result = solved("regression")
+    A = np.array([[1, *(flat[name] for name in result.variable_names[1:])] for flat in flats], float)
+    pull = A.T @ (np.array([flat["rent"] for flat in flats], float) - A @ result.x)
+    used = np.flatnonzero(result.x)[1:]
+    assert [result.variable_names[j] for j in used] == ["area", "age", "distance", "balcony"]
+    assert pull[0] == approx(0, abs=0.1) and pull[used] == approx(500 * np.sign(result.x[used]), rel=1e-2)
+    assert abs(pull[result.x == 0]).max() < 500
+
+
+def test_a_replicate_meets_the_margins():
+    weights = solve(load(PROBLEMS / "replicate_weights.yaml", overrides=["table.columns.w=rep80"]), tol=1e-9).x
+    people = table("replicates")
+    for margin, column in (("regions", "region"), ("ages", "age")):
+        for line in table(margin):
+            assert weights @ [person[column] == line[column] for person in people] == approx(float(line["population"]))
+    ratios = weights / [float(person["rep80"]) for person in people]
+    cells = {(person["region"], person["age"]): ratio for person, ratio in zip(people, ratios, strict=True)}
+    assert ratios == approx([cells[person["region"], person["age"]] for person in people], rel=1e-4)
+
+
+def test_the_frontier_agrees_with_cvxpy():
+    import cvxpy as cp
+
+    expected, caps = np.array([[asset["expected"], asset["cap"]] for asset in table("assets")], float).T
+    Q = np.array([list(line.values())[1:] for line in table("covariance")], float)
+    x = cp.Variable(len(caps), nonneg=True)
+    rules = [cp.sum(x) == 1, x <= caps, cp.norm(np.linalg.cholesky(Q).T @ x) <= 0.1]
+    assert solved("frontier").objective == approx(cp.Problem(cp.Maximize(expected @ x), rules).solve(cp.CLARABEL))
