@@ -174,6 +174,14 @@ def test_an_array_without_labels_between_two_orders_gets_a_warning():
         weights(MU[::-1], COVARIANCE, bounds={"upper": [1, 2, 3]})
 
 
+def test_the_labels_of_a_saved_frame_count_as_they_do_in_a_problem_file(tmp_path):
+    COVARIANCE.iloc[::-1, ::-1].to_csv(tmp_path / "Q.csv")
+    UP[::-1].rename("up").to_csv(tmp_path / "up.csv")
+    assert weights(MU, {"file": tmp_path / "Q.csv"}) == pytest.approx(best_weights(), abs=1e-7)
+    problem = Problem(f={"type": "linear", "weight": -UP}).replace(bounds={"upper": {"file": tmp_path / "up.csv"}})
+    assert solve(problem).x == pytest.approx([1, 2, 3])
+
+
 def test_replace_matches_by_the_names_that_the_problem_has():
     problem = Problem(f={"type": "quadratic", "center": UP}, bounds={"upper": [9, 9, 2.5]})
     result = solve(problem.replace(f={"type": "quadratic", "center": 2 * UP[::-1]}))

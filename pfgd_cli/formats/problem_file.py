@@ -143,10 +143,11 @@ class ProblemFile:
         }
         keys = origin.overrides.replace_entries(references.labelled(keys, tree))
         problem = self._problem(keys | {"name": stem(self._typed) if keys.get("name") is None else keys["name"]})
+        self.recipe = Recipe(folder=folder.absolute())
         if compiler is None:
             return Loaded(problem, inputs, warnings, None, [], origin.locate)
-        given = {name: node for name, node in tree.items() if node is not None}
-        self.recipe = Recipe(given, folder.absolute(), compiler.lines)
+        self.recipe.tree = {name: node for name, node in tree.items() if node is not None}
+        self.recipe.lines = compiler.lines
         from_tables = compiler.name_columns, compiler.constraints, origin.locate, compiler.shares, compiler.lines
         return Loaded(problem, inputs, warnings, *from_tables)
 

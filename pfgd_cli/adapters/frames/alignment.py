@@ -31,6 +31,13 @@ class Alignment:
             self._known = np.array(list(map(str, self._given)), object)
         return self._known
 
+    def take_names(self, names: Any) -> None:
+        self.size = len(names)
+        self.is_named = True
+        self._given = names
+        self._known = None
+        self._in_order = None
+
     def found_names(self) -> list[str] | None:
         """Those that labels gave, if they name each one once."""
         if self.is_named or self._known is None:

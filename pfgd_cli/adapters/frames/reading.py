@@ -109,13 +109,15 @@ class _Reading:
         if _is_compiled(tree):
             self.tree = self._named(keys)
             keys = self._compiled(self.tree, keeps_lines)
-            if "constraints" in tree:
-                unlabeller.rows = self._axes["row"] = Alignment("row", None, keys.get("row_names"))
+            for noun, axis in self._axes.items():  # constraints add rows, and a file's labels may give names
+                if keys.get(AXES[noun]) is not self.tree.get(AXES[noun]) and _is_list(keys.get(AXES[noun])):
+                    axis.take_names(keys[AXES[noun]])
         return self._named(unlabeller.entries(keys, [name for name in keys if name in ENTRY_KEYS]))
 
     def plain_changes(self, changes: Keys, keys: Keys, shape: tuple[int, int]) -> Keys:
         """Of keys that refer to no table."""
-        done = self._resolved(changes)
+        labelled = self._references().labelled(keys | self._resolved(changes), changes)
+        done = {name: node for name, node in labelled.items() if name in changes or name not in keys}
         unlabeller = self._unlabeller(
             {name: (keys | done).get(name) for name in AXES.values()}, self._recipe.tree or {}
         )
@@ -158,12 +160,13 @@ class _Reading:
         return {name: self._references().resolve_all(node, (name,)) for name, node in keys.items()}
 
     def _compiled(self, tree: Keys, keeps_lines: bool) -> Keys:
+        compiled = tree
         if tables.uses_tables(tree):
             compiler = tables.Tables(tree, self._recipe.folder, [], self._warnings, self._recipe.memo)
-            tree = compiler.compile(self._references().resolve)
+            compiled = compiler.compile(self._references().resolve)
             if keeps_lines:
                 self._recipe.lines = compiler.lines
-        return self._resolved(tree)
+        return self._references().labelled(self._resolved(compiled), tree)
 
     def finished(self, tree: Keys | None) -> Recipe:
         doubts = [doubt for axis in self._axes.values() if (doubt := axis.doubt())]
