@@ -200,6 +200,22 @@ def test_replace_compiles_what_a_change_reaches():
     assert solve(problem, tol=1e-9).x == pytest.approx(RAKED)
 
 
+def test_labels_and_new_targets_follow_their_variables_and_rows_into_a_replaced_table():
+    problem = survey({"file": PEOPLE, "names": "id"}, bounds={"upper": {"10": 10, "9": 99, "8": 99, "007": 99}})
+    changed = problem.replace(b={"region[north]": 4, "region[south]": 16})
+    turned = changed.replace(table={"file": PEOPLE[::-1], "names": "id"})
+    assert solve(turned, tol=1e-9).x == pytest.approx([10, 3, 6, 1])
+    again = turned.replace(constraints={"group_by": "region", "equals": TOTALS})
+    assert solve(again, tol=1e-9).x == pytest.approx([10, 1.5, 6, 0.5])
+
+
+def test_names_that_labels_gave_to_a_tables_lines_stay():
+    center = pd.Series([1.0, 2, 3, 4], list("abcd"))
+    problem = Problem(table=PEOPLE, f={"type": "quadratic", "center": center})
+    result = solve(problem.replace(bounds={"upper": center[::-1] / 2}))
+    assert result.variable_names == list("abcd") and result.x == pytest.approx([0.5, 1, 1.5, 2])
+
+
 def test_replace_on_a_loaded_problem_reads_its_table(tmp_path, monkeypatch):
     PEOPLE.to_csv(tmp_path / "people.csv", index=False)
     text = "table: people.csv\nf: {type: quadratic}\nconstraints: [{group_by: region, equals: 6}]"

@@ -13,6 +13,7 @@ class Recipe:
     folder: Path = Path()  # at which paths start
     lines: Any = None  # of the table, for a result to be joined onto
     labels: dict[str, Array | None] = field(default_factory=dict)  # of variables and rows that they did not name
+    sides: dict[str, Any] = field(default_factory=dict)  # a b or row_bounds that replaced the constraints' targets
     memo: Any = None  # the table compiler's work so far
 
     def __getstate__(self) -> dict[str, Any]:

@@ -34,29 +34,35 @@ def read_keys(given: Keys) -> tuple[Keys, Recipe]:
 
 def read_changes(given: Keys, keys: Keys, shape: tuple[int, int], recipe: Recipe) -> tuple[Keys, Recipe]:
     """The plain keys that change, with None for one that goes, in a problem of these keys. Its names stay."""
-    before = recipe.tree or {}
-    changes = _in_file_forms(given, before.get("table"))
+    changes = _in_file_forms(given, (recipe.tree or {}).get("table"))
     if any(changes.get(name) is not None for name in ROW_SIDES):
         changes = dict.fromkeys(ROW_SIDES) | changes
-    tree = {name: node for name, node in ((before or keys) | changes).items() if node is not None}
-    # With no A of its own, a table's b is that of the rows that its constraints made.
-    direct = {name for name in ROW_SIDES if "constraints" in tree and "A" not in tree}
-    tree = {name: node for name, node in tree.items() if name not in direct}
-
+    tree = {name: node for name, node in ((recipe.tree or keys) | changes).items() if node is not None}
     is_stale = "A" in changes or _names_a_path(changes)  # an array or a file may have changed in place
     reading = _Reading(replace(recipe, memo=None) if is_stale else recipe, given)
-    plain: Keys = {}
-    if tables.uses_tables(tree) and (affected := _affected(changes.keys() - direct, tree)):
-        needed = {*affected, *SHAPING_KEYS, *(ROW_KEYS if affected & set(ROW_KEYS) else ())}
-        compiled = reading.plain({name: node for name, node in tree.items() if name in needed}, "constraints" in needed)
-        # What was passed is read again in any case, since its arrays may have changed in place.
-        plain = {name: compiled.get(name) for name in affected - set(TOP_KEYS)}
-        plain = {name: node for name, node in plain.items() if name in changes or not same(node, keys.get(name))}
-        tree |= reading.tree
-        changes = {name: node for name, node in changes.items() if name in direct}
-    if changes:
-        plain |= reading.plain_changes(changes, keys | plain, shape)
-    return plain, reading.finished(tree if tables.uses_tables(tree) else None)
+    if not tables.uses_tables(tree):
+        return reading.plain_changes(changes, keys, shape), reading.finished(None)
+
+    # With no A of its own, a table's b is that of the rows that its constraints made, until those change.
+    sides: Keys = {}
+    if "constraints" in tree and "A" not in tree:
+        tree = {name: node for name, node in tree.items() if name not in ROW_SIDES}
+        sides = {name: changes.pop(name) for name in ROW_SIDES if name in changes}
+    kept_sides = sides or ({} if "constraints" in changes else recipe.sides)
+    plain = _recompiled(reading, tree, set(changes), keys) if changes else {}
+    if sides or kept_sides and "table" in changes:
+        plain |= reading.plain_changes(kept_sides, keys | plain, shape)
+    return plain, replace(reading.finished(tree | reading.tree), sides=kept_sides)
+
+
+def _recompiled(reading: "_Reading", tree: Keys, changed: set[str], keys: Keys) -> Keys:
+    """What was passed is read again in any case, since its arrays may have changed in place."""
+    affected = _affected(changed, tree)
+    needed = {*affected, *SHAPING_KEYS, *(ROW_KEYS if affected & set(ROW_KEYS) else ())}
+    compiled = reading.plain({name: node for name, node in tree.items() if name in needed}, "constraints" in needed)
+    affected |= {name for name in AXES.values() if name not in keys}
+    plain = {name: compiled.get(name) for name in affected - set(TOP_KEYS)}
+    return {name: node for name, node in plain.items() if name in changed or not same(node, keys.get(name))}
 
 
 def _in_file_forms(given: Keys, table: Any) -> Keys:
@@ -90,7 +96,7 @@ class _Reading:
         self._warnings: list[str] = self._recipe.memo.get("warnings", None, list)
         self._warnings.clear()
         self._axes: dict[str, Alignment] = {}
-        self.tree: Keys = {}  # as it went into the table compiler
+        self.tree: Keys = {}  # as it was given, with the names that its labels gave
 
     def plain(self, tree: Keys, keeps_lines: bool = True) -> Keys:
         """Labels are matched before the tables are compiled, but those of a term only once its lines are picked."""
@@ -107,12 +113,14 @@ class _Reading:
             keys["A"] = unlabeller.matrix(keys["A"])
         keys = unlabeller.arrays(keys)
         if _is_compiled(tree):
-            self.tree = self._named(keys)
-            keys = self._compiled(self.tree, keeps_lines)
+            self.tree = self._named(tree)
+            keys = self._compiled(self._named(keys), keeps_lines)
             for noun, axis in self._axes.items():  # constraints add rows, and a file's labels may give names
-                if keys.get(AXES[noun]) is not self.tree.get(AXES[noun]) and _is_list(keys.get(AXES[noun])):
+                if _is_list(keys.get(AXES[noun])):
                     axis.take_names(keys[AXES[noun]])
-        return self._named(unlabeller.entries(keys, [name for name in keys if name in ENTRY_KEYS]))
+        keys = unlabeller.entries(keys, [name for name in keys if name in ENTRY_KEYS])
+        self.tree = self._named(self.tree)
+        return self._named(keys)
 
     def plain_changes(self, changes: Keys, keys: Keys, shape: tuple[int, int]) -> Keys:
         """Of keys that refer to no table."""
@@ -144,6 +152,8 @@ class _Reading:
             index = index_of(table if noun == "variable" else tree.get("A"))
             index = self._given[key].index if kinds.is_series(self._given.get(key)) else index
             axis.lines = None if index is None else kinds.Labels(index)
+            if "table" not in self._given:
+                axis.resume(self._recipe.labels.get(noun))
         A: Any = tree.get("A")
         has_intercept = tables.is_design(A) and FLAGS.get(str(A.get("intercept")).lower(), False)
         return Unlabeller(self._axes["variable"], self._axes["row"], "intercept" if has_intercept else None)
