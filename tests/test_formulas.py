@@ -86,7 +86,9 @@ def test_derivatives_are_exact_in_both_arithmetics(text):
     x, term = np.array([0.01, 0.7, 3.0]), term_of(text, 0)
     expected = np.array(CLOSED_FORMS[text](x))
     assert at(term, x) == approx(expected, rel=1e-11)
-    assert np.array([term._with_noise(x, order)[0] for order in range(3)]) == approx(expected, rel=1e-11)
+    values, noise = np.array([term.curve_with_noise(x, order) for order in range(3)]).transpose(1, 0, 2)
+    assert values == approx(expected, rel=1e-11)
+    assert (noise <= 1e-9 * abs(expected)).all()
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ from pfgd_cli.formats.sources import (
 from pfgd_cli.formats.tables.keys import TOP_KEYS
 from pfgd_cli.formats.text import decode
 from pfgd_cli.model.errors import InputError, check_keys
-from pfgd_cli.model.problem import KEYS, ROW_SIDES, Problem, of_plain_keys, with_plain_keys
+from pfgd_cli.model.problem import KEYS, ROW_SIDES, Problem, data_of, of_plain_keys, with_plain_keys
 from pfgd_cli.model.recipe import Recipe
 
 if TYPE_CHECKING:
@@ -144,6 +144,8 @@ class ProblemFile:
         keys = origin.overrides.replace_entries(references.labelled(keys, tree))
         problem = self._problem(keys | {"name": stem(self._typed) if keys.get("name") is None else keys["name"]})
         self.recipe = Recipe(folder=folder.absolute())
+        for doubt in data_of(problem).doubts:
+            warner(warnings, origin.file)(doubt)
         if compiler is None:
             return Loaded(problem, inputs, warnings, None, [], origin.locate)
         self.recipe.tree = {name: node for name, node in tree.items() if node is not None}

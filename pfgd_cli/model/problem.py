@@ -1,5 +1,6 @@
 """A validated problem."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from copy import copy
 from typing import Any
@@ -42,6 +43,8 @@ class Problem:
         from pfgd_cli.adapters.frames.reading import read_keys
 
         self._hold(*read_keys(keys))
+        for doubt in self._data.doubts:
+            warnings.warn(doubt, stacklevel=2)
 
     def _hold(self, keys: dict[str, Any], recipe: Recipe, data: "ProblemData | None" = None) -> None:
         self._keys = keys if data else _given(keys)
@@ -58,7 +61,11 @@ class Problem:
         """
         from pfgd_cli.adapters.frames.reading import read_changes
 
-        return with_plain_keys(self, *read_changes(keys, self._keys, self.shape, self._recipe))
+        other = with_plain_keys(self, *read_changes(keys, self._keys, self.shape, self._recipe))
+        for doubt in other._data.doubts:
+            if doubt not in self._data.doubts:
+                warnings.warn(doubt, stacklevel=2)
+        return other
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {'; '.join(f'{name} {text}' for name, text in self._facts().items())}>"
@@ -134,6 +141,11 @@ class ProblemData:
         self._block_numbers = numbers or {}
         self.table_lines: Any = None  # onto which a result's frames are joined
         self._read(keys, set(KEYS))
+
+    @property
+    def doubts(self) -> list[str]:
+        """Warnings about what was accepted."""
+        return [block.warning for block in (*self.blocks, *self.misfit_balls) if block.warning]
 
     def replaced(self, keys: dict[str, Any], changed: Iterable[str]) -> "ProblemData":
         """The data of keys that differ from this one's only under the names `changed`."""

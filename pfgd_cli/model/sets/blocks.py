@@ -25,6 +25,7 @@ class Blocks:
     is_smooth: ClassVar[bool] = False  # its force is its `gradient`, so it needs no multiplier of its own
     has_barrier: ClassVar[bool] = False  # it is known only by a barrier function
     has_support: ClassVar[bool] = False  # a set whose `support` is known, so that it can take part in a conflict
+    warning: str | None = None  # a doubt about what the user gave
     name: str | None = None  # the user's, by which a result reports its value or its price
 
     def __init__(self, index: Array, sizes: Array, key: Key = (), **values: Any) -> None:

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.sets.norms import Ball
-from pfgd_cli.model.sets.quadratic_form import ROUNDING, QuadraticForm, indefinite_at
+from pfgd_cli.model.sets.quadratic_form import QuadraticForm
+from pfgd_cli.model.sets.semidefinite import HARMLESS, sparse_ldl
 from pfgd_cli.model.values import Axis
 
 NULL_PIVOT = 1e-13  # relative to its diagonal entry, a pivot that is only rounding
@@ -32,11 +33,11 @@ class Ellipsoid(Ball):
             raise InputError("a ball with Q is in the 2-norm", (*self.key, "norm"))
         squared = QuadraticForm(self.index, self.sizes, self.key, numbers=self.numbers)
         squared.read_parameters({"Q": node["Q"]}, axis)
-        block_of = self.spread(np.arange(len(self.sizes)))
-        if (wrong := indefinite_at(squared.Q)) is not None:
-            raise InputError(
-                f"must be positive semidefinite, and is not in {self.label(block_of[wrong])}", (*self.key, "Q")
-            )
+        if defect := squared.mend(1.0):
+            block = self.label(squared.block_at(defect.position))
+            cause = f"must be positive semidefinite, but has the eigenvalue {defect.eigenvalue:.3g} in {block}"
+            raise InputError(cause, (*self.key, "Q"))
+        self.warning = squared.warning
         factor = _square_factor(squared.Q)
         kept = np.diff(factor.indptr) > 0
         kept[self.starts] |= self.sums(1 * kept) == 0  # a block whose Q is 0 keeps an empty row
@@ -99,12 +100,7 @@ def _pivoted_cholesky(Q: Array, members: Array) -> Entries:
 
 def _sparse_cholesky(Q: Any, members: Array) -> Entries:
     """With no pivoting, a singular Q needs a shift. The least that serves is taken."""
-    import qdldl
-
-    identity = sp.eye_array(len(members))
-    for shift in (NULL_PIVOT, ROUNDING):
-        lower, pivots, order = qdldl.Solver(sp.csc_matrix(Q + shift * identity)).factors()
-        if (pivots > 0).all():
-            break
-    entries = sp.coo_array(lower + identity)
+    shifted = (sparse_ldl(Q + shift * sp.eye_array(len(members))) for shift in (NULL_PIVOT, 2 * HARMLESS))
+    lower, pivots, order = next(filter(None, shifted))
+    entries = sp.coo_array(lower)
     return members[order[entries.col]], members[order[entries.row]], entries.data * np.sqrt(pivots[entries.col])

@@ -9,9 +9,10 @@ import scipy.sparse as sp
 from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.sets.blocks import Blocks, block_diagonal
+from pfgd_cli.model.sets.semidefinite import Defect, mended
 from pfgd_cli.model.values import Axis, check_entries, matrix, numbers
 
-ROUNDING = 1e-9  # how far below 0 an eigenvalue may be, once the diagonal is scaled to 1
+SKEW = 1e-8  # how far mirrored entries may differ, once the diagonal is scaled to 1
 
 
 class QuadraticForm(Blocks):
@@ -33,10 +34,11 @@ class QuadraticForm(Blocks):
         label = axis.labels(self.index)
         check_entries(Q, key, label, label)
         skew, root = sp.coo_array(Q - Q.T), np.sqrt(abs(Q.diagonal()))
-        if (uneven := abs(skew.data) > 1e-8 * root[skew.row] * root[skew.col]).any():
+        if (uneven := abs(skew.data) > SKEW * root[skew.row] * root[skew.col]).any():
             i, j = skew.row[uneven][0], skew.col[uneven][0]
             raise InputError(f"is not symmetric: {Q[i, j]:g} and {Q[j, i]:g} for {label(i)} and {label(j)}", key)
-        self.Q = sp.csc_array(sp.diags_array(self.spread(self.block_values(node, "weight", 1.0))) @ (Q + Q.T) / 2)
+        self._unweighted = (Q + Q.T) / 2
+        self.Q = sp.csc_array(sp.diags_array(self.spread(self.block_values(node, "weight", 1.0))) @ self._unweighted)
         self.center = self.read_center(node, axis)
 
     def _block_diagonal(self, given: Any) -> Any:
@@ -70,12 +72,26 @@ class QuadraticForm(Blocks):
 
     def orient(self, sign: float) -> None:
         """Turn the term into a cost to minimize, and refuse it if that is not convex."""
-        self.Q = sign * self.Q
-        if (wrong := indefinite_at(self.Q)) is not None:
-            shape, kind = ("convex", "positive") if sign > 0 else ("concave", "negative")
-            block = self.label(int(np.searchsorted(self.starts, wrong, "right")) - 1)
+        shape, kind = ("convex", "positive") if sign > 0 else ("concave", "negative")
+        if defect := self.mend(sign):
+            block = self.label(self.block_at(defect.position))
             cause = f"the quadratic_form of {block} is not {shape}: weight times Q must be {kind} semidefinite"
-            raise InputError(cause, (*self.key, "Q"))
+            raise InputError(f"{cause}, but has the eigenvalue {sign * defect.eigenvalue:.3g}", (*self.key, "Q"))
+
+    def mend(self, sign: float) -> Defect | None:
+        """Makes Q positive semidefinite, after a change of sign. Returns what forbids that, if anything."""
+        self.Q, defect = mended(sign * self.Q, vars(self).pop("_unweighted"))
+        if defect and defect.is_rounding:
+            cause = (
+                f"is not quite semidefinite: it has eigenvalues as far as {sign * defect.eigenvalue:.3g}, "
+                "which the rounding of its entries explains, so those are taken as 0"
+            )
+            self.warning = str(InputError(cause, (*self.key, "Q")))
+            return None
+        return defect
+
+    def block_at(self, position: int) -> int:
+        return int(np.searchsorted(self.starts, position, "right")) - 1
 
     def take(self, kept: Array, shift: int = 0) -> Self:
         part, members = super().take(kept, shift), self.spread(kept)
@@ -125,23 +141,3 @@ def is_list_of_matrices(given: Any) -> bool:
 def _is_matrix(item: Any) -> bool:
     nested = isinstance(item, list) and bool(item) and isinstance(item[0], list | np.ndarray)
     return nested or isinstance(item, dict) or getattr(item, "ndim", 0) == 2
-
-
-def indefinite_at(Q: Any) -> int | None:
-    """A position at which the symmetric Q fails to be positive semidefinite, if there is one."""
-    diagonal = Q.diagonal()
-    if (wrong := (diagonal <= 0) & (abs(Q).sum(axis=0) > 0)).any():
-        return int(wrong.argmax())
-    if not Q.nnz:
-        return None
-    unit = sp.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
-    shifted = unit @ Q @ unit + ROUNDING * sp.eye_array(len(diagonal))
-    if Q.nnz > len(diagonal) ** 2 / 4:
-        from scipy.linalg.lapack import dpotrf
-
-        failed = dpotrf(shifted.toarray())[1]
-        return failed - 1 if failed else None
-    import qdldl
-
-    _, pivots, order = qdldl.Solver(sp.csc_matrix(shifted)).factors()
-    return int(order[np.argmax(pivots < 0)]) if (pivots < 0).any() else None
