@@ -57,7 +57,7 @@ class Farkas:
         margin, magnitude = self.margin(excused)
         return bool(margin > LEAST_MARGIN * magnitude)
 
-    def without_dust(self, margin: float, first: bool) -> "Farkas":
+    def without_dust(self, margin: float, first: bool) -> "Farkas | None":
         """With the slight weights on variables that can go far made 0, by a change of y."""
         form, forces = self._form, self._forces
         slight = abs(forces.net) <= DUST * forces.sizes
@@ -69,7 +69,7 @@ class Farkas:
         )
         limits = Limits(np.where(down, 0.0, -np.inf), np.where(up, 0.0, np.inf))
         moved = projected(forces, limits, Stakes(margin, abs(self.sides)), first)
-        return Farkas(self._whole, moved.y, self.normals)
+        return None if moved is None else Farkas(self._whole, moved.y, self.normals)
 
 
 def proves_infeasible(form: StandardForm, y: Array, normals: list[Array]) -> bool:
@@ -87,7 +87,9 @@ def corrected_farkas(form: StandardForm, y: Array, normals: list[Array]) -> Fark
     for step in range(ROUNDS):
         if found.holds():
             break
-        found = found.without_dust(margin, step == 0)
+        if (cleaner := found.without_dust(margin, step == 0)) is None:
+            return None
+        found = cleaner
     return found if found.holds() else None
 
 

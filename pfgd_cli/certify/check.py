@@ -8,6 +8,7 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.certify.certificates import farkas_margin, proves_infeasible
 from pfgd_cli.certify.correction import corrected
 from pfgd_cli.certify.feasibility import feasibility
+from pfgd_cli.certify.limits import Tails, fading_ray, towards_limit
 from pfgd_cli.certify.optimality import Measure, bound_prices, measure, user_bound_prices, variables_gap
 from pfgd_cli.certify.ranges import ROUNDING
 from pfgd_cli.certify.rays import proves_unbounded, with_misfits
@@ -101,6 +102,8 @@ def _confirm(data: ProblemData, form: StandardForm, result: Result, tol: float, 
     y = data.sign * _vector(result, "y", m)
     given = measure(form, _point(data, form, x, y, result), tol)
     proved = corrected(form, given, tol)
+    if result.status == "optimal" and result.certificate is not None:
+        proved = _at_limit(form, proved, _vector(result, "certificate", n), tol)
     found = replace(proved, point=given.point, slopes=given.slopes)
     numbers = data.sign * found.objective, data.sign * found.bound, found.gap, found.residual
     verdict.objective, verdict.bound, verdict.gap, verdict.residual = (v if np.isfinite(v) else None for v in numbers)
@@ -112,6 +115,15 @@ def _confirm(data: ProblemData, form: StandardForm, result: Result, tol: float, 
     _compare_stated(data, form, result, found if proved is given else replace(found, gap=given.rest / found.scale), tol)
     _compare_figures(data, form, result, found)
     return f"optimal to {tol:g}"
+
+
+def _at_limit(form: StandardForm, found: Measure, certificate: Array, tol: float) -> Measure:
+    tails = Tails(form)
+    rays = (fading_ray(form, tails, ray) for ray in with_misfits(form, certificate))
+    ray = next((ray for ray in rays if ray is not None), None)
+    _require(ray is not None, "its ray does not lead to a limit")
+    assert ray is not None
+    return towards_limit(form, tails, found, ray, tol)
 
 
 def _compare_figures(data: ProblemData, form: StandardForm, result: Result, found: Measure) -> None:

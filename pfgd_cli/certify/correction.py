@@ -24,29 +24,30 @@ def corrected(form: StandardForm, found: Measure, tol: float) -> Measure:
     for step in range(ROUNDS):
         if trial.gap <= tol or trial.residual > tol:
             break
-        heavy = heavy_losses(form, trial.piece_losses, tol * trial.scale)
-        if heavy is None or not _is_promising(form, trial, heavy, tol):
+        heavy = _removable_losses(form, trial, tol)
+        if heavy is None:
             break
         limits = _limits(form, trial, heavy)
         moved = scaled_within(trial.forces, limits, tol) if step == 0 else None
-        first = trial.forces.tails is None
         if moved is None:
-            moved = projected(trial.forces, limits, Stakes(trial.scale, found.rows.sizes), first)
+            moved = projected(trial.forces, limits, Stakes(trial.scale, found.rows.sizes), trial.forces.tails is None)
+        if moved is None:
+            break
         trial = measure_at(form, found.rows, moved.y, moved.blocks, tol, moved.tails)
     return trial if trial.gap <= tol else found
 
 
-def _is_promising(form: StandardForm, found: Measure, heavy: Array, tol: float) -> bool:
-    """Whether the gap would close if dust cost nothing, and no variable went beyond the size of its rows."""
-    pieces, slopes = form.pieces, abs(found.slopes)
-    if not found.rest <= tol * found.scale:
-        return False
+def _removable_losses(form: StandardForm, found: Measure, tol: float) -> Array | None:
+    """The pieces that lose much by dust, or by going beyond the size of their rows; None unless all else is well."""
+    pieces, slopes, allowed = form.pieces, abs(found.slopes), tol * found.scale
+    if not found.rest <= allowed or (heavy := heavy_losses(form, found.piece_losses, allowed)) is None:
+        return None
     real = ~(slopes <= DUST * pieces.spread(found.forces.sizes))
     losses = np.where(heavy & ~real, 0.0, found.piece_losses)
     if (needed := pieces.sums(heavy & real, np.logical_or)).any():
         distances = np.maximum(abs(found.rows.x), reach_of(form, found.rows.sizes, needed))
         losses = np.where(heavy, np.fmin(losses, times(slopes, pieces.spread(distances))), losses)
-    return bool(form.comm.sum(losses.sum()) + found.rest <= tol * found.scale)
+    return losses < found.piece_losses if form.comm.sum(losses.sum()) + found.rest <= allowed else None
 
 
 def _limits(form: StandardForm, found: Measure, heavy: Array) -> Limits:

@@ -60,7 +60,7 @@ def _absorbed(
     )
     if 2 * lossy > missed:
         moving = np.flatnonzero(x)
-        activity = form.combined(Columns(form.matrix, moving, []).accurate_dot(x[moving]))
+        activity = Columns(form.matrix, moving, []).accurate_dot(x[moving], form.comm, form.shared)
         nearest = np.clip(activity, form.row_lower, form.row_upper)
     misfit = (activity - nearest)[rows]
     fine, coarse = resolution_of(form, nearest, parts)

@@ -20,6 +20,7 @@ LATER_GOAL = 1e-4  # ...unless x is so large that even rounding adds up
 LONG_COLUMNS = 10_000  # entries, over which the errors of a plain sum mostly average out
 MOST_NOISE = 1e-3  # of the bound: prices that carry more of it are no noise
 SWEEPS = 50  # noise that is swept from one row can show in the next
+HEADWAY = 0.5  # of the excess: a step that leaves more has met equations that cannot all hold
 SHAKEN = 1e-3  # of its parts: no real price needs so large a change
 SEARCHES = 5  # for noise that has the right sign
 INSIDE = 16 * EPSILON  # how far within its limit a price is aimed where that is free, to spare a second look
@@ -81,11 +82,12 @@ def scaled_within(forces: Forces, limits: Limits, most: float) -> Multipliers | 
     return Multipliers(factor * forces.y, [factor * multiplier for multiplier in multipliers])
 
 
-def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Multipliers:
+def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Multipliers | None:
     """One step of an active-set method: the prices that are beyond or near a limit are put on it, by least squares.
 
     Each multiplier's change is measured against the parts of the net prices that it enters, so units play no part.
     After the `first` step only the prices that have crossed a limit join those on it, and more accuracy is sought.
+    None if that has made no headway.
     """
     form = forces.form
     forces = _without_noise(forces, limits, stakes, np.zeros(form.n, bool)) or forces
@@ -94,7 +96,9 @@ def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Mu
         forces = held.forces
         cleaner = _swept(forces, limits, stakes, held.exposed()) if searches_left else None
         if cleaner is None:
-            moved, tails = held.solved(first)
+            if (solution := held.solved(first)) is None:
+                return None
+            moved, tails = solution
             cleaner = _swept(forces, limits, stakes, held.shaken()) if searches_left else None
         if cleaner is None:
             break
@@ -159,7 +163,7 @@ class _Held:
             shaken &= (self._targets == 0) & (self.forces.sizes_of(self._units * self._shares) > SHAKEN * self._sizes)
         return shaken
 
-    def solved(self, first: bool) -> tuple[Array, Array]:
+    def solved(self, first: bool) -> tuple[Array, Array] | None:
         """The new multipliers, stacked, and what rounding has cut off them."""
         forces, columns, combination = self.forces, self._columns, self._combination
         form, sizes, targets = forces.form, self._sizes[self._picked], self._targets[self._picked]
@@ -171,6 +175,9 @@ class _Held:
         goal = FIRST_GOAL if first else LATER_GOAL
         B = columns.product(self._units, combination @ sp.diags_array(weights))
         self._shares = least_row_change(form, B, rhs, goal * rounding_of(form.matrix))
+        before, after = (form.comm.max(abs(part).max(initial=0)) for part in (rhs, rhs - B.T @ self._shares))
+        if not first and after > max(HEADWAY * before, rounding_of(form.matrix)):
+            return None
         change = self._units * self._shares
         return exact_sum(forces.stacked, change if forces.tails is None else change + forces.tails)
 

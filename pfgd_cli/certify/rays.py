@@ -44,8 +44,7 @@ class _Changes:
             if block.is_smooth
         ]
         self.columns = Columns(form.matrix, self.moving, hessians)
-        self.values = self.columns.accurate_dot(ray[self.moving])
-        form.combined(self.values[: form.m])
+        self.values = self.columns.accurate_dot(ray[self.moving], form.comm, form.shared)
         self.sizes = np.concatenate([form.row_sizes(ray), *(abs(Q) @ abs(ray[self.moving]) for Q in hessians)])
         curved = np.ones(len(self.sizes) - form.m, bool)
         self.capped = np.append(np.isfinite(form.row_upper), curved)

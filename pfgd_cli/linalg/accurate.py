@@ -1,5 +1,6 @@
 """Sums and products that cancellation does not spoil. Only doubles: NumPy's long double is one on some CPUs."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,13 +32,26 @@ def _grid(magnitudes: Array) -> Array:
 
 def accurate_tdot(matrix: Any, y: Array) -> Array:
     """Aᵀy for an array, or a sparse matrix by columns, right to its own last bit plus about 1e-23 of |A|ᵀ|y|."""
+    return np.add(*tdot_parts(matrix, y))
+
+
+def tdot_parts(matrix: Any, y: Array) -> Array:
+    """The same, not yet rounded: two vectors whose sum it is."""
     return _dense_tdot(matrix, y) if isinstance(matrix, np.ndarray) else _sparse_tdot(matrix, y)
+
+
+def accurate_sum(vectors: Iterable[Array]) -> Array:
+    total, tails = np.zeros(1), np.zeros(1)
+    for vector in vectors:
+        total, cut = exact_sum(total, vector)
+        tails = tails + cut
+    return total + tails
 
 
 def _dense_tdot(matrix: Array, y: Array) -> Array:
     m, n = matrix.shape
     y_leading, y_trailing = _split(y)
-    large, small = np.zeros((2, n))
+    large, small = parts = np.zeros((2, n))
     for first in range(0, n, WIDEST_TILE):
         columns = slice(first, first + WIDEST_TILE)
         height = CACHED_ENTRIES // min(n - first, WIDEST_TILE)
@@ -53,14 +67,14 @@ def _dense_tdot(matrix: Array, y: Array) -> Array:
             leading -= on_grid
             large[columns], cut = exact_sum(large[columns], ones[: len(leading)] @ on_grid)
             small[columns] += cut + ones[: len(leading)] @ leading
-    return large + small
+    return parts
 
 
 def _sparse_tdot(matrix: Any, y: Array) -> Array:
     used = np.flatnonzero(np.diff(matrix.indptr))
     edges = np.append(matrix.indptr[used], matrix.nnz)
     cuts = np.unique([*np.searchsorted(edges, np.arange(0, matrix.nnz, CACHED_ENTRIES)), len(used)]).tolist()
-    result = np.zeros(matrix.shape[1])
+    parts = np.zeros((2, matrix.shape[1]))
     for first, last in zip(cuts, cuts[1:], strict=False):
         entries, starts = slice(edges[first], edges[last]), edges[first:last] - edges[first]
         factors = y[matrix.indices[entries].astype(np.intp)]
@@ -70,5 +84,5 @@ def _sparse_tdot(matrix: Any, y: Array) -> Array:
         grid = np.repeat(_grid(np.add.reduceat(abs(exact), starts)), np.diff(edges[first : last + 1]))
         on_grid = (grid + exact) - grid
         rest = (exact - on_grid) + (leading * y_trailing + trailing * factors)
-        result[used[first:last]] = np.add.reduceat(on_grid, starts) + np.add.reduceat(rest, starts)
-    return result
+        parts[:, used[first:last]] = np.add.reduceat(on_grid, starts), np.add.reduceat(rest, starts)
+    return parts

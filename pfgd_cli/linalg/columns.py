@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import TINY, Array, compact
-from pfgd_cli.linalg.accurate import EPSILON, accurate_tdot
+from pfgd_cli.linalg.accurate import EPSILON, accurate_sum, accurate_tdot, tdot_parts
 from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 from pfgd_cli.linalg.operators import ConstraintMatrix
+from pfgd_cli.parallel.communicator import Communicator
 
 ENTRY_ROUNDING = 2 * EPSILON  # half a unit each for an entry, its factor, their sum, and what that is compared with
 OPERATOR_ROUNDING = 1e-13  # a product of unknown make, such as a Fourier transform, errs by some tens of ε
@@ -67,11 +68,17 @@ class Columns:
             total[: self._height] += self._operator.dot(whole)
         return total
 
-    def accurate_dot(self, weights: Array) -> Array:
-        total = accurate_tdot(sp.csc_array(self._sparse.T), weights)
+    def accurate_dot(self, weights: Array, comm: Communicator, shared: int) -> Array:
+        """Complete on the first `shared` rows too, to which all shares add."""
+        parts = np.zeros((4, self.shape[0]))
+        parts[:2] = tdot_parts(sp.csc_array(self._sparse.T), weights)
         if self._dense.size:
-            total[: self._height] += accurate_tdot(self._dense.T, weights[: len(self._in_head)])
-        return self._with_operator(total, weights)
+            parts[2:, : self._height] = tdot_parts(self._dense.T, weights[: len(self._in_head)])
+        self._with_operator(parts[2], weights)
+        total = accurate_sum(parts)
+        if comm.size > 1:
+            total[:shared] = accurate_sum(np.concatenate(comm.gather(parts[:, :shared])))
+        return total
 
     def row_maxima(self, weights: Array) -> Array | None:
         """max over j of |entry_ij| weights_j, where 0 times infinity is 0; None if the entries are not known."""

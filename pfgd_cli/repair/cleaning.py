@@ -92,7 +92,10 @@ def _exact_zero(form: StandardForm, point: Point, rows: Feasibility, tol: float)
         met = cleaned_rows(form, feasibility(form, x, tol), tol)
         if met.residual > EXACTLY_MET:
             continue
-        for exact in (Point(x, np.zeros(form.m), form.zero_normals()), Point(x, point.y, point.normals)):
+        candidates = [Point(x, np.zeros(form.m), form.zero_normals())]
+        if form.totals(met.x)[1] == 0:
+            candidates.append(Point(x, point.y, point.normals))
+        for exact in candidates:
             if (found := _certified(form, exact, tol, met)).error <= tol:
                 return found
     return None
