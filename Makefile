@@ -35,7 +35,8 @@ test-lowest:
 	$(PYTHON) -m venv --clear .venv/lowest
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[A-Za-z0-9_-]*>=[^",;]*' \
 	  | sed 's/"//; s/>=/==/' > .venv/lowest/pins.txt
-	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --constraint .venv/lowest/pins.txt --editable '.[test]'
+	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --only-binary :all: \
+	  --constraint .venv/lowest/pins.txt --editable '.[test]'
 	PATH="$(CURDIR)/.venv/lowest/bin:$$PATH" pytest $(PYTEST_FLAGS)
 
 test-newest:

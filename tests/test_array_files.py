@@ -146,6 +146,11 @@ def test_matrix_market(tmp_path, text, expected):
     ("text", "words"),
     [
         ("coordinate real general\n2 2 1\n1 1 1,5", "line 3: expected a number with a decimal point, found '1,5'"),
+        ("coordinate real general\n2 2 1\n1 1 50%", "found '50%'"),
+        ("coordinate real general\n2 2 1\n1 1.5 7", "line 3: the row and the column"),
+        ("coordinate pattern general\n2 2 1\n1 1.5", "whole numbers"),
+        ("coordinate real skew-symmetric\n2 2 1\n1 1 7", "diagonal"),
+        pytest.param(f"coordinate real general\n2 2 1\n{'9' * 5000} 1 7", "A.mtx", id="long index"),
         ("coordinate real general\n2 2 1\n1 1 1 5", "line 3: expected 3 numbers"),
         ("coordinate real general\n2 2 9999999999999\n1 1 1", "but 1 follow"),
         ("coordinate real general\n% note\n2 2 1\n3 1 1", "Line 4"),

@@ -22,8 +22,9 @@ def read(text, **options):
     [
         ("1.5,-2000\n0.25,3", MATRIX),
         ("# saved by a script\n  1.5e0   -2.0D+03\n  .25  3\n", MATRIX),
-        ("########\n## 2 rows\n#TODO check\n#9,9\n1.5,-2000\n#####\n% half way\n0.25,3", MATRIX),
+        ("########\n## 2 rows\n#TODO check\n# 9,9\n1.5,-2000\n#####\n% half way\n0.25,3", MATRIX),
         ("#####\n# costs\n#####\n1.5\n2\n", [[1.5], [2]]),
+        ("1.5 -2000\t\n0.25 3\t\n", MATRIX),
         ("1,5;-2.000\n0,25;3\n", MATRIX),
         ("1,5 -2000\n0,25 3\n", MATRIX),
         ('Made in 2024\n\nfirst,second,\n1.5,"−2,000",\n\n25e-2,3,\n,,', MATRIX),
@@ -112,6 +113,8 @@ def test_a_first_line_that_may_number_the_columns():
         ("Made,2024\n\n1.5,-2000\n0.25,3", "line 1: this line is read as a title"),
         ("1.5,-2000\n,\n0.25,3", "line 2: this line has only empty cells"),
         ("a,\n1.5,-2000\n0.25,3", "column 2 has no header"),
+        ("1.5,-2000\n#.5,1\n0.25,3", "line 2: this line looks like data"),
+        (",a,b\np,1.5,-2000\n% change,5,1\nq,0.25,3", "line 3: this line looks like data"),
         ("a,b,c\n1.5,-2000\n0.25,3", "line 1: this line has 3 cells"),
     ],
 )

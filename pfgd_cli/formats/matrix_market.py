@@ -13,6 +13,7 @@ from pfgd_cli.formats.sparse_parts import checked_shape
 from pfgd_cli.model.errors import InputError
 
 _BANNER = re.compile(rb"\s*%+ ?MatrixMarket[ \t]+(\w+)[ \t]+(\w+)[ \t]+(\w+)[ \t]*([\w-]*).*", re.IGNORECASE)
+_BROKEN_INDEX = re.compile(rb"\n[ \t]*+(?:\+?\d++[ \t]++)?\+?\d*+[.eE]")
 _EXPONENTS = bytes.maketrans(b"dD", b"ee")
 
 
@@ -24,7 +25,7 @@ def read_matrix_market(data: bytes, encoding: str | None) -> Any:
     if field == "complex":
         raise InputError("complex numbers are not supported")
     first_line = banner[0].count(b"\n") + 1
-    body = re.sub(rb"%.*", b"", data[banner.end() :]).replace("−".encode(), b"-").translate(_EXPONENTS)
+    body = re.sub(rb"%(?<!\d%).*", b"", data[banner.end() :]).replace("−".encode(), b"-").translate(_EXPONENTS)
     counts = fields_per_line(body)
     lines = np.flatnonzero(counts)
     wanted = 1 if layout == "array" else (2 if thing == "matrix" else 1) + (field != "pattern")
@@ -39,6 +40,9 @@ def read_matrix_market(data: bytes, encoding: str | None) -> Any:
     if thing == "vector":  # which SciPy does not read; as a column it does
         declared.insert(1, b"1")
         entries = re.sub(rb"(?m)^([ \t]*\d+)", rb"\1 1", entries) if layout == "coordinate" else entries
+    if layout == "coordinate" and (broken := _BROKEN_INDEX.search(b"\n" + entries)):  # SciPy would split it in two
+        line = first_line + lines[0] + 1 + entries.count(b"\n", 0, broken.start())
+        raise InputError(f"line {line}: the row and the column must be written as whole numbers")
     # Integers are read as reals, lest 1.5 be cut to 1. The blank lines keep SciPy's line numbers right.
     head = f"%%MatrixMarket matrix {layout} {field if field == 'pattern' else 'real'} {symmetry or 'general'}\n"
     head += "%\n" * (first_line + lines[0] - 2)
@@ -60,6 +64,8 @@ def read_matrix_market(data: bytes, encoding: str | None) -> Any:
     # SciPy adds up the entries at one place, so a file with both triangles would be read as twice the matrix.
     if mirrored and layout == "coordinate" and matrix.tocsc().nnz < matrix.nnz:
         raise InputError(f"an entry occurs twice; a {symmetry} file lists one triangle, and a general one both")
+    if symmetry == "skew-symmetric" and matrix.diagonal().any():
+        raise InputError("a skew-symmetric matrix has nothing on its diagonal")
     return matrix
 
 

@@ -39,7 +39,10 @@ def read_numeric(data: bytes, source: Source, header: bool | None = None, encodi
     try:
         if typed.is_parquet(data):
             return _from_parquet(data, source)
-        return _from_text(_without_comments(delimited.table_text(data, source, encoding)), source, header)
+        text = delimited.table_text(data, source, encoding)
+        found = _from_text(_without_comments(text), source, header)
+        _warn_of_data_in_comments(text, found, source)
+        return found
     except InputError as error:
         raise InputError(error.cause, (), source.file, error.line) from None
 
@@ -57,6 +60,7 @@ def _from_text(text: str, source: Source, has_header: bool | None) -> Numeric:
     source.separator = _separator(text)
     if source.separator is None:
         source.separator = "\t"
+        text = re.sub(r"(?m)\t[ \t]*$", "", text)
         text = _GAP.sub(lambda found: found[1] or "\t", text) if '"' in text else re.sub(r"(?<=\S) +(?=\S)", "\t", text)
     top = delimited.top_records(text, source.separator, layout.TITLE_LINES)
     if not top:
@@ -82,7 +86,7 @@ def _from_text(text: str, source: Source, has_header: bool | None) -> Numeric:
     if len(columns) > 1 and names[0].lower() in _COUNTERS:
         source.warn(f"column {names[0]!r} is read as numbers; if it names the rows, add `labels: true` beside `file`")
     found = _numeric(sheet, int(has_index), has_header=headers is not None)
-    found.may_lack_a_column = headers is None and len(columns) < len(grid.columns)
+    found.may_lack_a_column = headers is None and bool((grid.counts > len(columns)).all())
     return found
 
 
@@ -128,10 +132,24 @@ def _without_comments(text: str) -> str:
     return _REMARK.sub(blanked, text)
 
 
+def _warn_of_data_in_comments(text: str, found: Numeric, source: Source) -> None:
+    """A row may be named #1 or % change, and a # before a line of numbers may be a slip of the hand."""
+    if "#" not in text and "%" not in text:
+        return
+    is_indexed = found.row_names is not None
+    for remark in _REMARK.finditer(text):
+        line = remark[0].strip()
+        cells = line.split(source.separator) if is_indexed else _CELL_BREAK.split(line[1:])
+        values = cells[is_indexed:]
+        if len(values) == found.values.shape[1] and all(map(_NUMBER_LIKE.fullmatch, values)):
+            source.warn("this line looks like data, but is read as a comment", text.count("\n", 0, remark.start()) + 1)
+            return
+
+
 def _separator(text: str) -> str | None:
     """None stands for runs of spaces."""
     top = delimited.head(text).split("\n")
-    lines = [line.strip(" ") for line in top if re.match(r"\W*(\d|inf|nan)", line, re.IGNORECASE)]
+    lines = [line.strip() for line in top if re.match(r"\W*(\d|inf|nan)", line, re.IGNORECASE)]
     sample = "\n".join(lines)
     if re.fullmatch(r"([-+−]?\d+(,\d+([eE][-+]?\d+)?)?(\n|$))+", sample) and (
         re.search(r",0\d|[-−]0,", sample) or 0 < sample.count(",") < len(lines)
