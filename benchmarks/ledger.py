@@ -30,14 +30,15 @@ SHIFT_SECONDS = 0.01  # added to both times of a ratio, so that noise in tiny on
 def _solved(path: Path, options: dict[str, Any]) -> Entry:
     from pfgd_cli import InputError, load, solve
 
+    clock = time.process_time if options["threads"] == 1 else time.perf_counter
     try:
         problem = load(path, relax=True)
         times = []
         while len(times) < 2 and sum(times) < REPEAT_BELOW_SECONDS:
             trace: list[Entry] = []
-            began = time.perf_counter()
+            began = clock()
             result = solve(problem, on_iteration=trace.append, **options)
-            times.append(time.perf_counter() - began)
+            times.append(clock() - began)
     except InputError as error:
         return {"status": "invalid_input", "message": error.cause}
     steps = ("/".join(filter(None, (record["phase"], record.get("kkt")))) for record in trace)
@@ -83,11 +84,14 @@ def main() -> None:
 @click.option("--seconds", default=20.0, show_default=True, help="The time limit of each solve.")
 @click.option("--method", help="As for pfgd solve.")
 @click.option("--kkt", help="As for pfgd solve.")
-def record(output: Path, places: tuple[Path, ...], seconds: float, method: str | None, kkt: str | None) -> None:
+@click.option(
+    "--threads", type=int, help="As for pfgd solve. With 1, times are CPU seconds, which other work spoils less."
+)
+def record(output: Path, places: tuple[Path, ...], seconds: float, **options: Any) -> None:
     """Solve the problems in these folders or files, and write a line of JSON for each."""
     from pfgd_cli import load, solve  # noqa: F401  (loaded once, before the processes fork)
 
-    options = {"time_limit": seconds, "method": method, "kkt": kkt}
+    options["time_limit"] = seconds
     with output.open("w") as ledger:
         for path in _problems(places):
             entry = {"problem": f"{path.parent.name}/{path.name}", **_in_a_process(path, options)}

@@ -14,7 +14,8 @@ from pfgd_cli.model.options import PAPER_METHODS
 SIZES = ["50x128", "200x1000", "1000x5000"]
 COSTS = ["zero", "exp"]
 HEADER = ["f", "size", "method", "status", "iterations", "products", "seconds", "error", "residual"]
-LITERAL_STEPS, RATE_STEPS, RATE_T = 10_000, 2000, 0.1
+MOST_RATE_STEPS = 2000
+RATE_T = 0.1
 
 
 def problem_51(cost: str, m: int, n: int, seed: int = 0) -> Problem:
@@ -37,14 +38,12 @@ def contestants(problem: Problem) -> dict[str, dict]:
     return runs | {"fast, literal, ĉ = ‖A‖*": {"method": "fast", "literal": True, "c_hat": tight}}
 
 
-def compare(problem: Problem, tol: float, seconds: float) -> tuple[list[list], dict[str, list[dict]]]:
+def compare(problem: Problem, tol: float, seconds: float, steps: int) -> tuple[list[list], dict[str, list[dict]]]:
     """A row for each method, and its trace. The error is the objective's, against newton's at 1e-8."""
     optimum, rows, traces = solve(problem, method="newton", tol=1e-8).objective, [], {}
     for name, options in contestants(problem).items():
         trace = traces[name] = []
-        limits = (
-            {"time_limit": seconds, "max_iter": LITERAL_STEPS} if "literal" in options else {"time_limit": 10 * seconds}
-        )
+        limits = {"time_limit": seconds, "max_iter": steps} if "literal" in options else {"time_limit": 10 * seconds}
         result = solve(problem, tol=tol, on_iteration=trace.append, **limits, **options)
         products = max(record.get("products", 0) for record in trace)
         counts = f"{result.iterations:,}", f"{products:,}" if products else "-", figure(result.seconds["solve"])
@@ -53,7 +52,7 @@ def compare(problem: Problem, tol: float, seconds: float) -> tuple[list[list], d
     return rows, traces
 
 
-def plot(problem: Problem, traces: dict[str, list[dict]], title: str, path: Path) -> None:
+def plot(problem: Problem, traces: dict[str, list[dict]], title: str, path: Path, steps: int) -> None:
     from matplotlib.figure import Figure
 
     page = Figure(figsize=(15, 4.2), layout="constrained")
@@ -61,7 +60,7 @@ def plot(problem: Problem, traces: dict[str, list[dict]], title: str, path: Path
     *left, right = page.subplots(1, 3)
     rates = (gradient_rate, "Algorithm 1", "(36)"), (fast_rate, "Algorithm 2, ĉ = ‖A‖*", "(49)")
     for axes, (measure, name, equation) in zip(left, rates, strict=True):
-        rate, k = measure(dual_of(problem), RATE_T, RATE_STEPS), np.arange(1, RATE_STEPS + 1)
+        rate, k = measure(dual_of(problem), RATE_T, steps), np.arange(1, steps + 1)
         axes.loglog(k, np.where(rate.excess > 0, rate.excess, np.nan), label="measured")
         axes.loglog(k, rate.proven, "--", label=f"the bound {equation}" + ", hypothesis not met" * (not rate.applies))
         axes.set(title=f"{name}, t = {RATE_T}", xlabel="iteration", ylabel="g − g*")
@@ -81,18 +80,25 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument(
         "--seconds", type=float, default=5.0, help="for each literal run; the others get ten times that"
     )
+    parser.add_argument("--steps", type=int, default=10_000, help="the most of each literal run")
     parser.add_argument("--out-dir", type=Path, default=Path("results/paper"))
     given, rows = parser.parse_args(arguments), []
     given.out_dir.mkdir(parents=True, exist_ok=True)
     for cost in COSTS:
         for size in given.sizes:
             problem = problem_51(cost, *map(int, size.split("x")))
-            found, traces = compare(problem, given.tol, given.seconds)
+            found, traces = compare(problem, given.tol, given.seconds, given.steps)
             found = [[cost, size, *row] for row in found]
             print(table(HEADER, found), end="\n\n", flush=True)
             rows += found
             if size == given.sizes[0]:
-                plot(problem, traces, f"Problem (51), f = {cost}, {size}", given.out_dir / f"{cost}.png")
+                plot(
+                    problem,
+                    traces,
+                    f"Problem (51), f = {cost}, {size}",
+                    given.out_dir / f"{cost}.png",
+                    min(given.steps, MOST_RATE_STEPS),
+                )
     text = f"Tolerance {given.tol:g}; {machine.description()}\n\n{table(HEADER, rows)}\n"
     (given.out_dir / "table.md").write_text(text, encoding="utf-8")
     print(f"The table and the plots are in {given.out_dir}")

@@ -12,14 +12,14 @@ from pfgd_cli.methods.smoothed_dual.box import Box
 from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 from pfgd_cli.methods.smoothed_dual.lbfgs import QuasiNewtonSteps
 from pfgd_cli.model.problem import data_of
-from pfgd_cli.presolve.lift import lift
+from pfgd_cli.presolve.stack import Presolved
 from pfgd_cli.standard.form import form_of
 from pfgd_cli.standard.scaling import scaling_of
 
 
 def dual_of(problem: Problem) -> SmoothedDual:
     form = form_of(data_of(problem))
-    lifted = lift(form, scaling_of(form), presolved=False)
+    lifted = Presolved(form, scaling_of(form), fixing=False)
     return SmoothedDual(lifted.form, lifted.scaling, Box(lifted.form, lifted.scaling, farthest=np.inf))
 
 

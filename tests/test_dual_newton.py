@@ -3,21 +3,16 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from tuned import PLAIN, traced
 
-from pfgd_cli import Problem, solve
-from pfgd_cli.certify.check import check
-from pfgd_cli.methods import dual_newton
-from pfgd_cli.standard import layout as structure
+from pfgd_cli.engine.plan import Tuning
 
 N = 6000
 
 
-def run(keys, status="optimal", **options):
+def run(keys, status="optimal", tuning=None, **options):
     """The result, and the phases that led to it."""
-    problem, records = Problem(**keys), []
-    result = solve(problem, on_iteration=records.append, **options)
-    assert result.status == status
-    assert check(problem, result).holds
+    result, records = traced(keys, tuning, status, **options)
     return result, {record["phase"] for record in records}
 
 
@@ -73,14 +68,12 @@ def trimmed(seed, kind):
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("kind", ["entropy", "quadratic", "kinked", "soft"])
-def test_trimmed_weights_agree_with_the_barrier_path(kind, threads, monkeypatch):
-    monkeypatch.setattr(structure, "LEAST_SHARE", 1000)
+def test_trimmed_weights_agree_with_the_barrier_path(kind, threads):
     keys = trimmed(2, kind)
-    result, phases = run(keys, threads=threads)
+    result, phases = run(keys, tuning=Tuning(least_share=1000, least_seconds=0), threads=threads)
     assert phases == {"dual"}
     assert (result.x == keys["bounds"]["lower"]).any() or (result.x == keys["bounds"]["upper"]).any()
-    monkeypatch.setattr(dual_newton, "LEAST_COLUMNS", np.inf)
-    wanted, phases = run(keys, tol=1e-9)
+    wanted, phases = run(keys, tuning=PLAIN, tol=1e-9)
     assert "dual" not in phases
     assert result.objective == pytest.approx(wanted.objective, rel=1e-9)
     assert result.x == pytest.approx(wanted.x, rel=1e-4)

@@ -120,7 +120,10 @@ def test_every_kind_of_file_is_as_from_a_serial_run():
     small_pieces = "import pfgd_cli.formats.streamed as s; s.AT_ONCE = 4"
     told = mpi(3, stored("p", keys), *outputs, "--rows", "rows.csv", prelude=small_pieces)[1]
     alone = pfgd("solve", "p.h5", "-o", "serial.h5", "--rows", "serial.csv", "--trace", "serial.jsonl").stderr
-    assert told.count("optimal") == 1 and told.splitlines()[3:8] == alone.splitlines()[3:8]
+    assert (
+        told.count("optimal") == 1
+        and told.split("optimal")[1].splitlines()[2:7] == alone.split("optimal")[1].splitlines()[2:7]
+    )
     serial = read_solution("serial.h5")
     for found in map(read_solution, ("x.h5", "x.json", "x.npz")):
         assert found.variable_names == names

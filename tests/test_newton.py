@@ -5,12 +5,13 @@ import pytest
 import scipy.sparse as sp
 from mixes import oracle, random_mix
 from scipy.optimize import linprog
+from tuned import traced
 
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.app.families import generate
 from pfgd_cli.certify.check import check
 from pfgd_cli.engine import describe
-from pfgd_cli.standard import layout as structure
+from pfgd_cli.engine.plan import Tuning
 
 
 def solved(keys, **options):
@@ -31,10 +32,9 @@ def test_random_mixes_agree_with_cvxpy(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_threads_give_the_serial_answer_and_the_same_bits_twice(seed, monkeypatch):
-    monkeypatch.setattr(structure, "LEAST_SHARE", 3)
+def test_threads_give_the_serial_answer_and_the_same_bits_twice(seed):
     keys = random_mix(seed, groups=20)
-    serial, first, second = (solved(keys, tol=1e-9, threads=threads) for threads in (1, 3, 3))
+    serial, first, second = (traced(keys, Tuning(least_share=3), tol=1e-9, threads=threads)[0] for threads in (1, 3, 3))
     assert first.objective == pytest.approx(serial.objective, rel=1e-8)
     assert (first.x.tobytes(), first.y.tobytes()) == (second.x.tobytes(), second.y.tobytes())
 
@@ -117,7 +117,7 @@ def test_local_rows_written_as_ordinary_ones_are_found():
     order = np.random.default_rng(0).permutation(keys["A"].shape[0])
     shuffled = keys | {"A": sp.csr_array(keys["A"])[order]}
     shuffled["row_bounds"] = {side: values[order] for side, values in keys["row_bounds"].items()}
-    assert describe(Problem(**shuffled))["factorization"] == "banded blocks under a dense border"
+    assert describe(Problem(**shuffled))["plan"][-1]["factorization"] == "banded blocks under a dense border"
     assert solved(shuffled).objective == pytest.approx(solved(keys).objective, rel=1e-7)
 
 

@@ -1,41 +1,35 @@
 """Wide problems: Newton's method on the columns that screening leaves, against HiGHS and against all the columns."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
+from tuned import PLAIN, traced
 
-from pfgd_cli import Problem, solve
+from pfgd_cli import Problem
 from pfgd_cli.app.families import generate
-from pfgd_cli.certify.check import check
-from pfgd_cli.engine import run as running
-from pfgd_cli.methods import working_set
-from pfgd_cli.methods.pdhg import rough, screening
-from pfgd_cli.standard import layout as structure
+from pfgd_cli.engine.plan import Tuning
+from pfgd_cli.engine.setup import set_up
+from pfgd_cli.engine.solving import solve_tuned
+from pfgd_cli.engine.working_set import in_rounds
+from pfgd_cli.methods.iterate import Task
+from pfgd_cli.methods.pdhg.rough import RoughPoint
+from pfgd_cli.model.options import Options
+from pfgd_cli.model.problem import data_of
+from pfgd_cli.parallel.threads import run_shares
+from pfgd_cli.standard.form import Point, form_of
+from pfgd_cli.standard.scaling import scaling_of
 
 M, N = 40, 3000
-
-
-@pytest.fixture(autouse=True)
-def parts(monkeypatch):
-    """Small problems are screened too. Lists how many columns each run of Newton's method was given."""
-    sizes, part = [], working_set._part
-    monkeypatch.setattr(screening, "LEAST_COST", 0)
-    monkeypatch.setattr(working_set, "_part", lambda task, x, keep: sizes.append(keep.sum()) or part(task, x, keep))
-    return sizes
+SCREENED = Tuning(least_seconds=0, least_share=1000)
 
 
 def solved(keys, status="optimal", **options):
-    problem = Problem(**keys)
-    result = solve(problem, **options)
-    assert result.status == status
-    assert check(problem, result).holds
-    return result
-
-
-def unscreened(keys, monkeypatch):
-    monkeypatch.setattr(screening, "LEAST_COST", np.inf)
-    return solved(keys)
+    """The result, and how many columns its last step had."""
+    result, records = traced(keys, SCREENED, status, **{"threads": 1} | options)
+    return result, records[-1].get("columns", len(result.x))
 
 
 def packing(seed):
@@ -56,24 +50,23 @@ def by_highs(keys):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_wide_linear_program_agrees_with_highs(seed, parts):
+def test_a_wide_linear_program_agrees_with_highs(seed):
     keys = packing(seed)
-    result, wanted = solved(keys, tol=1e-9), by_highs(keys)
-    assert parts and parts[-1] < N / 2
+    (result, columns), wanted = solved(keys, tol=1e-9), by_highs(keys)
+    assert columns < N / 2
     assert result.objective == pytest.approx(wanted.fun, rel=1e-9)
     assert result.y == pytest.approx(wanted.ineqlin.marginals, abs=1e-7)
 
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("family", ["transport", "matching", "exp_l1"])
-def test_screening_changes_nothing(family, threads, parts, monkeypatch):
-    monkeypatch.setattr(structure, "LEAST_SHARE", 1000)
+def test_screening_changes_nothing(family, threads):
     keys = generate(family, {"transport": 0.04, "matching": 0.15, "exp_l1": 0.4}[family], 1)
     if family == "exp_l1":
         keys |= {"A": sp.csr_array(keys["A"])[:300], "b": keys["b"][:300]}
-    result = solved(keys, threads=threads)
-    assert sum(parts[-threads:]) < 0.7 * len(result.x) and len(parts) >= threads
-    wanted = unscreened(keys, monkeypatch)
+    result, columns = solved(keys, threads=threads)
+    assert columns < 0.7 * len(result.x)
+    wanted = traced(keys, PLAIN)[0]
     assert result.objective == pytest.approx(wanted.objective, rel=1e-8)
     assert result.x == pytest.approx(wanted.x, abs=1e-4)
 
@@ -86,15 +79,16 @@ def without_hints_of_size():
     return {"A": A, "b": 0.1 * A.sum(axis=1), "bounds": {"lower": 0, "upper": 1}, "f": costs}
 
 
-def test_all_shares_find_the_same_units_and_the_serial_answer(monkeypatch):
-    wanted, seen, scaling_of = solved(without_hints_of_size()), [], running.scaling_of
-    monkeypatch.setattr(structure, "LEAST_SHARE", 100)
-    monkeypatch.setattr(running, "scaling_of", lambda form: seen.append(units := scaling_of(form)) or units)
-    assert solved(without_hints_of_size(), threads=2).objective == pytest.approx(wanted.objective, rel=1e-9)
-    assert seen[0].rows.tolist() == seen[1].rows.tolist()
+def test_all_shares_find_the_same_units_and_the_serial_answer():
+    keys = without_hints_of_size()
+    form, halves = form_of(data_of(Problem(**keys))), (slice(0, N // 2), slice(N // 2, N))
+    with np.errstate(all="ignore"):
+        first, second = run_shares(lambda comm: scaling_of(form.share(halves[comm.rank], np.arange(3), 3, comm)), 2, 1)
+    assert first.rows.tolist() == second.rows.tolist()
+    assert solved(keys, threads=2)[0].objective == pytest.approx(solved(keys)[0].objective, rel=1e-9)
 
 
-def test_screening_does_not_depend_on_units(parts):
+def test_screening_does_not_depend_on_units():
     keys, rng = packing(0), np.random.default_rng(1)
     r, s, c = 10 ** rng.uniform(-12, 12, M), 10 ** rng.uniform(-12, 12, N), 1e45
     other = {
@@ -103,49 +97,55 @@ def test_screening_does_not_depend_on_units(parts):
         "bounds": {side: values / s for side, values in keys["bounds"].items()},
         "f": {"type": "linear", "weight": c * s * keys["f"]["weight"]},
     }
-    assert solved(other).objective / c == pytest.approx(by_highs(keys).fun, rel=1e-9)
-    assert parts and parts[-1] < N / 2
+    result, columns = solved(other)
+    assert result.objective / c == pytest.approx(by_highs(keys).fun, rel=1e-9)
+    assert columns < N / 2
 
 
-@pytest.mark.parametrize(("family", "rounds"), [("transport", 2), ("matching", 1)])
-def test_columns_left_out_wrongly_come_back(family, rounds, parts, monkeypatch):
-    keys, part = generate(family, 0.04, 1), working_set._on_columns
-    wanted = solved(keys)
-    largest = np.argsort(wanted.x)[-3:]
-
-    def careless(method, task, point, keep):
-        if len(parts) == 0:
-            keep[largest], point.x[largest], point._side[largest] = False, 0, -1
-        return part(method, task, point, keep)
-
-    parts.clear()
-    monkeypatch.setattr(working_set, "_on_columns", careless)
-    assert solved(keys).x == pytest.approx(wanted.x, abs=1e-8)
-    assert len(parts) == rounds and parts == sorted(set(parts))  # after one round, it took all the columns
+def rounds_without(keys, how_many):
+    """The iterates of the working sets, if the first lacks the largest variables of the answer."""
+    wanted = traced(keys, PLAIN)[0]
+    x = wanted.x.copy()
+    x[np.argsort(x)[-how_many:]] = 0
+    plan = set_up(form_of(data_of(Problem(**keys))), Options(), Tuning()).plan
+    task = Task(plan.structure, plan.options, 1e-6, plan.kkt.system)
+    rough = RoughPoint(replace(task, start=Point(x, wanted.y)))
+    keep = rough.nearest(rough.margins, len(x) / 5) & (x == wanted.x)
+    for iterate in in_rounds(task, rough, keep):
+        yield iterate, wanted
+        if iterate.ready:
+            return
 
 
-def test_a_useless_screening_only_costs_time(monkeypatch):
-    rng, keys = np.random.default_rng(2), packing(1)
-    noise = lambda model, *_: (np.zeros(len(model.gain)), rng.normal(size=len(model.rest)))  # noqa: E731
-    monkeypatch.setattr(rough, "halpern_steps", noise)
-    assert solved(keys).objective == pytest.approx(by_highs(keys).fun, rel=1e-9)
+def test_a_few_columns_that_were_left_out_wrongly_come_back():
+    with np.errstate(all="ignore"):
+        steps = list(rounds_without(generate("transport", 0.04, 1), 3))
+    last, wanted = steps[-1]
+    assert last.ready and last.extras["columns"] > steps[0][0].extras["columns"]
+    assert last.objective == pytest.approx(wanted.objective, rel=1e-5)
+
+
+def test_a_working_set_that_misses_much_is_given_up_and_never_ready():
+    with np.errstate(all="ignore"):
+        steps = list(rounds_without(generate("transport", 0.04, 1), 150))
+    assert steps and not any(iterate.ready for iterate, _ in steps)
 
 
 def test_supply_that_exceeds_demand_is_named():
     keys = generate("transport", 0.04, 0)
     keys["b"][0] += 1
-    assert sum(abs(item["change"]) for item in solved(keys, "infeasible").conflict) == pytest.approx(1)
+    assert sum(abs(item["change"]) for item in solved(keys, "infeasible")[0].conflict) == pytest.approx(1)
 
 
 def test_a_ray_among_resting_columns_is_found():
     keys = packing(2)
     j = np.flatnonzero(np.diff(keys["A"].indptr) == 0)[-1]
     keys["bounds"]["upper"][j], keys["f"]["weight"][j] = np.inf, -1e-3
-    assert np.argmax(solved(keys, "unbounded").certificate) == j
+    assert np.argmax(solved(keys, "unbounded")[0].certificate) == j
 
 
 def test_limits_hold_during_screening():
     records = []
-    result = solve(Problem(**packing(3)), max_iter=2, on_iteration=records.append)
+    result = solve_tuned(Problem(**packing(3)), SCREENED, max_iter=2, on_iteration=records.append)
     assert (result.status, len(result.x)) == ("iteration_limit", N)
     assert [record["phase"] for record in records] == ["screen"] * 3

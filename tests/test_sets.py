@@ -102,5 +102,5 @@ def test_one_large_sparse_quadratic_form_stays_sparse():
     Q = sp.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csc")
     problem = Problem(A=sp.csc_array(np.ones((1, n))), b=n, f={"type": "quadratic_form", "Q": Q})
     direction = sp.linalg.spsolve(Q, np.ones(n))
-    assert describe(problem)["factorization"].startswith("sparse")
+    assert describe(problem)["plan"][-1]["factorization"].startswith("sparse")
     assert solve(problem).x == pytest.approx(direction * n / direction.sum())

@@ -7,14 +7,16 @@ from pytest import approx
 from scipy.fft import dct, idct
 from scipy.optimize import linprog
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from tuned import traced
 
 from benchmarks import paper
 from benchmarks.paper_rates import dual_of
 from pfgd_cli import CustomSet, Problem, solve
 from pfgd_cli.app.families import generate
+from pfgd_cli.engine.plan import Tuning
+from pfgd_cli.engine.solving import solve_tuned
 from pfgd_cli.linalg.heads import OperatorHead
 from pfgd_cli.methods.smoothed_dual.lbfgs import QuasiNewtonSteps
-from pfgd_cli.standard import layout as structure
 
 each_method = pytest.mark.parametrize("method", ["gradient", "fast", "switching", "lbfgs"])
 
@@ -129,18 +131,25 @@ def test_infeasible_and_unbounded_problems_are_found_out(method):
 
 @each_method
 @pytest.mark.parametrize("family", ["dispatch", "matching"])
-def test_two_threads_give_the_answer_of_one(method, family, monkeypatch):
-    monkeypatch.setattr(structure, "LEAST_SHARE", 10)
+def test_two_threads_give_the_answer_of_one(method, family):
     keys = generate(family, 0.003)
     reference = solved(keys, "newton", threads=1)
-    assert solved(keys, method, 1e-2, threads=2).objective == approx(reference.objective, rel=2e-2)
+    result = traced(keys, Tuning(least_share=10), method=method, tol=1e-2, threads=2)[0]
+    assert result.objective == approx(reference.objective, rel=2e-2)
 
 
-def test_two_threads_take_the_printed_steps_of_one(monkeypatch):
-    monkeypatch.setattr(structure, "LEAST_SHARE", 10)
+def test_two_threads_take_the_printed_steps_of_one():
     problem, traces = Problem(**generate("dispatch", 0.003)), {1: [], 2: []}
     for threads, trace in traces.items():
-        solve(problem, method="gradient", literal=True, max_iter=3, threads=threads, on_iteration=trace.append)
+        solve_tuned(
+            problem,
+            Tuning(least_share=10),
+            method="gradient",
+            literal=True,
+            max_iter=3,
+            threads=threads,
+            on_iteration=trace.append,
+        )
     for name in ("t", "c_A", "g"):
         assert [record[name] for record in traces[2]] == approx([record[name] for record in traces[1]], rel=1e-5)
 
@@ -203,11 +212,9 @@ def test_the_direction_is_that_of_the_bfgs_updates():
     assert steps.direction(gradient) == approx(-inverse @ gradient)
 
 
-def test_the_experiments_write_their_table_and_plots(tmp_path, monkeypatch):
+def test_the_experiments_write_their_table_and_plots(tmp_path):
     pytest.importorskip("matplotlib")
-    monkeypatch.setattr(paper, "RATE_STEPS", 20)
-    monkeypatch.setattr(paper, "LITERAL_STEPS", 20)
-    paper.main(["--sizes", "10x30", "--out-dir", str(tmp_path)])
+    paper.main(["--sizes", "10x30", "--steps", "20", "--out-dir", str(tmp_path)])
     rows = [[cell.strip() for cell in line.split("|")] for line in (tmp_path / "table.md").read_text().splitlines()[4:]]
     errors = [float(row[8]) for row in rows if "literal" not in row[3]]
     assert len(rows) == 18 and len(errors) == 10 and max(errors) < 2e-3

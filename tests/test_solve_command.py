@@ -28,7 +28,8 @@ def test_the_default_files_and_the_summary():
     (summary,) = json_lines(ran.stdout)
     assert files() == ["split.solution.h5", "split.trace.csv", "split.yaml"]
     assert list(summary) == [
-        *("problem", "status", "objective", "bound", "gap", "residual", "tol", "iterations", "method", "seconds"),
+        *("problem", "status", "objective", "bound", "gap", "residual", "tol", "iterations", "method", "kkt"),
+        "seconds",
         *("solution", "trace", "message"),
     ]
     assert (summary["problem"], summary["objective"]) == ("split", approx(16.5, rel=1e-6))

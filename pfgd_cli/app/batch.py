@@ -168,6 +168,9 @@ class _Relay(Watcher):
     def iterated(self, record: Record) -> None:
         self._send("iterated", record)
 
+    def busy(self, activity: str) -> None:
+        self._send("busy", activity)
+
     def warned(self, text: str) -> None:
         self._send("warned", text)
 

@@ -27,6 +27,7 @@ from pfgd_cli.model.options import read_options
 from pfgd_cli.model.problem import ProblemData, data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.limits import listening
 from pfgd_cli.parallel.memory import keep_freed_memory
 
 Record = dict[str, Any]
@@ -82,6 +83,9 @@ class Watcher:
 
     def iterated(self, record: Record) -> None:
         """May be called from any thread."""
+
+    def busy(self, activity: str) -> None:
+        """A long step has begun, or with "" ended."""
 
     def warned(self, text: str) -> None:
         """Something is odd, and the job goes on."""
@@ -185,7 +189,7 @@ def solving(
     keep_freed_memory()
     options = job.options_over(data.solver)
     watcher.started(report.result.problem, shape, read_options(options).tolerance)
-    with _recorder(job.outputs.trace, watcher, interruption) as record:
+    with _recorder(job.outputs.trace, watcher, interruption) as record, listening(watcher.busy):
         report.trace = job.outputs.trace_file
         yield {"on_iteration": record, "stop": interruption.requested, **options}
 

@@ -9,7 +9,7 @@ from pfgd_cli.app.digest import digest
 from pfgd_cli.app.interruption import Interruption
 from pfgd_cli.app.job import Job, Report, Watcher, run, solving
 from pfgd_cli.app.outputs import Outputs
-from pfgd_cli.engine.ranks import solve_share
+from pfgd_cli.engine.ranks import BetterAlone, solve_share
 from pfgd_cli.formats.problem_share import ProblemShare, read_share
 from pfgd_cli.formats.solution_reader import read_solution
 from pfgd_cli.formats.streamed import on_first_rank
@@ -30,21 +30,27 @@ def run_on_ranks(
 
 
 def _read_solve_write(ranks: Ranks, job: Job, watcher: Watcher, interruption: Interruption, report: Report) -> None:
-    def read() -> ProblemShare:
+    def read(by_first_alone: bool) -> ProblemShare:
         job.outputs.prepare()
-        share = read_share(job.path, job.relax, job.overrides, ranks, interruption.abortable)
+        share = read_share(job.path, job.relax, job.overrides, ranks, interruption.abortable, by_first_alone)
         job.outputs.spare(share.inputs)
         job.outputs.check_join(share.lines)
         return share
 
-    start = time.perf_counter()
-    share = ranks.together(read)
-    assert share
-    report.result.problem, report.result.seconds["read"] = share.name, time.perf_counter() - start
-    try:
-        ranks.together(partial(_solve_write, share, ranks, job, watcher, interruption, report), share.ranks)
-    except InputError as error:
-        raise share.locate(error) from None
+    for by_first_alone in (False, True):
+        start = time.perf_counter()
+        share = ranks.together(partial(read, by_first_alone))
+        assert share
+        report.result.problem = share.name
+        report.result.seconds["read"] += time.perf_counter() - start
+        try:
+            ranks.together(partial(_solve_write, share, ranks, job, watcher, interruption, report), share.ranks)
+            return
+        except InputError as error:
+            raise share.locate(error) from None
+        except BetterAlone:
+            watcher.warned(f"{job.path} is solved by the first rank alone, since its rows tie the ranks too closely")
+        del share
 
 
 def _solve_write(

@@ -11,6 +11,7 @@ from pfgd_cli.app.streams import print_result, printable
 from pfgd_cli.cli import flags
 from pfgd_cli.cli.text import aligned, counted, number
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.options import KKT_SOLVERS, METHODS
 
 if TYPE_CHECKING:
     from pfgd_cli.formats.problem_file import Loaded
@@ -25,10 +26,15 @@ _ROWS_SHOWN = 12
 @flags.relax
 @click.option("-v", "--verbose", is_flag=True, help=f"List every row of each constraint, not the first {_ROWS_SHOWN}.")
 @click.option("--files", is_flag=True, help="Only list the files that the problem reads, for a Makefile.")
-def info(problem: str, overrides: tuple[str, ...], relax: bool, verbose: bool, files: bool) -> None:
+@click.option("--json", "as_json", is_flag=True, help="Print the same as one line of JSON.")
+@click.option("--method", type=click.Choice(METHODS), help="Plan for this method.")
+@click.option("--kkt", type=click.Choice(KKT_SOLVERS), help="Plan for this linear system.")
+def info(
+    problem: str, overrides: tuple[str, ...], relax: bool, verbose: bool, files: bool, as_json: bool, **options: Any
+) -> None:
     """Validate a problem, and show what it is made of.
 
-    Prints its sizes, terms, sets and coefficient ranges, the method that would solve it, and each constraint's
+    Prints its sizes, terms, sets and coefficient ranges, the plan by which it would be solved, and each constraint's
     targets beside its present totals.
     """
     loaded = flags.read_problem(problem, relax, overrides)
@@ -40,14 +46,37 @@ def info(problem: str, overrides: tuple[str, ...], relax: bool, verbose: bool, f
 
     data = data_of(loaded.problem)
     try:
-        plan = engine.describe(loaded.problem)
+        plan = engine.describe(loaded.problem, **options)
     except InputError as error:
         raise loaded.locate(error) from None
+    if as_json:
+        from pfgd_cli.formats.records import json_line
+
+        print_result([json_line(_facts(data, loaded) | plan)])
+        return
     lines = [f"{printable(loaded.problem.name)}: {'minimize' if data.sign > 0 else 'maximize'}"]
     lines += aligned([*_sizes(data), *_costs(data), *_plan(plan)], "<<", "  ")
     if loaded.constraints:
         lines += _constraints(data, loaded, None if verbose else _ROWS_SHOWN)
     print_result(f"{line}\n" for line in lines)
+
+
+def _facts(data: ProblemData, loaded: Loaded) -> dict[str, Any]:
+    from pfgd_cli.app import overview
+
+    def kinds(lower: Any, upper: Any, words: Sequence[str]) -> dict[str, int]:
+        return {"count": len(lower)} | dict(zip(words, map(int, overview.side_counts(lower, upper)), strict=True))
+
+    return {
+        "problem": loaded.problem.name,
+        "sense": "minimize" if data.sign > 0 else "maximize",
+        "variables": kinds(data.lower, data.upper, ("fixed", "boxed", "one_sided", "free")),
+        "rows": kinds(data.row_lower, data.row_upper, ("equal", "ranged", "one_sided", "free")),
+        "nonzeros": int(overview.nonzeros(data)),
+        "ranges": {name: [float(least), float(greatest)] for name, least, greatest in overview.magnitudes(data)},
+        **_cost_lists(data),
+        "constraints": {name: len(rows) for name, rows in loaded.constraints},
+    }
 
 
 def _sizes(data: ProblemData) -> Iterator[tuple[str, str]]:
@@ -68,7 +97,7 @@ def _sizes(data: ProblemData) -> Iterator[tuple[str, str]]:
         yield "" if i else "ranges", f"{name:<10} {least:.3g}" + (f" to {greatest:.3g}" if greatest > least else "")
 
 
-def _costs(data: ProblemData) -> Iterator[tuple[str, str]]:
+def _cost_lists(data: ProblemData) -> dict[str, list[str]]:
     import numpy as np
 
     from pfgd_cli.arrays import count
@@ -86,7 +115,12 @@ def _costs(data: ProblemData) -> Iterator[tuple[str, str]]:
     sets = [on_blocks(blocks) for blocks in data.blocks if blocks.type not in BLOCK_TERMS]
     misfits = [f"{term.type} on {counted(count(index), 'row')}" for index, term in data.misfit_terms]
     misfits += map(on_blocks, data.misfit_balls)
-    for title, items in (("terms", terms or ["none"]), ("sets", sets), ("misfit", misfits)):
+    return {"terms": terms, "sets": sets, "misfit": misfits}
+
+
+def _costs(data: ProblemData) -> Iterator[tuple[str, str]]:
+    for title, items in _cost_lists(data).items():
+        items = items or ["none"] * (title == "terms")
         shown = items[:_ROWS_SHOWN] + [f"and {len(items) - _ROWS_SHOWN:,} more"] * (len(items) > _ROWS_SHOWN)
         yield from (("" if i else title, item) for i, item in enumerate(shown))
 
@@ -94,9 +128,14 @@ def _costs(data: ProblemData) -> Iterator[tuple[str, str]]:
 def _plan(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
     parts = counted(plan["blocks"], "block"), counted(plan["local_rows"], "local row")
     yield "structure", f"{parts[0]}, {parts[1]}, {counted(plan['linking_rows'], 'linking row')}"
-    yield "method", ": ".join(filter(None, [plan["method"], plan["reason"]]))
-    if plan["factorization"]:
-        yield "factorization", plan["factorization"]
+    if plan["presolve"]:
+        yield "presolve", ", ".join(plan["presolve"])
+    for number_of_stage, stage in enumerate(plan["plan"]):
+        name = stage["method"] + f" ({stage['phase']})" * (stage["phase"] != stage["method"])
+        yield "then" if number_of_stage else "method", f"{name}: {stage['reason']}"
+        system = f"kkt {stage['kkt']}" + f" ({stage['factorization']})" * bool(stage["factorization"])
+        cost = f"about {stage['seconds']:.2g} s and {stage['bytes'] / 1e6:,.0f} MB"
+        yield "", f"{system}; {cost}" if stage["kkt"] else cost
 
 
 def _constraints(data: ProblemData, loaded: Loaded, most: int | None) -> Iterator[str]:

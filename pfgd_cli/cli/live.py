@@ -43,7 +43,8 @@ class LiveView:
         for solve in list(self._tally.running.values()):
             table.add_row(*([Text(solve.label)] if several else []), *_cells(solve))
         if not several:
-            return table
+            activities = [solve.activity for solve in list(self._tally.running.values()) if solve.activity]
+            return Group(table, *(Text(activity, style="dim", no_wrap=True) for activity in activities))
         overall = Table.grid(padding=(0, 1))
         overall.add_row(ProgressBar(self._tally.total, self._tally.done, width=36), Text(str(self._tally)))
         return Group(table, overall)

@@ -23,8 +23,9 @@ class Progress(Watcher):
         self._last_line = time.monotonic()
 
     def started(self, name: str, shape: tuple[int, int], tol: float) -> None:
+        is_news = self._solve.tol is None
         self._solve.tol = tol
-        if self._display.tally.total == 1 and not self._display.quiet:
+        if is_news and self._display.tally.total == 1 and not self._display.quiet:
             say(f"{printable(name)}: {counted(shape[0], 'row')}, {counted(shape[1], 'variable')}")
 
     def iterated(self, record: Record) -> None:
@@ -33,6 +34,9 @@ class Progress(Watcher):
         if display.verbose or display.wants_lines and now - self._last_line > _SECONDS_BETWEEN_LINES:
             self._last_line = now
             say(f"{self._solve.label}: {_line(record)}" if display.tally.total > 1 else _line(record))
+
+    def busy(self, activity: str) -> None:
+        self._solve.activity = activity
 
     def warned(self, text: str) -> None:
         self._display.warn(text)

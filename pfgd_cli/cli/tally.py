@@ -13,6 +13,7 @@ class Solve:
     label: str
     tol: float | None = None  # None while the problem is being read
     record: Record = field(default_factory=dict)
+    activity: str = ""  # a long step that is under way
     began: float = field(default_factory=time.monotonic)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,20 @@ from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.certify.certificates import farkas_margin
 from pfgd_cli.certify.feasibility import feasibility
 from pfgd_cli.certify.rays import ray_slopes
+from pfgd_cli.engine.plan import Tuning
+from pfgd_cli.engine.setup import Setup, set_up
 from pfgd_cli.engine.watch import Watch
-from pfgd_cli.linalg.factors import LARGEST_DENSE
-from pfgd_cli.linalg.heads import OperatorHead
 from pfgd_cli.linalg.operators import selector
-from pfgd_cli.methods.choice import method_named
-from pfgd_cli.methods.iterate import Task
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
 from pfgd_cli.model.terms import Abs, Hinge
-from pfgd_cli.presolve.lift import lift
 from pfgd_cli.repair.cleaning import cleaned_rows
 from pfgd_cli.repair.proofs import cleaned_farkas, cleaned_ray
 from pfgd_cli.standard.form import Point, Scaling, StandardForm, over_columns
 from pfgd_cli.standard.pieces import Costs
 
 TOL = 1e-8
+NEARLY_SOLVED = 1e-6  # from here on, each point of a helping problem is tried as a proof
 MOST_STEPS = {"newton": 200, "lbfgs": 3000}
 
 
@@ -39,8 +38,11 @@ class Proof:
 
 
 class Diagnosis:
-    def __init__(self, form: StandardForm, scaling: Scaling, options: Options, watch: Watch) -> None:
-        self._form, self._scaling, self._options, self._watch = form, scaling, options, watch
+    def __init__(self, setup: Setup, watch: Watch) -> None:
+        self._form = setup.form
+        self._scaling = setup.scaling
+        self._options = setup.plan.options
+        self._watch = watch
         self._feasible: Array | None = None
         self._sought_conflict = self._sought_ray = False
 
@@ -65,17 +67,16 @@ class Diagnosis:
 
     def _solutions(self, form: StandardForm, scaling: Scaling, phase: str) -> Iterator[tuple[Point, bool]]:
         """Better and better points of a helping problem, each with whether it is polished."""
-        too_wide = form.shared > LARGEST_DENSE and not form.matrix.head
-        name = "lbfgs" if too_wide or isinstance(form.matrix.head, OperatorHead) else "newton"
-        lifted = lift(form, scaling)
-        task = Task(lifted.form, lifted.scaling, Options(), TOL if name == "newton" else 1e-6)
-        for _, iterate in zip(range(MOST_STEPS[name]), method_named(name)(task), strict=False):
-            self._watch.record(iterate, phase)
-            self._watch.check()
-            if iterate.ready or max(iterate.gap, iterate.residual) < 1e-6:
-                for point in iterate.polish() if iterate.polish else ():
-                    yield lifted.restore(point, exact=True), True
-                yield lifted.restore(iterate.point), False
+        setup = set_up(form, Options(), Tuning(), scaling=scaling)
+        for stage in (stage for stage in setup.plan.stages if not stage.is_rescue):
+            iterates = setup.plan.iterates(stage, TOL if stage.method == "newton" else NEARLY_SOLVED)
+            for iterate in islice(iterates, MOST_STEPS.get(stage.method)):
+                self._watch.record(iterate, phase)
+                self._watch.check()
+                if iterate.ready or max(iterate.gap, iterate.residual) < NEARLY_SOLVED:
+                    for point in iterate.polish() if iterate.polish else ():
+                        yield setup.presolved.postsolve(point, exact=True), True
+                    yield setup.presolved.postsolve(iterate.point), False
 
     def _least_violation(
         self, hard: StandardForm, scaling: Scaling, soft: Array, phase: str

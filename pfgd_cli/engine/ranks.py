@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.arrays import Array, Index, expand, ranges
+from pfgd_cli.costs import BYTES_PER_COLUMN
+from pfgd_cli.engine.plan import Tuning
+from pfgd_cli.engine.report import result_of
 from pfgd_cli.engine.run import Run
+from pfgd_cli.engine.setup import set_up, sharing_pays
 from pfgd_cli.engine.shares import Shares
-from pfgd_cli.engine.solving import chosen_options, result_of
+from pfgd_cli.engine.solving import chosen_options
 from pfgd_cli.engine.watch import Watch
-from pfgd_cli.linalg.factors import LARGEST_DENSE
 from pfgd_cli.linalg.operators import ConstraintMatrix
-from pfgd_cli.methods.choice import choose
-from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.memory import available_bytes
 from pfgd_cli.parallel.threads import run_shares
 from pfgd_cli.standard.figures import price_groups
 from pfgd_cli.standard.form import StandardForm, coupling_of, form_of
@@ -29,6 +31,12 @@ from pfgd_cli.standard.points import warm_point
 
 LEAP = 10_000  # in a stored vector, a gap of more entries is not read through
 FEW_ROWS = 100  # up to so many are all shared, since a dense factorization of them costs nothing
+NEARLY_ALL = 0.9  # of the rows: if so many are shared, all are
+BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
+
+
+class BetterAlone(Exception):
+    """Raised on all ranks: so many rows reach across them that one rank would solve the whole problem sooner."""
 
 
 def solve_share(
@@ -48,18 +56,19 @@ def solve_share(
     began, chosen = time.perf_counter(), chosen_options(data, options)
 
     def work(_: Communicator) -> tuple[Result, Array]:
-        shares, shared = _arranged(data, comm)
+        shares, shared = _arranged(data, comm, chosen)
         form, positions = shares.whole, _price_positions(data, shares.whole)
-        methods, reason = _methods(form, shared, chosen)
         start = (
             shares.cut(warm_point(data, form, _with_prices_at(warm_start, positions, comm)), 0) if warm_start else None
         )
         share = form.share(shares.columns[0], shares.row_ids[0], shared, comm)
-        outcome = Run(share, chosen, Watch(chosen, data.sign, on_iteration, stop, began, comm), start).outcome(methods)
-        return result_of(name, data, chosen, shares, [outcome], f"{methods[0]}: {reason}"), positions
+        watch = Watch(chosen, data.sign, on_iteration, stop, began, comm)
+        with watch.limiting():
+            outcome = Run(set_up(share, chosen, Tuning(), bool(start)), watch, start).outcome()
+        return result_of(name, data, chosen, shares, [outcome]), positions
 
     with np.errstate(all="ignore"):
-        [(result, positions)] = run_shares(work, 1, chosen.cores)
+        [(result, positions)] = run_shares(work, 1, chosen.cores, chosen.cores)
     result.seconds["solve"] = time.perf_counter() - began
     return result, _parts(result, data, positions)
 
@@ -86,7 +95,7 @@ def _parts(result: Result, data: ProblemData, price_positions: Array) -> dict[st
     return parts
 
 
-def _arranged(data: ProblemData, comm: Communicator) -> tuple[Shares, int]:
+def _arranged(data: ProblemData, comm: Communicator, options: Options) -> tuple[Shares, int]:
     """This rank's form with all the user's rows, the rows that it keeps, and how many of them are shared."""
     coupling, m = coupling_of(data.A, comm), data.rows.size
     if comm.size == 1:
@@ -97,6 +106,8 @@ def _arranged(data: ProblemData, comm: Communicator) -> tuple[Shares, int]:
     form = replace(form_of(_with_misfits_of(data, mine, comm.rank), coupling), shared=m, comm=comm)
     border, kept = np.append(shared, np.zeros(form.m - m, bool)), np.append(mine, np.ones(form.m - m, bool))
     own = cheap_order(form, border)
+    if not sharing_pays(form, int(shared.sum()), not comm.any(own is None), options) and _fits_in_one(form):
+        raise BetterAlone
     own = np.flatnonzero(~border) if own is None else own
     rows = np.append(np.flatnonzero(shared), own[kept[own]])
     return Shares(form, [slice(0, form.n)], [rows], np.flatnonzero(~mine)), int(shared.sum())
@@ -106,7 +117,7 @@ def _row_owners(data: ProblemData, coupling: ConstraintMatrix, comm: Communicato
     """Which of the user's rows all ranks hold, and which this rank answers for: the first does for the shared ones."""
     m = data.rows.size
     everything = np.ones(m, bool), np.full(m, comm.rank == 0)
-    if coupling.head or m <= FEW_ROWS:
+    if coupling.dense_entries or m <= FEW_ROWS:
         return everything
     touched = np.zeros(m, bool)
     touched[coupling.sparse.indices] = True
@@ -114,7 +125,7 @@ def _row_owners(data: ProblemData, coupling: ConstraintMatrix, comm: Communicato
     shared = holders > 1
     for ball in data.misfit_balls:
         shared[ball.index] = True
-    if shared.sum() >= 0.9 * m:
+    if shared.sum() >= NEARLY_ALL * m:
         return everything
     return shared, np.where(shared | (holders == 0), comm.rank == 0, touched)
 
@@ -128,14 +139,9 @@ def _with_misfits_of(data: ProblemData, rows: Array, rank: int) -> ProblemData:
     return data
 
 
-def _methods(form: StandardForm, shared: int, options: Options) -> tuple[list[str], str]:
-    methods, reason = choose(form, shared, options)
-    if form.matrix.head or shared <= LARGEST_DENSE or "newton" not in methods:
-        return methods, reason
-    reason = f"{shared:,} rows reach across ranks, and newton can factor {LARGEST_DENSE:,}"
-    if options.method == "newton":
-        raise InputError(f"{reason}; use lbfgs, or solve without --mpi", ("solver", "method"))
-    return ["lbfgs"], reason
+def _fits_in_one(form: StandardForm) -> bool:
+    needed = BYTES_PER_ENTRY * form.matrix.entries + BYTES_PER_COLUMN * form.n
+    return bool(form.comm.sum(needed) < form.comm.min(available_bytes()))
 
 
 def _price_positions(data: ProblemData, form: StandardForm) -> Array:

@@ -7,8 +7,10 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.certify.optimality import user_bound_prices
 from pfgd_cli.engine.explaining import conflict_of, explain_conflict, explain_empty_set, explain_ray
+from pfgd_cli.engine.notes import Chosen, sentence
 from pfgd_cli.engine.run import Outcome
 from pfgd_cli.engine.shares import Shares
+from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result, keep_layout
 from pfgd_cli.standard.figures import figures
@@ -23,9 +25,18 @@ _UNFINISHED = {
 }
 
 
-def fill(result: Result, data: ProblemData, shares: Shares, outcomes: list[Outcome]) -> None:
+def result_of(name: str, data: ProblemData, options: Options, shares: Shares, outcomes: list[Outcome]) -> Result:
+    result = Result(problem=name, status="", tol=options.tolerance)
+    _fill(result, data, shares, outcomes)
+    notes = [note for note in outcomes[0].notes if not (result.message and isinstance(note, Chosen))]
+    result.message = "; ".join(filter(None, [result.message, *map(sentence, notes)]))
+    return result
+
+
+def _fill(result: Result, data: ProblemData, shares: Shares, outcomes: list[Outcome]) -> None:
     first = outcomes[0]
     result.status, result.method, result.iterations = first.status, first.method, first.iterations
+    result.kkt = first.kkt
     result.variable_names, result.row_names = data.variables.names, data.rows.names
     keep_layout(result, (data.row_lower, data.row_upper), data.table_lines)
     result.message = _UNFINISHED.get(first.status, "")

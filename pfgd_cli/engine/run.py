@@ -1,4 +1,4 @@
-"""One share's run: the methods in turn, until a verdict is certified or a limit is reached."""
+"""One share's run: the plan's stages in turn, until a verdict is certified or a limit is reached."""
 
 from dataclasses import dataclass, field
 
@@ -7,105 +7,117 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.certify.optimality import Measure, bound_prices, variables_gap
 from pfgd_cli.engine.diagnosis import Diagnosis, Proof
-from pfgd_cli.engine.watch import Stopped, Watch
-from pfgd_cli.methods.choice import method_named
-from pfgd_cli.methods.iterate import Iterate, Task
-from pfgd_cli.model.options import Options
-from pfgd_cli.presolve.lift import lift
+from pfgd_cli.engine.notes import Chosen, Ending, Note, Remark, TookOver
+from pfgd_cli.engine.plan import Stage
+from pfgd_cli.engine.setup import Setup
+from pfgd_cli.engine.watch import Watch
+from pfgd_cli.methods.iterate import Iterate
+from pfgd_cli.parallel.limits import Stopped
 from pfgd_cli.repair.cleaning import best_measure
-from pfgd_cli.standard.form import Point, StandardForm
-from pfgd_cli.standard.scaling import scaling_of
+from pfgd_cli.standard.form import Point
 
-MOST_ITERATIONS = {"newton": 500}
-MOST_GRADIENT_ITERATIONS = 200_000
-TRIAL_ITERATIONS = 3000  # for one of those under auto, which has another method to try
 POLISH_TRIES = 5  # iterations spent on an exact point before an inexact one will do
+TRIES_BEFORE_RAW = 2  # polish has so many chances before the raw point is judged
 EXACT = 1e-11  # a residual that is only rounding
+RUNNING_AWAY = 1e5  # typical sizes
 
 
 @dataclass
 class Outcome:
     status: str
     method: str
+    kkt: str | None
     iterations: int
     measure: Measure | None = None
     bound_prices: tuple[Array, Array] | None = None
     proof: Proof | None = None
-    remarks: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 class Run:
-    def __init__(self, form: StandardForm, options: Options, watch: Watch, start: Point | None) -> None:
-        self._form, self._options, self._watch, self._tol = form, options, watch, options.tolerance
-        self._scaling = scaling_of(form)
-        self._lifted = lift(form, self._scaling, presolved=not options.literal)
-        self._start = self._lifted.embed(start) if start else None
-        self._diagnosis = Diagnosis(form, self._scaling, options, watch)
+    def __init__(self, setup: Setup, watch: Watch, start: Point | None) -> None:
+        self._setup = setup
+        self._form = setup.form
+        self._plan = setup.plan
+        self._watch = watch
+        self._tol = setup.plan.options.tolerance
+        self._given_start = start
+        self._start = setup.presolved.forward(start) if start else None
+        self._diagnosis = Diagnosis(setup, watch)
         self._best: Iterate | None = None
+        self._kkt: str | None = None
+        self._ending = ""
         self._passed: Measure | None = None
-        self._remarks: list[str] = []
+        self._remark: Remark | None = None  # on the prices of the point that passed
 
-    def outcome(self, methods: list[str]) -> Outcome:
-        status, proof, name = "numerical_error", self._diagnosis.obvious(), methods[0]
-        attempts = [(methods[0], self._start)] * bool(self._start) + [(method, None) for method in methods]
+    def outcome(self) -> Outcome:
+        stages = self._plan.stages
+        status, proof, last = "numerical_error", self._diagnosis.obvious(), stages[0]
+        notes: list[Note] = []
         try:
-            for method, start in attempts:
+            for number, stage in enumerate(stages):
                 if proof or self._passed:
                     break
-                if method != name:
-                    self._remarks.append(f"{name} did not finish, so {method} took over")
-                name = method
-                proof = self._follow(name, start, only=len(methods) == 1)
+                notes += [TookOver(last.method, stage.method)] * (stage.method != last.method)
+                last = stage
+                proof = self._follow(stage, stages[number + 1 :])
         except Stopped as stopped:
             status = stopped.args[0]
-        found = self._passed
+        if self._plan.options.method == "auto":
+            notes.insert(0, Chosen(stages[0].method, stages[0].reason))
         if proof:
-            status, found = proof.status, None
-        elif found is None and self._best:
-            found = self._measured(self._best.point)
-        if found and found.error <= self._tol:
+            return Outcome(proof.status, last.method, self._kkt, self._watch.iterations, proof=proof, notes=notes)
+        found = self._passed or (self._measured(self._best.point) if self._best else self._starting_point())
+        if found.error <= self._tol:
             status = "optimal"
-        else:
-            self._remarks[:] = [remark for remark in self._remarks if "prices" not in remark]
-            if found and self._running_away(found.point.x):
-                self._remarks.append("some variables keep growing, so the optimum may be approached but never reached")
-        prices = bound_prices(self._form, found, variables_gap(self._form, found)) if found else None
-        return Outcome(status, name, self._watch.iterations, found, prices, proof, self._remarks)
+            notes += [self._remark] if self._remark else []
+        elif self._is_running_away(found.point.x, self._setup.scaling.columns):
+            notes.append(Remark.RUNNING_AWAY)
+        notes += [Ending(self._ending)] * bool(self._ending)
+        prices = bound_prices(self._form, found, variables_gap(self._form, found))
+        return Outcome(status, last.method, self._kkt, self._watch.iterations, found, prices, None, notes)
 
-    def _follow(self, name: str, start: Point | None, only: bool) -> Proof | None:
-        """Runs a method until a point has passed, something is proved, or the method gives up."""
-        tries, budget = 0, MOST_ITERATIONS.get(name, MOST_GRADIENT_ITERATIONS if only else TRIAL_ITERATIONS)
-        task = Task(self._lifted.form, self._lifted.scaling, self._options, self._tol, start, self._remarks)
-        for count, iterate in enumerate(method_named(name)(task)):
+    def _follow(self, stage: Stage, later: list[Stage]) -> Proof | None:
+        """Runs a stage until a point has passed, something is proved, or its method gives up."""
+        tries, out_of_budget = 0, False
+        for count, iterate in enumerate(self._plan.iterates(stage, self._tol, self._start)):
             self._watch.record(iterate)
+            self._kkt = iterate.kkt
+            self._ending = iterate.ending
             if self._best is None or _error(iterate) <= _error(self._best):
                 self._best = iterate
             tries += iterate.ready or self._passed is not None
-            # The raw point is judged only once polish has had a few chances.
-            if iterate.ready and self._judge(iterate, tries > 2 or not iterate.polish):
+            if iterate.ready and self._judge(iterate, stage, raw_too=tries > TRIES_BEFORE_RAW or not iterate.polish):
                 return None
             if self._passed and tries > POLISH_TRIES:
                 return None
             self._watch.check()
-            if count >= budget and (self._options.max_iter is None or not only):
-                if only:
-                    raise Stopped("iteration_limit")
+            if out_of_budget := count >= stage.budget and (self._plan.options.max_iter is None or bool(later)):
                 break
-            suspect = iterate.suspect and not self._passed
-            if suspect and (proof := self._diagnosis.prove(self._running_away(iterate.point.x))):
-                return proof
+            if iterate.suspect and not self._passed:
+                running_away = self._is_running_away(iterate.point.x, self._setup.presolved.scaling.columns)
+                if proof := self._diagnosis.prove(running_away):
+                    return proof
         if self._best and self._best.ready and not self._passed:
             found = self._measured(self._best.point)
             self._passed = found if found.error <= self._tol else None
-        # That a warm start or support gives up says nothing of the problem.
-        return None if self._passed or start or name == "support" else self._diagnosis.prove(running_away=True)
+        self._watch.check_clock()
+        # That an earlier stage gives up says nothing of the problem, and no more does an active set that outgrows it.
+        if self._passed or not all(other.is_rescue for other in later) or stage.method == "support":
+            return None
+        if (proof := self._diagnosis.prove(running_away=True)) or later or not out_of_budget:
+            return proof
+        raise Stopped("iteration_limit")
 
-    def _running_away(self, x: Array) -> bool:
-        return self._form.comm.any(abs(x) > 1e5 * self._lifted.scaling.columns[: len(x)])
+    def _is_running_away(self, x: Array, typical: Array) -> bool:
+        return self._form.comm.any(abs(x) > RUNNING_AWAY * typical)
 
-    def _judge(self, iterate: Iterate, raw_too: bool) -> bool:
+    def _judge(self, iterate: Iterate, stage: Stage, raw_too: bool) -> bool:
         """Keeps the best point that passes. True if there is no reason to look for a better one."""
         raw = None
+        in_play = stage.phase == "screen" or stage.warm and self._start
+        dependence = Remark.DEPENDENT_IN_PLAY if in_play else Remark.DEPENDENT_ROWS
+        self._remark = dependence if iterate.dependent else None
         for point in iterate.polish() if iterate.polish else ():
             polished = self._measured(point, exact=True)
             if polished.error > self._tol:
@@ -115,8 +127,8 @@ class Run:
                 if raw.error <= self._tol and (polished.residual > max(raw.residual, EXACT) or polished.gap > raw.gap):
                     continue
             self._passed = polished
-            if not any("prices" in remark for remark in self._remarks) and self._degenerate(point):
-                self._remarks.append("the optimum is degenerate, so y may be one valid choice of prices among many")
+            if not self._remark and self._is_degenerate(point):
+                self._remark = Remark.DEGENERATE
             return True
         if not raw_too:
             return False
@@ -125,15 +137,21 @@ class Run:
             self._passed = raw
         return self._passed is not None and iterate.polish is None
 
-    def _degenerate(self, point: Point) -> bool:
+    def _is_degenerate(self, point: Point) -> bool:
         """Fewer variables lie between their bounds and kinks than there are rows."""
-        form = self._lifted.form
+        form = self._setup.presolved.form
         v = form.pieces.nearest(point.x)
         free = np.count_nonzero((v > form.pieces.lower) & (v < form.pieces.upper))
         return bool(form.comm.sum(free - (form.counted.stop - form.counted.start)) < 0)
 
     def _measured(self, point: Point, exact: bool = False) -> Measure:
-        return best_measure(self._form, self._lifted.restore(point, exact), self._tol)
+        return best_measure(self._form, self._setup.presolved.postsolve(point, exact), self._tol)
+
+    def _starting_point(self) -> Measure:
+        """For a run that ends before its first iterate."""
+        form = self._form
+        point = self._given_start or Point(np.zeros(form.n), np.zeros(form.m), form.zero_normals())
+        return best_measure(form, point, self._tol)
 
 
 def _error(iterate: Iterate) -> float:

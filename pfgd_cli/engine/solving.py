@@ -1,28 +1,33 @@
-"""`solve` and `describe`."""
+"""`solve` and `describe`, in one process."""
 
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from pfgd_cli.engine.report import fill
+from pfgd_cli.engine.plan import Tuning
+from pfgd_cli.engine.report import result_of
 from pfgd_cli.engine.run import Outcome, Run
+from pfgd_cli.engine.setup import has_unshared_shortcut, set_up, sharing_pays
 from pfgd_cli.engine.shares import Shares
 from pfgd_cli.engine.watch import Watch
-from pfgd_cli.kkt.system import NewtonSystem
-from pfgd_cli.methods.choice import choose
-from pfgd_cli.methods.interior_point.coupled import Coupled
 from pfgd_cli.model.options import Options, read_options
 from pfgd_cli.model.problem import Problem, ProblemData, data_of
 from pfgd_cli.model.result import Result
 from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.parallel.threads import THREADED_ROWS, run_shares
-from pfgd_cli.presolve.lift import lift
-from pfgd_cli.standard.form import Scaling, StandardForm, form_of
-from pfgd_cli.standard.layout import block_count, cut_columns, find_layout
+from pfgd_cli.standard.form import StandardForm, form_of
+from pfgd_cli.standard.layout import Layout, block_count, cut_columns, find_layout
 from pfgd_cli.standard.points import warm_point
+
+T = TypeVar("T")
+
+# Finding BLAS's libraries takes 10 ms, which a problem below these sizes is spared.
+LIGHT_SIZE, LIGHT_BORDER = 10_000, 100
+TINY_ENTRIES, TINY_ROWS = 1000, 60
+THREADED_ENTRIES = 1_000_000
 
 
 def solve(
@@ -38,65 +43,93 @@ def solve(
     `on_iteration` gets each record of the trace. Once `stop()` is true, the best point so far is returned as
     `interrupted`. Nothing is printed.
     """
+    return solve_tuned(problem, Tuning(), warm_start=warm_start, on_iteration=on_iteration, stop=stop, **options)
+
+
+def solve_tuned(
+    problem: Problem,
+    tuning: Tuning,
+    *,
+    warm_start: Result | None = None,
+    on_iteration: Callable[[dict[str, Any]], None] | None = None,
+    stop: Callable[[], bool] | None = None,
+    **options: Any,
+) -> Result:
     began, data = time.perf_counter(), data_of(problem)
     chosen = chosen_options(data, options)
     watch = Watch(chosen, data.sign, on_iteration, stop, began)
     with np.errstate(all="ignore"):
         form = form_of(data)
         layout = find_layout(form)
-        methods, reason = choose(form, len(layout.border), chosen)
         start = warm_point(data, form, warm_start) if warm_start else None
-        columns = cut_columns(form, layout, 1 if methods[0] == "support" else chosen.cores)
-        shares = Shares(form, columns, [layout.rows_of(share) for share in columns])
 
-        def work(comm: Communicator) -> Outcome:
-            with np.errstate(all="ignore"):
-                share = form.share(columns[comm.rank], shares.row_ids[comm.rank], len(layout.border), comm)
-                mine = shares.cut(start, comm.rank) if start else None
-                return Run(share, chosen, replace(watch, comm=comm), mine).outcome(methods)
+        def work(shares: Shares, share: StandardForm) -> Outcome:
+            own_watch = replace(watch, comm=share.comm)
+            with own_watch.limiting():
+                setup = set_up(share, chosen, tuning, bool(start))
+                return Run(setup, own_watch, start and shares.cut(start, share.comm.rank)).outcome()
 
-        outcomes = run_shares(work, len(columns), _blas_cores(form, len(layout.border), chosen))
-        result = result_of(problem.name, data, chosen, shares, outcomes, f"{methods[0]}: {reason}")
+        shares, outcomes = _on_shares(work, form, layout, _columns(form, layout, chosen, tuning), chosen)
+        if len(outcomes) > 1 and outcomes[0].status == "numerical_error":  # one share has more accurate solvers
+            watch.records = outcomes[0].iterations + 1
+            shares, outcomes = _on_shares(work, form, layout, [slice(0, form.n)], chosen)
+        result = result_of(problem.name, data, chosen, shares, outcomes)
     result.seconds["solve"] = time.perf_counter() - began
     return result
 
 
-def _blas_cores(form: StandardForm, border: int, options: Options) -> int | None:
-    light = not options.threads and not form.matrix.head and form.n + form.m < 10_000 and border <= 100
-    if light or form.matrix.entries <= 1000 and form.m <= 60:
-        return None
-    heavy = border >= THREADED_ROWS or form.matrix.entries > 1_000_000
-    return options.cores if heavy else 1
-
-
-def result_of(
-    name: str, data: ProblemData, options: Options, shares: Shares, outcomes: list[Outcome], choice: str
-) -> Result:
-    result = Result(problem=name, status="", tol=options.tolerance)
-    fill(result, data, shares, outcomes)
-    remarks = [f"auto chose {choice}"] * (options.method == "auto")
-    result.message = "; ".join(
-        dict.fromkeys([*([result.message] if result.message else remarks), *outcomes[0].remarks])
-    )
-    return result
-
-
 def describe(problem: Problem, **options: Any) -> dict[str, Any]:
-    """What a solve would find in the problem's structure, and the method that it would take."""
-    data = data_of(problem)
-    form = form_of(data)
-    layout = find_layout(form)
-    methods, reason = choose(form, len(layout.border), chosen_options(data, options))
-    factorization = "none"
-    if methods[0] == "newton":
-        share = form.share(slice(0, form.n), layout.rows_of(slice(0, form.n)), len(layout.border), Communicator())
-        lifted = lift(share, Scaling(np.ones(form.n), np.ones(form.m))).form
-        curvature = Coupled(lifted).pattern() if lifted.blocks else None
-        factorization = NewtonSystem(lifted.matrix, lifted.shared, lifted.comm, curvature).description
+    """What a solve would find in the problem's structure, and its plan."""
+    data, tuning = data_of(problem), Tuning()
+    chosen = chosen_options(data, options)
+
+    def work(shares: Shares, share: StandardForm) -> dict[str, Any]:
+        setup = set_up(share, chosen, tuning)
+        transforms = list(dict.fromkeys(transform.name for transform in setup.presolved.transforms))
+        return {"threads": share.comm.size, "presolve": transforms, "plan": setup.plan.describe()}
+
+    with np.errstate(all="ignore"):
+        form = form_of(data)
+        layout = find_layout(form)
+        _, (planned, *_) = _on_shares(work, form, layout, _columns(form, layout, chosen, tuning), chosen)
     linking = int(layout.linking.sum())
     found = {"blocks": block_count(form, ~layout.linking), "local_rows": form.m - linking, "linking_rows": linking}
-    return {"method": methods[0], "reason": reason, "factorization": factorization, **found}
+    return found | planned
 
 
 def chosen_options(data: ProblemData, given: dict[str, Any]) -> Options:
     return read_options(data.solver | {name: value for name, value in given.items() if value is not None})
+
+
+def _columns(form: StandardForm, layout: Layout, options: Options, tuning: Tuning) -> list[slice]:
+    """A range for each thread."""
+    columns = cut_columns(form, layout, options.cores, tuning.least_share)
+    if len(columns) > 1 and sharing_pays(form, len(layout.border), True, options):
+        return [slice(0, form.n)] if has_unshared_shortcut(form, options, tuning) else columns
+    return [slice(0, form.n)]
+
+
+def _on_shares(
+    work: Callable[[Shares, StandardForm], T],
+    form: StandardForm,
+    layout: Layout,
+    columns: list[slice],
+    options: Options,
+) -> tuple[Shares, list[T]]:
+    shares = Shares(form, columns, [layout.rows_of(share) for share in columns])
+
+    def on_share(comm: Communicator) -> T:
+        with np.errstate(all="ignore"):
+            return work(shares, form.share(columns[comm.rank], shares.row_ids[comm.rank], len(layout.border), comm))
+
+    return shares, run_shares(on_share, len(columns), _blas_cores(form, len(layout.border), options), options.cores)
+
+
+def _blas_cores(form: StandardForm, border: int, options: Options) -> int | None:
+    """None leaves BLAS alone."""
+    matrix = form.matrix
+    light = not options.threads and not matrix.dense_entries and form.n + form.m < LIGHT_SIZE and border <= LIGHT_BORDER
+    if light or matrix.entries <= TINY_ENTRIES and form.m <= TINY_ROWS:
+        return None
+    heavy = min(border, form.n - form.m if matrix.dense_entries else border) >= THREADED_ROWS
+    return options.cores if heavy or matrix.entries > THREADED_ENTRIES else 1

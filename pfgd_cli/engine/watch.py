@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,9 @@ import numpy as np
 from pfgd_cli.methods.iterate import Iterate
 from pfgd_cli.model.options import Options
 from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.limits import Stopped, limited_by
 
-STOPS = ("", "iteration_limit", "time_limit", "interrupted")
-
-
-class Stopped(Exception):
-    """A limit is reached. The argument is the status."""
+STOPS = ("", "iteration_limit", "time_limit", "interrupted")  # a later one prevails
 
 
 @dataclass
@@ -29,6 +27,7 @@ class Watch:
     began: float
     comm: Communicator = field(default_factory=Communicator)
     records: int = 0
+    _reached: str = ""
 
     @property
     def iterations(self) -> int:
@@ -47,14 +46,30 @@ class Watch:
                 "seconds": time.perf_counter() - self.began,
                 "phase": phase or iterate.phase,
             }
-            self.on_iteration(head | values | iterate.extras)
+            self.on_iteration(head | values | {"kkt": iterate.kkt} | iterate.extras)
         self.records += 1
+
+    def limiting(self) -> AbstractContextManager:
+        """Within it, long steps heed the clock and the user's wish to stop."""
+        return limited_by(self._clock_or_wish)
+
+    def _clock_or_wish(self) -> str:
+        seconds = np.inf if self.options.time_limit is None else self.options.time_limit
+        if self.stop and self.stop():
+            self._reached = "interrupted"
+        elif not self._reached and time.perf_counter() - self.began >= seconds:
+            self._reached = "time_limit"
+        return self._reached
 
     def check(self) -> None:
         """Raises `Stopped` in all shares if any sees a limit."""
-        limit = self.options.max_iter
-        seconds = np.inf if self.options.time_limit is None else self.options.time_limit
-        reached = [True, limit is not None and self.iterations >= limit, time.perf_counter() - self.began >= seconds]
-        reached.append(bool(self.stop and self.stop()))
-        if status := STOPS[self.comm.max(max(i for i, holds in enumerate(reached) if holds))]:
+        counted_out = self.options.max_iter is not None and self.iterations >= self.options.max_iter
+        self._stop_for(self._clock_or_wish() or "iteration_limit" * counted_out)
+
+    def check_clock(self) -> None:
+        """Likewise, if a long step has seen one: its method may have given up for no other reason."""
+        self._stop_for(self._reached)
+
+    def _stop_for(self, status: str) -> None:
+        if status := STOPS[self.comm.max(STOPS.index(status))]:
             raise Stopped(status)

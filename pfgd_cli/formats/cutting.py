@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, Index, compact, count, expand, ranges
+from pfgd_cli.costs import ENTRIES_PER_COLUMN
 from pfgd_cli.formats.hdf5_arrays import plain, read_array
 from pfgd_cli.formats.hdf5_columns import StoredByColumns
 from pfgd_cli.formats.hdf5_problem import filled
-from pfgd_cli.linalg.operators import ENTRIES_PER_COLUMN, column_range
+from pfgd_cli.linalg.operators import column_range
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import ProblemData, coupling_matrix, entries_of

@@ -50,11 +50,19 @@ class ProblemShare:
 
 
 def read_share(
-    path: str, relax: bool, overrides: Sequence[str], ranks: Ranks, alone: Callable[[], AbstractContextManager]
+    path: str,
+    relax: bool,
+    overrides: Sequence[str],
+    ranks: Ranks,
+    alone: Callable[[], AbstractContextManager],
+    undivided: bool = False,
 ) -> ProblemShare:
-    """Every rank calls this. The stretches in which a rank reads by itself run within `alone()`."""
+    """Every rank calls this. The stretches in which a rank reads by itself run within `alone()`.
+
+    `undivided`: the first rank gets all of the problem.
+    """
     share, obstacle = None, None
-    if Path(path).suffix.lower() in HDF5_SUFFIXES:
+    if Path(path).suffix.lower() in HDF5_SUFFIXES and not undivided:
         try:
             with alone():
                 share = _read_columns(path, overrides, ranks)
@@ -64,8 +72,9 @@ def read_share(
     if share and not obstacle:
         _check_names(share, ranks)
         return share
+    takers = 1 if undivided else ranks.size
     with alone():
-        share, cuts = (ProblemShare(0, None), []) if ranks.rank else _read_whole(path, relax, overrides, ranks.size)
+        share, cuts = (ProblemShare(0, None), []) if ranks.rank else _read_whole(path, relax, overrides, takers)
     share.ranks, cut = ranks.exchange([(len(cuts), cut) for cut in [*cuts, *[None] * ranks.size][: ranks.size]])[0]
     share.data = cut.data() if cut else None
     share.warnings += [f"{path} was read whole by the first rank, because of its {obstacle}"] * bool(obstacle)

@@ -101,6 +101,7 @@ def _result(contents: dict[str, Any]) -> Result:
         message=str(contents.get("message") or ""),
         iterations=int(_number(contents, "iterations") or 0),
         method=contents.get("method") or None,
+        kkt=contents.get("kkt") or None,
         conflict=None if conflict is None else [_change(item) for item in conflict],
         variable_names=_names(contents.get("variable_names")),
         row_names=_names(contents.get("row_names")),

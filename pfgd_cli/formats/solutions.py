@@ -25,7 +25,7 @@ NameColumns = Mapping[str, Sequence[str]] | None
 
 def summary(result: Result, solution: str | None = None, trace: str | None = None) -> dict[str, Any]:
     """What `--json` prints, and every full solution holds."""
-    keys = ("problem", "status", *NUMBERS, "iterations", "method", "seconds")
+    keys = ("problem", "status", *NUMBERS, "iterations", "method", "kkt", "seconds")
     found = {key: getattr(result, key) for key in keys} | {"solution": solution, "trace": trace}
     found["message"] = result.message
     if result.conflict is not None or result.status == "infeasible":

@@ -7,8 +7,8 @@ between j and k. That is a ratio of running products, so the sum over all the bl
 import numpy as np
 
 from pfgd_cli.arrays import Array, compact, numbered
-from pfgd_cli.linalg.factors import Banded
-from pfgd_cli.linalg.tridiagonal import inverse_diagonal
+from pfgd_cli.linalg.factors.banded import Banded
+from pfgd_cli.linalg.factors.tridiagonal import inverse_diagonal
 
 STRETCH, LEAST_CORRELATION = 12, 1e-17  # so many positions share a running product, which then cannot underflow
 
@@ -23,8 +23,8 @@ class ChainSweep:
         block, position = np.repeat(np.arange(blocks), sizes), np.arange(local.size) - np.repeat(starts, sizes)
         kinds, kind = numbered(position[rows] * m + border, length * m)
         widest = np.bincount(kinds // (m * STRETCH), minlength=1).max()
-        self.suits = widest <= 4 * STRETCH and max(widest / STRETCH, 1) * length * blocks <= 4 * len(rows)
-        if not self.suits:
+        self.is_compact = widest <= 4 * STRETCH and max(widest / STRETCH, 1) * length * blocks <= 4 * len(rows)
+        if not self.is_compact:
             return
         # Padding gives every stretch equally many kinds, and every block equally many positions.
         stretches, (position, linked) = -(-length // STRETCH), np.divmod(kinds, m)

@@ -1,37 +1,38 @@
 """The part of the Newton matrix that one share owns, and its links to the border rows."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli import costs
 from pfgd_cli.arrays import Array, numbered
+from pfgd_cli.costs import Cost
 from pfgd_cli.kkt.links import Links
 from pfgd_cli.kkt.schur import Schur
-from pfgd_cli.linalg.factors import choose_factor
+from pfgd_cli.kkt.system import EMPTY_ROW
+from pfgd_cli.linalg.factors import analyse, dissected
+from pfgd_cli.linalg.factors.base import Pattern
 from pfgd_cli.linalg.gram import BorderGram
-from pfgd_cli.linalg.heads import DenseHead
 from pfgd_cli.linalg.operators import bandwidth, column_of_entries, dense_columns, with_data
 from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs
+from pfgd_cli.standard.curvature import Curvature
 
-EMPTY_ROW = 1e200  # the pivot of a row in which nothing can move, so that its price stays as it is
+# A pivot on a row with little but kept columns would swamp them, unless it is regularized further:
+HIDDEN_SHARE = 1e-10  # by this share of what those columns would add to its diagonal,
+OWN_SHARE = 1e-6  # but by no more than this share of what it has
 
 
-@dataclass
-class Curvature:
-    """The Hessian beyond its diagonal: Q + Uᵀ diag(1 / E) U. Both are sparse by columns, with fixed patterns."""
-
-    U: Any
-    E: Array
-    Q: Any
-    convex_rows: bool  # whether E is always positive
+def kept_columns(counts: Array, rows: int, curvature: Curvature | None) -> Array:
+    """A mask of the columns that stay unknowns, since they are dense or Q ties them to another."""
+    kept = dense_columns(counts, rows) if rows else np.zeros(len(counts), bool)
+    return kept | (np.diff(curvature.Q.indptr) > 0) if curvature else kept
 
 
 class LocalSystem:
     """Its unknowns: the prices of the share's own rows, of the rows of U, and the steps of the `kept` columns.
 
-    A column is kept, not eliminated, if it is dense or Q ties it to another. Its step is measured in units of √d.
+    Those steps are measured in units of √d.
     """
 
     def __init__(self, own: Any, border: BorderGram, curvature: Curvature | None) -> None:
@@ -42,9 +43,7 @@ class LocalSystem:
             order.append(with_data(curvature.U, np.arange(curvature.U.nnz) + own.nnz + 1.0))
             rows = sp.vstack(order, "csc")
             self._source, self._own_data = rows.data.astype(np.int64) - 1, own.data
-        is_kept = dense_columns(np.diff(own.indptr), self._own) if self._own else np.zeros(own.shape[1], bool)
-        if curvature:
-            is_kept |= np.diff(curvature.Q.indptr) > 0
+        is_kept = kept_columns(np.diff(own.indptr), self._own, curvature)
         self.kept, self._height = np.flatnonzero(is_kept), rows.shape[0]
         self.size = self._height + len(self.kept)
         if not self.size:
@@ -61,10 +60,19 @@ class LocalSystem:
         self._pairs.compress(slots, len(distinct))
         definite = not len(self.kept) and (curvature is None or curvature.convex_rows)
         row = (distinct + stride) // (stride + 1)
-        self.factors = choose_factor(row, distinct - row * stride, self.size, definite)
+        self.factors = analyse(Pattern(row, distinct - row * stride, self.size, definite, balanced=False))
         self.schur = Schur(self.factors)
-        head = border.head if isinstance(border.head, DenseHead) else None
-        self._links = Links(border.sparse, head, self._linked, self._changing) if border.sparse.shape[0] else None
+        self._forming = costs.stored_pairs(len(slots), self._changing)
+        self._border = border
+        self._links: Links | None = None
+
+    def cost(self, border_rows: int) -> Cost:
+        return self._forming + self.factors.cost.per_iteration + self.schur.cost(border_rows) if self.size else Cost()
+
+    def compete(self, seconds: float) -> None:
+        if self.size:
+            self.factors = dissected(self.factors, seconds)
+            self.schur = Schur(self.factors)
 
     def _set_apart(self, is_kept: Array, curvature: Curvature | None) -> list[Array]:
         """Takes the kept columns out of the rows. Returns the positions of their entries, and of Q's."""
@@ -86,7 +94,7 @@ class LocalSystem:
             keys.append(unknown[self._Q_at[0]] * self.size + unknown[self._Q_at[1]])
         return keys
 
-    def factor(self, d: Array, root: Array, curvature: Curvature | None, shift: float) -> bool:
+    def factor(self, d: Array, root: Array, curvature: Curvature | None, regularization: float) -> bool:
         """`d` is 0 on the kept columns, and `root` is √d on those alone."""
         if curvature and self._changing:
             self._rows.data = np.concatenate([self._own_data, curvature.U.data])[self._source]
@@ -95,17 +103,22 @@ class LocalSystem:
         values = self._pairs(self._eliminated.data, d)
         diagonal = values[self._diagonal]
         own = diagonal[: self._own]
-        own += shift * own + (self._fill_kept(values, own, root, curvature, shift) if len(self.kept) else 0)
+        own += regularization * own + (
+            self._fill_kept(values, own, root, curvature, regularization) if len(self.kept) else 0
+        )
         own[own == 0] = EMPTY_ROW
         if curvature:
             diagonal[self._own : self._height] += curvature.E
         values[self._diagonal[: self._height]] = diagonal[: self._height]
-        if self._links:
+        if self._border.sparse.shape[0]:
+            self._links = self._links or Links(self._border.sparse, self._border.head, self._linked, self._changing)
             self.links = self._links(self._linked, d + root if len(self.kept) else d)
         return self.factors.factor(values)
 
-    def _fill_kept(self, values: Array, own: Array, root: Array, curvature: Curvature | None, shift: float) -> Array:
-        """Writes the kept columns' entries. Returns a further shift for the own rows, whose diagonal is `own`."""
+    def _fill_kept(
+        self, values: Array, own: Array, root: Array, curvature: Curvature | None, regularization: float
+    ) -> Array:
+        """Writes the kept columns' entries. Returns more regularization for the own rows, whose diagonal is `own`."""
         (row, column), stiffness = self._kept_at, np.ones(len(root))
         values[self._kept_slots[0]] = entries = self._rows.data[self._in_kept] * root[column]
         values[self._diagonal[self._height :]] = -1.0
@@ -113,6 +126,5 @@ class LocalSystem:
             values[self._kept_slots[1]] -= curvature.Q.data[self._lower] * root[self._Q_at[0]] * root[self._Q_at[1]]
             stiffness += curvature.Q.diagonal() * root**2
         hidden = np.bincount(row, entries**2 / stiffness[column], self._height)[: self._own]
-        # A pivot on a row with little but kept columns would swamp them, unless it is shifted further.
-        wanted = max(shift, 1e-10) * hidden
-        return np.where(own > 0, np.minimum(wanted, np.maximum(1e-6 * own, shift * hidden)), wanted)
+        wanted = max(regularization, HIDDEN_SHARE) * hidden
+        return np.where(own > 0, np.minimum(wanted, np.maximum(OWN_SHARE * own, regularization * hidden)), wanted)

@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli import costs
 from pfgd_cli.arrays import Array
+from pfgd_cli.costs import Cost
 from pfgd_cli.kkt.chains import ChainSweep
-from pfgd_cli.linalg.factors import Banded, Diagonal, Factor
+from pfgd_cli.linalg.factors.banded import Banded, Diagonal
+from pfgd_cli.linalg.factors.base import Factor
 from pfgd_cli.linalg.gram import SparseGram, signed_gram
 from pfgd_cli.linalg.operators import column_of_entries, with_data
+from pfgd_cli.parallel.limits import limit_reached
+
+LEAST_SWEPT = 1000  # blocks times border rows, below which plain solves are faster than a sweep
+SOLVED_AT_ONCE = 2_000_000  # entries of right-hand sides
 
 
 class Schur:
@@ -20,6 +27,11 @@ class Schur:
         self._local = local
         self._gram: SparseGram | None = None
         self._sweep: Callable[[Array], Array] | None = None
+
+    def cost(self, border: int) -> Cost:
+        if not self._local.fills_in:
+            return Cost()  # the layout made a border only because this is cheap
+        return Cost(border * self._local.cost.solve, 8 * SOLVED_AT_ONCE) + costs.passes(self._local.size, border)
 
     def __call__(self, links: Any) -> Array:
         local = self._local
@@ -36,13 +48,13 @@ class Schur:
 
 def _sweep_for(local: Banded, links: Any) -> Callable[[Array], Array]:
     """The fastest way from the values of links with this pattern to the result."""
-    first_column = local.columns[np.flatnonzero(np.diff(local.rows, prepend=-1))]
+    first_column = np.arange(local.size) - local.pattern.widths()
     starts = np.flatnonzero(np.minimum.accumulate(first_column[::-1])[::-1] == np.arange(local.size))
-    if len(starts) * links.shape[0] < 1000:
+    if len(starts) * links.shape[0] < LEAST_SWEPT:
         return lambda data: by_solves(local, with_data(links, data))
     if local.width == 1:
         chains = ChainSweep(local, starts, column_of_entries(links), links.indices, links.shape[0])
-        if chains.suits:
+        if chains.is_compact:
             return chains
     return BandSweep(local, starts, links)
 
@@ -50,9 +62,11 @@ def _sweep_for(local: Banded, links: Any) -> Callable[[Array], Array]:
 def by_solves(local: Factor, links: Any) -> Array:
     """The plain way: a solve for each border row."""
     m, size = links.shape
-    total, step = np.zeros((m, m)), max(2_000_000 // size, 1)
+    total, step = np.zeros((m, m)), max(SOLVED_AT_ONCE // size, 1)
     links = links.tocsr() if sp.issparse(links) else links
     for start in range(0, m, step):
+        if limit_reached():
+            return total + np.nan
         rows = links[start : start + step]
         total[:, start : start + step] = links @ local.solve_columns((rows.toarray() if sp.issparse(rows) else rows).T)
     return total
@@ -79,6 +93,7 @@ class BandSweep:
     def __call__(self, data: Array) -> Array:
         local, total = self._local, np.zeros((self._m, self._m))
         root = 1 / np.sqrt(local.pivots)
+        multipliers = local.multipliers
         data = data[self._entries] * root[self._row]
         recent = np.zeros((local.width + 1, self._m, len(self._starts)))
         height = 0  # the border rows that have been met so far lie above this
@@ -87,7 +102,7 @@ class BandSweep:
             height = max(height, self._border[entries].max(initial=-1) + 1)
             current = recent[position % len(recent), :height, :blocks]
             for back in range(1, min(local.width, position) + 1):
-                factor = -local.multipliers[back - 1, rows - back] * root[rows] / root[rows - back]
+                factor = -multipliers[back - 1, rows - back] * root[rows] / root[rows - back]
                 earlier = recent[(position - back) % len(recent), :height, :blocks]
                 if back == 1:
                     np.multiply(earlier, factor, out=current)

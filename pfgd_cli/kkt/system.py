@@ -1,180 +1,207 @@
-"""The Newton system, with regularization and refinement once, above every factorization."""
+"""The KKT system of a Newton step, with regularization and refinement once, above every solver.
 
-from dataclasses import dataclass
-from typing import Any
+    dx + D (Q dx − Aᵀ dy − Uᵀ ξ) = dual_rhs,    A dx = primal_rhs,    U dx + E ξ = 0
+
+D is the inverse of the Hessian's diagonal. The first equation is multiplied by it, so a fixed variable is D = 0.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
-from pfgd_cli.kkt.local import EMPTY_ROW, Curvature, LocalSystem
-from pfgd_cli.linalg.factors import Banded, Cholesky, Diagonal
-from pfgd_cli.linalg.gram import BorderGram
-from pfgd_cli.linalg.operators import ConstraintMatrix, row_range
-from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.costs import Cost
+from pfgd_cli.parallel.limits import Stopped, activity, limit_reached
+from pfgd_cli.standard.curvature import Curvature
+from pfgd_cli.standard.form import StandardForm
+from pfgd_cli.standard.structure import Structure
 
-LEAST_SHIFT = 2e-15  # of each diagonal entry, so that it has no unit
+LEAST_REGULARIZATION = 2e-15  # relative to each diagonal entry, so that it has no unit
+MOST_REGULARIZATION = 1e-3
+REGULARIZATION_GROWTH = 30.0  # after a failed factorization; it halves again at each later one
+EMPTY_ROW = 1e200  # the pivot of a row in which nothing can move, so that its price stays as it is
 MOST_REFINEMENTS = 12
+USELESS_REFINEMENT = 1e-3  # the share of the squared error that a step must remove to be taken
+SLOW_REFINEMENT = 0.3  # two steps that remove less end the refinement
+REFINED = 0.1  # the least error reported once refinement was needed, which tells of the factorization
 
 
 class SingularSystem(ArithmeticError):
-    """No shift makes the matrix factor: it holds something that is not a number."""
+    """No regularization makes the matrix factor: it holds something that is not a number."""
 
 
 @dataclass
-class Step:
+class Hessian:
+    d: Array
+    curvature: Curvature | None = None
+    typical: Callable[[], Array] | None = None  # for each column, a √d of ordinary size; None: all of d is ordinary
+
+
+@dataclass
+class Tolerance:
+    """The errors that may remain in the rows, and in the reduced costs of the columns."""
+
+    rows: Array
+    columns: Callable[[], Array]
+    refine: bool = True  # otherwise only an iterative solver heeds it
+    essential: bool = True  # otherwise a miss is no reason for a dearer solver
+
+
+@dataclass(frozen=True)
+class FactorInfo:
+    succeeded: bool
+    dependent: bool = False  # whether it met a row that the others all but determine
+
+
+@dataclass
+class Solution:
     dx: Array
-    unknowns: Array  # the rows' prices, the prices of U's rows, and the kept columns' steps
-    error: float = 0.0  # over what was allowed
+    dy: Array  # and then ξ
+    price: Array  # Aᵀ dy + Uᵀ ξ
+    error: float = field(default=0.0, kw_only=True)  # over the tolerance
+    exhausted: bool = field(default=False, kw_only=True)  # an iterative solver used up its steps
 
 
-class NewtonSystem:
-    """dx = push + D (Aᵀ dy − Q dx + Uᵀ ξ),  A dx = rest,  U dx + E ξ = 0.
+class KKTSolver(Protocol):
+    """One formulation. Making it is the symbolic phase. Its costs are for one interior-point iteration."""
 
-    Each share eliminates its columns and its own rows. What is left is dense, with a row for each of the first
-    `shared` rows, which all shares hold alike.
-    """
+    name: ClassVar[str]
+    is_direct: ClassVar[bool]
+    kept: Array  # the columns whose equations it solves for, and so meets only as well as it solves
+    description: str
+    cost: Cost
 
-    def __init__(
-        self, matrix: ConstraintMatrix, shared: int, comm: Communicator, curvature: Curvature | None = None
-    ) -> None:
-        self._matrix, self._shared, self._comm, self._curvature = matrix, shared, comm, curvature
-        self._gram = BorderGram(matrix, shared)
-        self._local = LocalSystem(row_range(matrix.sparse, shared, matrix.shape[0]), self._gram, curvature)
-        self._first_kept = shared + self._local.size - len(self._local.kept)
-        self.shift = LEAST_SHIFT
-        fills_in = self._local.size and not isinstance(self._local.factors, Diagonal | Banded)
-        self.is_cheap = not comm.any(fills_in) and shared < 200  # a factorization costs only a few solves
+    def __init__(self, structure: Structure) -> None: ...
+
+    @classmethod
+    def obstacle(cls, structure: Structure) -> str | None:
+        """Why it cannot take the problem, if it cannot."""
+
+    @classmethod
+    def estimate(cls, structure: Structure) -> Cost:
+        """The least that it could cost, from counts alone."""
+
+    def compete(self, seconds: float) -> None:
+        """Hears the cost of the best rival, and spends more on its analysis if that may pay."""
+
+    def update(self, hessian: Hessian, regularization: float) -> FactorInfo: ...
+
+    def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
+        """`primal_rhs` has entries for the rows of U too. A `dual_rhs` of None is 0."""
+
+
+class KKTSystem:
+    """What a method is given. `solvers` are the plan's, in order; each is made only when its turn comes."""
+
+    def __init__(self, structure: Structure, solvers: Iterator[KKTSolver]) -> None:
+        self._form: StandardForm = structure.form
+        self._passes = structure.newton_passes
+        self._solvers = solvers
+        self._solver = next(solvers)
+        self._hessian = Hessian(np.zeros(0))
+        self._regularization = LEAST_REGULARIZATION
+        self._least_regularization = LEAST_REGULARIZATION
+        self.dependent = False
 
     @property
-    def description(self) -> str:
-        local = [self._local.factors.name] if self._local.size else []
-        return " blocks under a ".join([*local, *["dense border" if local else "dense"] * bool(self._shared)]) or "none"
+    def name(self) -> str:
+        return self._solver.name
 
     @property
-    def dependent(self) -> bool:
-        """Whether the last factorization met a border row that the others all but determine."""
-        return bool(self._shared) and self._least_pivot < 100 * self.shift
+    def is_cheap(self) -> bool:
+        """Whether a factorization costs so little beside a solve that more solves with it seldom pay."""
+        return not self._solver.is_direct or self._solver.cost.seconds < self._passes.seconds / 2
 
-    def factor(self, d: Array, curvature: Curvature | None = None, least_shift: float = LEAST_SHIFT) -> None:
-        self._curvature, self._d, self._root = curvature, d, d[:0]
-        if len(kept := self._local.kept):
-            self._d, self._root = d.copy(), np.zeros(len(d))
-            self._d[kept], self._root[kept] = 0, np.sqrt(d[kept])
-        self.shift = max(self.shift / 2, least_shift)
-        while not self._attempt():
-            self.shift *= 30
-            if self.shift > 1e-3:
+    def escalate(self) -> bool:
+        """Changes to the plan's next solver, if there is one. It must then be updated."""
+        following = next(self._solvers, None)
+        self._solver = following or self._solver
+        return following is not None
+
+    def update(self, hessian: Hessian, least_regularization: float = LEAST_REGULARIZATION) -> None:
+        self._hessian = hessian
+        self._least_regularization = least_regularization
+        self._regularization = max(self._regularization / 2, least_regularization)
+        while True:
+            with activity(f"factoring ({self.name}: {self._solver.description})", self._solver.cost.seconds):
+                info = self._solver.update(hessian, self._regularization)
+            if info.succeeded:
+                self.dependent = info.dependent
+                return
+            self._heed_limits()
+            self._regularization *= REGULARIZATION_GROWTH
+            if self._regularization > MOST_REGULARIZATION:
+                self._regularization = least_regularization
                 raise SingularSystem
 
-    def _attempt(self) -> bool:
-        local, shared = self._local, self._shared
-        if self._comm.any(local.size and not local.factor(self._d, self._root, self._curvature, self.shift)):
-            return False
-        if not shared:
-            return True
-        vars(self).pop("_cholesky", None)  # its memory serves the next one
-        border = self._gram(self._d)
-        before = border.diagonal().copy()
-        if local.size:
-            border -= local.schur(local.links)
-        border.reshape(-1)[:: shared + 1] += self.shift * np.maximum(before, border.diagonal())
-        succeeded, self._least_pivot = self._comm.on_sum(self._factor_border, border)
-        return succeeded
+    def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None = None) -> Solution:
+        if curvature := self._hessian.curvature:
+            primal_rhs = np.append(primal_rhs, np.zeros(len(curvature.E)))
+        solution = self._solver.solve(dual_rhs, primal_rhs, tolerance)
+        if solution.exhausted:
+            self._heed_limits()
+            if (tolerance is None or tolerance.essential) and self.escalate():
+                self.update(self._hessian, self._least_regularization)
+                solution = self._solver.solve(dual_rhs, primal_rhs, tolerance)
+        if tolerance is None or not tolerance.refine or not self._solver.is_direct:
+            return solution
+        kept, d = self._solver.kept, self._hessian.d
+        rhs, weights = primal_rhs, np.zeros(len(primal_rhs) + len(kept))
+        weights[: len(tolerance.rows)] = 1 / tolerance.rows
+        if len(kept):
+            rhs = np.append(primal_rhs, np.zeros(len(kept)) if dual_rhs is None else dual_rhs[kept])
+            weights[len(primal_rhs) :] = ratio(d[kept] > 0, d[kept] * tolerance.columns()[kept])
+        return self._refined(solution, rhs - self._image(solution), weights)
 
-    def _factor_border(self, matrix: Array) -> tuple[bool, float]:
-        """Only the first share gets here, and holds the factor."""
-        diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
-        diagonal[diagonal == 0] = EMPTY_ROW
-        self._cholesky = Cholesky(matrix)
-        return self._cholesky.succeeded, self._cholesky.least_pivot
+    def _heed_limits(self) -> None:
+        if status := max(self._form.comm.gather(limit_reached())):
+            raise Stopped(status)
 
-    def _inverse(self, right: Array) -> Array:
-        local, shared = self._local, self._shared
-        if not shared:
-            return local.factors.solve(right) if local.size else right
-        border = right[:shared] * (self._comm.rank == 0)
-        if local.size:
-            border -= local.links @ local.factors.solve(right[shared:])
-        prices = self._comm.on_sum(lambda total: self._cholesky.solve(total), border)
-        if not local.size:
-            return prices.copy()
-        return np.concatenate([prices, local.factors.solve(right[shared:] - local.links.T @ prices)])
-
-    def prices(self, rest: Array) -> Array:
-        """The dy for no push, unrefined, and without the dx that it causes. There must be no curvature."""
-        return self._inverse(np.append(rest, np.zeros(len(self._local.kept))))[: len(rest)]
-
-    def _movement(self, unknowns: Array) -> tuple[Array, Array]:
-        """The dx that some unknowns cause, and their part of the kept columns' equations."""
-        m, kept, curvature = self._matrix.shape[0], self._local.kept, self._curvature
-        force = self._matrix.tdot(unknowns[:m])
-        if curvature and curvature.U.nnz:
-            force += curvature.U.T @ unknowns[m : self._first_kept]
-        if not len(kept):
-            return np.multiply(force, self._d, out=force), force[:0]
-        dx, steps = self._d * force, unknowns[self._first_kept :]
-        dx[kept] = self._root[kept] * steps
+    def _image(self, solution: Solution) -> Array:
+        """The left sides of the equations of A, of U, and of the kept columns."""
+        curvature, kept, dx = self._hessian.curvature, self._solver.kept, solution.dx
+        parts = [self._form.activity(dx)]
         if curvature:
-            force -= curvature.Q @ dx
-        return dx, self._root[kept] * force[kept] - steps
-
-    def _image(self, dx: Array, unknowns: Array | None, of_kept: Array) -> Array:
-        rows, curvature = self._matrix.dot(dx), self._curvature
-        if self._shared:
-            rows[: self._shared] = self._comm.sum(rows[: self._shared])
-        if curvature is None:
-            return np.concatenate([rows, of_kept]) if len(of_kept) else rows
-        own = 0.0 if unknowns is None else curvature.E * unknowns[len(rows) : self._first_kept]
-        return np.concatenate([rows, curvature.U @ dx + own, of_kept])
-
-    def solve(self, push: Array, rest: Array, allowed: tuple[Array, Any] | None = None) -> Step:
-        """`allowed` has the errors that may remain in the rows and in the prices of the columns. None: no check."""
-        kept, start, of_kept = self._local.kept, push, push[:0]
+            parts.append(curvature.U @ dx + curvature.E * solution.dy[self._form.m :])
         if len(kept):
-            start, of_kept = push.copy(), ratio(push[kept], self._root[kept])
-            start[kept] = 0
-        remainder = -self._image(start, None, of_kept)
-        remainder[: len(rest)] += rest
-        unknowns = self._inverse(remainder)
-        dx, moved_kept = self._movement(unknowns)
-        dx += start
-        if allowed is None:
-            return Step(dx, unknowns)
-        remainder = -self._image(dx, unknowns, of_kept + moved_kept)
-        remainder[: len(rest)] += rest
-        weights = np.zeros(len(remainder))
-        weights[: len(rest)] = 1 / allowed[0]
-        if len(kept):
-            weights[self._first_kept :] = ratio(self._root[kept] > 0, self._root[kept] * allowed[1]()[kept])
-        return self._refined(Step(dx, unknowns), remainder, weights)
+            force = solution.price - curvature.Q @ dx if curvature else solution.price
+            parts.append(dx[kept] - self._hessian.d[kept] * force[kept])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _refined(self, step: Step, remainder: Array, weights: Array) -> Step:
-        """Generalized conjugate residuals on the unshifted matrix, with the factorization as the preconditioner."""
-        comm, once = self._comm, slice(self._shared if self._comm.rank else 0, None)
+    def _correction(self, residual: Array) -> Solution:
+        kept, dual_rhs = self._solver.kept, None
+        rows = len(residual) - len(kept)
+        if len(kept) or self._form.comm.size > 1:  # all shares must take the same way
+            dual_rhs = np.zeros(self._form.n)
+            dual_rhs[kept] = residual[rows:]
+        return self._solver.solve(dual_rhs, residual[:rows], None)
+
+    def _refined(self, solution: Solution, residual: Array, weights: Array) -> Solution:
+        """Generalized conjugate residuals on the true matrix, with the regularized factor as the preconditioner."""
+        comm, once = self._form.comm, slice(self._form.counted.start, None)
         basis: list[tuple[tuple[Array, ...], float]] = []  # with their squared lengths
-        stalls = 0
+        slow_steps = 0
         while True:
-            weighted = weights * remainder
-            step.error = comm.max(abs(weighted).max(initial=0))
-            if basis:
-                step.error = max(step.error, 0.1)  # it took refinement, which tells of the factorization
-            if not step.error > 1 or len(basis) == MOST_REFINEMENTS or stalls == 2:
-                return step
-            unknowns = self._inverse(remainder)
-            dx, of_kept = self._movement(unknowns)
-            image = self._image(dx, unknowns, of_kept)
+            weighted = weights * residual
+            solution.error = max(comm.max(abs(weighted).max(initial=0)), REFINED * bool(basis))
+            if not solution.error > 1 or len(basis) == MOST_REFINEMENTS or slow_steps == 2:
+                return solution
+            correction = self._correction(residual)
+            image = self._image(correction)
             seen = weights * image
+            vectors = seen, image, correction.dx, correction.dy
             for earlier, length in basis:
                 overlap = comm.sum(seen[once] @ earlier[0][once]) / length
-                for mine, other in zip((seen, image, dx, unknowns), earlier, strict=True):
+                for mine, other in zip(vectors, earlier, strict=True):
                     mine -= overlap * other
-            square, along, before = comm.sums(
-                *(u[once] @ v[once] for u, v in ((seen, seen), (seen, weighted), (weighted, weighted)))
-            )
-            if not along**2 > 1e-3 * square * before:
-                return step
-            stalls += along**2 < 0.3 * square * before
-            basis.append(((seen, image, dx, unknowns), square))
-            remainder = remainder - along / square * image
-            step.dx += along / square * dx
-            step.unknowns += along / square * unknowns
+            pairs = (seen, seen), (seen, weighted), (weighted, weighted)
+            square, along, before = comm.sums(*(u[once] @ v[once] for u, v in pairs))
+            if not along**2 > USELESS_REFINEMENT * square * before:
+                return solution
+            slow_steps += along**2 < SLOW_REFINEMENT * square * before
+            basis.append((vectors, square))
+            residual = residual - along / square * image
+            solution.dx += along / square * correction.dx
+            solution.dy += along / square * correction.dy

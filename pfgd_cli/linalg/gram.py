@@ -5,18 +5,31 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli import costs
 from pfgd_cli.arrays import Array
+from pfgd_cli.costs import Cost
 from pfgd_cli.linalg.heads import CACHED_ENTRIES, DenseHead
 from pfgd_cli.linalg.operators import ConstraintMatrix, column_of_entries, column_range, row_range, with_data
 from pfgd_cli.linalg.pairs import ChangingPairs, FixedPairs, pair_count
+from pfgd_cli.parallel.limits import LONG_STEP_SECONDS, limit_reached
+
+NARROWEST_TILE = 1024  # columns
+FEW_ROWS = 100  # up to which a tile is wider, since NumPy buffers rows that are shorter than
+UNBUFFERED_TILE = 4608
+MOST_STORED_PAIRS = 1e7  # beyond a few for each entry, or for each entry of the result
 
 
 def dense_gram(entries: Any, d: Array) -> Array:
-    """By BLAS syrk, on a few columns at a time. A sparse matrix is dense only for those."""
+    """By BLAS syrk, on a few columns at a time. A sparse matrix is dense only for those. NaN if a limit came first."""
     m, n = entries.shape
-    width = max(CACHED_ENTRIES // max(m, 1), 4608 if m <= 100 else 1024)  # NumPy buffers rows that are shorter
-    total, root = np.zeros((m, m)), np.sqrt(d)
+    width = max(CACHED_ENTRIES // max(m, 1), UNBUFFERED_TILE if m <= FEW_ROWS else NARROWEST_TILE)
+    root = np.sqrt(d)
+    seconds = costs.dense_gram(m, n).seconds
+
+    total = np.zeros((m, m))
     for start in range(0, n, width):
+        if seconds > LONG_STEP_SECONDS and limit_reached():
+            return total + np.nan
         columns = slice(start, min(start + width, n))
         tile = column_range(entries, columns).toarray() if sp.issparse(entries) else entries[:, columns]
         scaled = tile * root[columns]
@@ -30,24 +43,35 @@ def signed_gram(entries: Any, d: Array) -> Array:
     return dense_gram(entries, np.maximum(d, 0)) - dense_gram(entries, np.maximum(-d, 0))
 
 
+def _ways(shape: tuple[int, int], counts: Array, changing: bool = False) -> dict[str, Cost]:
+    """To the dense A D Aᵀ of a sparse A, from the number of entries in each column."""
+    m, n = shape
+    pairs = pair_count(counts)
+    result = Cost(0, 8 * m * m)
+    ways = {"blas": costs.dense_gram(m, n), "product": costs.multiplied_pairs(pairs) + result}
+    if pairs <= max(6 * counts.sum(), 2 * m * m, MOST_STORED_PAIRS):
+        ways["pairs"] = costs.stored_pairs(pairs, changing) + result
+    return ways
+
+
+def border_gram_cost(matrix: ConstraintMatrix, rows: int) -> Cost:
+    counts = np.diff(row_range(matrix.sparse, 0, rows).indptr)
+    sparse = min(_ways((rows, matrix.shape[1]), counts).values(), key=lambda cost: cost.seconds)
+    return sparse + costs.dense_gram(*matrix.dense_shape)
+
+
 class SparseGram:
     """The dense A D Aᵀ of a sparse A, by the cheapest of three ways. Only its lower triangle is valid."""
 
-    def __init__(self, matrix: Any, changing: bool = False) -> None:
-        (m, n), pairs = matrix.shape, pair_count(np.diff(matrix.indptr))
-        blas_cost = m * n * (m / 40 + 3)  # nanoseconds, against 2 for a stored pair and 12 for one made anew
-        storable = pairs <= max(6 * matrix.nnz, 2 * m * m, 1e7)
-        self._pairs = (
-            (ChangingPairs if changing else FixedPairs)(matrix)
-            if storable and (5 if changing else 2) * pairs < blas_cost
-            else None
-        )
-        self._by_blas = blas_cost < 12 * pairs
+    def __init__(self, matrix: Any, changing: bool = False, way: str | None = None) -> None:
+        ways = _ways(matrix.shape, np.diff(matrix.indptr), changing)
+        self.way = way or min(ways, key=lambda name: ways[name].seconds)
+        self._pairs = (ChangingPairs if changing else FixedPairs)(matrix) if self.way == "pairs" else None
 
     def __call__(self, matrix: Any, d: Array) -> Array:
         if self._pairs:
             return self._pairs(matrix.data, d).reshape(matrix.shape[0], matrix.shape[0])
-        if self._by_blas:
+        if self.way == "blas":
             return signed_gram(matrix, d)
         return (with_data(matrix, matrix.data * d[column_of_entries(matrix)]) @ matrix.T).toarray(order="C")
 
@@ -57,15 +81,14 @@ class BorderGram:
 
     def __init__(self, matrix: ConstraintMatrix, rows: int) -> None:
         assert matrix.head is None or isinstance(matrix.head, DenseHead)
-        self.sparse, self.head = row_range(matrix.sparse, 0, rows), matrix.head
-        # A head covers all of these rows, so the sparse entries lie in other columns and there are no cross terms.
-        self._gram = SparseGram(self.sparse) if self.sparse.nnz or not self.head else None
+        self.sparse = row_range(matrix.sparse, 0, rows)
+        self.head = matrix.head
+        self._gram: SparseGram | None = None
 
     def __call__(self, d: Array) -> Array:
-        if self.head is None:
-            assert self._gram
-            return self._gram(self.sparse, d)
-        total = dense_gram(self.head.entries, d[: self.head.shape[1]])
-        if self._gram:
-            total += self._gram(self.sparse, d)
-        return total
+        if self.head and not self.sparse.nnz:
+            return dense_gram(self.head.entries, d[: self.head.shape[1]])
+        self._gram = self._gram or SparseGram(self.sparse)
+        total = self._gram(self.sparse, d)
+        # A head covers all of these rows, so the sparse entries lie in other columns and there are no cross terms.
+        return total + dense_gram(self.head.entries, d[: self.head.shape[1]]) if self.head else total

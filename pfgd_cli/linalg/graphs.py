@@ -1,4 +1,7 @@
-"""Connected components from a list of edges, which spares building and transposing a sparse graph."""
+"""Connected components from a list of edges.
+
+Every solve needs them, and scipy.sparse.csgraph takes 35 ms to import and then twice as long on 2 million edges.
+"""
 
 import numpy as np
 

@@ -1,13 +1,17 @@
 """The user's A where it is not sparse. It is never copied."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from pfgd_cli.arrays import Array
+from pfgd_cli import costs
+from pfgd_cli.arrays import Array, Index
+from pfgd_cli.parallel.cores import spread
+from pfgd_cli.parallel.limits import LONG_STEP_SECONDS, limit_reached
 
 CACHED_ENTRIES = 1 << 16  # a temporary of this many stays in a core's cache
+LEAST_DEPTH = 1024  # rows in each call of syrk
 
 
 class DenseHead:
@@ -26,34 +30,92 @@ class DenseHead:
     def tdot(self, y: Array) -> Array:
         return y @ self.entries
 
-    def tiles(self, function: np.ufunc) -> Iterator[tuple[slice, slice, Array]]:
-        """function(entries), a piece at a time, along the direction in which they are stored."""
-        (m, n), by_rows = self.shape, self.entries.strides[0] >= self.entries.strides[1]
-        along = max(min(n if by_rows else m, CACHED_ENTRIES // 8), 1)
-        height, width = (CACHED_ENTRIES // along, along) if by_rows else (along, CACHED_ENTRIES // along)
-        for i in range(0, m, height):
-            for j in range(0, n, width):
-                rows, columns = slice(i, i + height), slice(j, j + width)
+    def columns(self, index: Index) -> "DenseHead":
+        if isinstance(index, slice):
+            return DenseHead(self.entries[:, index])
+        if not self._by_rows:
+            return DenseHead(self.entries.T[index].T)
+        part, height = np.empty((self.shape[0], len(index))), CACHED_ENTRIES // max(len(index), 1) + 1
+
+        def copy(starts: range) -> None:
+            for start in starts:
+                rows = slice(start, start + height)
+                np.take(self.entries[rows], index, axis=1, out=part[rows], mode="clip")
+
+        spread(copy, range(0, self.shape[0], height), costs.passes(part.size, 2).seconds)
+        return DenseHead(part)
+
+    def rows(self, index: Array) -> Array:
+        return self.entries[index]
+
+    def column_gram(self, weights: Array) -> Array:
+        """Aᵀ W A, by BLAS syrk on a few rows at a time. NaN if a limit came first."""
+        m, n = self.shape
+        height = max(CACHED_ENTRIES // max(n, 1), LEAST_DEPTH)
+        seconds = costs.dense_gram(n, m).seconds
+        uniform = m and (weights == weights[0]).all()
+        roots = np.sqrt(weights)[:, None]
+
+        def partial_gram(starts: range) -> Array:
+            total = np.zeros((n, n))
+            for start in starts:
+                if seconds > LONG_STEP_SECONDS and limit_reached():
+                    return total + np.nan
+                tile = self.entries[start : start + height]
+                tile = tile if uniform else tile * roots[start : start + height]
+                total += tile.T @ tile
+            return total
+
+        total = sum(spread(partial_gram, range(0, m, height), seconds))
+        return total * (weights[0] if uniform else 1.0)  # type: ignore[return-value]
+
+    @property
+    def _by_rows(self) -> bool:
+        return self.entries.strides[0] >= self.entries.strides[1]
+
+    def _over_tiles(self, function: np.ufunc, work: Callable[[Iterator[tuple[slice, slice, Array]]], Array]) -> list:
+        """work on the tiles of function(entries), which lie along the direction in which those are stored."""
+        m, n = self.shape
+        along = max(min(n if self._by_rows else m, CACHED_ENTRIES // 8), 1)
+        height, width = (CACHED_ENTRIES // along, along) if self._by_rows else (along, CACHED_ENTRIES // along)
+        across = -(-n // width)
+
+        def tiles(numbers: range) -> Iterator[tuple[slice, slice, Array]]:
+            for i, j in (divmod(number, across) for number in numbers):
+                rows, columns = slice(i * height, (i + 1) * height), slice(j * width, (j + 1) * width)
                 yield rows, columns, function(self.entries[rows, columns])
 
+        return spread(
+            lambda numbers: work(tiles(numbers)), range(-(-m // height) * across), costs.passes(m * n, 1).seconds
+        )
+
     def mapped_dot(self, function: np.ufunc, x: Array) -> Array:
-        total = np.zeros(self.shape[0])
-        for rows, columns, tile in self.tiles(function):
-            total[rows] += np.dot(tile, x[columns])
-        return total
+        def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
+            total = np.zeros(self.shape[0])
+            for rows, columns, tile in tiles:
+                total[rows] += np.dot(tile, x[columns])
+            return total
+
+        return np.sum(self._over_tiles(function, work), axis=0)
 
     def mapped_tdot(self, function: np.ufunc, y: Array) -> Array:
-        total = np.zeros(self.shape[1])
-        for rows, columns, tile in self.tiles(function):
-            total[columns] += y[rows] @ tile
-        return total
+        def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
+            total = np.zeros(self.shape[1])
+            for rows, columns, tile in tiles:
+                total[columns] += np.dot(y[rows], tile)
+            return total
+
+        return np.sum(self._over_tiles(function, work), axis=0)
 
     def column_maxima(self, weights: Array) -> Array:
-        largest = np.zeros(self.shape[1])
-        for rows, columns, tile in self.tiles(np.abs):
-            tile *= weights[rows, None]
-            np.maximum(largest[columns], tile.max(axis=0), out=largest[columns])
-        return largest
+        def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
+            largest = np.zeros(self.shape[1])
+            for rows, columns, tile in tiles:
+                tile *= weights[rows, None]
+                np.maximum(largest[columns], tile.max(axis=0), out=largest[columns])
+            return largest
+
+        return np.max(self._over_tiles(np.abs, work), axis=0)
 
 
 class OperatorHead:

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array, Index
+from pfgd_cli.arrays import Array, Index, compact
 from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 
-ENTRIES_PER_COLUMN = 20  # so many entries take about the time of a column's own work
+KEPT_ENTRIES = 100_000  # up to which |A| and its like are kept; a larger one costs less to make than its product does
+LEAST_DENSE_COLUMN = 40  # entries
+SAMPLED_ENTRIES = 40_000
+LEAST_SAMPLED = 50  # columns of a wide matrix
 
 
 class ConstraintMatrix:
@@ -26,18 +29,79 @@ class ConstraintMatrix:
 
     @property
     def entries(self) -> int:
-        return int(self.sparse.nnz) + (self.head.shape[0] * self.head.shape[1] if self.head else 0)
+        return int(self.sparse.nnz) + self.dense_entries
+
+    @property
+    def dense_entries(self) -> int:
+        return self.dense_shape[0] * self.dense_shape[1]
+
+    @property
+    def dense_shape(self) -> tuple[int, int]:
+        """The corner in which any entry may be nonzero."""
+        return self.head.shape if self.head else (0, 0)
+
+    @property
+    def lacks_entries(self) -> str | None:
+        """For an operator, a sentence that says so."""
+        return "it needs the entries of A, which an operator lacks" if isinstance(self.head, OperatorHead) else None
+
+    def column_counts(self) -> Array:
+        counts = np.diff(self.sparse.indptr)
+        counts[: self.dense_shape[1]] += self.dense_shape[0]
+        return counts
+
+    def with_dense_columns(self, index: Array, entries: Array) -> "ConstraintMatrix":
+        """With other entries in some columns, which are in increasing order."""
+        m, n = self.dense_shape
+        if isinstance(self.head, DenseHead) and m == self.shape[0] and (index < n).all():
+            head = self.head.entries.copy()
+            head[:, index] = entries
+            return ConstraintMatrix(self.sparse, DenseHead(head))
+        order = np.arange(self.shape[1])
+        order[index] = self.shape[1] + np.arange(len(index))
+        return ConstraintMatrix(sp.hstack([self.as_sparse(), sp.csc_array(entries)], "csc")[:, order])
+
+    def sample(self) -> Any:
+        """The sparse entries, and enough of a dense head's to balance its rows."""
+        if not isinstance(self.head, DenseHead) or not self.dense_entries:
+            return self.sparse
+        (m, n), entries = self.head.shape, self.head.entries
+        picked = np.linspace(0, n - 1, min(n, max(SAMPLED_ENTRIES // m, LEAST_SAMPLED if m < n else 4))).astype(int)
+        if len(missed := np.flatnonzero(~entries[:, picked].any(axis=1))):
+            picked = np.append(picked, (entries[missed] != 0).argmax(axis=1))
+        picked = np.unique(picked)
+        tile = sp.csc_array(entries[:, picked])
+        starts = np.zeros(self.shape[1] + 1, tile.indptr.dtype)
+        starts[picked + 1] = np.diff(tile.indptr)
+        return self.sparse + sp.csc_array((tile.data, tile.indices, starts.cumsum(dtype=starts.dtype)), self.shape)
+
+    def dense_column_norms(self, weights: Array) -> Array:
+        """Of the head, with its rows times the weights."""
+        assert self.head
+        norms = np.sqrt(self.head.mapped_tdot(np.square, weights**2))
+        if self.lacks_entries:  # the estimates differ more than the columns are likely to
+            norms[:] = np.sqrt(np.mean(norms**2))
+        return norms
+
+    def dense_columns(self, index: Array) -> DenseHead:
+        """Some columns, in increasing order, as a dense matrix: without a copy, if they are stored as one."""
+        m, n = self.dense_shape
+        if isinstance(self.head, DenseHead) and m == self.shape[0] and (index < n).all():
+            return self.head.columns(compact(index))
+        entries = self.sparse[:, index].toarray(order="C")
+        if isinstance(self.head, DenseHead):
+            entries[:m, : np.count_nonzero(index < n)] += self.head.entries[:, compact(index[index < n])]
+        return DenseHead(entries)
 
     @cached_property
     def _transposed(self) -> Any:
         return self.sparse.T
 
     def _mapped(self, function: np.ufunc) -> Any:
-        """Kept only if it is small, since making it costs less than the product that follows."""
         found = self._small.get(function)
         if found is None:
             found = with_data(self.sparse, function(self.sparse.data))
-        if self.sparse.nnz < 100_000:
+        if self.sparse.nnz < KEPT_ENTRIES:
             self._small[function] = found
         return found
 
@@ -80,7 +144,7 @@ class ConstraintMatrix:
             np.maximum(largest[:n], self.head.column_maxima(weights[:m]), out=largest[:n])
         return largest
 
-    def as_sparse(self, most_entries: int) -> Any:
+    def as_sparse(self, most_entries: float = np.inf) -> Any:
         """All of it as one sparse matrix; None for an operator, or a head with more entries than that."""
         if self.head is None:
             return self.sparse
@@ -99,8 +163,8 @@ class ConstraintMatrix:
             return ConstraintMatrix(sparse)
         assert isinstance(self.head, DenseHead)
         if isinstance(index, slice):
-            return ConstraintMatrix(sparse, DenseHead(self.head.entries[:, index]))
-        return ConstraintMatrix(sparse, DenseHead(self.head.entries.take(index[index < self.head.shape[1]], axis=1)))
+            return ConstraintMatrix(sparse, self.head.columns(index))
+        return ConstraintMatrix(sparse, self.head.columns(compact(index[index < self.head.shape[1]])))
 
     def rows(self, order: Array) -> "ConstraintMatrix":
         """The given rows, which must start with the head's and include every row that has an entry."""
@@ -153,7 +217,7 @@ def bandwidth(matrix: Any) -> int:
 
 def dense_columns(counts: Array, rows: int) -> Array:
     """The columns that would fill A D Aᵀ, if they are few enough to be worth keeping out of it."""
-    dense = counts > max(40, min(rows / 8, 3 * np.sqrt(rows)))
+    dense = counts > max(LEAST_DENSE_COLUMN, min(rows / 8, 3 * np.sqrt(rows)))
     return dense if dense.sum() < rows / 3 else np.zeros(len(counts), bool)
 
 

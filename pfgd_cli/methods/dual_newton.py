@@ -4,31 +4,52 @@ Such costs are curved enough to need no barrier, so each x is exactly on its bou
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, count, ratio
+from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.certify.optimality import gap_scale
-from pfgd_cli.kkt.system import NewtonSystem
-from pfgd_cli.methods.iterate import Iterate, Task, note_dependence
+from pfgd_cli.kkt.system import Hessian, KKTSystem, SingularSystem, Solution, Tolerance
+from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.standard.form import Point, StandardForm
-
-LEAST_COLUMNS = 5000
-MOST_ITERATIONS, MOST_TRIALS = 20, 40
-HELD = 1e-7  # of its own D, what a variable on a bound still counts for, so that a row of those can be priced
-EXACT = 1e-12  # a residual that is all but rounding
+from pfgd_cli.standard.structure import Structure
 
 
-def suits_dual_newton(form: StandardForm) -> bool:
-    """Many columns for each row, and on every piece that can move just one term whose slope can be inverted."""
-    pieces, unfit = form.pieces, bool(form.blocks)
+@dataclass(frozen=True)
+class Settings:
+    least_share: float = 0.45  # of the time from which other shortcuts pay, since this one has next to no set-up
+    columns_per_row: int = 10  # with fewer, too many rows lose all their free variables on the way
+    typical_iterations: int = 5
+    most_iterations: int = 20
+    patience: int = 4  # iterations in which the rows' error must halve
+    held: float = 1e-7  # of its own D, what a variable on a bound still counts for, so that a row of those has a price
+    exact: float = 1e-12  # a residual that is all but rounding
+    regularization: float = 1e-10
+    reuse_gain: float = 10.0  # a factorization serves for as long as a step cuts the rows' error so much
+    inexact: float = 0.01  # of the rows' error, what an iterative solver may leave
+    least_shortfall: float = 0.7  # in the logarithm, from which one step along an exponential comes first
+    shortfall_left: float = 0.25
+    flat_enough: float = 0.2  # of the dual's first slope, which ends a line search
+    most_trials: int = 40
+    first_cut: float = 0.25  # of a step that overshoots
+
+
+SETTINGS = Settings()
+
+
+def obstacle(structure: Structure) -> str | None:
+    if structure.has_blocks or not 0 < SETTINGS.columns_per_row * structure.rows <= structure.columns:
+        return "it needs many columns for each row, and no blocks"
+    pieces = structure.form.pieces
     terms = np.zeros(pieces.size, np.int16)
-    for index, term in pieces.smooth:
-        unfit = unfit or not term.inverts_slope()
+    for index, _ in pieces.smooth:
         terms[index] += 1
-    unfit = unfit or bool(((terms != 1) & (pieces.lower < pieces.upper)).any())
-    columns, rows, misfits = form.comm.sums(form.n, count(form.counted), unfit)
-    return bool(columns >= max(10 * rows, LEAST_COLUMNS) and rows and not misfits)
+    alone = not ((terms != 1) & (pieces.lower < pieces.upper)).any()
+    if structure.form.comm.any(not (alone and all(term.inverts_slope() for _, term in pieces.smooth))):
+        return "it needs just one smooth term on each variable, whose slope can be inverted"
+    return None
 
 
 class _Response:
@@ -41,16 +62,19 @@ class _Response:
         for index, term in pieces.smooth:
             self._v[index], self._theta[index] = term.at_slope(slopes[index])
         self.x = pieces.assemble(np.fmin(np.fmax(self._v, pieces.lower), pieces.upper))
+        self.primal_residual = self.row_sizes = y[:0]
+        self.residual = np.nan
 
-    def moved(self, dy: Array, force: Array, length: float) -> "_Response":
-        return _Response(self._task, self.y + length * dy, self.price + length * force)
+    def moved(self, step: Solution, length: float) -> "_Response":
+        return _Response(self._task, self.y + length * step.dy, self.price + length * step.price)
 
     def with_rows(self) -> "_Response":
-        """Sets the rows' `rest`, and its largest relative entry."""
+        """Sets the `primal_residual`, and its largest relative entry."""
         form, scaling = self._task.form, self._task.scaling
         size = min(np.divide(*form.comm.sums(abs(self.x / scaling.columns).sum(), form.n)), 1.0)
-        self.rest = form.row_lower - form.activity(self.x)
-        self.residual = form.comm.max(ratio(abs(self.rest), size * scaling.rows + abs(form.row_lower)).max(initial=0))
+        self.primal_residual = form.row_lower - form.activity(self.x)
+        self.row_sizes = size * scaling.rows + abs(form.row_lower)
+        self.residual = form.comm.max(ratio(abs(self.primal_residual), self.row_sizes).max(initial=0))
         return self
 
     def rates(self) -> Array:
@@ -60,69 +84,80 @@ class _Response:
         if free.all():
             return pieces.sums(self._theta)
         return pieces.sums(
-            np.nan_to_num(self._theta, posinf=0) * np.maximum(free, HELD) * (pieces.lower < pieces.upper)
+            np.nan_to_num(self._theta, posinf=0) * np.maximum(free, SETTINGS.held) * (pieces.lower < pieces.upper)
         )
 
 
 def dual_newton(task: Task) -> Iterator[Iterate]:
     """An iteration is a factorization. Returns once the rows stop getting closer, as they do if they cannot be met."""
-    form, system = task.form, NewtonSystem(task.form.matrix, task.form.shared, task.form.comm)
+    with suppress(SingularSystem):
+        yield from _iterates(task, task.kkt())
+
+
+def _iterates(task: Task, system: KKTSystem) -> Iterator[Iterate]:
+    form = task.form
     y = task.start.y if task.start else np.zeros(form.m)
     at = _Response(task, y, form.matrix.tdot(y) if task.start else np.zeros(form.n)).with_rows()
-    length, earlier, remarks = 0.0, [np.inf] * 4, len(task.remarks)
-    for iteration in range(MOST_ITERATIONS):
+    length = 0.0
+    earlier = [np.inf] * SETTINGS.patience
+    for iteration in range(SETTINGS.most_iterations):
         total, magnitude = form.totals(at.x)
-        objective, stuck = total + form.constant, at.residual > earlier[-1] / 2
+        objective = total + form.constant
         if not np.isfinite(objective + at.residual):
             return
-        gap = float(ratio(form.row_dot(abs(at.y), abs(at.rest)), gap_scale(total, magnitude, form.constant)))
-        ready = at.residual <= EXACT or stuck and max(gap, at.residual) <= task.tol
-        bound = objective + form.row_dot(at.y, at.rest)
-        yield Iterate(Point(at.x, at.y), "dual", 0.0, objective, bound, gap, at.residual, length, ready)
-        if ready and stuck or not at.residual < earlier[-4] / 2:
+        stuck = at.residual > earlier[-1] / 2
+        priced = form.row_dot(abs(at.y), abs(at.primal_residual))
+        gap = float(ratio(priced, gap_scale(total, magnitude, form.constant)))
+        ready = at.residual <= SETTINGS.exact or stuck and max(gap, at.residual) <= task.tol
+        numbers = objective, objective + form.row_dot(at.y, at.primal_residual), gap, at.residual, length
+        yield Iterate(Point(at.x, at.y), "dual", 0.0, *numbers, ready, kkt=system.name, dependent=system.dependent)
+        if ready and stuck or not at.residual < earlier[-SETTINGS.patience] / 2:
             return
         earlier.append(at.residual)
-        system.factor(d := at.rates(), None, 1e-10)
-        del task.remarks[remarks:]  # only the last factorization tells of the answer
-        note_dependence(task, system.dependent)
+        system.update(Hessian(at.rates()), SETTINGS.regularization)
         if not iteration and (rescaled := _rescaled(task, system, at)):
             length, at = 1.0, rescaled
             continue
         before = np.inf
-        while before == np.inf or EXACT < at.residual < before / 10:  # the factor serves as long as it does so well
-            before, (length, at) = at.residual, _searched(form, at, system.prices(at.rest), d)
+        while before == np.inf or SETTINGS.exact < at.residual < before / SETTINGS.reuse_gain:
+            before = at.residual
+            length, at = _searched(form, at, _step(system, at, at.primal_residual))
 
 
-def _rescaled(task: Task, system: NewtonSystem, at: _Response) -> _Response | None:
+def _step(system: KKTSystem, at: _Response, primal_rhs: Array) -> Solution:
+    allowed = SETTINGS.inexact * at.residual * at.row_sizes
+    return system.solve(None, primal_rhs, Tolerance(allowed, lambda: at.x, refine=False))
+
+
+def _rescaled(task: Task, system: KKTSystem, at: _Response) -> _Response | None:
     """Weights of 1 may have to meet totals of millions. One step along an exponential does that; Newton's would not."""
     form = task.form
 
     def shortfall(point: _Response) -> float:
         """The logarithm of the factor by which all the rows together fall short."""
-        activity = form.row_lower - point.rest
+        activity = form.row_lower - point.primal_residual
         weighted = activity / task.scaling.rows**2
         return float(np.log(ratio(form.row_dot(weighted, form.row_lower), form.row_dot(weighted, activity))))
 
-    if not 0.7 < abs(length := shortfall(at)) < np.inf:
+    if not SETTINGS.least_shortfall < abs(length := shortfall(at)) < np.inf:
         return None
-    dy = system.prices(form.row_lower - at.rest)
-    moved = at.moved(dy, form.matrix.tdot(dy), length).with_rows()
-    return moved if abs(shortfall(moved)) < abs(length) / 4 else None
+    moved = at.moved(_step(system, at, form.row_lower - at.primal_residual), length).with_rows()
+    return moved if abs(shortfall(moved)) < SETTINGS.shortfall_left * abs(length) else None
 
 
-def _searched(form: StandardForm, start: _Response, dy: Array, d: Array) -> tuple[float, _Response]:
-    """A step after which the dual's slope is at most a fifth of what it was; failing that, the longest that rises."""
-    force = form.matrix.tdot(dy)
-    slope = form.comm.sum(force * d @ force)  # dy · rest, without what rounding leaves between dependent rows
-    length, short, long, best = 1.0, 0.0, np.inf, start
-    for _ in range(MOST_TRIALS if slope > 0 else 0):
-        trial = start.moved(dy, force, length)
-        left = 1 - form.comm.sum(force @ (trial.x - start.x)) / slope
-        if abs(left) <= 0.2:
+def _searched(form: StandardForm, start: _Response, step: Solution) -> tuple[float, _Response]:
+    """A step after which the dual is nearly flat; failing that, the longest that rises."""
+    slope = form.comm.sum(step.dx @ step.price)  # dy · residual, without what rounding leaves between dependent rows
+    length, short, long = 1.0, 0.0, np.inf
+    best = start
+    for _ in range(SETTINGS.most_trials if slope > 0 else 0):
+        trial = start.moved(step, length)
+        left = 1 - form.comm.sum(step.price @ (trial.x - start.x)) / slope
+        if abs(left) <= SETTINGS.flat_enough:
             return length, trial.with_rows()
         if left > 0:
             short, best = length, trial
         else:
             long = length
-        length = 2 * length if long == np.inf else (short + long) / 2 if short else length / 4
+        length = 2 * length if long == np.inf else (short + long) / 2 if short else SETTINGS.first_cut * length
     return short, best.with_rows()

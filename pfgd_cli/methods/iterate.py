@@ -3,31 +3,31 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from pfgd_cli.arrays import Array
+from pfgd_cli.kkt.system import KKTSystem
 from pfgd_cli.model.options import Options
 from pfgd_cli.standard.form import Point, Scaling, StandardForm
+from pfgd_cli.standard.structure import Structure
 
 
 @dataclass
 class Task:
-    """A lifted form (see presolve/lift.py), or one share of it: all rows are equalities with b in `row_lower`."""
+    """A presolved form, or one share of it: all rows are equalities with b in `row_lower`."""
 
-    form: StandardForm
-    scaling: Scaling
+    structure: Structure
     options: Options
     tol: float
+    kkt: Callable[[], KKTSystem]  # the system that the plan chose, for a method that needs one
     start: Point | None = None
-    remarks: list[str] = field(default_factory=list)  # for the summary's message
     resting: Array | float = 0.0  # the totals of terms that were left out of the form
 
+    @property
+    def form(self) -> StandardForm:
+        return self.structure.form
 
-def note_dependence(task: Task, dependent: bool) -> None:
-    """What a factorization has shown of the rows."""
-    if dependent and not any("dependent" in remark for remark in task.remarks):
-        where = " over the variables in play" * bool(task.start or np.ndim(task.resting))
-        task.remarks.append(f"some rows are dependent{where}, so y is one valid choice of prices among many")
+    @property
+    def scaling(self) -> Scaling:
+        return self.structure.scaling
 
 
 @dataclass
@@ -39,15 +39,18 @@ class Iterate:
 
     point: Point
     phase: str
-    t: float
+    t: float  # the barrier's weight, mu
     objective: float
     bound: float
     gap: float
     residual: float
     step: float
-    ready: bool  # worth the full test; if that fails, the method is simply asked for more
+    ready: bool  # good enough for the full test; if that fails, the method is simply asked for more
     suspect: bool = False  # the run looks as if the problem were infeasible or unbounded
     polish: Callable[[], Iterator[Point]] | None = None  # points with variables exactly on their bounds and kinks
+    kkt: str | None = None  # the solver that took the step
+    dependent: bool = False  # whether a factorization has shown rows to be dependent
+    ending: str = ""  # why the method would stop here, for the user if it does
     extras: dict[str, float] = field(default_factory=dict)  # for the trace
 
 

@@ -10,6 +10,7 @@ from pfgd_cli.parallel.allowance import usable_cores
 
 PAPER_METHODS = ("gradient", "fast", "switching")
 METHODS = ("auto", "newton", "lbfgs", "support", *PAPER_METHODS)
+KKT_SOLVERS = ("auto", "normal", "primal", "augmented", "cg")
 
 
 def _option(default: Any, kind: type | tuple[str, ...], text: str) -> Any:
@@ -21,6 +22,7 @@ class Options:
     """Each field's metadata has its `kind` (a type, or the words allowed) and a line of `help`."""
 
     method: str = _option("auto", METHODS, "The method; auto picks by predicted cost.")
+    kkt: str = _option("auto", KKT_SOLVERS, "The linear system of newton; auto picks by predicted cost.")
     tol: float | None = _option(None, float, "Relative tolerance: 1e-6, but 1e-3 for the paper's three methods.")
     max_iter: int | None = _option(None, int, "Stop after this many iterations.")
     time_limit: float | None = _option(None, float, "Stop after this many seconds.")

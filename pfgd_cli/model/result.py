@@ -10,6 +10,7 @@ from pfgd_cli.model import display
 TRACE_KEYS = (
     *("iteration", "seconds", "phase", "t", "objective", "bound", "gap", "residual", "step"),
     *("lambda", "c_A", "c_F", "sigma", "theta", "g", "products"),  # of the methods that work on the smoothed dual
+    *("kkt", "columns"),
 )
 
 
@@ -30,6 +31,7 @@ class Result:
     tol: float | None = None
     iterations: int = 0
     method: str | None = None
+    kkt: str | None = None  # the linear system of the last step; None for a method that has none
     seconds: dict[str, float] = field(default_factory=lambda: {"read": 0.0, "solve": 0.0, "write": 0.0})
     conflict: list[dict[str, Any]] | None = None  # {row, change}; an unnamed row goes by its index
     terms: dict[str, float] | None = None  # the value of each named term and misfit

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pfgd_cli.parallel.blas import blas_threads
 from pfgd_cli.parallel.communicator import Communicator
+from pfgd_cli.parallel.cores import with_cores
 from pfgd_cli.parallel.memory import reuse_large_blocks
 
 T = TypeVar("T")
@@ -48,22 +49,22 @@ class _Thread(Communicator):
             boxes[self.rank].put(_ABANDONED)
 
 
-def run_shares(work: Callable[[Communicator], T], shares: int, cores: int | None) -> list[T]:
+def run_shares(work: Callable[[Communicator], T], shares: int, blas_cores: int | None, cores: int = 1) -> list[T]:
     """work on each of some threads, with BLAS held to the cores that they leave. An error in one ends them all.
 
-    `cores` is None for a problem so small that BLAS is best left alone, which spares finding its libraries.
+    `blas_cores` is None for a problem so small that BLAS is best left alone, which spares finding its libraries.
     """
-    if cores:
+    if blas_cores:
         reuse_large_blocks()
     if shares == 1:
-        with blas_threads(cores) if cores else nullcontext():
+        with with_cores(cores), blas_threads(blas_cores) if blas_cores else nullcontext():
             return [work(Communicator())]
     mail: list[list[SimpleQueue]] = [[SimpleQueue() for _ in range(shares)] for _ in range(shares)]
     results: list[Any] = [None] * shares
     errors: list[BaseException] = []
 
     def run(rank: int) -> None:
-        comm = _Thread(rank, mail, cores or 1)
+        comm = _Thread(rank, mail, blas_cores or 1)
         try:
             results[rank] = work(comm)
         except _Abandoned:

@@ -1,7 +1,6 @@
 """Variables that the rows leave no choice for. Left in, they deny the problem an interior, and its prices drift.
 
-They are fixed by their bounds, so no index changes. Empty, duplicate and dependent rows and fixed variables need no
-removal: the Newton system's regularization covers them.
+They are fixed by their bounds, so no index changes.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +10,12 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.operators import column_of_entries, with_data
-from pfgd_cli.standard.form import Scaling, StandardForm
+from pfgd_cli.standard.form import Point, Scaling, StandardForm
 
 ROUNDS = 40
+NEAR = 1e-6  # of a row's typical size: only so near to its side is it looked at closely
+ROUNDING = 1e-15
+JUST_INSIDE = 1e-20  # of a variable's typical size
 FAR = 1e200  # for an infinite bound, so that an entry of 0 can meet it
 LARGEST_HEAD = 100_000  # a larger dense matrix all but never has such rows, and looking would cost an iteration
 
@@ -28,27 +30,35 @@ class _Round:
     side: int
 
 
-class Presolve:
+def with_forced_variables(form: StandardForm, scaling: Scaling) -> "Forcing | None":
     """Of a form whose rows are equalities."""
+    matrix = form.matrix.as_sparse(LARGEST_HEAD)
+    if form.comm.any(matrix is None):
+        return None
+    search = _Search(form, matrix, scaling.rows)
+    for _ in range(ROUNDS):
+        if not search.fix_some():
+            break
+    return Forcing(form, scaling, search) if search.rounds else None
 
-    def __init__(self, form: StandardForm, scaling: Scaling, enabled: bool = True) -> None:
-        self.form = self._original = form
-        self._rounds: list[_Round] = []
-        self._unit = scaling.columns
-        matrix: Any = form.matrix.as_sparse(LARGEST_HEAD) if enabled else None
-        if form.comm.any(matrix is None):
-            return
-        search = _Search(form, matrix, scaling.rows)
-        for _ in range(ROUNDS):
-            if not search.fix_some():
-                break
-        if search.rounds:
-            self._rounds, self.form = search.rounds, replace(form, lower=search.lower, upper=search.upper)
 
-    def prices(self, x: Array, y: Array) -> Array:
+class Forcing:
+    name = "forcing rows"
+
+    def __init__(self, form: StandardForm, scaling: Scaling, search: "_Search") -> None:
+        self._original = form
+        self._rounds = search.rounds
+        self.form = replace(form, lower=search.lower, upper=search.upper)
+        self.scaling = scaling
+
+    def forward(self, point: Point) -> Point:
+        return point
+
+    def backward(self, point: Point, exact: bool) -> Point:
+        return Point(point.x, self._prices(point.x, point.y), point.normals)
+
+    def _prices(self, x: Array, y: Array) -> Array:
         """Prices the rows that fixed variables, the last first, so that each of those variables is content."""
-        if not self._rounds:
-            return y
         form, y, slope = self._original, y.copy(), self._slopes(x)
         for found in reversed(self._rounds):
             needed, change = (slope - form.matrix.tdot(y))[found.columns] / found.values, np.zeros(form.m)
@@ -66,7 +76,7 @@ class Presolve:
         v = pieces.nearest(x)
         of_pieces = pieces.derivatives(v)[0]
         if np.isinf(of_pieces).any():
-            inside = v + np.maximum(1e-20 * pieces.spread(self._unit), 2e-16 * abs(v))
+            inside = v + np.maximum(JUST_INSIDE * pieces.spread(self.scaling.columns), np.spacing(abs(v)))
             of_pieces = np.where(np.isinf(of_pieces), pieces.derivatives(inside)[0], of_pieces)
         slope = of_pieces[: len(x)].copy()
         for owners, span in pieces.layers:
@@ -93,17 +103,17 @@ class _Search:
         for side in (1, -1):
             of_positive, of_negative = (np.clip(end, -FAR, FAR) for end in (upper, lower)[::side])
             extreme = form.combined(self._positive @ of_positive + self._negative @ of_negative)
-            if not form.comm.any(near := (counts > 0) & (abs(extreme - b) <= 1e-6 * self._row_scaling)):
+            if not form.comm.any(near := (counts > 0) & (abs(extreme - b) <= NEAR * self._row_scaling)):
                 continue
             size = form.combined(self._positive @ abs(of_positive) - self._negative @ abs(of_negative))
-            if found := self._entries(near & (abs(extreme - b) <= 1e-15 * size), side):
+            if found := self._entries(near & (abs(extreme - b) <= ROUNDING * size), side):
                 ends = np.where(found.values > 0, of_positive[found.columns], of_negative[found.columns])
                 lower[found.columns] = upper[found.columns] = ends
         if len(self.rounds) == before and (found := self._entries(counts == 1, 0)):
             first = np.unique(found.columns, return_index=True)[1]
             found.rows, found.columns, found.values = found.rows[first], found.columns[first], found.values[first]
-            rest = b - form.combined(self._matrix @ np.where(movable, 0.0, lower))
-            value = np.clip(rest[found.rows] / found.values, lower[found.columns], upper[found.columns])
+            left = b - form.combined(self._matrix @ np.where(movable, 0.0, lower))
+            value = np.clip(left[found.rows] / found.values, lower[found.columns], upper[found.columns])
             lower[found.columns] = upper[found.columns] = value
         return len(self.rounds) > before
 

@@ -1,17 +1,17 @@
 """The problem as one minimization over columns and rows, whole or one share of it. It keeps the user's units."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, Index, compact, expand
+from pfgd_cli.lazy import lazy
 from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 from pfgd_cli.linalg.operators import ConstraintMatrix, selector
 from pfgd_cli.model.problem import ProblemData, is_operator
-from pfgd_cli.model.sets import Ball, Blocks, Norm2, QuadraticForm, Simplex
+from pfgd_cli.model.sets import Ball, Blocks, Norm2, Simplex
 from pfgd_cli.model.sets.ellipsoid import Ellipsoid
 from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.model.terms import Abs, Term
@@ -20,6 +20,8 @@ from pfgd_cli.standard.merging import merged_blocks, merged_in_order, merged_ter
 from pfgd_cli.standard.pieces import Costs, Pieces
 
 NO_INDEX = np.zeros(0, np.int64)
+SAMPLED_LINES = 500  # rows and columns, from which an array's density is judged
+LEAST_DENSITY = 0.05
 
 
 @dataclass
@@ -72,7 +74,7 @@ class StandardForm:
     def n(self) -> int:
         return self.matrix.shape[1]
 
-    @cached_property
+    @lazy
     def pieces(self) -> Pieces:
         return Pieces(self.costs, self.lower, self.upper)
 
@@ -101,7 +103,7 @@ class StandardForm:
         """The objective without its constant, and the sum of its terms' magnitudes."""
         total, magnitude = self.costs.totals(x)
         for block in self.blocks:
-            if isinstance(block, Norm2 | QuadraticForm):
+            if block.is_cost:
                 values = block.values(x)
                 total, magnitude = total + values.sum(), magnitude + abs(values).sum()
         total, magnitude = self.comm.sums(total, magnitude)
@@ -130,6 +132,20 @@ class StandardForm:
             row_upper=np.append(self.row_upper, np.broadcast_to(upper, added)),
             is_local=np.append(self.is_local, np.ones(added, bool)),
             row_ids=np.append(self.row_ids, self.row_ids.max(initial=-1) + 1 + np.arange(added)),
+        )
+
+    def with_rows_only(self, rows: Array, matrix: ConstraintMatrix | None = None) -> "StandardForm":
+        """For a lone share: these rows, in order. It no longer tells which columns are misfits."""
+        return replace(
+            self,
+            matrix=matrix or ConstraintMatrix(self.matrix.sparse[rows]),
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            is_local=self.is_local[rows],
+            row_ids=self.row_ids[rows],
+            residual_columns=NO_INDEX,
+            residual_rows=NO_INDEX,
+            shared=int(np.searchsorted(rows, self.shared)),
         )
 
     def share(self, columns: slice, rows: Array, shared: int, comm: Communicator) -> "StandardForm":
@@ -201,11 +217,10 @@ def coupling_of(A: Any, comm: Communicator) -> ConstraintMatrix:
     if is_operator(A):
         return ConstraintMatrix(sp.csc_array(A.shape), OperatorHead(A))
     if not sp.issparse(A):
-        m, sample = A.shape[0], A[:, :: max(A.shape[1] // 500, 1)]
-        n, nonzeros, sampled = comm.sums(A.shape[1], np.count_nonzero(sample), sample.size)
-        # A tall matrix is better factored by its columns, which the sparse path does.
-        tall = m > 3 * n and m > 500
-        if not tall and nonzeros > 0.05 * sampled:
+        m, n = A.shape
+        sample = A[:: max(m // SAMPLED_LINES, 1), :: max(n // SAMPLED_LINES, 1)]
+        nonzeros, sampled = comm.sums(np.count_nonzero(sample), sample.size)
+        if nonzeros > LEAST_DENSITY * sampled:
             return ConstraintMatrix(sp.csc_array(A.shape), DenseHead(A))
         A = sp.csc_array(A)
     return ConstraintMatrix(A)

@@ -7,16 +7,23 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli import costs
 from pfgd_cli.arrays import Array
-from pfgd_cli.linalg.factors import LARGEST_DENSE, WIDEST_BAND
+from pfgd_cli.costs import ENTRIES_PER_COLUMN
 from pfgd_cli.linalg.graphs import components
-from pfgd_cli.linalg.heads import OperatorHead
-from pfgd_cli.linalg.operators import ENTRIES_PER_COLUMN, bandwidth, column_of_entries, dense_columns, with_data
+from pfgd_cli.linalg.operators import bandwidth, column_of_entries, dense_columns, with_data
 from pfgd_cli.linalg.pairs import pair_count
-from pfgd_cli.model.sets import Ball, Norm2
 from pfgd_cli.standard.form import StandardForm
 
-LEAST_SHARE = 140_000  # columns, below which threads mostly wait for each other
+WIDEST_BAND = 24  # of the local rows under a border
+LARGEST_BORDER = 15_000
+FEW_ROWS = 100  # a dense factorization of so many costs nothing
+FEW_LINKING = 10  # rows, for which a solve each is cheap whatever the local rows are
+MOST_LINKING = 0.6  # of the rows
+LEAST_LEAP = 4  # in length or reach, by which linking rows stand out
+FULL_ENOUGH = 0.15  # of A Aᵀ, from which its factor is all but full
+PROBES = 4  # of its rows, by which that is judged
+LEAST_REORDERED = 3000  # rows, below which the import alone costs more than a band would save
 
 
 @dataclass
@@ -36,7 +43,7 @@ def find_layout(form: StandardForm) -> Layout:
     matrix = form.matrix.sparse
     column, counts = column_of_entries(matrix), np.bincount(matrix.indices, minlength=form.m)
     first, last = np.full(form.m, form.n - 1, column.dtype), np.zeros(form.m, column.dtype)
-    if form.matrix.head is None or form.is_local.any():
+    if not form.matrix.dense_entries or form.is_local.any():
         np.minimum.at(first, matrix.indices, column)
         np.maximum.at(last, matrix.indices, column)
     user = ~form.is_local
@@ -44,13 +51,13 @@ def find_layout(form: StandardForm) -> Layout:
     def layout(border: Array, own: Array, linking: Array) -> Layout:
         return Layout(np.flatnonzero(border), own, first, last, linking)
 
-    if form.matrix.head:
+    if form.matrix.dense_entries:
         return layout(user, np.flatnonzero(~user), user)
     found = user
     for linking in _candidates(user, counts, last - first):
         own = cheap_order(form, linking)
-        m = float(linking.sum())
-        modest = not linking.all() and m**3 / 100 + 5 * m**2 <= 100 * matrix.nnz
+        border = costs.dense_factor(float(linking.sum())).factor
+        modest = not linking.all() and border <= costs.general_elimination(matrix.nnz).seconds / 4
         if own is not None and (modest or _fills_in(matrix, linking)):
             return layout(linking, own, linking)
         if found is user and linking is not user and block_count(form, ~linking) > 1:
@@ -62,11 +69,11 @@ def find_layout(form: StandardForm) -> Layout:
 
 def _candidates(user: Array, counts: Array, spans: Array) -> Iterator[Array]:
     """Linking rows stand out by a leap in how far they reach or how many entries they have. Last: all of the user's."""
-    if user.sum() > 100:
+    if user.sum() > FEW_ROWS:
         for size in (spans, counts):
-            ordered = np.sort(size[user])[::-1][: min(LARGEST_DENSE, int(0.6 * user.sum())) + 1]
+            ordered = np.sort(size[user])[::-1][: min(LARGEST_BORDER, int(MOST_LINKING * user.sum())) + 1]
             leaps = ordered[:-1] / np.maximum(ordered[1:], 1)
-            if leaps.max() >= 4:
+            if leaps.max() >= LEAST_LEAP:
                 yield user & (size >= ordered[leaps.argmax()])
     yield user
 
@@ -74,22 +81,24 @@ def _candidates(user: Array, counts: Array, spans: Array) -> Iterator[Array]:
 def _fills_in(matrix: Any, rows: Array) -> bool:
     """Whether A Aᵀ over these rows is better kept dense."""
     m = int(rows.sum())
-    if not 100 < m <= LARGEST_DENSE:
-        return m <= 100
+    if not FEW_ROWS < m <= LARGEST_BORDER:
+        return m <= FEW_ROWS
     pattern = with_data(matrix, np.ones(matrix.nnz, np.float32))
     counts = np.diff(matrix.indptr) if rows.all() else pattern.T @ rows.astype(np.float32)
     ordinary = ~dense_columns(counts, m)
-    if pair_count(counts[ordinary]) < m * m / 10:
+    if pair_count(counts[ordinary]) < FULL_ENOUGH * m * m / 2:
         return False
-    probes = np.zeros((len(rows), 4), np.float32)
-    probes[np.flatnonzero(rows)[np.arange(1, 8, 2) * m // 8], np.arange(4)] = 1
-    return bool(np.count_nonzero((pattern @ (pattern.T @ probes * ordinary[:, None]))[rows]) >= 0.15 * 4 * m)
+    probes = np.zeros((len(rows), PROBES), np.float32)
+    probes[np.flatnonzero(rows)[np.arange(1, 2 * PROBES, 2) * m // (2 * PROBES)], np.arange(PROBES)] = 1
+    return bool(
+        np.count_nonzero((pattern @ (pattern.T @ probes * ordinary[:, None]))[rows]) >= FULL_ENOUGH * PROBES * m
+    )
 
 
 def cheap_order(form: StandardForm, border: Array) -> Array | None:
     """The other rows in an order that makes them diagonal or banded, if eliminating them for the border is cheap."""
     own, m = np.flatnonzero(~border), int(border.sum())
-    cones = [block for block in form.blocks if isinstance(block, Norm2) or isinstance(block, Ball) and block.norm == 2]
+    cones = [block for block in form.blocks if block.is_cone]
     if not len(own) and not form.blocks:
         return own
     rows = form.matrix.sparse[own] if m else form.matrix.sparse
@@ -99,18 +108,17 @@ def cheap_order(form: StandardForm, border: Array) -> Array | None:
     if len(cones) == len(form.blocks) and counts.max() <= 1:
         return own
     if form.blocks or counts.max() > WIDEST_BAND + 1:
-        return own if 0 < m <= 10 else None
+        return own if 0 < m <= FEW_LINKING else None
     width = bandwidth(rows)
-    if width > 2 and len(own) > 3000:  # for fewer rows the import alone costs more than a band would save
+    if width > 2 and len(own) > LEAST_REORDERED:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         pattern = sp.csr_array(rows != 0, dtype=np.int32)
         order = reverse_cuthill_mckee(pattern @ pattern.T, symmetric_mode=True)
         if (narrower := bandwidth(rows[order].sorted_indices())) < width:
             own, width = own[order], narrower
-    # Nanoseconds of arithmetic and of NumPy's calls, against some 400 an entry for the general way.
-    sweep = len(own) * m * (m / 20 + 2 * width) + 40_000 * width**2 * bool(m)
-    return own if width <= WIDEST_BAND and sweep <= 400 * form.matrix.sparse.nnz else None
+    sweep, general = costs.band_sweep(len(own), m, width), costs.general_elimination(form.matrix.sparse.nnz)
+    return own if width <= WIDEST_BAND and sweep.seconds <= general.seconds else None
 
 
 def block_count(form: StandardForm, local: Array) -> int:
@@ -125,11 +133,11 @@ def block_count(form: StandardForm, local: Array) -> int:
     return len(np.unique(components(variables, np.concatenate(ties), form.n + form.m)[variables]))
 
 
-def cut_columns(form: StandardForm, layout: Layout, threads: int) -> list[slice]:
+def cut_columns(form: StandardForm, layout: Layout, threads: int, least_share: int) -> list[slice]:
     """At most one range for each thread, balanced by entries, that cuts no block and no local row."""
     work = form.n + 2 * len(layout.own) + form.matrix.entries // ENTRIES_PER_COLUMN
-    shares = min(threads, work // LEAST_SHARE)
-    if shares < 2 or isinstance(form.matrix.head, OperatorHead):
+    shares = min(threads, work // least_share)
+    if shares < 2 or form.matrix.lacks_entries:
         return [slice(0, form.n)]
     spans = [(layout.first[layout.own], layout.last[layout.own])]
     spans += [(-block.maxima(-block.index), block.maxima(block.index)) for block in form.blocks]
@@ -141,8 +149,8 @@ def cut_columns(form: StandardForm, layout: Layout, threads: int) -> list[slice]
     else:  # any cut will do
         allowed = np.linspace(0, form.n, 100 * shares + 1).astype(int)
     done = allowed + form.matrix.sparse.indptr[allowed] / ENTRIES_PER_COLUMN
-    if head := form.matrix.head:
-        done += np.minimum(allowed, head.shape[1]) * head.shape[0] / ENTRIES_PER_COLUMN
+    height, width = form.matrix.dense_shape
+    done += np.minimum(allowed, width) * height / ENTRIES_PER_COLUMN
     wanted = np.linspace(0, done[-1], shares + 1)
     cuts = np.unique(allowed[np.round(np.interp(wanted, done, np.arange(len(done)))).astype(int)]).tolist()
     return [slice(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]

@@ -9,73 +9,112 @@ import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.linalg.graphs import components
-from pfgd_cli.linalg.heads import DenseHead
 from pfgd_cli.linalg.operators import with_data
-from pfgd_cli.model.sets import Ball
 from pfgd_cli.standard.form import Scaling, StandardForm
 
-SAMPLED_ENTRIES = 40_000
+Anchors = tuple[Array | float, Array | float]  # weights, and the log₂ of sizes
+
 MOST_SWEEPS = 50
+QUICK_SWEEPS = 12  # enough to balance anything but a chain
+SETTLED = 0.01  # bits
 SPREAD = 10.0  # bits within which hints of a size are taken to agree
+ANCHORING = 0.05  # the weight of a hint, for each entry of its row or column
+WIDEST = 300  # bits, so that squares stay finite
 
 
 def scaling_of(form: StandardForm) -> Scaling:
     """Geometric-mean scaling, with the one factor that it leaves free in each connected component set by the data."""
-    sample = _sample(form)
-    columns, labels = _balanced(form, sample)
+    sample = form.matrix.sample()
+    columns, reached = _balanced(form, sample)
+    labels = _components(form, sample, reached)
     rows = form.row_sizes(columns)
     factors = _component_factors(form, columns, rows, labels)
     return Scaling(columns * factors[labels[form.m :]], np.where(rows > 0, rows * factors[labels[: form.m]], 1.0))
 
 
-def _sample(form: StandardForm) -> sp.csc_array:
-    """The sparse entries, and enough of a dense head's to balance its rows."""
-    head, sparse = form.matrix.head, form.matrix.sparse
-    if not isinstance(head, DenseHead) or not head.entries.size:
-        return sparse
-    m, n = head.shape
-    picked = np.linspace(0, n - 1, min(n, max(SAMPLED_ENTRIES // m, 50))).astype(int)
-    if len(missed := np.flatnonzero(~head.entries[:, picked].any(axis=1))):
-        picked = np.append(picked, (head.entries[missed] != 0).argmax(axis=1))
-    picked = np.unique(picked)
-    tile = sp.coo_array(head.entries[:, picked])
-    return sparse + sp.csc_array((tile.data, (tile.row, picked[tile.col])), shape=sparse.shape)
+class _Balance:
+    """The least squares of log |A_ij| + u_j − r_i, with u and r drawn towards anchors by the given weights."""
+
+    def __init__(self, form: StandardForm, sample: sp.csc_array) -> None:
+        self._form = form
+        self._pattern = with_data(sample, np.ones(sample.nnz))
+        logs = with_data(sample, np.log2(abs(sample.data)))
+        self.column_counts = np.diff(sample.indptr)
+        self.row_counts = form.combined(self._pattern @ np.ones(form.n))
+        self._column_logs = logs.T @ np.ones(form.m)
+        self._row_logs = form.combined(logs @ np.ones(form.n))
+
+    def solve(
+        self, sweeps: int, columns: Anchors = (0.0, 0.0), rows: Anchors = (0.0, 0.0)
+    ) -> tuple[Array, Array, bool]:
+        """u, r, and whether they have settled, by conjugate gradients on r."""
+        form, pattern, transposed = self._form, self._pattern, self._pattern.T
+        inverse = 1 / np.maximum(self.column_counts + columns[0], 1)
+        diagonal = np.maximum(self.row_counts + rows[0], 1)
+        offsets = (columns[0] * columns[1] - self._column_logs) * inverse
+        residual = self._row_logs + rows[0] * rows[1] + form.combined(pattern @ offsets)
+        r, direction, previous = np.zeros(form.m), np.zeros(form.m), np.inf
+        for _ in range(sweeps):
+            update = residual / diagonal
+            if settled := form.comm.max(abs(update).max(initial=0)) < SETTLED:
+                break
+            current = form.row_dot(update, residual)
+            direction = update + current / previous * direction
+            image = diagonal * direction - form.combined(pattern @ (transposed @ direction * inverse))
+            length = current / form.row_dot(direction, image)
+            r += length * direction
+            residual -= length * image
+            previous = current
+        r = np.clip(r, -WIDEST, WIDEST)
+        return transposed @ r * inverse + offsets, r, settled
 
 
 def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array]:
-    """Curtis and Reid's scaling: the least squares of log |A_ij| + u_j − r_i, by conjugate gradients on r."""
-    pattern, logs = with_data(sample, np.ones(sample.nnz)), with_data(sample, np.log2(abs(sample.data)))
-    transposed, column_counts = pattern.T, np.diff(sample.indptr)
-    inverse, ones = 1 / np.maximum(column_counts, 1), np.ones(form.n)
-    row_counts = np.maximum(form.combined(pattern @ ones), 1)
-    column_means = logs.T @ np.ones(form.m) * inverse
-    rest = form.combined(logs @ ones - pattern @ column_means)
-    r, direction, previous = np.zeros(form.m), np.zeros(form.m), np.inf
-    for _ in range(MOST_SWEEPS):
-        update = rest / row_counts
-        if form.comm.max(abs(update).max(initial=0)) < 0.01:
-            break
-        current = form.row_dot(update, rest)
-        direction, previous = update + current / previous * direction, current
-        image = row_counts * direction - form.combined(pattern @ (transposed @ direction * inverse))
-        length = current / form.row_dot(direction, image)
-        r, rest = r + length * direction, rest - length * image
-    r = np.clip(r, -300, 300)
-    columns = np.exp2(transposed @ r * inverse - column_means)
-    reached = column_counts > 0
-    if form.matrix.head:
-        norms = np.sqrt(form.matrix.head.mapped_tdot(np.square, np.exp2(-2 * r[: form.matrix.head.shape[0]])))
-        if not isinstance(form.matrix.head, DenseHead):
-            norms[:] = np.sqrt(np.mean(norms**2))  # the estimates differ more than the columns are likely to
-        columns[: len(norms)] = np.where(norms > 0, ratio(np.sqrt(form.matrix.head.shape[0]), norms), 1.0)
-        reached[: len(norms)] |= norms > 0
-    return columns, _components(form, sample, reached)
+    """Curtis and Reid's scaling of the columns, and which of them have an entry.
+
+    Along a chain, each link's slight imbalance compounds. A alone cannot tell that from a true change of units, but
+    the sides and the costs can, so where they disagree with the balance they anchor it.
+    """
+    balance = _Balance(form, sample)
+    u, r, settled = balance.solve(QUICK_SWEEPS)
+    if not settled:
+        u, r, _ = balance.solve(MOST_SWEEPS)
+        if anchors := _anchors(form, balance, u, r):
+            u, r, _ = balance.solve(MOST_SWEEPS, *anchors)
+    columns, reached = np.exp2(u), balance.column_counts > 0
+    height, width = form.matrix.dense_shape
+    if height * width:
+        norms = form.matrix.dense_column_norms(np.exp2(-r[:height]))
+        columns[:width] = np.where(norms > 0, ratio(np.sqrt(height), norms), 1.0)
+        reached[:width] |= norms > 0
+    return columns, reached
+
+
+def _anchors(form: StandardForm, balance: _Balance, u: Array, r: Array) -> tuple[Anchors, Anchors] | None:
+    """For the columns and the rows, from the commonest kind of hint. One kind needs no common unit with another."""
+    landmarks = np.zeros(form.n)
+    for index, term in form.costs:
+        landmarks[index] = np.where(term.landmark() != 0, term.landmark(), landmarks[index])
+    pieces = form.pieces
+    slope, curvature = (values[: form.n] for values in pieces.derivatives(pieces.nearest(landmarks)))
+    sides = np.clip(0, form.row_lower, form.row_upper)
+    hints = [np.log2(abs(sizes)) for sizes in (sides, landmarks, curvature**-0.5, 1 / slope)]
+    given = [np.isfinite(hint) for hint in hints]
+    counts = form.comm.sums(given[0][form.counted].sum(), *(mask.sum() for mask in given[1:]))
+    kind = int(counts.argmax())
+    misfit = (hints[kind] - (u if kind else r))[given[kind]]
+    if not form.comm.max(misfit.max(initial=-np.inf)) - form.comm.min(misfit.min(initial=np.inf)) > 2 * SPREAD:
+        return None
+    weights = ANCHORING * given[kind] * (balance.column_counts if kind else balance.row_counts)
+    total, weight = form.comm.sums(misfit.sum(), len(misfit))
+    anchors, none = (weights, np.where(given[kind], hints[kind] - total / weight, 0.0)), (0.0, 0.0)
+    return (anchors, none) if kind else (none, anchors)
 
 
 def _components(form: StandardForm, sample: sp.csc_array, used: Array) -> Array:
     """A label for each row and then each column. Those that a shared row reaches are alike in all shares."""
     m, n = sample.shape
-    if form.comm.any(form.matrix.head is not None):
+    if form.comm.any(form.matrix.dense_entries):
         return np.concatenate([np.zeros(m, int), np.where(used, 0, np.cumsum(~used))])
     first = sample.indices.take(sample.indptr[:-1], mode="clip") if sample.nnz else np.zeros(n, np.int32)
     labels = components(np.repeat(first, np.diff(sample.indptr)), sample.indices, m)
@@ -100,11 +139,10 @@ def _component_factors(form: StandardForm, columns: Array, rows: Array, labels: 
         pushes.append((term.landmark(), columns[index], of_columns[index]))
         limits.append((term.length(), columns[index], of_columns[index]))
     for block in form.blocks:
-        pushes.append((getattr(block, "center", 0.0), columns[block.index], of_columns[block.index]))
-        if isinstance(block, Ball):
-            limits.append((block.spread(block.radius), columns[block.index], of_columns[block.index]))
+        pushes.append((block.landmark(), columns[block.index], of_columns[block.index]))
+        limits.append((block.length(), columns[block.index], of_columns[block.index]))
 
-    size, common = labels.max(initial=0) + 1, 1 if form.comm.any(form.matrix.head is not None) else form.shared
+    size, common = labels.max(initial=0) + 1, 1 if form.comm.any(form.matrix.dense_entries) else form.shared
     size = max(size, common)
     bits = _consensus(form, pushes, size, common, largest=True)
     if form.comm.any(np.isnan(bits[labels])):

@@ -1,15 +1,12 @@
-"""The finite ends of the pieces: for each, the distance s to it and its multiplier z."""
+"""The finite ends of the pieces, each of which has a distance s and a multiplier z."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pfgd_cli.arrays import Array, count, expand, where
-from pfgd_cli.model.terms import Entropy, Log
 from pfgd_cli.standard.form import StandardForm
 from pfgd_cli.standard.pieces import Costs
-
-NATURAL_REACH = 3  # the largest −ds / s of a natural end
 
 
 @dataclass
@@ -22,7 +19,7 @@ class BoundStep:
 
 
 class Bounds:
-    """The lower ends come first. On the path, s z = weights + t.
+    """The lower ends come first. On the path, s z = weights + mu.
 
     A term −w log(x − lower) is itself a barrier. It is dropped from `smooth` and becomes a weight, so that Newton's
     method treats it in primal-dual form and can change x by large factors.
@@ -31,31 +28,35 @@ class Bounds:
     curve that never reaches 0, and z simply follows, so that no such variable can block the step of all.
     """
 
-    s: Array
-    z: Array
-
-    def __init__(self, form: StandardForm) -> None:
-        pieces = form.pieces
-        self.pieces, movable = pieces, pieces.lower < pieces.upper
+    def __init__(self, form: StandardForm, has_natural_ends: bool) -> None:
+        self.pieces = pieces = form.pieces
+        movable = pieces.lower < pieces.upper
         self.fixed = where(~movable)
-        self.below, self.above = (where(movable & np.isfinite(end)) for end in (pieces.lower, pieces.upper))
+        self.below = where(movable & np.isfinite(pieces.lower))
+        self.above = where(movable & np.isfinite(pieces.upper))
         self.split = count(self.below)
         self.size = self.split + count(self.above)
-        weights, terms = np.zeros(pieces.size), []
+        weights = np.zeros(pieces.size)
         natural = np.zeros(pieces.size, bool)
+        terms = []
         for index, term in pieces.smooth:
-            if isinstance(term, Entropy):
+            if has_natural_ends and term.rest_point() is not None:
                 natural[index] |= (pieces.lower[index] == 0) & np.isinf(pieces.upper[index]) & (term.weight > 0)
-            if isinstance(term, Log):
-                barrier = (term.center == pieces.lower[index]) & movable[index]
-                weights[index] -= np.where(barrier, term.weight, 0.0)
-                index, term = expand(index)[~barrier], term.take(np.flatnonzero(~barrier))
+            if np.any(weight := term.barrier_weight(pieces.lower[index])):
+                is_barrier = (weight != 0) & movable[index]
+                weights[index] += np.where(is_barrier, weight, 0.0)
+                index, term = expand(index)[~is_barrier], term.take(np.flatnonzero(~is_barrier))
             terms.append((index, term))
         for block in form.blocks:
             natural[block.index] = False  # a block needs its variables to move in a straight line
-        self.natural_pieces, self.natural = where(natural), where(natural[self.below])
+        self.natural_pieces = where(natural)
+        self.natural = where(natural[self.below])
         self.smooth = Costs(terms, pieces.size)
         self.weights = np.append(weights[self.below], np.zeros(count(self.above))) if weights.any() else None
+
+    def products_at(self, mu: float) -> Array | float:
+        """s z on the path."""
+        return mu if self.weights is None else self.weights + mu
 
     def distances(self, v: Array) -> Array:
         pieces = self.pieces
@@ -74,11 +75,11 @@ class Bounds:
             total[self.above] = upper(total[self.above], values[self.split :])
         return total
 
-    def step(self, dv: Array, aim: Array | None) -> BoundStep:
+    def step(self, s: Array, dv: Array, aim: Array | None) -> BoundStep:
         """From a move of the pieces. `aim` is the wanted s z over the present one; None is 0."""
         primal = np.empty(self.size)
-        np.divide(dv[self.below], self.s[: self.split], out=primal[: self.split])
-        np.divide(dv[self.above], self.s[self.split :], out=primal[self.split :])
+        np.divide(dv[self.below], s[: self.split], out=primal[: self.split])
+        np.divide(dv[self.above], s[self.split :], out=primal[self.split :])
         np.negative(primal[self.split :], out=primal[self.split :])
         natural = primal[self.natural].copy()
         primal[self.natural] = 0
@@ -91,10 +92,10 @@ class Bounds:
     def bent(change: Array) -> Array:
         """The factor 1 + change, continued below a half as an exponential."""
         factor = 1 + change
-        if len(low := np.flatnonzero(change < -0.5)):
+        if len(low := np.flatnonzero(change < -1 / 2)):
             factor[low] = np.exp(2 * change[low] + 1) / 2
         return factor
 
-    def excess(self, products: Array) -> float:
+    def complementarity(self, products: Array) -> float:
         """The sum of what is left of the barrier in some products s z."""
         return float((products if self.weights is None else abs(products - self.weights)).sum())

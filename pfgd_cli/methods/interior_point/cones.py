@@ -1,13 +1,15 @@
 """2-norm balls and costs as second-order cones, with Nesterov and Todd's scaling. All blocks are done at once."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pfgd_cli.arrays import Array
-from pfgd_cli.model.sets import Ball, Norm2
+from pfgd_cli.arrays import TINY, Array
 
 Pair = tuple[Array, Array]  # a cone's first entry, for each block, and its others, for each variable
+START_MARGIN = 0.1  # of a norm, by which its epigraph starts above it
+ROUNDING = 1e-16
 
 
 @dataclass
@@ -22,20 +24,25 @@ class Cones:
     In Newton's system, a block adds `diagonal` I + u uᵀ / E to the Hessian, which takes time linear in its size.
     """
 
-    def __init__(self, block: Ball | Norm2, x: Array, t: float) -> None:
+    def __init__(self, block: Any, x: Array, mu: float) -> None:
         self.block, self.index = block, block.index
         offset = x[block.index] - block.center
         length = block.norms(offset)
-        if isinstance(block, Ball):
+        if not block.is_cost:
             first = block.radius.copy()
-            offset = offset * block.spread(np.minimum(1, 0.5 * first / np.maximum(length, 1e-300)))
-            level = t / (first**2 - block.norms(offset) ** 2)
+            offset = offset * block.spread(np.minimum(1, first / 2 / np.maximum(length, TINY)))
+            level = mu / (first**2 - block.norms(offset) ** 2)
         else:
-            share = np.maximum(t / block.weight, 0.1 * length)
+            share = np.maximum(mu / block.weight, START_MARGIN * length)
             first = (share + np.hypot(share, 2 * length)) / 2
             level = block.weight / first
         self.s: Pair = first, offset
         self.m: Pair = level * first, -block.spread(level) * offset
+        # `linearize` finds these: the normalized pair with their sizes, the scaling W, and the Hessian's parts.
+        self._primal = self._dual = self.s, first
+        self._scaled: Pair = self.s
+        self._w = self._eta = self._scaled_det = self.E = first
+        self.u = self.diagonal = self.lag = offset
 
     def products(self, step: ConeStep | None = None, primal: float = 0.0, dual: float = 0.0) -> Array:
         s, m = (
@@ -48,7 +55,7 @@ class Cones:
 
     def _normalized(self, a: Pair) -> tuple[Pair, Array]:
         length = self.block.norms(a[1])
-        size = np.sqrt(np.maximum(a[0] - length, 1e-16 * a[0]) * (a[0] + length))
+        size = np.sqrt(np.maximum(a[0] - length, ROUNDING * a[0]) * (a[0] + length))
         return (a[0] / size, a[1] / self.block.spread(size)), size
 
     def linearize(self, x: Array) -> None:
@@ -59,14 +66,14 @@ class Cones:
         self._w, self._eta = np.sqrt(1 + block.sums(self.u**2)), np.sqrt(s_size / m_size)
         self._scaled, self._scaled_det = self._scale(self.m, 1), s_size * m_size
         self.diagonal = block.spread(self._eta**-2)
-        self.E = self._eta**2 / 2 * (1 if isinstance(block, Ball) else 1 - 2 * self._w**2)
+        self.E = self._eta**2 / 2 * (1 if not block.is_cost else 1 - 2 * self._w**2)
         self.lag = x[self.index] - block.center - self.s[1]  # while x has not yet entered a ball
 
     def _scale(self, a: Pair, power: int) -> Pair:
         """W a, or W⁻¹ a."""
         along, factor = self.block.sums(self.u * a[1]), self._eta**power
-        rest = a[1] + self.u * self.block.spread(power * a[0] + along / (1 + self._w))
-        return factor * (self._w * a[0] + power * along), self.block.spread(factor) * rest
+        others = a[1] + self.u * self.block.spread(power * a[0] + along / (1 + self._w))
+        return factor * (self._w * a[0] + power * along), self.block.spread(factor) * others
 
     def force(self, target: float, predictor: ConeStep | None) -> Pair:
         """The multiplier's change if x stays, for the product `target`, with the predictor's second-order term."""
@@ -78,27 +85,27 @@ class Cones:
         q0 = (r0 * c0 - block.sums(r1 * c1)) / self._scaled_det
         q0, q1 = self._scale((q0, (c1 - block.spread(q0) * r1) / block.spread(r0)), -1)
         q0, q1 = q0 - self.m[0], q1 - self.m[1]
-        if isinstance(block, Ball):
+        if not block.is_cost:
             return q0, q1 - self.diagonal * self.lag - self.u * block.spread(block.sums(self.u * self.lag) / self.E)
         return q0, q1 + self.u * block.spread(2 * self._w * q0 / (2 * self._w**2 - 1))
 
     def step(self, force: Pair, dx: Array, xi: Array) -> ConeStep:
         """`xi` is −uᵀ dx / E, which the system gives more exactly than that product would."""
         block, move, still = self.block, dx[self.index], np.zeros(len(xi))
-        rest = force[1] - self.diagonal * move + self.u * block.spread(xi)
-        if isinstance(block, Ball):
+        others = force[1] - self.diagonal * move + self.u * block.spread(xi)
+        if not block.is_cost:
             first = force[0] + self._w * (block.sums(self.u * self.lag) / self.E - xi)
-            return ConeStep((still, move + self.lag), (first, rest))
+            return ConeStep((still, move + self.lag), (first, others))
         first = (force[0] * self._eta**2 + 2 * self._w * block.sums(self.u * move)) / (2 * self._w**2 - 1)
-        return ConeStep((first, move), (still, rest))
+        return ConeStep((first, move), (still, others))
 
     def reach(self, step: ConeStep) -> tuple[float, float]:
         """One over the longest primal and dual steps that stay in the cones."""
         found = []
         for (a, size), d in ((self._primal, step.primal), (self._dual, step.dual)):
             first = a[0] * d[0] - self.block.sums(a[1] * d[1])
-            rest = d[1] - self.block.spread((first + d[0]) / (a[0] + 1)) * a[1]
-            found.append(float(((self.block.norms(rest) - first) / size).max(initial=0)))
+            others = d[1] - self.block.spread((first + d[0]) / (a[0] + 1)) * a[1]
+            found.append(float(((self.block.norms(others) - first) / size).max(initial=0)))
         return found[0], found[1]
 
     def advance(self, step: ConeStep, primal: float, dual: float) -> None:

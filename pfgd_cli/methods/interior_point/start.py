@@ -3,118 +3,124 @@
 import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
-from pfgd_cli.kkt.local import Curvature
-from pfgd_cli.methods.interior_point.state import Interior
-from pfgd_cli.model.sets import QuadraticForm
-from pfgd_cli.model.terms import Entropy, Exp
+from pfgd_cli.kkt.system import Hessian, KKTSystem
+from pfgd_cli.methods.interior_point.barrier import Barrier
+from pfgd_cli.methods.interior_point.settings import SETTINGS
+from pfgd_cli.methods.interior_point.state import Start
 from pfgd_cli.standard.form import Point
 
+LEAST_SHARE = 1e-12  # of the way from a set's interior point
+SAFE_SHARE = 0.25  # of the farthest way that is inside
+NOTICEABLE = 1.01  # a warm start is moved from a bound only to gain this factor in distance
 
-def cold_start(state: Interior) -> None:
+
+def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = None) -> Start:
     """The least-squares point of the rows, moved inside; then the least-squares prices."""
-    form, pieces, bounds, comm = state.form, state.pieces, state.bounds, state.comm
-    x, unit, at_ease = np.zeros(form.n), state.unit.copy(), np.zeros(pieces.size, bool)
+    form, pieces, bounds, comm = barrier.form, barrier.pieces, barrier.bounds, barrier.comm
+    x = np.zeros(form.n)
     for index, term in form.costs:
         x[index] = np.where(term.landmark() != 0, term.landmark(), x[index])
-    for index, term in pieces.smooth:
-        if isinstance(term, Entropy):  # its curvature keeps it inside, and its prior is its size
-            unit[index], at_ease[index] = np.minimum(term.prior, (pieces.upper - pieces.lower)[index]), True
     width = pieces.upper - pieces.lower
+    unit = barrier.unit.copy()
+    resting = np.zeros(pieces.size, bool)
+    for index, term in pieces.smooth:
+        # Its curvature keeps it inside, and that point is its size.
+        if barrier.manner.trusts_priors and (rest_point := term.rest_point()) is not None:
+            unit[index] = np.minimum(rest_point, width[index])
+            resting[index] = True
     v = pieces.nearest(x)
 
-    theta = unit * np.where(at_ease, state.unit, unit)
+    theta = unit * np.where(resting, barrier.unit, unit)
     d = pieces.sums(theta)
-    state.system.factor(d, _no_curvature(state), 1e-10)
-    rest = form.row_lower - form.activity(pieces.assemble(v))
-    move = theta * pieces.spread(ratio(state.system.solve(np.zeros(form.n), rest).dx, d))
-    outside = ratio(np.maximum(pieces.lower - v - move, v + move - pieces.upper), unit)[~at_ease]
+    system.update(Hessian(d, barrier.blocks.no_curvature() if barrier.blocks else None), SETTINGS.start_regularization)
+    primal_residual = form.row_lower - form.activity(pieces.assemble(v))
+    move = theta * pieces.spread(ratio(system.solve(None, primal_residual).dx, d))
+    outside = ratio(np.maximum(pieces.lower - v - move, v + move - pieces.upper), unit)[~resting]
     squares, moving = comm.sums(np.square(ratio(move, unit)).sum(), np.count_nonzero(unit))
-    spread = np.sqrt(squares / max(moving, 1))
-    depth = max(1.5 * comm.max(outside.max(initial=0)), spread, 1.0)
+    depth = max(SETTINGS.start_depth * comm.max(outside.max(initial=0)), np.sqrt(squares / max(moving, 1)), 1.0)
+    depth *= barrier.manner.inflation
     is_log = bounds.weights is not None and bounds.add(np.zeros(len(v)), bounds.weights) > 0
-    # Steps come down a logarithm more easily than they climb it.
-    margin = np.minimum(np.where(at_ease, 0.1, np.where(is_log, 3 * depth, depth)) * unit, width / 4)
-    margin = np.maximum(margin, np.minimum(1e-10 * abs(v), width / 4))
+    depths = np.where(resting, SETTINGS.resting_margin, np.where(is_log, SETTINGS.logarithm_margin * depth, depth))
+    margin = np.minimum(np.maximum(depths * unit, SETTINGS.least_margin * abs(v)), SETTINGS.widest_margin * width)
     v += move
     for index, term in pieces.smooth:
-        if isinstance(term, Exp):  # Newton's method comes down its steep side by only one length a step
-            length = np.where(term.rate * term.weight != 0, term.length(), np.inf)
-            v[index] = np.where(term.rate * (v[index] - term.center) > 2, term.center + 2 / term.rate, v[index])
-            margin[index], unit[index] = np.minimum(margin[index], length), np.minimum(unit[index], length)
-    v = _inside_sets(state, np.clip(v, pieces.lower + margin, pieces.upper - margin))
+        v[index], length = term.tamed(v[index])
+        margin[index] = np.minimum(margin[index], length)
+        unit[index] = np.minimum(unit[index], length)
+    v = _inside_sets(barrier, np.clip(v, pieces.lower + margin, pieces.upper - margin))
 
-    s, size = bounds.distances(v), np.minimum(np.maximum(margin, unit), width)
-    gradient, curvature = state.derivatives(v)
+    s = bounds.distances(v)
+    size = np.minimum(np.maximum(margin, unit), width)
+    gradient, curvature = barrier.derivatives(v)
     if bounds.weights is not None:
         bounds.add(gradient, -bounds.weights / s)
-    if state.coupled:
-        gradient += pieces.spread(state.coupled.gradient(pieces.assemble(v)))
-    gradient -= pieces.spread(state.offset) if isinstance(state.offset, np.ndarray) else 0.0
-    y = state.system.solve(-pieces.sums(theta * gradient), np.zeros(form.m)).unknowns[: form.m]
-    reduced = gradient - pieces.spread(form.matrix.tdot(y))
+    if barrier.blocks:
+        gradient += pieces.spread(barrier.blocks.gradient(pieces.assemble(v)))
+    if outer_price is not None:
+        gradient -= pieces.spread(outer_price)
+    y = system.solve(-pieces.sums(theta * gradient), np.zeros(form.m)).dy[: form.m]
+    reduced_cost = gradient - pieces.spread(form.matrix.tdot(y))
 
-    worth = state.worth_at(gradient, curvature, size)
-    # A barrier that only doubles a term's own needs little weight.
-    weight = np.where(is_log, 1.0, np.where(at_ease, 0.01, 4.0))
-    t = comm.sum(weight @ np.maximum(abs(reduced) * size, 0.01 * worth * (size > 0))) / max(moving, 1) or worth
-    toward = np.maximum(bounds.pick(reduced, -1), 0)
-    z = np.minimum(toward, 100 * t / s) + (t if bounds.weights is None else t + bounds.weights) / s
-    state.place(v, y, z, t, worth)
-
-
-def _no_curvature(state: Interior) -> Curvature | None:
-    if not state.coupled:
-        return None
-    pattern = state.coupled.pattern()
-    return Curvature(0 * pattern.U, pattern.E, 0 * pattern.Q, pattern.convex_rows)
+    cost_scale = barrier.cost_scale(gradient, curvature, size)
+    weight = np.where(is_log, 1.0, np.where(resting, SETTINGS.resting_mu, SETTINGS.start_mu))
+    stakes = np.maximum(abs(reduced_cost) * size, SETTINGS.least_start_cost * cost_scale * (size > 0))
+    mu = comm.sum(weight @ stakes) / max(moving, 1) or cost_scale
+    mu *= barrier.manner.inflation
+    toward = np.maximum(bounds.pick(reduced_cost, -1), 0)
+    z = np.minimum(toward, SETTINGS.most_start_product * mu / s) + bounds.products_at(mu) / s
+    return Start(v, y, z, mu, cost_scale)
 
 
-def _inside_sets(state: Interior, v: Array) -> Array:
+def _inside_sets(barrier: Barrier, v: Array) -> Array:
     """Drawn towards the interior points of the users' sets until it is well inside them."""
-    if not state.coupled or not state.coupled.barriers:
+    blocks, pieces = barrier.blocks, barrier.pieces
+    if not blocks or not blocks.barriers:
         return v
-    x, members = state.pieces.assemble(v), np.zeros(state.form.n, bool)
-    for block in state.coupled.barriers:
-        x[block.index], members[block.index] = block.interior_point(), True
-    anchor, share = np.where(state.pieces.spread(members), state.pieces.nearest(x), v), 1.0
-    while (
-        share > 1e-12 and state.coupled.barrier_gradient(state.pieces.assemble(anchor + share * (v - anchor))) is None
-    ):
+    x = pieces.assemble(v)
+    members = np.zeros(barrier.form.n, bool)
+    for block in blocks.barriers:
+        x[block.index] = block.interior_point()
+        members[block.index] = True
+    anchor = np.where(pieces.spread(members), pieces.nearest(x), v)
+    share = 1.0
+    while share > LEAST_SHARE and blocks.barrier_gradient(pieces.assemble(anchor + share * (v - anchor))) is None:
         share /= 2
-    return anchor + share / 4 * (v - anchor)
+    return anchor + SAFE_SHARE * share * (v - anchor)
 
 
-def warm_start(state: Interior, point: Point, boost: float = 1.0) -> None:
-    """An earlier solution, moved onto the path at `boost` times a t that matches how far off it now is."""
-    form, pieces, bounds, comm = state.form, state.pieces, state.bounds, state.comm
-    v, width = pieces.nearest(point.x), pieces.upper - pieces.lower
-    size = np.minimum(state.unit + abs(v), width)
-    inner = np.clip(v, pieces.lower + 1e-6 * size, pieces.upper - 1e-6 * size)
-    gradient, curvature = pieces.derivatives(inner)
+def warm_start(barrier: Barrier, point: Point, boost: float = 1.0) -> Start:
+    """An earlier solution, moved onto the path at `boost` times a mu that matches how far off it now is."""
+    form, pieces, bounds = barrier.form, barrier.pieces, barrier.bounds
+    v = pieces.nearest(point.x)
+    width = pieces.upper - pieces.lower
+    size = np.minimum(barrier.unit + abs(v), width)
+    inside = SETTINGS.warm_inside * size
+    gradient, curvature = pieces.derivatives(np.clip(v, pieces.lower + inside, pieces.upper - inside))
     gradient[bounds.fixed] = 0
     price = form.matrix.tdot(point.y)
     for block, normal in zip(form.blocks, point.normals, strict=True):
-        price[block.index] -= block.gradient(point.x) if isinstance(block, QuadraticForm) else normal
-    reduced = gradient - pieces.spread(price)
-    worth = state.worth_at(abs(gradient) + abs(reduced), np.zeros(len(v)), size)
+        price[block.index] -= block.gradient(point.x) if block.is_smooth else normal
+    reduced_cost = gradient - pieces.spread(price)
+    cost_scale = barrier.cost_scale(abs(gradient) + abs(reduced_cost), np.zeros(len(v)), size)
 
-    s, z = bounds.distances(v), np.maximum(bounds.pick(reduced, -1), 0)
-    off = ratio(abs(form.row_lower - form.activity(point.x)), form.row_sizes(point.x) + 0.01 * state.scaling.rows)
-    room = np.minimum(np.where(reduced > 0, v - pieces.lower, pieces.upper - v), size)
+    row_sizes = form.row_sizes(point.x) + SETTINGS.least_row_size * barrier.scaling.rows
+    off = ratio(abs(form.row_lower - form.activity(point.x)), row_sizes)[form.counted]
+    room = np.minimum(np.where(reduced_cost > 0, v - pieces.lower, pieces.upper - v), size)
+    wrong = np.fmin(abs(reduced_cost) * room, reduced_cost**2 / curvature)
     # Means in which each entry counts by its size, since the worst few decide how long the first steps are.
-    wrong = np.fmin(abs(reduced) * room, reduced**2 / curvature)
-    off = off[form.counted]
-    sums = comm.sums(wrong @ wrong, wrong.sum(), off @ off, off.sum())
-    t = boost * max(0.3 * float(ratio(*sums[:2])), 0.3 * worth * float(ratio(*sums[2:])), 1e-7 * worth)
-    # The pair with s z = t for which s − z, in like units, is as it was.
-    scale = bounds.pick(size) ** 2 / worth
-    excess = s - scale * z
-    root = np.sqrt(excess**2 + 4 * scale * t)
-    lifted = np.where(excess > 0, (root + excess) / 2, 2 * scale * t / (root - excess))
+    sums = barrier.comm.sums(wrong @ wrong, wrong.sum(), off @ off, off.sum())
+    distance = max(float(ratio(*sums[:2])), cost_scale * float(ratio(*sums[2:])))
+    mu = boost * max(SETTINGS.warm_mu * distance, SETTINGS.least_warm_mu * cost_scale)
+
+    # The pair with s z = mu for which s − z, in like units, is as it was.
+    s = bounds.distances(v)
+    scale = bounds.pick(size) ** 2 / cost_scale
+    difference = s - scale * np.maximum(bounds.pick(reduced_cost, -1), 0)
+    root = np.sqrt(difference**2 + 4 * scale * mu)
+    lifted = np.where(difference > 0, (root + difference) / 2, 2 * scale * mu / (root - difference))
+    margin = np.minimum(np.where(lifted > NOTICEABLE * s, lifted, 0), SETTINGS.widest_margin * bounds.pick(width))
     lower, upper = pieces.lower.copy(), pieces.upper.copy()
-    margin = np.minimum(np.where(lifted > 1.01 * s, lifted, 0), bounds.pick(width) / 4)
     lower[bounds.below] += margin[: bounds.split]
     upper[bounds.above] -= margin[bounds.split :]
-    v = _inside_sets(state, np.clip(v, lower, upper))
-    s = bounds.distances(v)
-    state.place(v, point.y.copy(), (t if bounds.weights is None else t + bounds.weights) / s, t, worth)
+    v = _inside_sets(barrier, np.clip(v, lower, upper))
+    return Start(v, point.y.copy(), bounds.products_at(mu) / bounds.distances(v), mu, cost_scale)

@@ -15,34 +15,34 @@ from pfgd_cli.standard.form import StandardForm
 
 @dataclass
 class Model:
-    """Minimize Σ (curvature u² / 2 − gain u) over lower ≤ u ≤ upper, with matrix u = rest."""
+    """Minimize Σ (curvature u² / 2 − descent u) over lower ≤ u ≤ upper, with matrix u = rhs."""
 
     matrix: Any
-    gain: Array
+    descent: Array
     curvature: Array | None
     lower: Array
     upper: Array
-    rest: Array
+    rhs: Array
 
 
 def halpern_steps(model: Model, weight: float, steps: int, form: StandardForm) -> tuple[Array, Array]:
     """u and the rows' prices. The dual steps are `weight` long, and the primal ones its inverse."""
-    gain, lower, upper, rest = (
-        values.astype(np.float32) for values in (model.gain / weight, model.lower, model.upper, model.rest)
+    descent, lower, upper, rhs = (
+        values.astype(np.float32) for values in (model.descent / weight, model.lower, model.upper, model.rhs)
     )
     damping = None if model.curvature is None else (weight / (weight + model.curvature)).astype(np.float32)
     matrix, transposed = model.matrix, model.matrix.T
-    u, prices = np.zeros_like(gain), np.zeros_like(rest)  # the prices over the weight
+    u, prices = np.zeros_like(descent), np.zeros_like(rhs)  # the prices over the weight
     for step in range(1, steps + 1):
         moved = transposed @ prices
-        moved += gain
+        moved += descent
         moved += u
         if damping is not None:
             moved *= damping
         np.minimum(np.maximum(moved, lower, out=moved), upper, out=moved)
         np.subtract(moved, u, out=u)
         u += moved
-        change = rest - form.combined(matrix @ u)
+        change = rhs - form.combined(matrix @ u)
         if step < steps:
             u *= step / (step + 1)
             prices = (prices + 2 * change) * (step / (step + 1))

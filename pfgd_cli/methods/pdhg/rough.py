@@ -9,13 +9,12 @@ from pfgd_cli.certify.optimality import gap_scale
 from pfgd_cli.linalg.operators import with_data
 from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.methods.pdhg.halpern import Model, halpern_steps
+from pfgd_cli.methods.pdhg.settings import SETTINGS
 from pfgd_cli.standard.form import Point
-
-SAMPLE = 20_000  # margins, from which a threshold is found
 
 
 class RoughPoint:
-    """Its `gain` and `margins` are in units that make all the columns about equally long.
+    """Its `descent`, the negated reduced costs, and its `margins` are in units that make all columns equally long.
 
     A piece's margin is how far the prices are from moving it off the end on which it rests: at most 0 if it is active.
     `size`, `active` and `flips` count, over all shares, the pieces, the active ones, and those that last changed ends.
@@ -31,26 +30,26 @@ class RoughPoint:
         self._unit[self._fixed] = unit[self._fixed]
         gradient, curvature = pieces.derivatives(self.v)
         costs, self.size = form.comm.sums((abs(gradient) + curvature * self._unit) @ self._unit, pieces.size)
-        self._worth, self.flips, self._is_warm = costs / self.size, self.size, bool(start)
-        self.can_move = bool(0 < self._worth < np.inf)  # not without costs, nor from an infinite slope
+        self._cost_scale, self.flips, self._is_warm = costs / self.size, self.size, bool(start)
+        self.can_move = bool(0 < self._cost_scale < np.inf)  # not without costs, nor from an infinite slope
         if not self.can_move:
             return
         # The diagonal steps of Pock and Chambolle, with each row weighted by the inverse of a typical entry.
         counts = form.combined(np.bincount(form.matrix.sparse.indices, minlength=form.m))
         self._row_weights = np.maximum(counts, 1) / task.scaling.rows
         lengths = pieces.spread(form.matrix.abs_tdot(self._row_weights))
-        self._scale = np.sqrt(self._unit / np.maximum(lengths, 1e-3 / self._unit))
-        self._probe, self._weight = np.random.default_rng(0).random(form.m, np.float32), 0.5
+        self._scale = np.sqrt(self._unit / np.maximum(lengths, SETTINGS.least_column / self._unit))
+        self._probe, self._weight = np.random.default_rng(0).random(form.m, np.float32), SETTINGS.first_weight
         self._assess()
 
     def nearest(self, margins: Array, how_many: float) -> Array:
         """A mask of about so many pieces, over all shares, with the least margins. It has every active piece."""
-        sample = np.concatenate(self.form.comm.gather(margins[:: int(self.size) // SAMPLE * 2 + 1].copy()))
+        sample = np.concatenate(self.form.comm.gather(margins[:: int(self.size) // SETTINGS.sample * 2 + 1].copy()))
         rank = min(int(how_many / self.size * len(sample)), len(sample) - 1)
         return margins <= np.clip(np.partition(sample, rank)[rank], 0, np.finfo(float).max)
 
     def margins_at(self, y: Array) -> Array:
-        return self._margins(self._gain(y))
+        return self._margins(self._descent(y))
 
     def play(self, at: Index) -> None:
         """Chooses the pieces that move from now on."""
@@ -61,48 +60,52 @@ class RoughPoint:
         form, pieces, before = self.form, self.form.pieces, self._side
         at, (matrix, rows) = self._in_play, self._scaled
         v, scale, lower, upper = self.v[at], self._scale[at], pieces.lower[at], pieces.upper[at]
-        curvature = self._curvature[at] * scale**2 / self._worth if pieces.smooth.terms else None
-        model = Model(matrix, self.gain[at], curvature, (lower - v) / scale, (upper - v) / scale, rows * self._rest)
+        curvature = self._curvature[at] * scale**2 / self._cost_scale if pieces.smooth.terms else None
+        model = Model(
+            matrix, self.descent[at], curvature, (lower - v) / scale, (upper - v) / scale, rows * self._primal_residual
+        )
         if self._is_warm:  # as if it had just come from a cold start
             self._is_warm = False
-            self._balance((self.v - pieces.nearest(np.zeros(form.n))) / self._scale, self.y / (self._worth * rows), 1)
+            self._balance(
+                (self.v - pieces.nearest(np.zeros(form.n))) / self._scale, self.y / (self._cost_scale * rows), 1
+            )
         move, prices = halpern_steps(model, self._weight, steps, form)
-        self._balance(move, prices, 0.7)
-        self.v[at] = np.clip(v + (1 + 1e-6) * move * scale, lower, upper)  # so that rounding cannot miss an end
-        self.y = self.y + self._worth * rows * prices
+        self._balance(move, prices, SETTINGS.trust)
+        self.v[at] = np.clip(v + (1 + SETTINGS.overshoot) * move * scale, lower, upper)
+        self.y = self.y + self._cost_scale * rows * prices
         self._assess()
         self.flips = form.comm.sum(np.count_nonzero(self._side != before))
 
     def iterate(self) -> Iterate:
         form, active = self.form, np.flatnonzero(self.margins <= 0)
         total, magnitude = form.totals(self.x)
-        loss = self._worth * form.comm.sum(abs(self.gain[active]) @ (self._unit[active] / self._scale[active]))
-        loss += form.row_dot(abs(self.y), abs(self._rest))
-        gap = loss / max(gap_scale(total, magnitude, form.constant), 1e-4 * self._worth)
-        residual = form.comm.max((abs(self._rest) / self._task.scaling.rows).max(initial=0))
+        loss = self._cost_scale * form.comm.sum(abs(self.descent[active]) @ (self._unit[active] / self._scale[active]))
+        loss += form.row_dot(abs(self.y), abs(self._primal_residual))
+        gap = loss / max(gap_scale(total, magnitude, form.constant), SETTINGS.least_gap_scale * self._cost_scale)
+        residual = form.comm.max((abs(self._primal_residual) / self._task.scaling.rows).max(initial=0))
         objective = total + form.constant
         return Iterate(Point(self.x, self.y), "screen", 0.0, objective, objective - loss, gap, residual, 1.0, False)
 
-    def _gain(self, y: Array) -> Array:
-        gain = self.form.pieces.spread(self.form.matrix.tdot(y / self._worth))
-        gain -= self._gradient
-        gain *= self._scale
-        return gain
+    def _descent(self, y: Array) -> Array:
+        descent = self.form.pieces.spread(self.form.matrix.tdot(y / self._cost_scale))
+        descent -= self._gradient
+        descent *= self._scale
+        return descent
 
-    def _margins(self, gain: Array) -> Array:
-        margins = self._side * gain
+    def _margins(self, descent: Array) -> Array:
+        margins = self._side * descent
         margins[self._fixed] = np.inf
         return margins
 
     def _assess(self) -> None:
         form, pieces = self.form, self.form.pieces
         self.x = pieces.assemble(self.v)
-        self._rest = form.row_lower - form.activity(self.x)
+        self._primal_residual = form.row_lower - form.activity(self.x)
         self._gradient, self._curvature = pieces.derivatives(self.v)
-        self._gradient /= self._worth
+        self._gradient /= self._cost_scale
         self._side = (self.v == pieces.upper).view(np.int8) - (self.v == pieces.lower).view(np.int8)
-        self.gain = self._gain(self.y)
-        self.margins = self._margins(self.gain)
+        self.descent = self._descent(self.y)
+        self.margins = self._margins(self.descent)
         self.active = form.comm.sum(np.count_nonzero(self.margins <= 0))
 
     def _scaled_columns(self, at: Index) -> tuple[Any, Array]:
@@ -113,15 +116,15 @@ class RoughPoint:
         elif not isinstance(at, slice):
             matrix = matrix[:, at]
         sizes = form.combined(with_data(matrix, abs(matrix.data)) @ self._unit[at])
-        rows = np.sqrt(self._row_weights / np.maximum(sizes, 0.1 / self._row_weights))
+        rows = np.sqrt(self._row_weights / np.maximum(sizes, SETTINGS.least_row / self._row_weights))
         data = np.repeat(self._scale[at], np.diff(matrix.indptr))
         data *= matrix.data
         matrix = with_data(matrix, np.multiply(data, rows.take(matrix.indices), out=np.empty(len(data), np.float32)))
-        if form.comm.sum(matrix.nnz - 4 * matrix.shape[1]) > 0:  # signs that cancel in long columns allow longer steps
-            for _ in range(5):
+        if form.comm.sum(matrix.nnz - SETTINGS.long_column * matrix.shape[1]) > 0:
+            for _ in range(SETTINGS.power_steps):
                 self._probe = form.combined(matrix @ (matrix.T @ self._probe))
                 self._probe /= (square := np.sqrt(form.row_dot(self._probe, self._probe)))
-            factor = max(float(1 / np.sqrt(1.25 * square)), 1.0)
+            factor = max(float(1 / np.sqrt(SETTINGS.norm_margin * square)), 1.0)
             matrix.data *= factor
             rows *= factor
         return matrix, rows

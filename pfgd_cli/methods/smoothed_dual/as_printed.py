@@ -1,6 +1,7 @@
 """Runs literal.py for the engine: the constants that it needs, its records, and when it stops."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def as_printed(task: Task, name: str) -> Iterator[Iterate]:
     for _ in range(MOST_WIDENINGS):
         gauge = Gauge(dual)
         # Algorithm 2 keeps its t, which must be small enough from the start: the paper sets it to ε.
-        t = task.options.t0 or (gauge.worth or 1.0) * (task.tol if name == "fast" else 1.0)
+        t = task.options.t0 or (gauge.cost_scale or 1.0) * (task.tol if name == "fast" else 1.0)
         next_test = 0
         for count, step in enumerate(_steps(task, name, dual, y, t)):
             here = step.here
@@ -61,14 +62,13 @@ def as_printed(task: Task, name: str) -> Iterator[Iterate]:
             if ready := may_stop and count >= next_test and gauge.worst <= task.tol:
                 next_test = count + 1 + count // 20
             extras = {"c_A": step.c_A, "sigma": step.sigma, "theta": step.theta}
-            yield gauge.iterate(here, step.phase, step.alpha, ready or bool(ending), **extras)
+            yield replace(gauge.iterate(here, step.phase, step.alpha, ready or bool(ending), **extras), ending=ending)
             if ending:
                 break
         if not box.widen(box.pressed(here.point.x, 0.25)):
             break
         dual.fit(here.point.x)
         y = here.y
-    task.remarks.append(ending)
 
 
 def _steps(task: Task, name: str, dual: SmoothedDual, y: Array, t: float) -> Iterator[literal.Step]:
@@ -93,6 +93,6 @@ def _ending(task: Task, step: literal.Step, gauge: Gauge) -> str:
         if step.phase == "fast":
             return f"Algorithm 2 has converged, but its fixed t = {here.t:.3g} is too large for the tolerance"
         return f"Algorithm 1 has met the rows, so its rule no longer lowers t = {here.t:.3g}"
-    if here.t < 1e-30 * (task.options.t0 or gauge.worth or 1.0):
+    if here.t < 1e-30 * (task.options.t0 or gauge.cost_scale or 1.0):
         return f"Algorithm 1 let t collapse to {here.t:.3g}, where its steps vanish"
     return ""

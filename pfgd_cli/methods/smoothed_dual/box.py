@@ -1,10 +1,10 @@
 """The bounded box that the smoothed dual needs. A side that is infinite, or a stand-in like 1e15, is made up."""
 
+from typing import Any
+
 import numpy as np
 
 from pfgd_cli.arrays import Array
-from pfgd_cli.model.sets import Ball
-from pfgd_cli.model.sets.custom import BarrierSet
 from pfgd_cli.standard.form import Scaling, StandardForm
 
 REACH = 30.0  # typical sizes from the anchor to an artificial side
@@ -69,9 +69,8 @@ def _landmarks(form: StandardForm) -> Array:
     x = np.zeros(form.n)
     for index, term in form.costs:
         x[index] = np.where(term.landmark() != 0, term.landmark(), x[index])
+    block: Any
     for block in form.blocks:
-        if isinstance(block, Ball):
-            x[block.index] = block.center
-        elif isinstance(block, BarrierSet) and len(block.index):
-            x[block.index] = block.interior_point()
+        if not block.is_cost and len(block.index):
+            x[block.index] = block.interior_point() if block.has_barrier else block.landmark()
     return x

@@ -26,7 +26,7 @@ class Path:
         self._box = Box(task.form, task.scaling, task.start.x if task.start else None)
         self._dual = SmoothedDual(task.form, task.scaling, self._box)
         self._gauge, self._steps = Gauge(self._dual), kind(self._dual)
-        self._variables, heads = self._comm.sums(task.form.n, task.form.matrix.head is not None)
+        self._variables, heads = self._comm.sums(task.form.n, task.form.matrix.dense_entries)
         self._sparse = not heads
         self._aim = task.tol  # lowered whenever the full test is stricter than the gauge
         self._count = self._renewed = self._improved = self._failures = 0
@@ -57,7 +57,7 @@ class Path:
     def _start(self) -> Evaluation:
         task, dual = self._task, self._dual
         y = np.where(task.form.is_local, 0.0, task.start.y) if task.start else np.zeros(task.form.m)
-        here = dual.at(y, task.options.t0 or self._gauge.worth or 1.0)
+        here = dual.at(y, task.options.t0 or self._gauge.cost_scale or 1.0)
         for _ in range(3):  # a local set may lie outside the artificial box
             if not here.finite and self._box.widen(dual.tied):
                 here = self._refitted(here)
@@ -109,7 +109,7 @@ class Path:
 
     def _diverges(self, here: Evaluation) -> bool:
         """Whether the dual value dwarfs what any point of the box seems to cost, so that none may meet the rows."""
-        costs = here.magnitude + here.t * abs(here.barrier) + self._variables * (self._gauge.worth or here.t)
+        costs = here.magnitude + here.t * abs(here.barrier) + self._variables * (self._gauge.cost_scale or here.t)
         return -here.slack > 100 * costs
 
     def _made_room(self, here: Evaluation, margin: float) -> float:

@@ -11,7 +11,6 @@ from pfgd_cli.methods.smoothed_dual.box import Box
 from pfgd_cli.methods.smoothed_dual.centring import Centring, local_form, tied_columns
 from pfgd_cli.methods.smoothed_dual.intervals import Intervals
 from pfgd_cli.methods.smoothed_dual.window import Window
-from pfgd_cli.model.sets import Norm2, QuadraticForm
 from pfgd_cli.standard.form import Point, Scaling, StandardForm
 
 
@@ -90,7 +89,7 @@ class SmoothedDual:
         d = np.empty(self.form.n)
         d[self._alone] = self.intervals.inverse_curvature(here.point.x[self._alone], here.t)
         if self._centring:
-            if not np.array_equal(self._centring.x, here.point.x[self._together]):
+            if not self._centring.is_at(here.point.x[self._together]):
                 self._centring.solve(here.price[self._together], here.t)
             d[self._together] = self._centring.sensitivities()
         diagonal = self.form.combined(self.form.matrix.gram_diagonal(np.nan_to_num(d)))
@@ -105,7 +104,7 @@ class SmoothedDual:
             price, loss = price + form.matrix.sparse.T @ (point.y - here.y) - blocks.force, blocks.loss
         return float(form.comm.sum(loss + piece_losses(form, point.x, price)[1].sum()))
 
-    def worth(self) -> float:
+    def cost_scale(self) -> float:
         """The mean change of a variable's cost over a quarter of its box: a t at which the barrier dominates."""
         form, box = self.form, self.box
         quarter = np.minimum(box.upper - box.lower, 2e3 * box.size) / 4
@@ -115,10 +114,7 @@ class SmoothedDual:
         middle = form.costs.values(base)
         slope = ratio(np.fmax(*(abs(form.costs.values(base + side * step) - middle) for side in (-1, 1))), step)
         for block in form.blocks:
-            if isinstance(block, QuadraticForm):
-                slope[block.index] += block.Q.diagonal() * step[block.index]
-            elif isinstance(block, Norm2):
-                slope[block.index] += block.spread(block.weight)
+            slope[block.index] += block.slopes(step[block.index])
         change = slope * quarter
         change = np.nan_to_num(change[(change != 0) & (quarter > 0)], nan=1e100, posinf=1e100)
         total, logs, costly, movable = form.comm.sums(

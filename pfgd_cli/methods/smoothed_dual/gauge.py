@@ -7,15 +7,15 @@ from pfgd_cli.methods.iterate import Iterate
 from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 
 STALE = 10  # readings after which the smoothing loss is measured anyway
-FLOOR = 1e-7  # of the gap's scale, beside a variable's worth: all terms may vanish at the optimum
+FLOOR = 1e-7  # of the gap's scale, beside a variable's cost: all terms may vanish at the optimum
 
 
 class Gauge:
     """Splits the error into `smoothing`, which only a smaller t mends, and `error`, which steps at this t mend."""
 
     def __init__(self, dual: SmoothedDual) -> None:
-        self._dual, self.worth = dual, dual.worth()
-        self._floor = FLOOR * self.worth
+        self._dual, self.cost_scale = dual, dual.cost_scale()
+        self._floor = FLOOR * self.cost_scale
         self._norm, self._loss, self._bound, self._age, self._t = np.inf, np.inf, -np.inf, STALE, np.nan
 
     def forget(self) -> None:
@@ -29,7 +29,7 @@ class Gauge:
     def read(self, here: Evaluation, tol: float) -> None:
         form = self._dual.form
         # Without any cost, every feasible point is optimal.
-        scale = max(gap_scale(here.cost, here.magnitude, form.constant), self._floor) if self.worth else np.inf
+        scale = max(gap_scale(here.cost, here.magnitude, form.constant), self._floor) if self.cost_scale else np.inf
         self._age += 1
         self._read_rows(here, scale)
         self.smoothing = self._loss / scale
@@ -59,7 +59,7 @@ class Gauge:
     def _resize(self, here: Evaluation) -> bool:
         """The rows' sizes. A dense matrix or an operator is gone through again only when x has changed much."""
         form, scaling, x = self._dual.form, self._dual.scaling, here.point.x
-        norm, costly = form.comm.sums(abs(x) @ (1 / scaling.columns), form.matrix.head is not None)
+        norm, costly = form.comm.sums(abs(x) @ (1 / scaling.columns), form.matrix.dense_entries)
         if costly and 0.8 * norm <= self._norm <= 1.25 * norm:
             return False
         self._norm, self._sizes = norm, form.row_sizes(x) + abs(form.row_lower) + 1e-4 * scaling.rows

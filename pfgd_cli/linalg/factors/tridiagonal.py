@@ -1,4 +1,7 @@
-"""LAPACK's tridiagonal routines through SciPy's C interface. Its Python wrappers of them keep other threads waiting."""
+"""LAPACK's tridiagonal routines through SciPy's C interface.
+
+Its Python wrappers hold the interpreter's lock (33 ms for four million rows), and so would make the threads take turns.
+"""
 
 import ctypes
 from functools import cache

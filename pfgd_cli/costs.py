@@ -1,0 +1,152 @@
+"""The one model of cost: seconds on one core, from counts. Only the ratios of its answers matter.
+
+It lies below all the packages because a factorization chooses its algorithm by the same figures as the plan.
+"""
+
+from dataclasses import dataclass
+
+NANOSECOND = 1e-9
+CALL = 2_000  # nanoseconds of a call into NumPy or SciPy
+BLAS_FLOP = 0.03  # in a matrix-matrix product
+DENSE_ENTRY = 0.6  # read from memory, in a matrix-vector product
+SPARSE_ENTRY = 1.3  # in a sparse matrix-vector product
+VECTOR_ENTRY = 1.5  # in one elementwise pass
+
+NEWTON_ITERATIONS = 20  # of a typical interior-point solve
+SOLVES_PER_ITERATION = 4  # the predictor, the corrector, and their refinement
+PASSES_PER_ITERATION = 70  # over vectors with an entry for each column
+PRODUCTS_PER_ITERATION = 10
+CALLS_PER_ITERATION = 300
+BYTES_PER_COLUMN = 400  # in an interior point's vectors
+LEAST_SHARE = 140_000  # columns, below which threads mostly wait for each other
+ENTRIES_PER_COLUMN = 20  # so many entries take about the time of a column's own work
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float = 0.0
+    bytes: float = 0.0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, self.bytes + other.bytes)
+
+    def repeated(self, times: float) -> "Cost":
+        """The same memory serves each time."""
+        return Cost(times * self.seconds, self.bytes)
+
+
+@dataclass(frozen=True)
+class FactorCost:
+    """Seconds for a factorization and for a solve with it, and its size."""
+
+    factor: float
+    solve: float
+    bytes: float
+
+    @property
+    def per_iteration(self) -> Cost:
+        return Cost(self.factor + SOLVES_PER_ITERATION * self.solve, self.bytes)
+
+
+def _cost(nanoseconds: float, size: float = 0.0) -> Cost:
+    return Cost(nanoseconds * NANOSECOND, size)
+
+
+def _factor_cost(factor: float, solve: float, size: float) -> FactorCost:
+    return FactorCost(factor * NANOSECOND, solve * NANOSECOND, size)
+
+
+def passes(length: float, count: float) -> Cost:
+    return _cost(count * (CALL + VECTOR_ENTRY * length))
+
+
+def product(sparse_entries: float, dense_entries: float = 0.0) -> Cost:
+    return _cost(5 * CALL + SPARSE_ENTRY * sparse_entries + DENSE_ENTRY * dense_entries)
+
+
+def newton_passes(columns: float, rows: float, one_product: Cost) -> Cost:
+    """An interior-point iteration without its linear system."""
+    vectors = _cost(CALLS_PER_ITERATION * CALL + PASSES_PER_ITERATION * VECTOR_ENTRY * (columns + rows / 2))
+    return vectors + one_product.repeated(PRODUCTS_PER_ITERATION)
+
+
+def dense_gram(size: float, depth: float) -> Cost:
+    """A matrix of `size` rows and `depth` columns times its transpose, by BLAS."""
+    return _cost(size * depth * (BLAS_FLOP * size + 2 * VECTOR_ENTRY), 16 * size**2)
+
+
+def stored_pairs(pairs: float, changing: bool = False) -> Cost:
+    """A sparse Gram matrix from a map of the pairs of entries in each column, with its share of making the map."""
+    return _cost(((5 if changing else 2) + 25 / NEWTON_ITERATIONS) * pairs, 24 * pairs)
+
+
+def multiplied_pairs(pairs: float) -> Cost:
+    """The same by a sparse product, which stores nothing."""
+    return _cost(12 * pairs)
+
+
+def diagonal_factor(size: float) -> FactorCost:
+    return _factor_cost(2 * VECTOR_ENTRY * size, VECTOR_ENTRY * size, 8 * size)
+
+
+def banded_factor(size: float, width: float) -> FactorCost:
+    if width == 1:
+        return _factor_cost(12 * size, 8 * size, 32 * size)
+    flop = 0.3 if width < 32 else 0.1  # LAPACK works on blocks only from that width on
+    return _factor_cost(size * (60 + 6 * width + flop * width**2), size * (25 + 1.2 * width), 16 * size * (width + 1))
+
+
+def dense_factor(size: float, definite: bool = True) -> FactorCost:
+    flops = size**3 / 3 * (1 if definite else 2)
+    return _factor_cost(5 * CALL + BLAS_FLOP * flops + 6 * size**2, 2 * CALL + DENSE_ENTRY * size**2, 8 * size**2)
+
+
+def simplicial_factor(size: float, entries: float, flops: float) -> FactorCost:
+    """Column by column. `flops` is the sum of the squares of the factor's column counts."""
+    factor = 60 * CALL + 30 * size + 12 * entries + 0.45 * flops
+    return _factor_cost(factor, 3 * CALL + 10 * size + 3 * entries, 40 * entries + 100 * size)
+
+
+def supernodal_factor(fronts: float, entries: float, flops: float, size: float) -> FactorCost:
+    factor = 50 * CALL + 5000 * fronts + 55 * entries + 0.025 * flops
+    return _factor_cost(factor, 10 * CALL + 600 * fronts + 3 * entries, size)
+
+
+def pivoted_factor(static: FactorCost) -> FactorCost:
+    """Pivoting spoils the ordering."""
+    return FactorCost(10 * static.factor, 4 * static.solve, 6 * static.bytes)
+
+
+def ordering(size: float, entries: float, dissecting: bool = False) -> Cost:
+    """Finding an order of the pivots, and the fill that it leaves."""
+    return _cost((5 if dissecting else 1) * (300 * CALL + 1200 * size + 250 * entries), 100 * entries)
+
+
+def approximate_laplacian(size: float, edges: float) -> FactorCost:
+    return _factor_cost(500 * edges + 300 * size, 20 * edges + 20 * size, 200 * edges)
+
+
+def band_sweep(rows: float, border: float, width: float) -> Cost:
+    """Eliminating many banded blocks at once for a dense border."""
+    return _cost(rows * border * (border / 20 + 2 * width) + 20 * CALL * width**2 * bool(border))
+
+
+def general_elimination(entries: float) -> Cost:
+    """A guess at a sparse factorization of A D Aᵀ, from the entries of A alone."""
+    return _cost(400 * entries)
+
+
+def elimination_by_solves(entries: float, border: float) -> Cost:
+    """Likewise, at a solve with that factor for each row of a border."""
+    return _cost(15 * entries * border)
+
+
+def first_order_stage(steps: int, rows: float, moving: float, pieces: float, entries: float, length: float) -> Cost:
+    """Single-precision steps on the `moving` pieces, whose columns have `length` entries, and pricing all after."""
+    return _cost(steps * (6 * CALL + 2 * rows + moving * (1.6 + SPARSE_ENTRY * length)) + 20 * pieces + 4 * entries)
+
+
+def newton_on_columns(columns: float, length: float, rows: float, border: float) -> Cost:
+    """An interior-point iteration on a part of a wide problem, before that part is known."""
+    each = 100 + 12 * length + min(length, 50) ** 2
+    return _cost(each * columns + 100 * rows + border**3 / 80)

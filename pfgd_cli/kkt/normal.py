@@ -1,0 +1,144 @@
+"""The normal equations A D Aᵀ dy = r, as local rows under a dense border of linking rows."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pfgd_cli import costs
+from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.costs import Cost
+from pfgd_cli.kkt.local import LocalSystem, kept_columns
+from pfgd_cli.kkt.system import EMPTY_ROW, FactorInfo, Hessian, Solution, Tolerance
+from pfgd_cli.linalg.factors.dense import Cholesky
+from pfgd_cli.linalg.gram import BorderGram, border_gram_cost
+from pfgd_cli.linalg.operators import row_range
+from pfgd_cli.linalg.pairs import pair_count
+from pfgd_cli.standard.structure import Structure
+
+DEPENDENT_PIVOT = 100.0  # times the regularization: a smaller pivot is little but that
+
+
+class NormalEquations:
+    """Each share eliminates its columns and its own rows. What is left is dense, and the first share factors it."""
+
+    name: ClassVar[str] = "normal"
+    is_direct: ClassVar[bool] = True
+
+    def __init__(self, structure: Structure) -> None:
+        self._form = form = structure.form
+        self._gram = BorderGram(form.matrix, form.shared)
+        self._local = LocalSystem(row_range(form.matrix.sparse, form.shared, form.m), self._gram, structure.curvature)
+        self.kept = self._local.kept
+        self._border_cost = _border_cost(structure)
+        self._hessian = Hessian(np.zeros(0))
+        self._d = np.zeros(0)  # 0 on the kept columns
+        self._root = np.zeros(0)  # √d on those alone
+        self._cholesky: Cholesky | None = None
+        self.cost, self.description = self._appraised()
+
+    @classmethod
+    def obstacle(cls, structure: Structure) -> str | None:
+        return structure.form.matrix.lacks_entries
+
+    @classmethod
+    def estimate(cls, structure: Structure) -> Cost:
+        form = structure.form
+        counts = np.bincount(form.matrix.sparse.indices >= form.shared, minlength=2)[1:]
+        own_rows, own_entries = form.m - form.shared, float(counts[0])
+        local = Cost()
+        if own_entries:
+            counts = np.diff(row_range(form.matrix.sparse, form.shared, form.m).indptr)
+            kept = kept_columns(counts, own_rows, structure.curvature)
+            clique = float(counts[~kept].max(initial=0))
+            entries = max(float(counts[kept].sum()), clique**2 / 2) + own_rows
+            unfilled = costs.simplicial_factor(own_rows, entries, entries**2 / own_rows).per_iteration
+            factor = min(unfilled, costs.dense_factor(own_rows).per_iteration, key=lambda cost: cost.seconds)
+            local = costs.stored_pairs(pair_count(counts[~kept])) + factor
+        return _border_cost(structure) + Cost(*form.comm.max(np.array([local.seconds, local.bytes])))
+
+    def compete(self, seconds: float) -> None:
+        self._local.compete(seconds)
+        self.cost, self.description = self._appraised()
+
+    def _appraised(self) -> tuple[Cost, str]:
+        local, shared = self._local, self._form.shared
+        own = local.cost(shared)
+        names = [local.factors.name] if local.size else []
+        names += ["dense border" if local.size else "dense"] * bool(shared)
+        slowest = Cost(*self._form.comm.max(np.array([own.seconds, own.bytes])))
+        return self._border_cost + slowest, " blocks under a ".join(names) or "none"
+
+    def update(self, hessian: Hessian, regularization: float) -> FactorInfo:
+        local, shared, comm = self._local, self._form.shared, self._form.comm
+        self._hessian = hessian
+        self._d = hessian.d
+        if len(self.kept):
+            self._d = hessian.d.copy()
+            self._d[self.kept] = 0
+            self._root = np.zeros(len(hessian.d))
+            self._root[self.kept] = np.sqrt(hessian.d[self.kept])
+        if comm.any(local.size and not local.factor(self._d, self._root, hessian.curvature, regularization)):
+            return FactorInfo(False)
+        if not shared:
+            return FactorInfo(True)
+        self._cholesky = None  # its memory serves the next one
+        border = self._gram(self._d)
+        before = border.diagonal().copy()
+        if local.size:
+            border -= local.schur(local.links)
+        border.reshape(-1)[:: shared + 1] += regularization * np.maximum(before, border.diagonal())
+        succeeded, least_pivot = comm.on_sum(self._factor_border, border)
+        return FactorInfo(succeeded, least_pivot < DEPENDENT_PIVOT * regularization)
+
+    def _factor_border(self, matrix: Array) -> tuple[bool, float]:
+        diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
+        diagonal[diagonal == 0] = EMPTY_ROW
+        self._cholesky = Cholesky(matrix)
+        return self._cholesky.succeeded, self._cholesky.least_pivot
+
+    def _solve_border(self, rhs: Array) -> Array:
+        assert self._cholesky
+        return self._cholesky.solve(rhs)
+
+    def _inverse(self, rhs: Array) -> Array:
+        local, shared, comm = self._local, self._form.shared, self._form.comm
+        if not shared:
+            return local.factors.solve(rhs) if local.size else rhs.copy()
+        border = rhs[:shared] * (comm.rank == 0)
+        if local.size:
+            border -= local.links @ local.factors.solve(rhs[shared:])
+        prices = comm.on_sum(self._solve_border, border)
+        if not local.size:
+            return prices.copy()
+        return np.concatenate([prices, local.factors.solve(rhs[shared:] - local.links.T @ prices)])
+
+    def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
+        form, kept, curvature = self._form, self.kept, self._hessian.curvature
+        rhs = np.concatenate([primal_rhs, np.zeros(len(kept))])
+        if dual_rhs is not None:
+            if len(kept):
+                rhs[len(primal_rhs) :] = -ratio(dual_rhs[kept], self._root[kept])
+                dual_rhs = dual_rhs.copy()
+                dual_rhs[kept] = 0
+            rhs[: form.m] -= form.activity(dual_rhs)
+            if curvature and curvature.U.nnz:
+                rhs[form.m : len(primal_rhs)] -= curvature.U @ dual_rhs
+        dy, steps = np.split(self._inverse(rhs), [len(primal_rhs)])
+        price = form.matrix.tdot(dy[: form.m])
+        if curvature and curvature.U.nnz:
+            price += curvature.U.T @ dy[form.m :]
+        dx = price * self._d
+        if dual_rhs is not None:
+            dx += dual_rhs
+        if len(kept):
+            dx[kept] = self._root[kept] * steps
+        return Solution(dx, dy, price)
+
+
+def _border_cost(structure: Structure) -> Cost:
+    form = structure.form
+    if not form.shared:
+        return Cost()
+    gram = border_gram_cost(form.matrix, form.shared)
+    slowest = Cost(*form.comm.max(np.array([gram.seconds, gram.bytes])))
+    return slowest + costs.dense_factor(form.shared).per_iteration

@@ -1,0 +1,168 @@
+"""The formulations that keep the columns as unknowns: `primal` and `augmented`.
+
+A singleton column only adds to its row's diagonal S, so it is always eliminated. Of the rest, with X their part of A,
+
+    [ D⁻¹ + Q + Xᵀ W X    Bᵀ ] [  dx ]
+    [ B                  −S  ] [ −dy ]
+
+where W = S⁻¹ on the rows that are eliminated too, and B has the others and the rows of U. Each column is measured in
+the smaller of √d and its typical size, and each row of B in its length.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli import costs
+from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.costs import Cost
+from pfgd_cli.kkt.assembly import DenseAssembly, SparseAssembly
+from pfgd_cli.kkt.system import FactorInfo, Hessian, Solution, Tolerance
+from pfgd_cli.linalg.operators import dense_columns
+from pfgd_cli.linalg.pairs import pair_count
+from pfgd_cli.standard.structure import Structure
+
+
+class _ColumnsKept:
+    is_direct: ClassVar[bool] = True
+
+    def __init__(self, structure: Structure, assembly: DenseAssembly | SparseAssembly) -> None:
+        form = structure.form
+        self._assembly = assembly
+        self._m = form.m
+        self._singletons = structure.singletons
+        self.kept = assembly.kept
+        self._hessian = Hessian(np.zeros(0))
+        self._scale = np.zeros(0)
+
+    @property
+    def cost(self) -> Cost:
+        return self._assembly.cost
+
+    @property
+    def description(self) -> str:
+        return self._assembly.description
+
+    @classmethod
+    def obstacle(cls, structure: Structure) -> str | None:
+        if structure.form.comm.size > 1:
+            return "it works in one process"
+        return structure.form.matrix.lacks_entries
+
+    def compete(self, seconds: float) -> None:
+        self._assembly.compete(seconds)
+
+    def update(self, hessian: Hessian, regularization: float) -> FactorInfo:
+        self._hessian = hessian
+        singletons, d = self._singletons, hessian.d[self.kept]
+        self._scale = np.sqrt(d)
+        if hessian.typical:
+            self._scale = np.minimum(self._scale, hessian.typical()[self.kept])
+        diagonal = np.where(d > 0, ratio(self._scale**2, d), 1.0)
+        softness = np.bincount(singletons.rows, singletons.values**2 * hessian.d[singletons.columns], self._m)
+        succeeded = self._assembly.factor(self._scale, diagonal, softness, hessian.curvature, regularization)
+        return FactorInfo(succeeded)
+
+    def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
+        singletons, d, m = self._singletons, self._hessian.d, self._m
+        force = np.zeros(len(self.kept))
+        if dual_rhs is not None:
+            force = ratio(dual_rhs[self.kept] * (d[self.kept] > 0), d[self.kept])
+            primal_rhs = primal_rhs.copy()
+            primal_rhs[:m] -= np.bincount(singletons.rows, singletons.values * dual_rhs[singletons.columns], m)
+        steps, dy = self._assembly.solve(force, primal_rhs)
+        price = np.zeros(len(d))
+        price[singletons.columns] = singletons.values * dy[singletons.rows]
+        dx = d * price if dual_rhs is None else d * price + dual_rhs
+        dx[self.kept] = steps
+        if dual_rhs is None or tolerance is None or tolerance.refine:  # the others have no use for these
+            price[self.kept] = self._assembly.price(dy)
+        return Solution(dx, dy, price)
+
+
+class PrimalEquations(_ColumnsKept):
+    """For many rows with a misfit or a slack. A few hard or long rows border the matrix."""
+
+    name: ClassVar[str] = "primal"
+
+    def __init__(self, structure: Structure) -> None:
+        kept = _kept_columns(structure)
+        dense, sparse = _primal_estimates(structure)
+        if dense.seconds <= sparse.seconds:
+            super().__init__(structure, DenseAssembly(structure, kept, structure.soft_rows))
+            return
+        X = _sparse_part(structure, kept)
+        counts = np.diff(X.indptr)
+        assembly = SparseAssembly(structure, kept, X, structure.soft_rows & ~dense_columns(counts, len(kept)))
+        if assembly.cost.seconds > dense.seconds:
+            super().__init__(structure, DenseAssembly(structure, kept, structure.soft_rows))
+        else:
+            super().__init__(structure, assembly)
+
+    @classmethod
+    def obstacle(cls, structure: Structure) -> str | None:
+        if found := super().obstacle(structure):
+            return found
+        return None if structure.soft_rows.any() else "no row has a misfit, a slack or a column of its own"
+
+    @classmethod
+    def estimate(cls, structure: Structure) -> Cost:
+        return min(_primal_estimates(structure), key=lambda cost: cost.seconds)
+
+
+class AugmentedSystem(_ColumnsKept):
+    """Nothing is multiplied out, so free variables and dense columns need no care, and the condition is not squared."""
+
+    name: ClassVar[str] = "augmented"
+    pivoted: ClassVar[bool] = False
+
+    def __init__(self, structure: Structure) -> None:
+        kept = _kept_columns(structure)
+        none = np.zeros(structure.form.m, bool)
+        super().__init__(structure, SparseAssembly(structure, kept, _sparse_part(structure, kept), none, self.pivoted))
+
+    @classmethod
+    def estimate(cls, structure: Structure) -> Cost:
+        kept = _kept_columns(structure)
+        return _sparse_estimate(structure, len(kept) + structure.form.m, float(structure.column_counts[kept].sum()), 0)
+
+
+class PivotedAugmentedSystem(AugmentedSystem):
+    """The last resort."""
+
+    pivoted: ClassVar[bool] = True
+
+
+def _kept_columns(structure: Structure) -> Array:
+    form = structure.form
+    kept = (structure.column_counts > 0) & (form.lower < form.upper) | structure.tied
+    kept[structure.singletons.columns] = False
+    return np.flatnonzero(kept)
+
+
+def _sparse_part(structure: Structure, kept: Array) -> Any:
+    return sp.csr_array(structure.form.matrix.columns(kept).as_sparse())
+
+
+def _sparse_estimate(structure: Structure, size: int, entries: float, pairs: float) -> Cost:
+    """Without any fill."""
+    curvature = structure.curvature
+    entries += size + (curvature.U.nnz + curvature.Q.nnz / 2 if curvature else 0)
+    factor = costs.simplicial_factor(size, entries, entries**2 / max(size, 1)).per_iteration
+    ordering = costs.ordering(size, entries).repeated(1 / costs.NEWTON_ITERATIONS)
+    return SparseAssembly.filling_cost(structure.form.m, entries, pairs) + factor + ordering
+
+
+def _primal_estimates(structure: Structure) -> tuple[Cost, Cost]:
+    """With a dense X, and with a sparse one."""
+    form, kept, soft = structure.form, _kept_columns(structure), structure.soft_rows
+    dense = DenseAssembly.estimate(structure, len(kept), int(soft.sum()))
+    if form.matrix.dense_entries:
+        return dense, Cost(np.inf)
+    counts = np.bincount(form.matrix.sparse.indices, minlength=form.m)
+    counts -= np.bincount(structure.singletons.rows, minlength=form.m)
+    eliminated = soft & ~dense_columns(counts, len(kept))
+    entries = counts[~eliminated].sum() + float(counts[eliminated].max(initial=0)) ** 2 / 2
+    size = len(kept) + int((~eliminated).sum())
+    return dense, _sparse_estimate(structure, size, entries, pair_count(counts[eliminated]))

@@ -1,0 +1,58 @@
+"""Factorizations of a symmetric matrix with a fixed pattern, and the choice among them by predicted cost."""
+
+from functools import cache
+from importlib.util import find_spec
+
+from pfgd_cli import costs
+from pfgd_cli.linalg.factors.banded import Banded, Diagonal
+from pfgd_cli.linalg.factors.base import Factor, Pattern
+from pfgd_cli.linalg.factors.dense import LONGEST_CALL, Dense
+from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
+
+# rslab counts the zeros with which it pads supernodes. They are most of an augmented system's, whose rows are short.
+TRUE_SHARE_IF_DEFINITE = 0.8
+TRUE_SHARE_IF_INDEFINITE = 0.35
+DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
+
+
+def analyse(pattern: Pattern) -> Factor:
+    """The cheapest factorization. The fill is counted only if that may save more than the counting costs."""
+    size, entries = pattern.size, len(pattern.rows)
+    if entries == size:
+        return Diagonal(pattern)
+    widths = pattern.widths().astype(float)
+    # A minimum-degree order seldom fills more than the envelope does.
+    candidates: list[Factor] = [Simplicial(pattern, costs.simplicial_factor(size, widths.sum(), widths @ widths))]
+    whole = [Dense(pattern), Banded(pattern)] if pattern.definite else [Dense(pattern)]
+    candidates += [
+        factor for factor in whole if factor.cost.factor <= LONGEST_CALL or factor.name == "dense" and pattern.definite
+    ]
+    best = min(candidates, key=_seconds)
+    unfilled = costs.simplicial_factor(size, entries, entries**2 / size).per_iteration.seconds
+    saving = costs.NEWTON_ITERATIONS * (_seconds(best) - unfilled) / 2
+    if saving <= costs.ordering(size, entries).seconds or not _has_rslab():
+        return best
+    counted = Supernodal(pattern, "amd")
+    share = TRUE_SHARE_IF_DEFINITE if pattern.definite else TRUE_SHARE_IF_INDEFINITE
+    simplicial = Simplicial(pattern, costs.simplicial_factor(size, share * counted.entries, share * counted.flops))
+    return min([*candidates[1:], simplicial, counted], key=_seconds)
+
+
+def dissected(factor: Factor, seconds_to_beat: float) -> Factor:
+    """By nested dissection, if that is cheaper. It is tried only if an iteration to beat is dear enough to pay."""
+    pattern = factor.pattern
+    price = costs.ordering(pattern.size, len(pattern.rows), dissecting=True).seconds
+    hope = DISSECTION_GAIN * costs.NEWTON_ITERATIONS * min(seconds_to_beat, _seconds(factor))
+    if hope <= price or not factor.fills_in or not _has_rslab():
+        return factor
+    return min(factor, Supernodal(pattern, "metis"), key=_seconds)
+
+
+def _seconds(factor: Factor) -> float:
+    return factor.cost.per_iteration.seconds
+
+
+@cache
+def _has_rslab() -> bool:
+    """It has no wheel for some platforms, where it is left out."""
+    return find_spec("rslab") is not None

@@ -1,0 +1,81 @@
+"""Dense factorizations, by LAPACK."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from pfgd_cli import costs
+from pfgd_cli.arrays import Array
+from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
+from pfgd_cli.parallel.limits import limit_reached
+
+LONGEST_CALL = 0.7  # seconds; SciPy's wrappers cannot be interrupted, so a larger matrix is factored in panels
+PANEL = 512
+WORK_COLUMNS = 64  # LAPACK's usual block size
+
+
+class Cholesky:
+    """Of a dense matrix whose lower triangle is valid, in place."""
+
+    def __init__(self, matrix: Array, longest_call: float = LONGEST_CALL) -> None:
+        diagonal = matrix.diagonal().copy()
+        if costs.dense_factor(len(matrix)).factor <= longest_call:
+            self._upper, failed = lapack.dpotrf(matrix.T, lower=0, clean=0, overwrite_a=1)
+        else:
+            self._upper, failed = matrix.T, not _factor_in_panels(matrix)
+        self.least_pivot = float((self._upper.diagonal() ** 2 / diagonal).min(initial=1))  # over its diagonal entry
+        self.succeeded = not failed and bool(np.isfinite(self._upper.diagonal()).all())
+
+    def solve(self, rhs: Array) -> Array:
+        if rhs.ndim == 2:
+            return lapack.dpotrs(self._upper, rhs)[0]
+        return blas.dtrsv(self._upper, blas.dtrsv(self._upper, rhs, trans=1), overwrite_x=1)
+
+
+def _factor_in_panels(matrix: Array) -> bool:
+    for start in range(0, len(matrix), PANEL):
+        panel = matrix[start:, start : start + PANEL]
+        width = panel.shape[1]
+        panel -= matrix[start:, :start] @ matrix[start : start + width, :start].T
+        corner, failed = lapack.dpotrf(panel[:width], lower=1)
+        if failed or limit_reached():
+            return False
+        panel[:width] = corner
+        if len(panel) > width:
+            panel[width:] = blas.dtrsm(1.0, corner, panel[width:].T, lower=1).T
+    return True
+
+
+class BunchKaufman:
+    """Of a dense symmetric matrix whose lower triangle is valid, in place. Its entries must be of like size."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._factors, self._order, failed = lapack.dsytrf(matrix.T, lwork=WORK_COLUMNS * len(matrix), overwrite_a=1)
+        self.succeeded = not failed and bool(np.isfinite(self._factors.diagonal()).all())
+
+    def solve(self, rhs: Array) -> Array:
+        return lapack.dsytrs(self._factors, self._order, rhs)[0]
+
+
+class Dense(Factor):
+    name = "dense"
+
+    def __init__(self, pattern: Pattern) -> None:
+        super().__init__(pattern, costs.dense_factor(pattern.size, pattern.definite))
+        self.pivots_freely = not pattern.definite
+        self._factors: Cholesky | BunchKaufman | None = None
+        self._scale: Array | None = None
+
+    def factor(self, values: Array) -> bool:
+        self._factors = None  # its memory serves the next one
+        if self.pivots_freely:
+            values, self._scale = self.pattern.balance(values)
+        matrix = np.zeros((self.size, self.size))
+        matrix[self.pattern.rows, self.pattern.columns] = values
+        self._factors = Cholesky(matrix) if self.pattern.definite else BunchKaufman(matrix)
+        return self._factors.succeeded
+
+    def solve(self, rhs: Array) -> Array:
+        assert self._factors
+        return scaled_solve(self._factors.solve, self._scale, rhs)
+
+    solve_columns = solve

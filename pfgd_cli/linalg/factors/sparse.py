@@ -1,0 +1,136 @@
+"""Sparse factorizations, from libraries."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pfgd_cli import costs
+from pfgd_cli.arrays import Array
+from pfgd_cli.costs import FactorCost
+from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
+from pfgd_cli.parallel.cores import spare_cores
+from pfgd_cli.parallel.limits import awaited
+
+
+class Simplicial(Factor):
+    """qdldl's L D Lᵀ of a quasi-definite matrix. It is the fastest while the factor stays very sparse."""
+
+    name = "sparse"
+
+    def __init__(self, pattern: Pattern, cost: FactorCost) -> None:
+        super().__init__(pattern, cost)
+        self._upper: Any = None
+        self._solver: Any = None
+
+    def factor(self, values: Array) -> bool:
+        try:
+            return bool(awaited(lambda: self._factor(values), self.cost.factor))
+        except (RuntimeError, ValueError):
+            return False
+
+    def _factor(self, values: Array) -> bool:
+        import qdldl
+
+        if self._solver is None:
+            self._upper = self.pattern.upper(values)
+            self._solver = qdldl.Solver(self._upper, upper=True)
+        else:
+            self._upper.data = values
+            self._solver.update(self._upper, upper=True)  # this reports no failure, so the pivots must tell
+        pivots = self._solver.factors()[1]
+        return bool(np.isfinite(pivots).all() and pivots.all())
+
+    def solve(self, rhs: Array) -> Array:
+        return self._solver.solve(rhs)
+
+
+@contextmanager
+def _rslab(seconds: float) -> Iterator[Any]:
+    """Its count of threads belongs to the process, so it is put back."""
+    import rslab
+
+    before = rslab.threads()
+    rslab.set_threads(spare_cores(seconds))
+    try:
+        yield rslab
+    finally:
+        rslab.set_threads(before)
+
+
+class Supernodal(Factor):
+    """rslab's L D Lᵀ. Its analysis counts the fill, in `entries` and `flops`, before any number is factored."""
+
+    def __init__(self, pattern: Pattern, ordering: str) -> None:
+        lower = pattern.upper(np.arange(len(pattern.rows), dtype=float)).T.tocsc()
+        self.name = "supernodal" if ordering == "amd" else "supernodal, by nested dissection"
+        self._by_columns = lower.data.astype(np.intp)
+        self._factors: Any = None
+        self._scale: Array | None = None
+        seconds = costs.ordering(pattern.size, lower.nnz, ordering != "amd").seconds
+        with _rslab(0.0) as rslab:
+            settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
+            self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), seconds)
+        if self._analysis is None:  # a limit came first
+            self.entries = self.flops = np.inf
+            super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))
+            return
+        estimate = self._analysis.estimate_memory()
+        self.entries = float(self._analysis.factor_nnz)
+        self.flops = float(estimate["factor_flops"])
+        fronts = sum(self._analysis.level_widths)
+        size = estimate["transient_peak_bytes"]
+        super().__init__(pattern, costs.supernodal_factor(fronts, self.entries, self.flops, size))
+
+    def factor(self, values: Array) -> bool:
+        self._factors = None  # its memory serves the next one
+        values, self._scale = self.pattern.balance(values)
+        if self._analysis is None or not np.isfinite(values).all():
+            return False
+        with _rslab(self.cost.factor) as rslab:
+            flag = rslab.Interrupt()
+            try:
+                data = values[self._by_columns]
+                self._factors = awaited(
+                    lambda: self._analysis.factor(data, interrupt=flag), self.cost.factor, flag.cancel
+                )
+            except RuntimeError:
+                return False
+        return self._factors is not None
+
+    def solve(self, rhs: Array) -> Array:
+        with _rslab(0.0):
+            return scaled_solve(self._factors.solve, self._scale, np.ascontiguousarray(rhs))
+
+    def solve_columns(self, rhs: Array) -> Array:
+        with _rslab(0.0):
+            return scaled_solve(self._factors.solve_many, self._scale, rhs)
+
+
+class Pivoted(Factor):
+    """SuperLU's L U with threshold pivoting: slow, but it needs next to no regularization."""
+
+    name = "pivoted"
+    pivots_freely = True
+    THRESHOLD = 0.1  # of the largest entry of its column, from which a diagonal pivot is taken
+
+    def __init__(self, pattern: Pattern, cost: FactorCost) -> None:
+        super().__init__(pattern, cost)
+        self._lu: Any = None
+
+    def factor(self, values: Array) -> bool:
+        from scipy.sparse.linalg import splu
+
+        self._lu = None
+        upper = self.pattern.upper(values)
+        matrix = sp.csc_array(upper + sp.triu(upper, 1).T)
+        try:
+            self._lu = awaited(lambda: splu(matrix, diag_pivot_thresh=self.THRESHOLD), self.cost.factor)
+        except RuntimeError:
+            return False
+        return self._lu is not None
+
+    def solve(self, rhs: Array) -> Array:
+        return self._lu.solve(rhs)

@@ -1,0 +1,40 @@
+"""The cores that a lone share has to spare for its long passes."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+from pfgd_cli.parallel.blas import blas_threads
+
+T = TypeVar("T")
+
+LEAST_SECONDS = 0.004  # of work, from which starting threads pays
+
+_cores: ContextVar[int] = ContextVar("cores", default=1)
+
+
+@contextmanager
+def with_cores(cores: int) -> Iterator[None]:
+    token = _cores.set(cores)
+    try:
+        yield
+    finally:
+        _cores.reset(token)
+
+
+def spare_cores(seconds: float) -> int:
+    """For work that would take so long on one."""
+    return max(min(_cores.get(), int(2 * seconds / LEAST_SECONDS)), 1)
+
+
+def spread(work: Callable[[range], T], tiles: range, seconds: float) -> list[T]:
+    """work on consecutive parts of the tiles, side by side. It must spend its time outside the interpreter."""
+    cores = min(spare_cores(seconds), len(tiles))
+    if cores < 2:
+        return [work(tiles)]
+    parts = [tiles[len(tiles) * k // cores : len(tiles) * (k + 1) // cores] for k in range(cores)]
+    with blas_threads(1), ThreadPoolExecutor(cores - 1) as pool:
+        others = [pool.submit(copy_context().run, work, part) for part in parts[1:]]
+        return [work(parts[0]), *(other.result() for other in others)]
