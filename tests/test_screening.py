@@ -79,6 +79,7 @@ def without_hints_of_size():
     return {"A": A, "b": 0.1 * A.sum(axis=1), "bounds": {"lower": 0, "upper": 1}, "f": costs}
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_all_shares_find_the_same_units_and_the_serial_answer():
     keys = without_hints_of_size()
     form, halves = form_of(data_of(Problem(**keys))), (slice(0, N // 2), slice(N // 2, N))

@@ -17,6 +17,8 @@ Anchors = tuple[Array | float, Array | float]  # weights, and the log₂ of size
 MOST_SWEEPS = 50
 QUICK_SWEEPS = 12  # enough to balance anything but a chain
 SETTLED = 0.01  # bits
+DUSTY = 6.0  # bits between a row's two means
+EQUILIBRATED = 0.1
 SPREAD = 10.0  # bits within which hints of a size are taken to agree
 ANCHORING = 0.05  # the weight of a hint, for each entry of its row or column
 WIDEST = 300  # bits, so that squares stay finite
@@ -81,13 +83,28 @@ def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array]:
         u, r, _ = balance.solve(MOST_SWEEPS)
         if anchors := _anchors(form, balance, u, r):
             u, r, _ = balance.solve(MOST_SWEEPS, *anchors)
-    columns, reached = np.exp2(u), balance.column_counts > 0
+    columns, rows = _equilibrated(form, sample, balance, np.exp2(u), np.exp2(r))
+    reached = balance.column_counts > 0
     height, width = form.matrix.dense_shape
     if height * width:
-        norms = form.matrix.dense_column_norms(np.exp2(-r[:height]))
+        norms = form.matrix.dense_column_norms(1 / rows[:height])
         columns[:width] = np.where(norms > 0, ratio(np.sqrt(height), norms), 1.0)
         reached[:width] |= norms > 0
     return columns, reached
+
+
+def _equilibrated(
+    form: StandardForm, sample: sp.csc_array, balance: _Balance, columns: Array, rows: Array
+) -> tuple[Array, Array]:
+    """Dust drags a geometric mean down. Where it has, Sinkhorn's sweeps go on to balance the arithmetic ones."""
+    magnitudes = with_data(sample, abs(sample.data))
+    for sweep in range(MOST_SWEEPS):
+        means = np.where(balance.row_counts > 0, ratio(form.combined(magnitudes @ columns), balance.row_counts), rows)
+        if form.comm.max(abs(np.log2(means / rows)).max(initial=0)) < (EQUILIBRATED if sweep else DUSTY):
+            break
+        rows = means
+        columns = np.where(balance.column_counts > 0, ratio(balance.column_counts, magnitudes.T @ (1 / rows)), columns)
+    return columns, rows
 
 
 def _anchors(form: StandardForm, balance: _Balance, u: Array, r: Array) -> tuple[Anchors, Anchors] | None:

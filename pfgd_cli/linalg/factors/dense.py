@@ -26,6 +26,8 @@ class Cholesky:
         self.succeeded = not failed and bool(np.isfinite(self._upper.diagonal()).all())
 
     def solve(self, rhs: Array) -> Array:
+        if not len(rhs):
+            return rhs
         if rhs.ndim == 2:
             return lapack.dpotrs(self._upper, rhs)[0]
         return blas.dtrsv(self._upper, blas.dtrsv(self._upper, rhs, trans=1), overwrite_x=1)
