@@ -162,6 +162,7 @@ def test_scenarios_change_several_keys_and_an_empty_cell_none(jobs):
         ("name,gamma\na,1\na,2\n", "line 3: --scenarios: column 'name': the name 'a' occurs twice"),
         ("name,gamma,gamma\na,1,2\n", "two columns set gamma"),
         ("name,a=b\na,1\n", "'a=b', is no key"),
+        ("name,gamma\na,1\nb,#DIV/0!\n", "line 3: --scenarios: column 'gamma': '#DIV/0!' is not a value"),
         ("name,gama\na,1\n", "did you mean 'gamma'"),
         ("name\na\n", "no column that is headed by a key"),
     ],

@@ -54,6 +54,9 @@ def _is_key(header: str) -> bool:
 def _values(column: Column) -> list[str]:
     """The cells as they were typed, but numbers such as 1,5 and 12% as a problem file spells them."""
     cells = column.cells().to_pylist()
+    for at, cell in enumerate(cells):
+        if cell.startswith("#"):  # YAML would take a spreadsheet's error for a comment, and the key for null
+            raise column.error(at, f"{cell!r} is not a value; a text that starts with # goes in quotes", KEY)
     numeric = np.flatnonzero(column.vocabulary.readings.valid[column.codes])
     for at, number in zip(numeric, column.take(numeric).numbers(KEY).tolist(), strict=True):
         if not cells[at].isdecimal():  # 2030 or 007 may be a name
