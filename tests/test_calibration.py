@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from command_line import pfgd, write
 from pytest import approx
 from scipy.optimize import fsolve
 from scipy.special import xlogy
 
-from pfgd_cli import InputError, Problem, solve
+from pfgd_cli import InputError, Problem, load, solve
 
 LOWER, UPPER = 0.6, 1.7
 
@@ -67,6 +68,14 @@ def test_a_large_survey_takes_the_route_of_raking(term):
         return {record["phase"] for record in records}
 
     assert phases(term) == phases({"type": "entropy"})
+
+
+def test_linear_calibration_as_a_quadratic_program(tmp_path):
+    """The two weights that are not 0 grow by half, and the third stays at 0."""
+    problem = write(tmp_path / "p.yaml", "A: [[1, 1, 1]]\nb: 45\nf: {type: chi_square, prior: [10, 20, 0]}")
+    pfgd("convert", problem, tmp_path / "p.qps")
+    result = solve(load(tmp_path / "p.qps"), tol=1e-9)
+    assert result.x == approx([15, 30, 0]) and result.objective == approx(3.75)
 
 
 def test_ratios_that_cannot_reach_a_total():

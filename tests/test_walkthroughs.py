@@ -19,7 +19,7 @@ def steps(page):
     return [tuple(step.split("\n", 1)) for step in re.split(r"^\$ ", blocks, flags=re.MULTILINE)[1:]]
 
 
-PAGES = ["README.md", *(f"docs/walkthrough-{topic}.md" for topic in ("sparse-recovery", "batch", "survey"))]
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/walkthrough-*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -83,16 +83,18 @@ class Sweep:
     def run(
         self, jobs: list[Job], processes: int, watcher_of: Callable[[int], Watcher], interruption: Interruption
     ) -> Iterator[tuple[int, Report]]:
-        """In the order of the cases, up to the first that was interrupted."""
+        """In the order of the cases. Of those that an interruption has stopped, only the first comes."""
         ended: dict[int, Report] = {}
         following = 0
+        stopped = False
         for i, report in run_series(jobs, processes, watcher_of, interruption):
             ended[i] = report
             while following in ended:
                 report = ended.pop(following)
-                yield following, report
-                if report.result.status == "interrupted":
-                    return
+                interrupted = report.result.status == "interrupted"
+                if not (interrupted and stopped):
+                    yield following, report
+                stopped |= interrupted
                 following += 1
 
     def record(self, i: int, report: Report) -> Record:

@@ -116,7 +116,8 @@ def sweep(
         records: list[Record] = []
         with Display(len(plan.cases), quiet, verbose) as display:
             work = plan.jobs(job, out_dir)
-            for i, report in plan.run(work, jobs, lambda i: display.watch(i, plan.label(i)), interruption):
+            label = plan.label if verbose else lambda i: plan.cases[i].name  # the live display has little room
+            for i, report in plan.run(work, jobs, lambda i: display.watch(i, label(i)), interruption):
                 if i == 0 and report.result.status == "invalid_input":  # most likely the file or a key, as for the rest
                     raise InputError(report.result.message)
                 records.append(plan.record(i, report))

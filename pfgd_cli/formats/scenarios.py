@@ -58,7 +58,7 @@ def _values(column: Column) -> list[str]:
         if cell.startswith("#"):  # YAML would take a spreadsheet's error for a comment, and the key for null
             raise column.error(at, f"{cell!r} is not a value; a text that starts with # goes in quotes", KEY)
     numeric = np.flatnonzero(column.vocabulary.readings.valid[column.codes])
-    for at, number in zip(numeric, column.take(numeric).numbers(KEY).tolist(), strict=True):
+    for at, number in zip(numeric.tolist(), column.take(numeric).numbers(KEY).tolist(), strict=True):
         if not cells[at].isdecimal():  # 2030 or 007 may be a name
             cells[at] = repr(number).removesuffix(".0")
     return cells

@@ -11,7 +11,7 @@ from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import Problem, ProblemData, data_of, entries_of, is_operator, keys_of
 from pfgd_cli.model.values import Axis
 
-POLYNOMIALS = ("zero", "linear", "quadratic")
+POLYNOMIALS = ("zero", "linear", "quadratic", "chi_square")
 WRITABLE = {"f": (*POLYNOMIALS, "quadratic_form"), "misfit": POLYNOMIALS, "sets": ("simplex", "polyhedron")}
 
 
@@ -41,9 +41,13 @@ class Program:
     def add_term(self, columns: Array, term: Any) -> None:
         if term.type == "linear":
             self.cost[columns] += term.weight
-        elif term.type == "quadratic":
-            weight, center = (np.broadcast_to(values, len(columns)) for values in (term.weight, term.center))
+        elif term.is_quadratic:
+            center = np.broadcast_to(term.landmark(), len(columns))
+            weight = np.broadcast_to(term.derivatives(center)[1], len(columns))
             self.add_quadratic(columns, sp.diags_array(weight), center)
+            least, most = term.domain()
+            self.lower[columns] = np.maximum(self.lower[columns], least)
+            self.upper[columns] = np.minimum(self.upper[columns], most)
 
     def add_rows(self, columns: Array, A: Any, lower: Array, upper: Array, name: str) -> None:
         entries = sp.coo_array(A)
