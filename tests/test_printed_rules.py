@@ -85,6 +85,7 @@ def test_the_switch_comes_when_lambda_first_falls_to_c_hat():
 def test_algorithm_2_solves_a_problem_when_t_is_small_enough():
     result = solve(Problem(**SMALL), method="fast", literal=True, c_hat=2.6, t0=1e-3, tol=1e-2)
     assert (result.status, result.x) == ("optimal", approx([-1, 1, 0.5], abs=0.05))
+    assert "Algorithm" not in result.message
 
 
 def test_the_rules_say_why_they_stop_short():
@@ -94,6 +95,9 @@ def test_the_rules_say_why_they_stop_short():
         return result.message
 
     assert "t = 2 is too large" in message("fast", t0=2, c_hat=4)
+    assert "held down by ĉ = 400 and its fixed t = 2" in message("fast", t0=2, c_hat=400, max_iter=5)
+    assert "was lowering t" in message("gradient", t0=2, max_iter=1)
+    assert "was holding t = 2" in message("gradient", t0=2, c_f_max=1e-9, max_iter=2)
     assert "stopped by its own rule" in message("gradient", t0=2, eps_t=1)
     assert "collapse" in message(
         "gradient", {"A": [[1, 2]], "b": [0.1], "gamma": 1, "bounds": {"lower": -1, "upper": 1}}

@@ -73,7 +73,7 @@ class Run:
             notes += [self._remark] if self._remark else []
         elif self._is_running_away(found.point.x, self._setup.scaling.columns):
             notes.append(Remark.RUNNING_AWAY)
-        notes += [Ending(self._ending)] * bool(self._ending)
+        notes += [Ending(self._ending)] * (bool(self._ending) and status != "optimal")
         prices = bound_prices(self._form, found, variables_gap(self._form, found))
         return Outcome(status, last.method, self._kkt, self._watch.iterations, found, prices, None, notes)
 

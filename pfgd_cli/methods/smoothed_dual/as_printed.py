@@ -62,7 +62,8 @@ def as_printed(task: Task, name: str) -> Iterator[Iterate]:
             if ready := may_stop and count >= next_test and gauge.worst <= task.tol:
                 next_test = count + 1 + count // 20
             extras = {"c_A": step.c_A, "sigma": step.sigma, "theta": step.theta}
-            yield replace(gauge.iterate(here, step.phase, step.alpha, ready or bool(ending), **extras), ending=ending)
+            iterate = gauge.iterate(here, step.phase, step.alpha, ready or bool(ending), **extras)
+            yield replace(iterate, ending=ending or _pace(step))
             if ending:
                 break
         if not box.widen(box.pressed(here.point.x, 0.25)):
@@ -82,6 +83,19 @@ def _steps(task: Task, name: str, dual: SmoothedDual, y: Array, t: float) -> Ite
     if name == "fast":
         return literal.algorithm_2(dual, y, t, c_hat or TINY**0.5)
     return literal.switching(dual, y, t, local_norm, c_hat or TINY**0.5, options.c_f_max)
+
+
+def _pace(step: literal.Step) -> str:
+    """What holds the rules back, for a run that a limit ends here."""
+    t = step.here.t
+    if step.phase == "fast":
+        causes = f"ĉ = {step.c_A:.3g} and its fixed t = {t:.3g}"
+        return f"Algorithm 2 was taking steps of α = {step.alpha:.3g}, held down by {causes}"
+    if not step.alpha:
+        return "Algorithm 1 had not yet taken a step"
+    if not step.sigma:
+        return f"Algorithm 1 was holding t = {t:.3g}, as it does while c_F = {step.here.barrier:.3g} is over its cap"
+    return f"Algorithm 1 was lowering t = {t:.3g} by the share σ = {step.sigma:.3g}, with steps of α = {step.alpha:.3g}"
 
 
 def _ending(task: Task, step: literal.Step, gauge: Gauge) -> str:
