@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from cvxpy.tests import solver_test_helpers as standard
 from cvxpy_models import answer
+from packaging.version import Version
 
 from pfgd_cli.cvxpy import PFGD
 
@@ -23,6 +24,8 @@ def test_standard(name, how):
         pytest.skip("it has integer variables")
     if name == "test_lp_7":
         pytest.skip("it imports the solver SDPA, and tests only that solver's multiple precision")
+    if name.endswith("_bound_attr") and Version(cp.__version__) < Version("1.9"):
+        pytest.skip("it asks how bounds are passed, and CVXPY 1.8 passes them to this class as rows")
     if name == "test_lp_0" and not how:
         pytest.xfail("an optimum at which every term vanishes is not certified")
     STANDARD[name](solver=PFGD(), **how)

@@ -71,7 +71,8 @@ def test_the_frames_of_a_loaded_problem_are_the_joined_files(tmp_path):
     pfgd("solve", path, "--join", "-o", tmp_path / "x.csv", "--rows", tmp_path / "rows.csv")
     result = solve(load(path))
     for frame, name in ((result.to_frame(), "x.csv"), (result.rows_frame(), "rows.csv")):
-        pd.testing.assert_frame_equal(frame, pd.read_csv(tmp_path / name), check_dtype=False, atol=1e-6)
+        written = pd.read_csv(tmp_path / name)
+        pd.testing.assert_frame_equal(frame.mask(frame.isna()), written, check_dtype=False, atol=1e-6)
 
 
 def test_frames_without_a_table_and_without_a_point():
