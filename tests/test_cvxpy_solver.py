@@ -26,8 +26,6 @@ def test_standard(name, how):
         pytest.skip("it imports the solver SDPA, and tests only that solver's multiple precision")
     if name.endswith("_bound_attr") and Version(cp.__version__) < Version("1.9"):
         pytest.skip("it asks how bounds are passed, and CVXPY 1.8 passes them to this class as rows")
-    if name == "test_lp_0" and not how:
-        pytest.xfail("an optimum at which every term vanishes is not certified")
     STANDARD[name](solver=PFGD(), **how)
 
 

@@ -138,7 +138,8 @@ def _as_scipy_gives_it(result: Result, b: Array, inequalities: int, lower: Array
     x = fun = None
     if result.status == "optimal":
         assert result.x is not None and result.y is not None and result.z is not None
-        x, fun = result.x, result.objective
+        x = result.x
+        fun = result.objective
         residual = b - result.row_activity
         parts["ineqlin"].update(residual=residual[:inequalities], marginals=result.y[:inequalities])
         parts["eqlin"].update(residual=residual[inequalities:], marginals=result.y[inequalities:])

@@ -80,7 +80,8 @@ class Separated:
 
     def _number(self, costs: list[ScalarCost], members: list[Array]) -> None:
         """Finds the problem's row and its variable for each base; -1 where it has none."""
-        bases, n = self._bases, self._model.n
+        bases = self._bases
+        n = self._model.n
         has_terms = self._marked([cost.expressions for cost in costs])
         in_block = self._marked(members)
         bounded = (self._lower > -np.inf) | (self._upper < np.inf)
@@ -100,7 +101,9 @@ class Separated:
         return marked
 
     def _rows_and_bounds(self) -> dict[str, Any]:
-        model, frames, rows = self._model, self._frames, self._row_bases
+        model = self._model
+        frames = self._frames
+        rows = self._row_bases
         slacks = selector(self._row_of[self._slack_bases], len(rows), -1.0)
         A = multiplied_out(self._bases.rows(rows, frames.sign[rows]), model.products, model.n, slacks)
         target = frames.sign[rows] * frames.shift[rows]
@@ -121,7 +124,8 @@ class Separated:
         }
 
     def _add_linear_cost(self) -> None:
-        linear, n = self._model.linear, self._model.n
+        linear = self._model.linear
+        n = self._model.n
         if linear.any():
             self._constant += linear @ self._frames.shift[:n]
             weight = linear * self._frames.sign[:n]

@@ -80,7 +80,8 @@ class Assembly:
             model.offset = model.offset + model.matrix @ np.concatenate(offsets)
 
     def _add_term(self, stand_in: StandIn, weights: Array) -> None:
-        function, rows = stand_in.function, self._rows(stand_in.rows)
+        function = stand_in.function
+        rows = self._rows(stand_in.rows)
         given = {name: getattr(value, "value", value) for name, value in function.parameters.items()}
         if function.type == "quadratic_form":
             self.model.add_quadratic(rows, weights[0] * given["Q"])
@@ -89,7 +90,8 @@ class Assembly:
             self.model.norms.append(NormBlocks("norm2", members, np.bincount(function.blocks), weights))
         else:
             if function.type == "huber" and not given["delta"]:  # it is 0, and pfgd's term needs a width
-                weights, given = 0 * weights, {"delta": 1.0}
+                weights = 0 * weights
+                given = {"delta": 1.0}
             spread = {name: _flat(value, function.shape) for name, value in given.items()}
             self.model.add_cost(function.type, rows, weight=weights, **spread)
 
@@ -102,7 +104,8 @@ class Assembly:
         members = self._members([item for item in self._rewriting.stand_ins if item.variable.id in ids], compiled.shape)
         by_rows = compiled.tocsr()
         model = self.model
-        matrices, offsets = [model.matrix], [model.offset]
+        matrices = [model.matrix]
+        offsets = [model.offset]
         count = len(model.offset)
         for limit in limits:
             rows = self._rows(limit.rows)
@@ -118,7 +121,8 @@ class Assembly:
             radii = np.maximum(-model.offset[rows[kept]], 0)
             factors = parts.data
             if limit.ball == "quadratic":
-                radii, factors = np.sqrt(radii), np.sqrt(factors / 2)
+                radii = np.sqrt(radii)
+                factors = np.sqrt(factors / 2)
             matrices.append(sp.diags_array(factors) @ model.matrix[parts.indices])
             offsets.append(factors * model.offset[parts.indices])
             expressions = count + np.arange(parts.nnz)
@@ -134,9 +138,11 @@ class Assembly:
 
     def _members(self, stand_ins: list[StandIn], shape: tuple[int, int]) -> Any:
         """A row for each compiled column, with a 1 for each expression that the column is a function of."""
-        columns, rows = [np.zeros(0, int)], [np.zeros(0, int)]
+        columns = [np.zeros(0, int)]
+        rows = [np.zeros(0, int)]
         for stand_in in stand_ins:
-            own, blocks = self._columns(stand_in.variable), stand_in.function.blocks
+            own = self._columns(stand_in.variable)
+            blocks = stand_in.function.blocks
             columns.append(own if blocks is None else own[blocks])
             rows.append(self._rows(stand_in.rows))
         places = np.concatenate(columns), np.concatenate(rows)

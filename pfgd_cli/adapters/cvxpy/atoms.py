@@ -154,7 +154,8 @@ def _shape_with_kept_axes(atom: Expression) -> tuple[int, ...]:
 
 
 def _power(atom: Expression, rewriter: Rewriter) -> Expression:
-    exponent, inner = float(atom.p.value), atom.args[0]
+    exponent = float(atom.p.value)
+    inner = atom.args[0]
     if exponent == 2 and _is_norm2(inner):
         return 2 * _summed_like(inner, _term(rewriter, "quadratic", rewriter.argument(inner.args[0])))
     if exponent == 2:

@@ -119,7 +119,8 @@ class Rewriting:
         if type(constraint) is Inequality and not constraint.args[0].is_constant():
             left, right = constraint.args
             if (inner := atoms.bounded_magnitudes(left, right)) is not None:
-                inner, bound = self.argument(inner), self.argument(right)
+                inner = self.argument(inner)
+                bound = self.argument(right)
                 self.limits += [Limit(self._compiled(side - bound), False, constraint) for side in (inner, -inner)]
                 return
         ball = None if is_equality else _ball_of(expression)

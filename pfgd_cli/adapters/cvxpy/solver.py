@@ -90,7 +90,8 @@ class AffineCompiler(PFGD):
 
 def bounds_of(data: dict[str, Any]) -> tuple[Array, Array]:
     far = np.full(len(data[s.Q]), np.inf)
-    lower, upper = data.get(s.LOWER_BOUNDS), data.get(s.UPPER_BOUNDS)
+    lower = data.get(s.LOWER_BOUNDS)
+    upper = data.get(s.UPPER_BOUNDS)
     return -far if lower is None else lower, far if upper is None else upper
 
 

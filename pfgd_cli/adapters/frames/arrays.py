@@ -108,7 +108,8 @@ class Unlabeller:
         own_rows = Alignment("row", None)  # of a polyhedron
         done: Keys = {}
         for name in sorted(node.keys() - set(NO_ARRAYS), key=lambda name: (name != "A", list(node).index(name))):
-            value, here = node[name], (*key, name)
+            value = node[name]
+            here = (*key, name)
             if name == "parameters" and isinstance(value, dict):
                 done[name] = {word: self._vector(array, (*here, word), axis, picked) for word, array in value.items()}
             elif name == "A":

@@ -155,7 +155,8 @@ def _cells(frame: Any, use: str, node: Mapping[str, Any]) -> Any:
             zip(_index_headers(index, use == "wide"), map(index.get_level_values, range(index.nlevels)), strict=True)
         )
         added = {header: level for header, level in levels.items() if header not in headers}
-        headers, columns = [*added, *headers], [*added.values(), *columns]
+        headers = [*added, *headers]
+        columns = [*added.values(), *columns]
     return pa.Table.from_arrays(list(map(_arrow_column, columns)), names=headers)
 
 
