@@ -11,14 +11,14 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # as pfgd sets it for it
 
 import click
 
-from benchmarks import machine, page, resources, side_by_side, what_if
+from benchmarks import in_cvxpy, machine, page, resources, side_by_side, what_if
 from benchmarks.contest import ROOT, Settings
 from benchmarks.peers import PEERS
 from pfgd_cli.cli.flags import example
 
 ALONE = {section.__name__: section for section in (resources.scale, resources.threads, resources.mpi, resources.memory)}
-ALONE |= {section.__name__: section for section in (resources.startup, resources.mps, what_if.warm)}
-OWN_PAGES = {"mpi": "scaling.md"}
+ALONE |= {section.__name__: section for section in (resources.startup, resources.mps, what_if.warm, in_cvxpy.cvxpy)}
+OWN_PAGES = {"mpi": "scaling.md", "cvxpy": "cvxpy.md"}
 DEFAULT = ("peers", "startup", "warm")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)

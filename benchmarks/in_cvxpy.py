@@ -15,11 +15,36 @@ import numpy as np
 from benchmarks.contest import Settings, run_process
 from benchmarks.page import figure, table
 from pfgd_cli import Problem, solve
-from pfgd_cli.app.families import generate
+from pfgd_cli.app.families import FAMILIES, generate
+from pfgd_cli.arrays import Array
 
 Keys = dict[str, Any]
 AGREEMENT = 1e-3  # of the optimal values, which is what CVXPY's first-order defaults reach
 SECONDS_TO_BUILD = 30.0
+
+
+def _features(rng: np.random.Generator, cases: int, count: int) -> Array:
+    """Correlated columns, standardized."""
+    X = rng.standard_normal((cases, count)) + rng.standard_normal((cases, 10)) @ rng.standard_normal((10, count)) / 3
+    return (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+def _quantile_keys(rng: np.random.Generator, scale: float) -> Keys:
+    X = _features(rng, int(30_000 * scale), 30)
+    X[:, 0] = 1
+    b = X @ rng.standard_normal(30) + (1 + abs(X[:, 1])) * rng.standard_t(3, len(X))
+    return {"A": X, "b": b, "misfit": {"type": "hinge", "above": 0.1, "below": 0.9}}
+
+
+def _lasso_keys(rng: np.random.Generator, scale: float) -> Keys:
+    X = _features(rng, 1000, max(int(20_000 * scale), 100))
+    planted = np.zeros(X.shape[1])
+    planted[rng.choice(len(planted), 100, replace=False)] = rng.standard_normal(100)
+    b = X @ planted + 3 * rng.standard_normal(len(X))
+    return {"A": X, "b": b, "misfit": {"type": "quadratic"}, "gamma": 0.02 * abs(b @ X).max()}
+
+
+REGRESSIONS = {"quantile": _quantile_keys, "lasso_wide": _lasso_keys}
 
 
 def calibration(cp: Any, keys: Keys) -> Any:
@@ -46,7 +71,7 @@ def portfolio(cp: Any, keys: Keys) -> Any:
 
 
 def quantile(cp: Any, keys: Keys) -> Any:
-    level = keys["misfit"].get("level") or keys["misfit"]["below"]
+    level = keys["misfit"]["below"]
     residual = keys["b"] - keys["A"] @ cp.Variable(keys["A"].shape[1])
     return cp.Problem(cp.Minimize(cp.sum(level * cp.pos(residual) + (1 - level) * cp.neg(residual))))
 
@@ -67,7 +92,8 @@ def measure(workload: str, solver: str, scale: float, seed: int) -> dict[str, An
 
     import pfgd_cli.cvxpy  # noqa: F401
 
-    keys = generate(workload, scale, seed)
+    rng = np.random.default_rng(seed)
+    keys = generate(workload, scale, seed) if workload in FAMILIES else REGRESSIONS[workload](rng, scale)
     if solver == "own":
         result = solve(Problem(**keys))
         return {"status": result.status, "value": result.objective, "call": result.seconds["solve"]}

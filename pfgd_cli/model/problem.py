@@ -1,26 +1,34 @@
 """A validated problem."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from copy import copy
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array, Index, count, expand
+from pfgd_cli.arrays import Array, Index, count
 from pfgd_cli.linalg.operators import with_data
 from pfgd_cli.model import display, values
+from pfgd_cli.model.coupling import coupling_matrix, is_operator
+from pfgd_cli.model.entries import (
+    convex_terms,
+    entries_of,
+    entry_names,
+    kind_of,
+    name_of,
+    picked_by,
+    read_blocks,
+    read_term,
+)
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 from pfgd_cli.model.options import read_options
 from pfgd_cli.model.recipe import Recipe
-from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
+from pfgd_cli.model.sets import BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
 from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
-from pfgd_cli.model.sets.ellipsoid import Ellipsoid
-from pfgd_cli.model.sets.quadratic_form import is_list_of_matrices
 from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS, Misfit, Term
 from pfgd_cli.model.terms.base import require
-from pfgd_cli.model.terms.custom import CustomTerm, UserCurve
 from pfgd_cli.model.values import Axis
 
 KEYS = (
@@ -188,7 +196,7 @@ class ProblemData:
             self._read_misfits(keys)
             self._check_misfits()
         if changed & {"f", "sets", "misfit"}:
-            self.term_names, self.set_names = _entry_names(keys)
+            self.term_names, self.set_names = entry_names(keys)
 
     def residual_sides(self) -> tuple[Array, Array]:
         """The rows' sides, but 0 where a misfit is a function of A x itself."""
@@ -211,18 +219,18 @@ class ProblemData:
     def _read_sets(self, keys: dict[str, Any]) -> None:
         self._sets: list[Blocks] = []
         for node, key in entries_of(keys, "sets"):
-            kind = BarrierSet if isinstance(node["type"], CustomSet) else _kind(node, SETS, key)
-            self._sets.append(_read_blocks(kind, node, self.variables, key))
+            kind = BarrierSet if isinstance(node["type"], CustomSet) else kind_of(node, SETS, key)
+            self._sets.append(read_blocks(kind, node, self.variables, key))
 
     def _read_terms(self, keys: dict[str, Any]) -> None:
         self._scalar_terms: list[tuple[Index, Term, Key]] = []
         self._block_terms: list[Blocks] = []
         for node, key in entries_of(keys, "f"):
-            kind = _kind(node, SCALAR_TERMS | BLOCK_TERMS, key)
+            kind = kind_of(node, SCALAR_TERMS | BLOCK_TERMS, key)
             if issubclass(kind, Term):
-                self._scalar_terms.append((*_read_term(kind, node, self.variables, key), key))
+                self._scalar_terms.append((*read_term(kind, node, self.variables, key), key))
             else:
-                term = _read_blocks(kind, node, self.variables, key)
+                term = read_blocks(kind, node, self.variables, key)
                 assert isinstance(term, Norm2 | QuadraticForm)
                 term.orient(self.sign)
                 self._block_terms.append(term)
@@ -233,38 +241,38 @@ class ProblemData:
             if blocks.type == "simplex":
                 lower[blocks.index] = np.clip(0, lower[blocks.index], upper[blocks.index])
         scalar = [(index, copy(term), key) for index, term, key in self._scalar_terms]  # a term may keep its bounds
-        self.terms = _convex_terms(scalar, lower, upper, self.sign, self.variables)
+        self.terms = convex_terms(scalar, lower, upper, self.sign, self.variables)
 
     def _read_misfits(self, keys: dict[str, Any]) -> None:
         self._scalar_misfits: list[tuple[Index, Term, Key]] = []
         self.misfit_balls: list[Any] = []
         self._activity_misfits: list[tuple[Index, Term, Key]] = []
         for node, key in entries_of(keys, "misfit"):
-            kind = _kind(node, {**SCALAR_TERMS, **MISFITS, "ball": Ball}, key)
+            kind = kind_of(node, {**SCALAR_TERMS, **MISFITS, "ball": Ball}, key)
             if kind is Ball:
-                self.misfit_balls.append(_read_blocks(Ball, node, self.rows, key))
+                self.misfit_balls.append(read_blocks(Ball, node, self.rows, key))
             elif issubclass(kind, Misfit):
                 (self._activity_misfits if kind.of_activity else self._scalar_misfits).append(
                     self._fitted(kind, node, key)
                 )
             else:
-                self._scalar_misfits.append((*_read_term(kind, node, self.rows, key), key))
+                self._scalar_misfits.append((*read_term(kind, node, self.rows, key), key))
         # Like gamma, a misfit is a penalty under either sense.
         far = np.full(self.rows.size, np.inf)
-        self.misfit_terms = _convex_terms([*self._scalar_misfits, *self._activity_misfits], -far, far, 1.0, self.rows)
+        self.misfit_terms = convex_terms([*self._scalar_misfits, *self._activity_misfits], -far, far, 1.0, self.rows)
         self._of_activity = np.zeros(self.rows.size, bool)
         for index, _, _ in self._activity_misfits:
             self._of_activity[index] = True
 
     def _fitted(self, kind: type[Misfit], node: dict[str, Any], key: Key) -> tuple[Index, Term, Key]:
-        index = _picked(node, tuple(kind.parameters), self.rows, key)
+        index = picked_by(node, tuple(kind.parameters), self.rows, key)
         label = self.rows.labels(index)
         if kind.of_activity:
             require(
                 self.row_lower[index] == self.row_upper[index], f"{kind.type} needs a target b, not sides", key, label
             )
         term = kind.read(node, self.row_lower[index], key, label)
-        term.name = _name_of(node, key)
+        term.name = name_of(node, key)
         return index, term, key
 
     def _check_misfits(self) -> None:
@@ -289,137 +297,3 @@ def _same_pattern(A: Any, B: Any) -> bool:
     if not (sp.issparse(A) and sp.issparse(B) and A.shape == B.shape):
         return False
     return np.array_equal(A.indptr, B.indptr) and np.array_equal(A.indices, B.indices)
-
-
-def is_operator(A: Any) -> bool:
-    """Whether A is a SciPy LinearOperator, which has products but no entries."""
-    return hasattr(A, "rmatvec")
-
-
-def coupling_matrix(keys: dict[str, Any]) -> Any:
-    A = keys.get("A")
-    if A is None or isinstance(A, list) and not A:
-        A = sp.csc_array((0, _implied_width(keys)))
-    elif not is_operator(A):
-        A = values.matrix(A, ("A",))
-    if not A.shape[1]:
-        raise InputError("the problem has no variables: give A, variable_names, or an array for each variable", ("A",))
-    return A
-
-
-def _implied_width(keys: dict[str, Any]) -> int:
-    """The number of variables of a problem without rows, from any array that covers them all."""
-    bounds = keys.get("bounds")
-    arrays: list[Any] = [
-        keys.get("variable_names"),
-        keys.get("gamma"),
-        *(bounds.values() if isinstance(bounds, dict) else ()),
-    ]
-    entries = (*entries_of(keys, "f"), *entries_of(keys, "sets"))
-    whole = [(node, key) for node, key in entries if node.get("variables") is None]
-    for node, _ in whole:
-        scalar = isinstance(node["type"], str) and node["type"] in SCALAR_TERMS
-        names = SCALAR_TERMS[node["type"]].parameters.keys() - {"x", "y"} if scalar else {"center"}
-        arrays += [node.get(name) for name in sorted(names)]
-        arrays += node["parameters"].values() if isinstance(node.get("parameters"), dict) else ()
-    width = next((len(array) for array in arrays if isinstance(array, list | tuple) or np.ndim(array)), 0)
-    return width or next(filter(None, (_width_of_blocks(node, key) for node, key in whole)), 0)
-
-
-def _width_of_blocks(node: dict[str, Any], key: Key) -> int:
-    """The number of variables that a set or block term covers, if its sizes or its matrices tell."""
-    if node.get("block_sizes") is not None:
-        return int(np.nan_to_num(values.numbers(node["block_sizes"], (*key, "block_sizes")).sum(), posinf=0))
-    name = "A" if node["type"] == "polyhedron" else "Q"
-    if (given := node.get(name)) is None:
-        return 0
-    several = name == "Q" and is_list_of_matrices(given)
-    width = sum(values.matrix(part, (*key, name)).shape[1] for part in (given if several else [given]))
-    # One matrix of a block's size may stand for any number of blocks.
-    return width if several or width != node.get("block_size") else 0
-
-
-def entries_of(keys: dict[str, Any], name: str) -> Iterator[tuple[dict[str, Any], Key]]:
-    """The mappings under a key that takes one or a list."""
-    given = keys.get(name, [])
-    several = isinstance(given, list | tuple)
-    for i, node in enumerate(given if several else [given]):
-        key: Key = (name, i) if several else (name,)
-        node = {"type": node} if isinstance(node, CustomTerm | CustomSet) else node
-        if not isinstance(node, dict) or "type" not in node:
-            raise InputError("expected a mapping with a type", key)
-        yield node, key
-
-
-def _kind(node: dict[str, Any], kinds: dict[str, Any], key: Key) -> Any:
-    name = node["type"]
-    if isinstance(name, CustomTerm) and SCALAR_TERMS.keys() <= kinds.keys():
-        return UserCurve
-    if isinstance(name, str) and name in MISFITS and name not in kinds:
-        raise InputError(f"{name} compares A x with b, so it belongs under `misfit`", (*key, "type"))
-    if not isinstance(name, str) or name not in kinds:
-        raise InputError(f"unknown type {name!r}{suggestion(name, kinds)}", (*key, "type"))
-    return kinds[name]
-
-
-def _picked(node: dict[str, Any], allowed: tuple[str, ...], axis: Axis, key: Key) -> Index:
-    picker = f"{axis.noun}s"
-    for name in node:
-        if name not in ("type", "name", picker, *allowed):
-            cause = f"{node['type']} has no parameter {name!r}{suggestion(name, ('name', picker, *allowed))}"
-            raise InputError(cause, (*key, name))
-    return axis.pick(node.get(picker), (*key, picker))
-
-
-def _read_term(kind: type[Term], node: dict[str, Any], axis: Axis, key: Key) -> tuple[Index, Term]:
-    index = _picked(node, tuple(kind.parameters), axis, key)
-    term = kind.read(node, count(index), key, axis.labels(index))
-    term.name = _name_of(node, key)
-    return index, term
-
-
-def _read_blocks(kind: type[Blocks], node: dict[str, Any], axis: Axis, key: Key) -> Blocks:
-    kind = Ellipsoid if kind is Ball and node.get("Q") is not None else kind
-    blocks = kind.read(node, expand(_picked(node, (*BLOCK_KEYS, *kind.parameters), axis, key)), axis, key)
-    blocks.name = _name_of(node, key)
-    return blocks
-
-
-def _name_of(node: dict[str, Any], key: Key) -> str | None:
-    name = node.get("name")
-    if name is not None and (not isinstance(name, str | int) or name == ""):
-        raise InputError("expected a text", (*key, "name"))
-    return None if name is None else str(name)
-
-
-def _entry_names(keys: dict[str, Any]) -> tuple[list[str], list[str]]:
-    """Those of the terms and misfits, which have values; and of the sets and the misfits' balls, which have prices."""
-    is_set: dict[str, bool] = {}
-    for group in ("f", "sets", "misfit"):
-        for node, key in entries_of(keys, group):
-            if (name := _name_of(node, key)) in is_set:
-                raise InputError(f"another term, set or misfit is named {name!r}", (*key, "name"))
-            if name is not None:
-                is_set[name] = group == "sets" or node["type"] == "ball"
-    return [name for name in is_set if not is_set[name]], [name for name in is_set if is_set[name]]
-
-
-def _convex_terms(
-    terms: list[tuple[Index, Term, Key]], lower: Array, upper: Array, sign: float, axis: Axis
-) -> list[tuple[Index, Term]]:
-    """The terms times sign, each checked within the bounds and all the domains, to which the bounds are narrowed."""
-    for index, term, key in terms:
-        low, high = term.domain()
-        lower[index], upper[index] = np.maximum(lower[index], low), np.minimum(upper[index], high)
-        if (empty := lower[index] > upper[index]).any():
-            label = axis.labels(index)(int(empty.argmax()))
-            raise InputError(f"the bounds of {label} lie outside the domain of its {term.type} term", key)
-    for index, term, key in terms:
-        term.check_curvature(lower[index], upper[index], sign, key, axis.labels(index))
-        if (fixed := lower[index] == upper[index]).any():
-            with np.errstate(all="ignore"):
-                infinite = np.isinf(term.take(np.flatnonzero(fixed)).value(lower[index][fixed]))
-            if infinite.any():
-                label = axis.labels(index)(np.flatnonzero(fixed)[infinite][0])
-                raise InputError(f"the bounds fix {label} where its {term.type} term is infinite", key)
-    return [(index, term.scaled(sign)) for index, term, _ in terms if count(index)]
