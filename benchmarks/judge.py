@@ -1,6 +1,6 @@
 """The one check of every solver's answer. A wrong answer has no time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,17 +8,31 @@ from benchmarks.model import Model
 from pfgd_cli.arrays import Array
 
 TOLERANCE = 1e-5  # ten times what the solvers are asked for, since each measures its error in its own way
+_BISECTIONS = 45
 
 
 def violation(model: Model, x: Array) -> float:
     """The worst violation of a row, relative to the size of its parts, once x is moved into its bounds."""
     if x.shape != (model.n,) or not np.isfinite(x).all():
         return np.inf
+    if model.soft.all() and not model.simplex:
+        return 0.0
     x = np.clip(x, model.lower, model.upper)
     A, lower, upper = model.all_rows()
     size = np.maximum(abs(x), 1e-3 * abs(x).max() + 1e-300)
     activity = A @ x
     return float((np.maximum(lower - activity, activity - upper) / np.maximum(abs(A) @ size, 1e-300)).max(initial=0))
+
+
+def _least(convex: Callable[[Array], Array], start: Array, low: Array, high: Array) -> Array:
+    """The least value of each entry of a separable function, by bisection."""
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        nudge = (high - low) / 100
+        falls = convex(middle - nudge) > convex(middle + nudge)
+        low = np.where(falls, middle - nudge, low)
+        high = np.where(falls, high, middle + nudge)
+    return np.minimum(convex((low + high) / 2), convex(start))
 
 
 def lower_bound(model: Model, x: Array, y: Array) -> float:
@@ -35,12 +49,12 @@ def lower_bound(model: Model, x: Array, y: Array) -> float:
         best = np.minimum(best, 0) if model.simplex.at_most else best
     else:
         reach = abs(x).max()
-        low, high = np.maximum(model.lower, x - reach), np.minimum(model.upper, x + reach)
-        for _ in range(45):
-            middle, nudge = (low + high) / 2, (high - low) / 100
-            falls = net(middle - nudge) > net(middle + nudge)
-            low, high = np.where(falls, middle - nudge, low), np.where(falls, high, middle + nudge)
-        best = np.minimum(net((low + high) / 2), net(x))
+        best = _least(net, x, np.maximum(model.lower, x - reach), np.minimum(model.upper, x + reach))
+    if model.misfits:  # each residual is one more variable, with -1 in its row
+        residuals = model.residuals(x)
+        reaches = abs(residuals).max() * model.soft
+        fitted = _least(lambda r: model.misfit_costs(r) + y * r, residuals, residuals - reaches, residuals + reaches)
+        best = np.append(best, fitted)
     return float(best.sum() + y @ side + model.constant)
 
 

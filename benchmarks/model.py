@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.special import kl_div
+from scipy.special import huber, kl_div
 
+from pfgd_cli import Problem
 from pfgd_cli.arrays import Array, expand
 from pfgd_cli.formats.problem_file import read
 from pfgd_cli.model.problem import data_of
@@ -35,6 +36,9 @@ class Cost:
             "linear": lambda: z,
             "quadratic": lambda: z * z / 2,
             "abs": lambda: abs(z),
+            "hinge": lambda: np.maximum(self["above"] * z, -self["below"] * z),
+            "huber": lambda: huber(self["delta"], z),
+            "softplus": lambda: np.logaddexp(0, self["rate"] * z),
             "power": lambda: abs(z) ** self["exponent"],
             "exp": lambda: np.exp(self["rate"] * z),
             "log": lambda: np.log(z),
@@ -46,24 +50,38 @@ class Cost:
             return self["weight"] * shapes[self.type]()
 
 
+def _costs(terms: list[Any]) -> list[Cost]:
+    return [
+        Cost(term.type, expand(index), {name: getattr(term, name) for name in term.parameters}) for index, term in terms
+    ]
+
+
+def _summed(costs: list[Cost], at: Array) -> Array:
+    parts = np.zeros(len(at))
+    for cost in costs:
+        parts[cost.index] += cost.values(at[cost.index])
+    return parts
+
+
 class Model:
-    def __init__(self, path: Path) -> None:
-        data = data_of(read(path, relax=True).problem)
+    def __init__(self, source: Path | Problem) -> None:
+        data = data_of(source if isinstance(source, Problem) else read(source, relax=True).problem)
         self.A, (self.m, self.n) = data.A, data.A.shape
         self.row_lower, self.row_upper = np.array(data.row_lower), np.array(data.row_upper)
         self.lower, self.upper = np.array(data.lower), np.array(data.upper)
         self.constant = data.sign * data.constant
         self.sign = data.sign
-        self.costs = [
-            Cost(term.type, expand(index), {name: getattr(term, name) for name in term.parameters})
-            for index, term in data.terms
-        ]
+        self.costs = _costs(data.terms)
         if data.gamma.any():
             self.costs.append(Cost("abs", np.arange(self.n), {"weight": data.gamma}))
         self.Q: Any = sp.csc_array((self.n, self.n))
         self.simplex: Any = None
-        if data.misfit_terms or data.misfit_balls:
-            raise Unsupported("misfit")
+        self.misfits = _costs(data.misfit_terms)
+        self.soft = np.zeros(self.m, bool)  # the rows that have a misfit
+        for misfit in self.misfits:
+            self.soft[misfit.index] = True
+        if data.misfit_balls or (self.row_lower != self.row_upper)[self.soft].any():
+            raise Unsupported("a misfit that is a ball, or on an inequality")
         for blocks in data.blocks:
             self._add(blocks)
 
@@ -78,7 +96,7 @@ class Model:
 
     @property
     def types(self) -> set[str]:
-        return {cost.type for cost in self.costs}
+        return {cost.type for cost in (*self.costs, *self.misfits)}
 
     @property
     def matrix_bytes(self) -> int:
@@ -86,25 +104,37 @@ class Model:
         return A.data.nbytes + A.indices.nbytes + A.indptr.nbytes if sp.issparse(A) else A.nbytes
 
     def separable_costs(self, x: Array) -> Array:
-        parts = np.zeros(self.n)
-        for cost in self.costs:
-            parts[cost.index] += cost.values(x[cost.index])
-        return parts
+        return _summed(self.costs, x)
+
+    def residuals(self, x: Array) -> Array:
+        """A x − b on the rows that have a misfit, and 0 on the others."""
+        return np.where(self.soft, self.A @ x - self.row_lower, 0.0)
+
+    def misfit_costs(self, residuals: Array) -> Array:
+        return _summed(self.misfits, residuals)
 
     def objective(self, x: Array) -> float:
-        return float(self.separable_costs(x).sum() + x @ (self.Q @ x) / 2 + self.constant)
+        misfit = self.misfit_costs(self.residuals(x)).sum() if self.misfits else 0.0
+        return float(self.separable_costs(x).sum() + misfit + x @ (self.Q @ x) / 2 + self.constant)
 
     def all_rows(self) -> tuple[Any, Array, Array]:
-        """The rows of A and then those of the simplices, with their sides."""
+        """The rows of A and then those of the simplices, with their sides. A row with a misfit has none."""
+        lower = np.where(self.soft, -np.inf, self.row_lower)
+        upper = np.where(self.soft, np.inf, self.row_upper)
         if not self.simplex:
-            return self.A, self.row_lower, self.row_upper
-        sums, lower, upper = self.simplex.rows()
-        return sp.vstack([self.A, sums], "csc"), np.append(self.row_lower, lower), np.append(self.row_upper, upper)
+            return self.A, lower, upper
+        sums, least, most = self.simplex.rows()
+        return sp.vstack([self.A, sums], "csc"), np.append(lower, least), np.append(upper, most)
+
+    @property
+    def is_plain_quadratic(self) -> bool:
+        """Whether it is a linear or quadratic program as it stands, with no variable added."""
+        return not self.misfits and self.types <= {"linear", "quadratic"}
 
     def quadratic(self) -> tuple[Any, Array]:
         """P and c of x'Px / 2 + c'x, which is the cost but for a constant."""
-        if other := self.types - {"linear", "quadratic"}:
-            raise Unsupported(", ".join(sorted(other)))
+        if not self.is_plain_quadratic:
+            raise Unsupported("not a quadratic program as it stands")
         diagonal, c = np.zeros((2, self.n))
         for cost in self.costs:
             if cost.type == "quadratic":

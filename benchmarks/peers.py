@@ -20,6 +20,8 @@ from pfgd_cli.arrays import Array
 
 TOL = 1e-6
 UNSUPPORTED = 64  # the exit code of a peer that does not take the problem
+_STRAIGHT = {"linear", "abs", "hinge"}
+_PIQP = dict.fromkeys(("eps_abs", "eps_rel", "eps_duality_gap_rel"), TOL)
 Timed = Callable[[Callable[[], Any]], Any]
 Answer = tuple[Array, Array | None]  # x, and the shadow prices of the cost where the solver gives them
 
@@ -34,11 +36,17 @@ def _cvxpy_cost(cp: Any, cost: Cost, x: Any) -> Any:
         return weight[curved] @ cp.exp(cp.multiply(cost["rate"][curved], z[curved])) + weight[~curved].sum()
     if cost.type == "entropy":
         return weight @ cp.kl_div(z, cost["prior"])
+    if cost.type == "hinge":
+        return weight @ cp.maximum(cp.multiply(cost["above"], z), cp.multiply(-cost["below"], z))
+    if cost.type == "huber":
+        return (weight * cost["delta"] ** 2 / 2) @ cp.huber(z / cost["delta"])
+    if cost.type == "softplus":
+        return weight @ cp.logistic(cp.multiply(cost["rate"], z))
     shapes = {"linear": lambda z: z, "quadratic": lambda z: cp.square(z) / 2, "abs": cp.abs, "log": cp.log}
     return weight @ shapes[cost.type](z)
 
 
-def _conic(solver: str, settings: dict[str, float], model: Model, timed: Timed) -> Answer:
+def _in_cvxpy(solver: str, settings: dict[str, Any], model: Model, timed: Timed) -> Answer:
     import cvxpy as cp
 
     A, lower, upper = model.all_rows()
@@ -47,15 +55,22 @@ def _conic(solver: str, settings: dict[str, float], model: Model, timed: Timed) 
     above, below = ~equal & np.isfinite(lower), ~equal & np.isfinite(upper)
     kinds = [(equal, lower, "__eq__", -1), (above, lower, "__ge__", 1), (below, upper, "__le__", -1)]
     rows = [(at, getattr(A[at] @ x, relation)(side[at]), sign) for at, side, relation, sign in kinds if at.any()]
+    cost = sum(_cvxpy_cost(cp, cost, x[cost.index]) for cost in model.costs)
+    if model.misfits:
+        soft = np.flatnonzero(model.soft)
+        residuals = cp.Variable(len(soft))
+        rows.append((soft, A[soft] @ x - residuals == model.row_lower[soft], -1))
+        cost += sum(_cvxpy_cost(cp, misfit, residuals[soft.searchsorted(misfit.index)]) for misfit in model.misfits)
     bounded = np.isfinite(model.lower), np.isfinite(model.upper)
     rules = [rule for _, rule, _ in rows]
     rules += [x[bounded[0]] >= model.lower[bounded[0]]] if bounded[0].any() else []
     rules += [x[bounded[1]] <= model.upper[bounded[1]]] if bounded[1].any() else []
-    cost = sum(_cvxpy_cost(cp, cost, x[cost.index]) for cost in model.costs)
     cost += cp.quad_form(x, model.Q, assume_PSD=True) / 2 if model.Q.nnz else 0
     posed = cp.Problem(cp.Minimize(cost), rules)
     data, chain, inverse = posed.get_problem_data(solver, solver_opts=settings)
     posed.unpack_results(timed(lambda: chain.solve_via_data(posed, data, solver_opts=settings)), chain, inverse)
+    if x.value is None:
+        raise RuntimeError(posed.status)
     y = np.zeros(len(lower))
     for at, rule, sign in rows:
         y[at] += sign * rule.dual_value
@@ -65,13 +80,18 @@ def _conic(solver: str, settings: dict[str, float], model: Model, timed: Timed) 
 def _piqp(model: Model, timed: Timed) -> Answer:
     import piqp
 
+    if not model.types <= {*_STRAIGHT, "quadratic", "huber"}:
+        raise Unsupported("not a quadratic program")
+    if not model.is_plain_quadratic:
+        return _in_cvxpy("PIQP", _PIQP, model, timed)
     P, c = model.quadratic()
     A, lower, upper = model.all_rows()
     A, equal = sp.csr_matrix(A), lower == upper
     ranged = ~equal & (np.isfinite(lower) | np.isfinite(upper))
     rows = A[equal].tocsc(), lower[equal], A[ranged].tocsc(), lower[ranged], upper[ranged]
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = TOL
+    for name, value in _PIQP.items():
+        setattr(solver.settings, name, value)
     timed(lambda: (solver.setup(P, c, *rows, model.lower, model.upper), solver.solve()))
     y = np.zeros(len(lower))
     y[equal], y[ranged] = -solver.result.y, solver.result.z_l - solver.result.z_u
@@ -97,6 +117,10 @@ def highs_with(model: Model) -> Any:
 
 
 def _highs(settings: dict[str, Any], model: Model, timed: Timed) -> Answer:
+    if not model.types <= _STRAIGHT or model.Q.nnz:
+        raise Unsupported("not a linear program")
+    if not model.is_plain_quadratic:
+        return _in_cvxpy("HIGHS", {"highs_options": dict(settings)}, model, timed)
     highs = highs_with(model)
     for name, value in settings.items():
         highs.setOptionValue(name, value)
@@ -109,6 +133,8 @@ def _ipopt(model: Model, timed: Timed) -> Answer:
     """A variable with a kink becomes kink + up - down, with both parts nonnegative."""
     import casadi as ca
 
+    if model.misfits or model.types & {"hinge", "huber", "softplus"}:
+        raise Unsupported("no model is written for these costs")
     kink, slope = np.zeros((2, model.n))
     for cost in (cost for cost in model.costs if cost.type == "abs"):
         if slope[cost.index].any():
@@ -190,8 +216,8 @@ class Peer(NamedTuple):
 _INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": TOL}
 _CLARABEL = dict.fromkeys(("tol_gap_rel", "tol_gap_abs", "tol_feas"), TOL)
 PEERS = {
-    "clarabel": Peer("Clarabel", "clarabel", partial(_conic, "CLARABEL", _CLARABEL)),
-    "scs": Peer("SCS", "scs", partial(_conic, "SCS", {"eps_abs": TOL, "eps_rel": TOL})),
+    "clarabel": Peer("Clarabel", "clarabel", partial(_in_cvxpy, "CLARABEL", _CLARABEL)),
+    "scs": Peer("SCS", "scs", partial(_in_cvxpy, "SCS", {"eps_abs": TOL, "eps_rel": TOL})),
     "piqp": Peer("PIQP", "piqp", _piqp),
     "highs-simplex": Peer("HiGHS simplex", "highspy", partial(_highs, {"solver": "simplex"})),
     "highs-ipm": Peer("HiGHS IPM", "highspy", partial(_highs, _INTERIOR)),
@@ -202,23 +228,31 @@ PEERS = {
 }
 
 
+class Timer:
+    """Keeps the seconds of its latest call. One that reaches the limit ends the process."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit = limit
+        self.seconds = np.nan
+
+    def __call__(self, call: Callable[[], Any]) -> Any:
+        signal.setitimer(signal.ITIMER_REAL, self.limit)
+        start = time.perf_counter()
+        try:
+            return call()
+        finally:
+            self.seconds = time.perf_counter() - start
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+
 def main(name: str, problem: str, output: str, limit: str) -> None:
     warnings.simplefilter("ignore")
-    seconds = []
-
-    def timed(call: Callable[[], Any]) -> Any:
-        signal.setitimer(signal.ITIMER_REAL, float(limit))
-        start = time.perf_counter()
-        returned = call()
-        seconds.append(time.perf_counter() - start)
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        return returned
-
+    timed = Timer(float(limit))
     try:
         x, y = PEERS[name].solve(Model(Path(problem)), timed)
     except Unsupported:
         sys.exit(UNSUPPORTED)
-    np.savez(output, seconds=seconds[0], x=np.array(x, float), **({} if y is None else {"y": y}))
+    np.savez(output, seconds=timed.seconds, x=np.array(x, float), **({} if y is None else {"y": y}))
 
 
 if __name__ == "__main__":
