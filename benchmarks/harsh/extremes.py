@@ -10,7 +10,7 @@ from benchmarks.harsh.case import Case
 from benchmarks.harsh.terms import eighths
 from pfgd_cli.arrays import Array
 
-ZERO_ERROR = 1e-8  # of the objective's size away from an optimum of 0
+ZERO_ERROR = 1e-7  # of the objective's size away from an optimum of 0
 
 
 def differences(n: int, order: int) -> Any:

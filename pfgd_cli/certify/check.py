@@ -170,7 +170,7 @@ def _compare_stated(data: ProblemData, form: StandardForm, result: Result, found
     off = abs(_vector(result, "row_activity", m) - activity[:m])
     _require((off <= SAME_NUMBER * found.rows.sizes[:m]).all(), "row_activity is not A x")
     # Whether a bound that is all but reached counts as holding is a matter of rounding, so either z will do there.
-    z, size = _vector(result, "z", n), form.matrix.abs_tdot(abs(found.point.y))[:n] + abs(found.slopes[:n])
+    z, size = _vector(result, "z", n), found.forces.sizes[:n] + abs(found.slopes[:n])
     least, most = np.sort([found.gap, result.gap or 0.0])
     gaps = variables_gap(form, replace(found, gap=least)) / 4, 2 * most + ROUNDING
     readings = (user_bound_prices(data, form, *bound_prices(form, found, gap)) for gap in gaps)

@@ -12,21 +12,33 @@ from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.certify.certificates import farkas_margin
 from pfgd_cli.certify.feasibility import feasibility
 from pfgd_cli.certify.rays import ray_slopes
+from pfgd_cli.engine.approach import Approach
 from pfgd_cli.engine.plan import Tuning
 from pfgd_cli.engine.setup import Setup, set_up
 from pfgd_cli.engine.watch import Watch
 from pfgd_cli.linalg.operators import selector
 from pfgd_cli.model.options import Options
-from pfgd_cli.model.sets import Ball, Norm2, QuadraticForm
 from pfgd_cli.model.terms import Abs, Hinge
 from pfgd_cli.repair.cleaning import cleaned_rows
 from pfgd_cli.repair.proofs import cleaned_farkas, cleaned_ray
 from pfgd_cli.standard.form import Point, Scaling, StandardForm, over_columns
 from pfgd_cli.standard.pieces import Costs
 
-TOL = 1e-8
+TOL = 1e-8  # of a helping problem, whose solution must leave little to correct
 NEARLY_SOLVED = 1e-6  # from here on, each point of a helping problem is tried as a proof
 MOST_STEPS = {"newton": 200, "lbfgs": 3000}
+MOST_PROOFS = 5  # from unpolished points, before one of those will do
+MOST_RAYS = 6  # points tried as a ray
+EXACTLY_MET = 1e-11  # a residual that leaves no room for a conflict
+UNEVENNESS = 1e-3  # of the rows' weights, so that one of several equal repairs is the least and few rows are named
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # whose multiples spread evenly
+SLIGHT_WEIGHT = 1e-6  # of the largest, in a proof: probably not needed
+SLIGHT_CHANGE = {True: 1e-12, False: 1e-5}  # of the largest, in a repair, by whether that is polished: not real
+SLIGHT_MOVE = 1e-9  # typical sizes, in a ray
+SAME_SIZE = 0.1  # how well a repair that is large enough to be found agrees with its proof's margin
+OUTWARDS = 1 + 1e-14  # so that a repair still suffices once it has been added to a side
+FAR = 1e7  # typical sizes: a limit beyond that stands for none
+FREE_SIDES = {"row_lower": -np.inf, "row_upper": np.inf}
 
 
 @dataclass
@@ -45,6 +57,7 @@ class Diagnosis:
         self._watch = watch
         self._feasible: Array | None = None
         self._sought_conflict = self._sought_ray = False
+        self.approach = Approach(self._form, self._scaling, self._options.tolerance, self._solutions)
 
     def obvious(self) -> Proof | None:
         """Bounds that cross, once a simplex or a ball of radius 0 has narrowed them."""
@@ -56,14 +69,22 @@ class Diagnosis:
     def prove(self, running_away: bool) -> Proof | None:
         """Each search is made once. That for a ray waits until the variables are `running_away`."""
         form, proof = self._form, None
-        if not self._sought_conflict:
+        if not self._sought_conflict and not self._is_met(np.zeros(form.n)):
             self._sought_conflict = True
-            has_sets = form.comm.any(form.is_local.any() or any(isinstance(block, Ball) for block in form.blocks))
-            proof = (self._empty_set() if has_sets else None) or self._conflict()
+            has_sets = form.comm.any(form.is_local.any() or any(block.has_support for block in form.blocks))
+            proof = self._empty_set() if has_sets else None
+            if proof is None and self._feasible is None:
+                proof = self._conflict()
         if proof or self._sought_ray or not running_away:
             return proof
         self._sought_ray = True
         return self._ray()
+
+    def _is_met(self, x: Array) -> bool:
+        """Whether x shows that there is no conflict, as any point of the sets does where all rows have misfits."""
+        if self._feasible is None and (met := feasibility(self._form, x, TOL)).residual <= EXACTLY_MET:
+            self._feasible = met.x
+        return self._feasible is not None
 
     def _solutions(self, form: StandardForm, scaling: Scaling, phase: str) -> Iterator[tuple[Point, bool]]:
         """Better and better points of a helping problem, each with whether it is polished."""
@@ -83,11 +104,8 @@ class Diagnosis:
     ) -> Iterator[tuple[Point, bool]]:
         """The `soft` rows get a column each, whose magnitude is the only cost."""
         rows = np.flatnonzero(soft[hard.counted]) + hard.counted.start
-        # Slightly uneven weights make one of several equal repairs the least, so that few rows are named.
-        weights = (1 + 1e-3 * (hard.row_ids[rows] * 0.6180339887 % 1)) / scaling.rows[rows]
-        sets = [
-            block.take(np.full(len(block.sizes), not isinstance(block, Norm2 | QuadraticForm))) for block in hard.blocks
-        ]
+        weights = (1 + UNEVENNESS * (hard.row_ids[rows] * GOLDEN_RATIO % 1)) / scaling.rows[rows]
+        sets = [block.take(np.full(len(block.sizes), not block.is_cost)) for block in hard.blocks]
         bare = replace(hard, costs=Costs([], hard.n), blocks=sets, constant=0.0)
         # With no cost to hold it, x would drift to the middle of limits that stand for none.
         bare.lower, bare.upper = _without_far(hard.lower, hard.upper, scaling.columns)
@@ -100,19 +118,23 @@ class Diagnosis:
         form, scaling = self._form, self._scaling
         sizes = [abs(point.y) * scaling.rows]
         sizes += [abs(v) * scaling.columns[block.index] for block, v in zip(form.blocks, point.normals, strict=True)]
-        least = 1e-6 * form.comm.max(max(size.max(initial=0) for size in sizes))
+        least = SLIGHT_WEIGHT * form.comm.max(max(size.max(initial=0) for size in sizes))
         y, *normals = (v * (size > least) for v, size in zip([point.y, *point.normals], sizes, strict=True))
         return cleaned_farkas(form, Point(point.x, y, normals)) or cleaned_farkas(form, point)
 
     def _empty_set(self) -> Proof | None:
         """Without the user's rows. Each ball moves to a copy of its variables, so that the link can give way."""
         form, columns = self._form, [self._scaling.columns]
-        free: dict[str, Any] = {side: np.where(form.is_local, getattr(form, side), far) for side, far in _FREE_SIDES}
+        free: dict[str, Any] = {
+            side: np.where(form.is_local, getattr(form, side), far) for side, far in FREE_SIDES.items()
+        }
         loose, links = replace(form, blocks=[], **free), {}
         for i, ball in enumerate(form.blocks):
-            if isinstance(ball, Ball):
-                size, copy = len(ball.index), ball.take(np.ones(len(ball.sizes), bool))
-                copy.index, links[i] = loose.n + np.arange(size), slice(loose.m, loose.m + size)
+            if ball.has_support:
+                size = len(ball.index)
+                copy = ball.whole()
+                copy.index = loose.n + np.arange(size)
+                links[i] = slice(loose.m, loose.m + size)
                 link = sp.hstack([over_columns(sp.eye_array(size), ball.index, loose.n), -sp.eye_array(size)])
                 loose = loose.with_columns(sp.csc_array((loose.m, size)), -np.inf, np.inf).with_local_rows(
                     link, 0.0, 0.0
@@ -122,6 +144,7 @@ class Diagnosis:
         scaling = Scaling(np.concatenate(columns), np.concatenate([self._scaling.rows, *columns[1:]]))
         for point, _ in self._least_violation(loose, scaling, loose.is_local, "sets"):
             if feasibility(loose, point.x[: loose.n], TOL).residual <= TOL:
+                self._is_met(point.x[: form.n])
                 return None
             normals = [-point.y[links[i]] if i in links else zero for i, zero in enumerate(form.zero_normals())]
             if farkas := self._farkas(Point(point.x[: form.n], point.y[: form.m] * form.is_local, normals)):
@@ -141,15 +164,15 @@ class Diagnosis:
             form.combined(changes)
             if farkas := self._farkas(Point(x, point.y, normals)):
                 size = abs(changes) / self._scaling.rows
-                changes[size < (1e-12 if polished else 1e-5) * form.comm.max(size.max(initial=0))] = 0
+                changes[size < SLIGHT_CHANGE[polished] * form.comm.max(size.max(initial=0))] = 0
                 proof = Proof("infeasible", farkas, self._at_least_enough(farkas, changes))
             tries += proof is not None
-            if farkas and polished or tries > 4:
+            if farkas and polished or tries >= MOST_PROOFS:
                 break
             met = cleaned_rows(form, feasibility(form, x, tol), tol)
             if met.residual <= tol:
                 self._feasible = met.x
-            if met.residual <= 1e-11 and not proof:
+            if met.residual <= EXACTLY_MET and not proof:
                 break
         return proof
 
@@ -157,11 +180,11 @@ class Diagnosis:
         """A repair below the helping problem's accuracy is read off the proof, and all are rounded outwards."""
         form = self._form
         margin, given = farkas_margin(form, farkas.y, farkas.normals)[0], -form.row_dot(farkas.y, changes)
-        if not 0.9 * margin < given < 1.1 * margin:
+        if not abs(given - margin) < SAME_SIZE * margin:
             weight = abs(farkas.y) * self._scaling.rows * ~form.is_local
             chosen = weight == form.comm.max(weight.max(initial=0))
             changes = -margin * ratio(chosen, farkas.y) / form.row_dot(1.0 * chosen, 1.0 * chosen)
-        return changes * (1 + 1e-14)
+        return changes * OUTWARDS
 
     def _ray(self) -> Proof | None:
         """The direction of the steepest fall at infinity, within a box. An interior method's has the widest support."""
@@ -173,11 +196,9 @@ class Diagnosis:
         slopes = Hinge(
             above=np.where(up, right, np.where(down, left, 0)), below=-np.where(down, left, np.where(up, right, 0))
         )
-        norms = [block.take(np.ones(len(block.sizes), bool)) for block in form.blocks if isinstance(block, Norm2)]
-        for norm in norms:
-            norm.center = np.zeros(len(norm.index))
+        norms = [block.at_origin() for block in form.blocks if block.is_cost and block.is_cone]
         sides: dict[str, Any] = {
-            side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in _FREE_SIDES
+            side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in FREE_SIDES.items()
         }
         box: dict[str, Any] = {
             "lower": np.where(down, -scaling.columns, 0.0),
@@ -187,20 +208,17 @@ class Diagnosis:
             form, costs=Costs([(slice(0, form.n), slopes)], form.n), blocks=[*norms], constant=0.0, **sides, **box
         )
         for block in form.blocks:
-            if isinstance(block, QuadraticForm):
-                cone = cone.with_local_rows(over_columns(block.Q, block.index, form.n), 0.0, 0.0)
+            if block.is_smooth:
+                cone = cone.with_local_rows(over_columns(block.hessian(), block.index, form.n), 0.0, 0.0)
         sizes = cone.row_sizes(scaling.columns)
         candidates = self._solutions(cone, Scaling(scaling.columns, np.where(sizes > 0, sizes, 1.0)), "ray")
-        for _, (point, _) in zip(range(6), candidates, strict=False):
-            ray = cleaned_ray(form, np.where(abs(point.x) > 1e-9 * scaling.columns, point.x, 0.0))
+        for point, _ in islice(candidates, MOST_RAYS):
+            ray = cleaned_ray(form, np.where(abs(point.x) > SLIGHT_MOVE * scaling.columns, point.x, 0.0))
             if ray is not None:
                 return Proof("unbounded", Point(self._feasible, np.zeros(form.m), form.zero_normals()), ray=ray)
         return None
 
 
 def _without_far(lower: Array, upper: Array, unit: Array) -> tuple[Array, Array]:
-    far = 1e7 * (unit + abs(np.clip(0, lower, upper)))
+    far = FAR * (unit + abs(np.clip(0, lower, upper)))
     return np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
-
-
-_FREE_SIDES = (("row_lower", -np.inf), ("row_upper", np.inf))

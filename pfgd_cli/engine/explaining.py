@@ -13,6 +13,7 @@ from pfgd_cli.model.values import Axis
 from pfgd_cli.standard.form import Point, StandardForm
 
 NAMED = 6  # rows or variables in a sentence
+CLASSIFIERS = ("logistic", "softplus")  # misfits that users think of as telling two classes apart
 
 
 def _listed(items: list[str], total: int | None = None) -> str:
@@ -101,9 +102,27 @@ def _empty_at(data: ProblemData, variable: int) -> str:
 
 
 def explain_ray(data: ProblemData, form: StandardForm, ray: Array) -> str:
+    return f"the objective improves without limit as {_moves(data, form, ray)}"
+
+
+def explain_limit(data: ProblemData, form: StandardForm, ray: Array) -> str:
+    limit = f"the optimum is only approached, never reached: the objective keeps improving as {_moves(data, form, ray)}"
+    fading, classified = np.zeros((2, form.m))
+    fading[form.residual_rows] = ray[form.residual_columns] != 0
+    for index, term in data.misfit_terms:
+        classified[index] = term.type in CLASSIFIERS
+    separated, rows = form.row_dot(fading, classified), form.row_dot(classified, classified)
+    if not separated:
+        return limit
+    which = "" if separated == rows else f" in {separated:,.0f} of {rows:,.0f} rows"
+    remedy = "add a penalty, such as gamma or a quadratic term, to keep the coefficients finite"
+    return f"{limit}, because a plane separates the classes{which}; {remedy}"
+
+
+def _moves(data: ProblemData, form: StandardForm, ray: Array) -> str:
     ray, parts = ray[: data.variables.size], []
     for at, verb in (np.flatnonzero(ray > 0), "rise"), (np.flatnonzero(ray < 0), "fall"):
         names = sum(form.comm.gather([str(data.variables.name(i)) for i in at[:NAMED]]), [])
         if total := int(form.comm.sum(len(at))):
             parts.append(f"{_noun_and_names('variable', names, total)} {verb}{'s' * (total == 1)}")
-    return f"the objective improves without limit as {' and '.join(parts)}"
+    return " and ".join(parts)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.certify.optimality import user_bound_prices
-from pfgd_cli.engine.explaining import conflict_of, explain_conflict, explain_empty_set, explain_ray
+from pfgd_cli.engine.explaining import conflict_of, explain_conflict, explain_empty_set, explain_limit, explain_ray
 from pfgd_cli.engine.notes import Chosen, sentence
 from pfgd_cli.engine.run import Outcome
 from pfgd_cli.engine.shares import Shares
@@ -63,6 +63,9 @@ def _fill_measure(result: Result, data: ProblemData, shares: Shares, outcomes: l
     lower, upper = (np.concatenate([outcome.bound_prices[side] for outcome in outcomes]) for side in (0, 1))
     result.z = user_bound_prices(data, form, lower, upper)
     vars(result).update(figures(data, result, form.comm))
+    if outcomes[0].ray is not None:
+        ray = np.concatenate([outcome.ray for outcome in outcomes])
+        result.certificate, result.message = ray[: data.variables.size], explain_limit(data, form, ray)
 
 
 def _fill_proof(result: Result, data: ProblemData, shares: Shares, proofs: list[Any]) -> None:

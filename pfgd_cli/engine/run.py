@@ -1,5 +1,6 @@
 """One share's run: the plan's stages in turn, until a verdict is certified or a limit is reached."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +20,7 @@ from pfgd_cli.standard.form import Point
 POLISH_TRIES = 5  # iterations spent on an exact point before an inexact one will do
 TRIES_BEFORE_RAW = 2  # polish has so many chances before the raw point is judged
 EXACT = 1e-11  # a residual that is only rounding
+SLOW_NEWTON = 30  # iterations: each gains only a fixed share on a limit that is never reached
 RUNNING_AWAY = 1e5  # typical sizes
 
 
@@ -32,6 +34,7 @@ class Outcome:
     bound_prices: tuple[Array, Array] | None = None
     proof: Proof | None = None
     notes: list[Note] = field(default_factory=list)
+    ray: Array | None = None  # along which an optimum is only approached
 
 
 class Run:
@@ -48,6 +51,7 @@ class Run:
         self._kkt: str | None = None
         self._ending = ""
         self._passed: Measure | None = None
+        self._ray: Array | None = None
         self._remark: Remark | None = None  # on the prices of the point that passed
 
     def outcome(self) -> Outcome:
@@ -70,12 +74,13 @@ class Run:
         found = self._passed or (self._measured(self._best.point) if self._best else self._starting_point())
         if found.error <= self._tol:
             status = "optimal"
+            self._seek_ray_beyond(found)
             notes += [self._remark] if self._remark else []
         elif self._is_running_away(found.point.x, self._setup.scaling.columns):
             notes.append(Remark.RUNNING_AWAY)
         notes += [Ending(self._ending)] * (bool(self._ending) and status != "optimal")
         prices = bound_prices(self._form, found, variables_gap(self._form, found))
-        return Outcome(status, last.method, self._kkt, self._watch.iterations, found, prices, None, notes)
+        return Outcome(status, last.method, self._kkt, self._watch.iterations, found, prices, None, notes, self._ray)
 
     def _follow(self, stage: Stage, later: list[Stage]) -> Proof | None:
         """Runs a stage until a point has passed, something is proved, or its method gives up."""
@@ -98,6 +103,10 @@ class Run:
                 running_away = self._is_running_away(iterate.point.x, self._setup.presolved.scaling.columns)
                 if proof := self._diagnosis.prove(running_away):
                     return proof
+            near_zero = self._diagnosis.approach.is_near_zero(iterate.objective)
+            slow = stage.method == "newton" and count >= SLOW_NEWTON
+            if (iterate.suspect or near_zero or slow) and not self._passed and self._reach_limit(iterate):
+                return None
         if self._best and self._best.ready and not self._passed:
             found = self._measured(self._best.point)
             self._passed = found if found.error <= self._tol else None
@@ -105,9 +114,26 @@ class Run:
         # That an earlier stage gives up says nothing of the problem, and no more does an active set that outgrows it.
         if self._passed or not all(other.is_rescue for other in later) or stage.method == "support":
             return None
-        if (proof := self._diagnosis.prove(running_away=True)) or later or not out_of_budget:
+        if proof := self._diagnosis.prove(running_away=True):
             return proof
+        if self._best and self._reach_limit(self._best) or later or not out_of_budget:
+            return None
         raise Stopped("iteration_limit")
+
+    def _reach_limit(self, iterate: Iterate) -> bool:
+        """Whether the optimum is only approached, and a point near enough to it has now passed."""
+        limit = self._diagnosis.approach.limit(lambda: self._setup.presolved.postsolve(iterate.point))
+        if limit:
+            self._passed = limit.measure
+            self._ray = limit.ray
+            self._remark = None
+        return limit is not None
+
+    def _seek_ray_beyond(self, found: Measure) -> None:
+        """It only explains a verdict that stands already, so a limit may cut it short."""
+        if self._ray is None:
+            with suppress(Stopped):
+                self._ray = self._diagnosis.approach.ray_beyond(found)
 
     def _is_running_away(self, x: Array, typical: Array) -> bool:
         return self._form.comm.any(abs(x) > RUNNING_AWAY * typical)

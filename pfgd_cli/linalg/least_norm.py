@@ -12,6 +12,8 @@ import scipy.sparse as sp
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, svd
 
 from pfgd_cli.arrays import Array
+from pfgd_cli.linalg.factors import Pattern, analyse
+from pfgd_cli.parallel.limits import awaited
 
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -19,6 +21,8 @@ GRAM_DAMPING = 2e-7  # of the largest column's length; a Gram matrix loses singu
 STABLE_DAMPING = 1e-14  # columns that are dependent to within rounding must count as dependent
 DENSE_SHARE = 0.1  # of nonzero entries, from which BLAS beats a sparse factorization
 SMALL_ENTRIES = 10_000  # so few are treated as dense in any case
+PIVOTING_COST = 10  # times that of a symmetric factor, as a guess at whether a time limit must be watched
+SVD_SECONDS = 1e-9  # for each entry times the shorter side, likewise
 MOST_REFINEMENTS = 8
 MOST_PRODUCTS = 1000  # with an operator, in one solve
 
@@ -42,7 +46,7 @@ def least_norm(B: Any, rhs: Array, goal: float) -> Array:
     entries = B.shape[0] * B.shape[1]
     if entries <= SMALL_ENTRIES or B.nnz >= DENSE_SHARE * entries:
         B = B.toarray()
-    solution[rows] = _refined(B, rhs, goal, _by_sparse_lu(B) if sp.issparse(B) else _by_dense_factors(B))
+    solution[rows] = _refined(B, rhs, goal, _by_sparse_factors(B) if sp.issparse(B) else _by_dense_factors(B))
     return solution
 
 
@@ -77,25 +81,35 @@ def _by_dense_factors(B: Array) -> Iterator[Solve]:
         else:
             yield lambda rhs: cho_solve(factor, B @ rhs, check_finite=False)
     try:
-        left, values, right = svd(B, full_matrices=False, check_finite=False)
+        parts = awaited(lambda: svd(B, full_matrices=False, check_finite=False), SVD_SECONDS * B.size * min(B.shape))
     except (LinAlgError, ValueError):
         return
+    if parts is None:
+        return
+    left, values, right = parts
     inverses = values / (values**2 + (STABLE_DAMPING * length) ** 2)
     yield lambda rhs: left @ (inverses * (right @ rhs))
 
 
-def _by_sparse_lu(B: Any) -> Iterator[Solve]:
-    """Of the augmented system [λI, B; Bᵀ, −λI], which is as well conditioned as B, with pivoting."""
+def _by_sparse_factors(B: Any) -> Iterator[Solve]:
+    """Of the augmented system [λI, B; Bᵀ, −λI]. With pivoting it is as well conditioned as B."""
     from scipy.sparse.linalg import splu
 
     m, n = B.shape
-    damping = STABLE_DAMPING * np.sqrt(B.power(2).sum(axis=0).max())
-    system = sp.block_array([[damping * sp.eye_array(m), B], [B.T, -damping * sp.eye_array(n)]], format="csc")
+    length = np.sqrt(B.power(2).sum(axis=0).max())
+    signs = sp.diags_array(np.append(np.ones(m), -np.ones(n)) * length)
+    below = sp.block_array([[sp.csr_array((m, m)), None], [B.T, sp.csr_array((n, n))]], format="csr")
+    lower = sp.coo_array(sp.csr_array(below + GRAM_DAMPING * signs).sorted_indices())
+    symmetric = analyse(Pattern(lower.row, lower.col, m + n, definite=False))
+    if symmetric.factor(lower.data):
+        yield lambda rhs: symmetric.solve(np.append(np.zeros(m), rhs))[:m]
+    system = sp.csc_array(below + below.T + STABLE_DAMPING * signs)
     try:
-        factor = splu(system)
+        pivoted = awaited(lambda: splu(system), PIVOTING_COST * symmetric.cost.per_iteration.seconds)
     except (RuntimeError, MemoryError):
         return
-    yield lambda rhs: factor.solve(np.append(np.zeros(m), rhs))[:m]
+    if pivoted:
+        yield lambda rhs: pivoted.solve(np.append(np.zeros(m), rhs))[:m]
 
 
 def _by_products(B: Any) -> Iterator[Solve]:

@@ -130,6 +130,12 @@ class Blocks:
         """A copy whose attributes may be replaced."""
         return self.take(np.ones(len(self.sizes), bool))
 
+    def at_origin(self) -> Self:
+        """A copy whose centre is 0."""
+        moved = self.whole()
+        vars(moved)["center"] = np.zeros(len(self.index))
+        return moved
+
     def block_values(self, node: dict[str, Any], name: str, default: float | None) -> Array:
         values = vector(node.get(name, default), len(self.sizes), (*self.key, name), self.label, "block")
         return np.broadcast_to(values, len(self.sizes))
