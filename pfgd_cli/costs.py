@@ -107,9 +107,9 @@ def simplicial_factor(size: float, entries: float, flops: float) -> FactorCost:
     return _factor_cost(factor, 3 * CALL + 10 * size + 3 * entries, 40 * entries + 100 * size)
 
 
-def supernodal_factor(fronts: float, entries: float, flops: float, size: float) -> FactorCost:
-    factor = 50 * CALL + 5000 * fronts + 55 * entries + 0.025 * flops
-    return _factor_cost(factor, 10 * CALL + 600 * fronts + 3 * entries, size)
+def supernodal_factor(fronts: float, entries: float, flops: float, cores: int) -> FactorCost:
+    factor = 50 * CALL + 5000 * fronts + (45 * entries + 0.06 * flops) / cores**0.6
+    return _factor_cost(factor, 10 * CALL + 600 * fronts + 3 * entries, 24 * entries)
 
 
 def pivoted_factor(static: FactorCost) -> FactorCost:

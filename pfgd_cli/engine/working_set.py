@@ -13,6 +13,7 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.kkt.choice import KKTChoice
 from pfgd_cli.methods.interior_point.loop import interior_point
+from pfgd_cli.methods.interior_point.settings import QUICK
 from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.methods.pdhg.rough import RoughPoint
 from pfgd_cli.methods.pdhg.screening import Screening
@@ -22,7 +23,8 @@ from pfgd_cli.standard.structure import Structure
 
 MOST_KEPT = 0.7  # of the columns
 ROUNDS = 2
-FEW_STRAYS = 0.02  # a second round follows only if the first missed at most this share of its columns
+FEW_STRAYS = 0.02  # another round follows only if the last missed at most this share of its columns
+IMPATIENT = replace(QUICK, jammed_after=2)  # a jam here means that the rows need a column that was left out
 SETTLED_GAP = 1e-4  # earlier prices often overshoot for a step or two
 
 
@@ -30,9 +32,8 @@ def on_working_sets(task: Task) -> Iterator[Iterate]:
     screening, rough = Screening(task.structure), RoughPoint(task)
     if rough.can_move and (yield from screening.stages(rough, bool(task.start))):
         start = Point(rough.x, rough.y) if screening.is_good_start(rough) else None
-        yield from in_rounds(
-            replace(task, start=start), rough, task.form.pieces.sums(screening.kept(rough), np.logical_or)
-        )
+        keep = rough.with_each_rows_nearest(screening.kept(rough))
+        yield from in_rounds(replace(task, start=start), rough, task.form.pieces.sums(keep, np.logical_or))
 
 
 def in_rounds(task: Task, rough: RoughPoint, keep: Array) -> Iterator[Iterate]:
@@ -64,7 +65,9 @@ def _on_columns(task: Task, rough: RoughPoint, keep: Array) -> Generator[Iterate
     def polished(iterate: Iterate) -> Iterator[Point]:
         return map(part.backward, iterate.polish() if iterate.polish else ())
 
-    for iterate in interior_point(replace(task, structure=structure, kkt=kkt, start=start, resting=part.resting)):
+    for iterate in interior_point(
+        replace(task, structure=structure, kkt=kkt, start=start, resting=part.resting), IMPATIENT
+    ):
         last = replace(
             iterate, point=part.backward(iterate.point), polish=iterate.polish and partial(polished, iterate)
         )

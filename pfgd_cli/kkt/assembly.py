@@ -20,7 +20,7 @@ from pfgd_cli.standard.structure import Structure
 # Times the regularization. Without pivoting, the product of the two diagonals' floors must stay near rounding.
 STATIC_ROWS = 1e5
 STATIC_COLUMNS = 1e4
-PIVOTED_ROWS = 1e1
+PIVOTED_ROWS = 1.0
 MOST_FLOOR = 1e-7
 ELIMINATED_ROWS = 10.0  # a row's weight W is at most its squared length over this
 PASSES = 25  # over the rows, in an iteration's solves

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pfgd_cli.costs import Cost
-from pfgd_cli.kkt.cg import ConjugateGradients
-from pfgd_cli.kkt.normal import NormalEquations
+from pfgd_cli.kkt.cg import ConjugateGradients, is_network
+from pfgd_cli.kkt.normal import NormalEquations, UnborderedNormalEquations
 from pfgd_cli.kkt.primal import AugmentedSystem, PivotedAugmentedSystem, PrimalEquations
 from pfgd_cli.kkt.system import KKTSolver, KKTSystem
 from pfgd_cli.lazy import lazy
@@ -14,9 +14,15 @@ from pfgd_cli.model.errors import InputError
 from pfgd_cli.parallel.memory import available_bytes
 from pfgd_cli.standard.structure import Structure
 
-SOLVERS: tuple[type[KKTSolver], ...] = (NormalEquations, PrimalEquations, AugmentedSystem, ConjugateGradients)  # type: ignore[assignment]
+SOLVERS: tuple[type[KKTSolver], ...] = (
+    NormalEquations,
+    UnborderedNormalEquations,
+    PrimalEquations,
+    AugmentedSystem,
+    ConjugateGradients,
+)  # type: ignore[assignment]
 RIVAL_MARGIN = 2.0  # a rival is analysed only if an iteration could be so many times faster with it
-FREE_COLUMN_RISK = 3.0  # the normal equations' cost counts so many times with free variables, which often defeat them
+FREE_COLUMN_RISK = 1.5  # the normal equations' cost counts so many times with free variables, which often defeat them
 SURELY_FITS = 1e8  # bytes, for which the machine is not asked
 DEAREST_RESCUE = 200.0  # times the cost of an iteration so far
 AFFORDABLE_SECONDS = 1.0  # an iteration that any rescue may take
@@ -60,7 +66,7 @@ class KKTChoice:
 
     def _expected(self, kind: type[KKTSolver], cost: Cost) -> float:
         """Seconds for a whole iteration."""
-        risky = kind in (NormalEquations, ConjugateGradients) and self._has_free_columns
+        risky = kind.name in (NormalEquations.name, ConjugateGradients.name) and self._has_free_columns
         return self._structure.newton_passes.seconds + cost.seconds * (FREE_COLUMN_RISK if risky else 1)
 
     def _seconds(self, solver: KKTSolver) -> float:
@@ -74,27 +80,36 @@ class KKTChoice:
         comm = self._structure.form.comm
         return float(comm.min(available_bytes())) / comm.size
 
+    def _best(self, solvers: list[KKTSolver]) -> float:
+        return min((self._seconds(solver) for solver in solvers if self._fits(solver.cost)), default=np.inf)
+
+    def _could_win(self, kind: type[KKTSolver], solvers: list[KKTSolver]) -> bool:
+        """One direct solver is always analysed, since an iterative one must know when to give way."""
+        direct = [solver for solver in solvers if solver.is_direct]
+        if not any(self._fits(solver.cost) for solver in direct):
+            return True
+        if kind is AugmentedSystem and ConjugateGradients in self._kinds and is_network(self._structure):
+            return False  # it would fill as the normal equations do
+        return (RIVAL_MARGIN if kind.is_direct else 1) * self._expected(kind, self._estimate(kind)) < self._best(
+            solvers
+        )
+
     @lazy
     def _ranked(self) -> list[KKTSolver]:
         solvers: list[KKTSolver] = []
         too_large: list[float] = []
-        best = np.inf
         for kind in sorted(self._kinds, key=lambda kind: self._expected(kind, self._estimate(kind))):
-            estimate = self._estimate(kind)
-            # An iterative solver's cost is a guess, and it must know what its rival would cost.
-            has_direct = any(solver.is_direct and self._fits(solver.cost) for solver in solvers)
-            margin = RIVAL_MARGIN if kind.is_direct else 1.0
-            if has_direct and margin * self._expected(kind, estimate) >= best:
-                continue
-            if not self._fits(estimate):
-                too_large.append(estimate.bytes)
-                continue
-            solvers.append(kind(self._structure))
-            best = min(best, self._seconds(solvers[-1]) if self._fits(solvers[-1].cost) else np.inf)
-        for solver in sorted(solvers, key=self._seconds):
+            if not self._fits(self._estimate(kind)):
+                too_large.append(self._estimate(kind).bytes)
+            elif self._could_win(kind, solvers):
+                solvers.append(kind(self._structure))
+        # A better ordering is a gamble, and the worse one, the farther its solver lags behind a cost that is sure.
+        sure = any(solver.is_predictable and not solver.is_direct for solver in solvers)
+        for solver in solvers:
+            best = self._best(solvers)
             if solver.is_direct and RIVAL_MARGIN * self._expected(type(solver), self._estimate(type(solver))) < best:
-                solver.compete(best)
-                best = min(best, self._seconds(solver) if self._fits(solver.cost) else np.inf)
+                solver.compete(best * (min(best / self._seconds(solver), 1) if sure else 1))
+                sure = True
         too_large += [solver.cost.bytes for solver in solvers if not self._fits(solver.cost)]
         solvers = sorted((solver for solver in solvers if self._fits(solver.cost)), key=self._seconds)
         if not solvers:

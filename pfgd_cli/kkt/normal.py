@@ -1,5 +1,6 @@
 """The normal equations A D Aᵀ dy = r, as local rows under a dense border of linking rows."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,9 +14,12 @@ from pfgd_cli.linalg.factors.dense import Cholesky
 from pfgd_cli.linalg.gram import BorderGram, border_gram_cost
 from pfgd_cli.linalg.operators import row_range
 from pfgd_cli.linalg.pairs import pair_count
+from pfgd_cli.standard.form import StandardForm
 from pfgd_cli.standard.structure import Structure
 
 DEPENDENT_PIVOT = 100.0  # times the regularization: a smaller pivot is little but that
+ATTEMPTS_PER_GAIN = 4
+LEAST_UNBORDERED = 200  # rows, below which a dense border costs too little to look for another way
 
 
 class NormalEquations:
@@ -23,13 +27,14 @@ class NormalEquations:
 
     name: ClassVar[str] = "normal"
     is_direct: ClassVar[bool] = True
+    is_predictable = True
 
     def __init__(self, structure: Structure) -> None:
-        self._form = form = structure.form
+        self._form = form = self._arranged(structure)
         self._gram = BorderGram(form.matrix, form.shared)
         self._local = LocalSystem(row_range(form.matrix.sparse, form.shared, form.m), self._gram, structure.curvature)
         self.kept = self._local.kept
-        self._border_cost = _border_cost(structure)
+        self._border_cost = _border_cost(form)
         self._hessian = Hessian(np.zeros(0))
         self._d = np.zeros(0)  # 0 on the kept columns
         self._root = np.zeros(0)  # √d on those alone
@@ -42,11 +47,9 @@ class NormalEquations:
 
     @classmethod
     def estimate(cls, structure: Structure) -> Cost:
-        form = structure.form
-        counts = np.bincount(form.matrix.sparse.indices >= form.shared, minlength=2)[1:]
-        own_rows, own_entries = form.m - form.shared, float(counts[0])
+        form = cls._arranged(structure)
         local = Cost()
-        if own_entries:
+        if own_rows := form.m - form.shared:
             counts = np.diff(row_range(form.matrix.sparse, form.shared, form.m).indptr)
             kept = kept_columns(counts, own_rows, structure.curvature)
             clique = float(counts[~kept].max(initial=0))
@@ -54,7 +57,11 @@ class NormalEquations:
             unfilled = costs.simplicial_factor(own_rows, entries, entries**2 / own_rows).per_iteration
             factor = min(unfilled, costs.dense_factor(own_rows).per_iteration, key=lambda cost: cost.seconds)
             local = costs.stored_pairs(pair_count(counts[~kept])) + factor
-        return _border_cost(structure) + Cost(*form.comm.max(np.array([local.seconds, local.bytes])))
+        return _border_cost(form) + Cost(*form.comm.max(np.array([local.seconds, local.bytes])))
+
+    @staticmethod
+    def _arranged(structure: Structure) -> StandardForm:
+        return structure.form
 
     def compete(self, seconds: float) -> None:
         self._local.compete(seconds)
@@ -135,8 +142,27 @@ class NormalEquations:
         return Solution(dx, dy, price)
 
 
-def _border_cost(structure: Structure) -> Cost:
-    form = structure.form
+class UnborderedNormalEquations(NormalEquations):
+    """All rows in one sparse factor, for linking rows that turn out to meet few others, as in a working set."""
+
+    @classmethod
+    def obstacle(cls, structure: Structure) -> str | None:
+        form = structure.form
+        has_choice = form.shared > LEAST_UNBORDERED and form.comm.size == 1 and not structure.dense_entries
+        return None if has_choice else super().obstacle(structure) or "its border stays"
+
+    @classmethod
+    def estimate(cls, structure: Structure) -> Cost:
+        """With the price of finding out, which is mostly paid in vain."""
+        ordering = costs.ordering(structure.rows, pair_count(structure.column_counts))
+        return super().estimate(structure) + ordering.repeated(ATTEMPTS_PER_GAIN / costs.NEWTON_ITERATIONS)
+
+    @staticmethod
+    def _arranged(structure: Structure) -> StandardForm:
+        return replace(structure.form, shared=0)
+
+
+def _border_cost(form: StandardForm) -> Cost:
     if not form.shared:
         return Cost()
     gram = border_gram_cost(form.matrix, form.shared)

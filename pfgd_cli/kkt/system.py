@@ -69,6 +69,7 @@ class KKTSolver(Protocol):
 
     name: ClassVar[str]
     is_direct: ClassVar[bool]
+    is_predictable: bool  # whether its cost is known, and no guess
     kept: Array  # the columns whose equations it solves for, and so meets only as well as it solves
     description: str
     cost: Cost
@@ -101,7 +102,7 @@ class KKTSystem:
         self._solvers = solvers
         self._solver = next(solvers)
         self._hessian = Hessian(np.zeros(0))
-        self._regularization = LEAST_REGULARIZATION
+        self._needed = LEAST_REGULARIZATION  # as failures have shown
         self._least_regularization = LEAST_REGULARIZATION
         self.dependent = False
 
@@ -123,18 +124,18 @@ class KKTSystem:
     def update(self, hessian: Hessian, least_regularization: float = LEAST_REGULARIZATION) -> None:
         self._hessian = hessian
         self._least_regularization = least_regularization
-        self._regularization = max(self._regularization / 2, least_regularization)
-        while True:
+        self._needed /= 2
+        regularization = max(self._needed, least_regularization)
+        while regularization <= MOST_REGULARIZATION:
             with activity(f"factoring ({self.name}: {self._solver.description})", self._solver.cost.seconds):
-                info = self._solver.update(hessian, self._regularization)
+                info = self._solver.update(hessian, regularization)
             if info.succeeded:
                 self.dependent = info.dependent
                 return
             self._heed_limits()
-            self._regularization *= REGULARIZATION_GROWTH
-            if self._regularization > MOST_REGULARIZATION:
-                self._regularization = least_regularization
-                raise SingularSystem
+            self._needed = regularization = REGULARIZATION_GROWTH * regularization
+        self._needed = LEAST_REGULARIZATION
+        raise SingularSystem
 
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None = None) -> Solution:
         if curvature := self._hessian.curvature:

@@ -9,9 +9,9 @@ from pfgd_cli.linalg.factors.base import Factor, Pattern
 from pfgd_cli.linalg.factors.dense import LONGEST_CALL, Dense
 from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
 
-# rslab counts the zeros with which it pads supernodes. They are most of an augmented system's, whose rows are short.
-TRUE_SHARE_IF_DEFINITE = 0.8
-TRUE_SHARE_IF_INDEFINITE = 0.35
+# rslab counts the zeros with which it pads supernodes. They are half of an augmented system's, whose rows are short.
+TRUE_SHARE_IF_DEFINITE = 0.85
+TRUE_SHARE_IF_INDEFINITE = 0.55
 DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
 
 
@@ -34,7 +34,7 @@ def analyse(pattern: Pattern) -> Factor:
         return best
     counted = Supernodal(pattern, "amd")
     share = TRUE_SHARE_IF_DEFINITE if pattern.definite else TRUE_SHARE_IF_INDEFINITE
-    simplicial = Simplicial(pattern, costs.simplicial_factor(size, share * counted.entries, share * counted.flops))
+    simplicial = Simplicial(pattern, costs.simplicial_factor(size, share * counted.entries, share**2 * counted.flops))
     return min([*candidates[1:], simplicial, counted], key=_seconds)
 
 

@@ -77,12 +77,11 @@ class Supernodal(Factor):
             self.entries = self.flops = np.inf
             super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))
             return
-        estimate = self._analysis.estimate_memory()
+        # Its own estimate of these takes longer than the analysis where the factor fills in.
+        columns, rows = np.array(self._analysis.front_dims, float).T
         self.entries = float(self._analysis.factor_nnz)
-        self.flops = float(estimate["factor_flops"])
-        fronts = sum(self._analysis.level_widths)
-        size = estimate["transient_peak_bytes"]
-        super().__init__(pattern, costs.supernodal_factor(fronts, self.entries, self.flops, size))
+        self.flops = float((rows**3 - (rows - columns) ** 3).sum() / 3)
+        super().__init__(pattern, costs.supernodal_factor(len(rows), self.entries, self.flops, spare_cores(1.0)))
 
     def factor(self, values: Array) -> bool:
         self._factors = None  # its memory serves the next one

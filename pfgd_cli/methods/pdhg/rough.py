@@ -48,6 +48,30 @@ class RoughPoint:
         rank = min(int(how_many / self.size * len(sample)), len(sample) - 1)
         return margins <= np.clip(np.partition(sample, rank)[rank], 0, np.finfo(float).max)
 
+    def with_each_rows_nearest(self, kept: Array) -> Array:
+        """The mask of pieces, with enough more that each row can be raised and lowered by a few of them.
+
+        A row that cannot has no interior, and its price would drift to where no left-out piece could stand it.
+        """
+        form = self.form
+        near = self.nearest(self.margins, SETTINGS.candidates * form.comm.sum(np.count_nonzero(kept)))
+        candidates = np.flatnonzero(near & (self._side != 0))
+        owners = form.pieces.spread(np.arange(form.n))[candidates] if form.pieces.layers else candidates
+        entries = form.matrix.sparse[:, owners].tocoo()
+        pieces = candidates[entries.col]
+        ways = 2 * entries.row + (entries.data * self._side[pieces] > 0)  # a row, raised or lowered
+        present = np.bincount(ways[kept[pieces]], minlength=2 * form.m).reshape(-1, 2)
+        missing = SETTINGS.least_per_row - form.combined(present).reshape(-1)
+        useful = (missing[ways] > 0) & ~kept[pieces]
+        ways, pieces = ways[useful], pieces[useful]
+        kept = kept.copy()
+        for taken in range(SETTINGS.least_per_row):
+            margins = np.where(kept[pieces] | (missing[ways] <= taken), np.inf, self.margins[pieces])
+            least = np.full(2 * form.m, np.finfo(float).max)
+            np.minimum.at(least, ways, margins)
+            kept[pieces[margins == least[ways]]] = True
+        return kept
+
     def margins_at(self, y: Array) -> Array:
         return self._margins(self._descent(y))
 

@@ -21,6 +21,8 @@ class Settings:
     settled_flips: float = 0.01
     curved_flips: float = 0.12  # until they have so far settled, a rough point is a worse start than none
     vertex_flips: float = 1e-3  # and near a vertex, for longer
+    least_per_row: int = 2  # resting pieces that can raise it, and as many that can lower it
+    candidates: float = 4.0  # times the kept pieces, the nearest among which those are sought
     hidden_entries: float = 20.0  # for each border row, the entries whose cost its factorization hides
 
     # The steps
