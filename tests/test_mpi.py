@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import h5py
@@ -16,6 +17,9 @@ from command_line import INFEASIBLE, PFGD, SPLIT, UNBOUNDED, csv_lines, files, j
 from mixes import random_mix
 from pytest import approx
 
+from benchmarks.harsh import make
+from benchmarks.harsh.case import Case, judged
+from benchmarks.harsh.fits import least_quantile_loss
 from pfgd_cli import Problem, load, solve
 from pfgd_cli.app.families import generate
 from pfgd_cli.certify.check import check
@@ -94,6 +98,21 @@ def test_every_method_agrees_with_the_serial_optimum(ranks):
         assert summary["objective"] == approx(optimum, rel=2 * summary["tol"])
         assert check(load(path), solution_of(path)).holds
         assert len(csv_lines(Path(summary["trace"]).read_text())) == summary["iterations"] + 1
+
+
+def test_harsh_problems_get_the_same_verdicts_on_two_ranks():
+    cases = {kind: make(kind, 1) for kind in ("separable", "approached", "rounded_covariance")}
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(40, 6)), rng.normal(size=40)
+    median = {"A": A, "b": b, "misfit": {"type": "abs", "weight": 0.5}}
+    cases["median"] = Case(median, objective=least_quantile_loss(A, b, 0.5)[0])
+    with warnings.catch_warnings(action="ignore"):
+        paths = [stored(kind, case.keys) for kind, case in cases.items()]
+        errors = mpi(2, *paths)[1]
+        for path, case in zip(paths, cases.values(), strict=True):
+            assert judged(case, load(path), solution_of(path)) == ("right", ""), path
+    assert "a plane separates the classes" in solution_of("separable").message
+    assert errors.count("is not quite semidefinite") == 1
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

@@ -111,6 +111,8 @@ def explain_limit(data: ProblemData, form: StandardForm, ray: Array) -> str:
     fading[form.residual_rows] = ray[form.residual_columns] != 0
     for index, term in data.misfit_terms:
         classified[index] = term.type in CLASSIFIERS
+    form.combined(fading, np.maximum)
+    form.combined(classified, np.maximum)
     separated, rows = form.row_dot(fading, classified), form.row_dot(classified, classified)
     if not separated:
         return limit

@@ -71,6 +71,9 @@ def read_share(
         obstacle = next(filter(None, ranks.gather(obstacle)), None)
     if share and not obstacle:
         _check_names(share, ranks)
+        for doubts in ranks.gather(share.data.doubts if share.data else []):
+            for doubt in doubts:
+                warner(share.warnings, path)(doubt)
         return share
     takers = 1 if undivided else ranks.size
     with alone():
