@@ -30,12 +30,13 @@ test: .venv/installed-test
 
 test-versions: test-lowest test-newest
 
-# Each lower bound in pyproject.toml is installed exactly.
+# Each lower bound in pyproject.toml is installed exactly. pip takes too long to find the test tools that fit them.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv/lowest
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[A-Za-z0-9_-]*>=[^",;]*' \
 	  | sed 's/"//; s/>=/==/' > .venv/lowest/pins.txt
-	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --only-binary :all: \
+	.venv/lowest/bin/pip install --quiet --disable-pip-version-check uv
+	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest --only-binary :all: --no-binary pfgd \
 	  --constraint .venv/lowest/pins.txt --editable '.[test]'
 	PATH="$(CURDIR)/.venv/lowest/bin:$$PATH" pytest $(PYTEST_FLAGS)
 

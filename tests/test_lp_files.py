@@ -184,7 +184,7 @@ def by_pulp(path):
     import pulp
 
     model = pulp.LpProblem("plan", pulp.LpMaximize)
-    x, y, z = pulp.LpVariable("x (a-b)", 0, 3, "Integer"), pulp.LpVariable("gen", 0), pulp.LpVariable("z")
+    x, y, z = model.add_variable("x (a-b)", 0, 3, "Integer"), model.add_variable("gen", 0), model.add_variable("z")
     model += 3 * x + 2 * y - z
     for row in x + y <= 4, y - z >= 1, y - z <= 2:
         model += row

@@ -91,7 +91,7 @@ def _matlab(source: Any, dataset: str | None) -> Any:
         source = str(source) if isinstance(source, Path) else source
         first, *fields = (dataset or "").strip("/").replace(".", "/").split("/")
         name = _chosen(first or None, [variable for variable, _, _ in whosmat(source, appendmat=False)])
-        value = loadmat(source, appendmat=False, variable_names=[name])[name]
+        value = loadmat(source, appendmat=False, variable_names=[name], spmatrix=False)[name]
         for field in fields:
             if sp.issparse(value) or not value.dtype.names or value.size != 1:
                 raise InputError(f"{name} is not a single struct, so it has no field {field!r}")

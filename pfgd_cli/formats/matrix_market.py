@@ -60,7 +60,7 @@ def read_matrix_market(data: bytes, encoding: str | None) -> Any:
             raise InputError(f"line {first_line + lines[0]} promises {count} entries, but {len(lines) - 1} follow")
         if layout == "array" and not count:
             return np.zeros((height, width))
-        matrix = mmread(io.BytesIO(text))
+        matrix = mmread(io.BytesIO(text), spmatrix=False)
     # SciPy adds up the entries at one place, so a file with both triangles would be read as twice the matrix.
     if mirrored and layout == "coordinate" and matrix.tocsc().nnz < matrix.nnz:
         raise InputError(f"an entry occurs twice; a {symmetry} file lists one triangle, and a general one both")

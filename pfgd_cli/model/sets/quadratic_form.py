@@ -48,7 +48,7 @@ class QuadraticForm(Blocks):
             Q = sp.bsr_array((stack, np.arange(len(stack)), np.arange(len(stack) + 1)))
         elif is_list_of_matrices(given):
             parts = [matrix(part, (*key, i)) for i, part in enumerate(given)]
-            shapes, Q = np.array([part.shape for part in parts]), sp.block_diag(parts)
+            shapes, Q = np.array([part.shape for part in parts]), sp.block_diag(list(map(sp.coo_array, parts)))
         else:
             one = matrix(given, key)
             if blocks > 1 and one.shape == (len(self.index),) * 2:

@@ -51,7 +51,7 @@ def mended(Q: Any, given: Any) -> tuple[Any, Defect | None]:
             worst = defect
         parts.append(part)
     back = np.argsort(order)
-    return sp.csc_array(sp.block_diag(parts, "csc")[:, back][back]), worst
+    return sp.csc_array(sp.block_diag(list(map(sp.coo_array, parts)), "csc")[:, back][back]), worst
 
 
 def _groups(Q: Any, edges: Array) -> list[tuple[int, int]]:
