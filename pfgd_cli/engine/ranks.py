@@ -84,7 +84,7 @@ def _with_prices_at(earlier: Result, positions: Array, comm: Communicator) -> Re
 
 def _parts(result: Result, data: ProblemData, price_positions: Array) -> dict[str, tuple[Index, Array]]:
     columns = slice(data.variables.first, data.variables.first + data.variables.size)
-    keys = ("x", "z", *["certificate"] * (result.status == "unbounded"))
+    keys = ("x", "z", *["certificate"] * (result.status != "infeasible" and result.certificate is not None))
     parts: dict[str, tuple[Index, Array]] = {
         key: (columns, values) for key in keys if (values := getattr(result, key)) is not None
     }

@@ -45,7 +45,7 @@ class Result:
     variable_names: Sequence[str] | None = None  # None where they go by index
     row_names: Sequence[str] | None = None
 
-    certificate: Array | None = None  # infeasible: a multiplier for each row; unbounded: a ray
+    certificate: Array | None = None  # infeasible: a multiplier for each row; else a ray, if there is one
     local_prices: Array | None = None  # multipliers of the sets and block terms, which a check needs beside y
 
     def to_frame(self) -> Any:
