@@ -45,7 +45,7 @@ test-newest:
 	.venv/newest/bin/pip install --quiet --disable-pip-version-check --editable '.[test]'
 	PATH="$(CURDIR)/.venv/newest/bin:$$PATH" pytest -o 'filterwarnings=error::DeprecationWarning:pfgd_cli' $(PYTEST_FLAGS)
 
-bench: .venv/installed-bench
+bench: .venv/installed-bench .venv/installed-apart
 	$(BIN)/python -m benchmarks $(FLAGS)
 
 paper: .venv/installed-plot
@@ -61,6 +61,11 @@ clean:
 
 .venv/installed-test .venv/installed-bench .venv/installed-plot: .venv/installed-%: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
+
+# OR-Tools' copy of HiGHS clashes with highspy's, so only its own process of the benchmark is given this folder.
+.venv/installed-apart: .venv/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --upgrade --no-deps --target .venv/apart ortools
 	touch $@
 
 # Every problem file directly in problems/ is solved. Data files go in a folder below it, or are named *.data.h5.

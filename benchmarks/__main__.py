@@ -11,15 +11,17 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # as pfgd sets it for it
 
 import click
 
-from benchmarks import in_cvxpy, machine, page, resources, side_by_side, what_if
+from benchmarks import again, in_cvxpy, machine, page, resources, side_by_side, what_if
 from benchmarks.contest import ROOT, Settings
 from benchmarks.peers import PEERS
+from benchmarks.workloads import SHAPES, WORKLOADS
 from pfgd_cli.cli.flags import example
 
 ALONE = {section.__name__: section for section in (resources.scale, resources.threads, resources.mpi, resources.memory)}
 ALONE |= {section.__name__: section for section in (resources.startup, resources.mps, what_if.warm, in_cvxpy.cvxpy)}
+ALONE |= {section.__name__: section for section in (what_if.sweeps, again.paths, again.small)}
 OWN_PAGES = {"mpi": "scaling.md", "cvxpy": "cvxpy.md"}
-DEFAULT = ("peers", "startup", "warm")
+DEFAULT = ("peers", "startup", "warm", "paths", "small")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
 
@@ -31,7 +33,12 @@ POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--section", multiple=True, type=click.Choice(["peers", *ALONE]), help=f"Default: {', '.join(DEFAULT)}.")
 @click.option("--netlib", type=FOLDER, help="Run a folder of MPS files beside HiGHS.")
 @click.option("--maros", type=FOLDER, help="Run a folder of QPS files beside PIQP and Clarabel.")
-@click.option("--workload", multiple=True, type=click.Choice(list(side_by_side.RIVALS)), help="Only these.")
+@click.option(
+    "--workload", multiple=True, type=click.Choice([*WORKLOADS, "shapes"]), help="Only these; shapes is the last 13."
+)
+@click.option(
+    "--quick", is_flag=True, help="One run each, beside the peer that is usually fastest; by default, peers alone."
+)
 @click.option("--peer", multiple=True, type=click.Choice(list(PEERS)), help="These, in place of each workload's own.")
 @click.option("--scale", type=POSITIVE, default=1.0, help="Multiply every workload's variables.")
 @click.option("--seed", type=click.IntRange(0), default=0)
@@ -48,6 +55,7 @@ def main(
     netlib: Path | None,
     maros: Path | None,
     workload: tuple[str, ...],
+    quick: bool,
     peer: tuple[str, ...],
     scale: float,
     seed: int,
@@ -59,11 +67,14 @@ def main(
     folders = {name: folder for name, folder in (("netlib", netlib), ("maros", maros)) if folder}
     if standard := not (target or workload or peer or scale != 1 or seed):
         target = ROOT / "docs" / "benchmarks.md"
+    workload = tuple(name for word in workload for name in (SHAPES if word == "shapes" else [word]))
     compileall.compile_dir(ROOT / "pfgd_cli", quiet=1)  # as installing it does, and did for the peers
     chart = target and target.with_suffix(".png")
     with tempfile.TemporaryDirectory() as scratch:
-        settings = Settings(Path(scratch), workload, peer, scale, seed, repeats, time_limit, folders)
-        for name in [*section, *folders] or DEFAULT:
+        settings = Settings(
+            Path(scratch), workload, peer, scale, seed, 1 if quick else repeats, time_limit, folders, quick
+        )
+        for name in [*section, *folders] or (["peers"] if quick else DEFAULT):
             if name in ALONE:
                 text = ALONE[name](settings)
             else:

@@ -7,9 +7,10 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,12 @@ class Settings:
     repeats: int = 1
     time_limit: float = 60.0
     folders: dict[str, Path] = field(default_factory=dict)
+    quick: bool = False  # only each workload's first rival
+    cost_factor: float = 1.0  # by which the peers' costs are multiplied
+
+    @property
+    def over_limit(self) -> str:
+        return f"over {self.time_limit:g} s"
 
     def write(self, workload: str, times: float = 1) -> Path:
         """The workload's file, in place of the last one."""
@@ -72,6 +79,7 @@ class Entry:
     figures: list[dict[str, float]] = field(default_factory=list)  # of each run: solve, wall, peak, ...
     answers: list[tuple[Array, Array | None]] = field(default_factory=list)
     method: str = ""
+    route: str = ""
 
     def __getitem__(self, figure: str) -> float:
         """The median, or NaN after a fault."""
@@ -101,11 +109,29 @@ def contest(
     return model, entries
 
 
+def route(trace: Sequence[dict[str, Any]]) -> str:
+    """The phases that a solve went through, each with its linear system."""
+    steps = ("/".join(filter(None, (record["phase"], record.get("kkt")))) for record in trace)
+    return " > ".join(step for step, _ in groupby(steps))
+
+
 def _run_pfgd(name: str, path: Path, model: Model, entry: Entry, settings: Settings) -> str | None:
     output = settings.scratch / "solution.h5"
+    trace = settings.scratch / "trace.jsonl"
     launcher, _, own_flags = map(str.split, name.partition("pfgd"))
     launcher[:1] = [shutil.which(word, path=Path(sys.executable).parent) or word for word in launcher[:1]]
-    flags = ["-o", output, "--json", "--quiet", "--relax", "--time-limit", settings.time_limit, *own_flags]
+    flags = [
+        "-o",
+        output,
+        "--trace",
+        trace,
+        "--json",
+        "--quiet",
+        "--relax",
+        "--time-limit",
+        settings.time_limit,
+        *own_flags,
+    ]
     process = run_process([*launcher, *PFGD, "solve", path, *flags], settings.time_limit + _SECONDS_TO_LOAD)
     if not process.output:
         return _failure(process, settings)
@@ -115,13 +141,14 @@ def _run_pfgd(name: str, path: Path, model: Model, entry: Entry, settings: Setti
     result = read_solution(output)
     assert result.x is not None and result.y is not None
     entry.method = summary["method"]
+    entry.route = route([json.loads(line) for line in trace.read_text(encoding="utf-8").splitlines()])
     entry.add(process, result.x, model.sign * result.y, iterations=result.iterations, **summary["seconds"])
     return None
 
 
 def _run_peer(name: str, path: Path, model: Model, entry: Entry, settings: Settings) -> str | None:
     output = settings.scratch / "answer.npz"
-    command = [sys.executable, "-m", "benchmarks.peers", name, path, output, settings.time_limit]
+    command = [sys.executable, "-m", "benchmarks.peers", name, path, output, settings.time_limit, settings.cost_factor]
     process = run_process(command, settings.time_limit + _SECONDS_TO_LOAD)
     if process.code:
         return _failure(process, settings)
@@ -134,5 +161,5 @@ def _failure(process: Process, settings: Settings) -> str:
     if process.code == UNSUPPORTED:
         return NOT_APPLICABLE
     if process.code == -signal.SIGALRM:
-        return f"over {settings.time_limit:g} s"
+        return settings.over_limit
     return "failed: " + (process.errors.strip().rpartition("\n")[2][:60] or f"exit code {process.code}")

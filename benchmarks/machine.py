@@ -1,9 +1,10 @@
 """The machine, and the least time in which it could take one iteration."""
 
 import platform
+import sys
 import timeit
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import distributions
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
 from benchmarks.model import Model
+from benchmarks.specialists import APART
 from pfgd_cli.model.options import Options
 
 
@@ -27,10 +29,8 @@ def description() -> str:
 
 def versions(packages: set[str]) -> str:
     def named(package: str) -> str:
-        try:
-            return f"{package} {version(package)}"
-        except PackageNotFoundError:
-            return f"no {package}"
+        found = next(iter(distributions(name=package, path=[str(APART), *sys.path])), None)
+        return f"{package} {found.version}" if found else f"no {package}"
 
     return ", ".join(map(named, sorted(packages)))
 
@@ -44,11 +44,22 @@ def rates() -> tuple[float, float]:
     return 2 * 1500**3 / product, tall.nbytes / sweep
 
 
-def floor(model: Model, method: str, linking_rows: int) -> float:
-    """Seconds for an iteration over all the columns: the passes over memory, and for newton the coupling system."""
+def gram(model: Model) -> tuple[float, int]:
+    """The flops that form the cheaper of A D Aᵀ and Aᵀ W A, and its order if they could fill it, or else 0."""
+    if sp.issparse(model.A):
+        counts = np.diff(model.A.indptr), np.bincount(model.A.indices)
+    else:
+        counts = np.full(model.n, model.m), np.full(model.m, model.n)
+    by_columns, by_rows = (float(np.square(count, dtype=float).sum()) for count in counts)
+    products, order = min((by_columns, model.m), (by_rows, model.n))
+    return products, order if products >= order**2 else 0
+
+
+def floor(model: Model, method: str) -> float:
+    """Seconds for an iteration over all the columns: the passes over memory, and for newton its linear system."""
     flops, bandwidth = rates()
-    vectors = 30 * 8 * model.n
+    vectors = 30 * 8 * (model.n + model.m)
     if method != "newton":
         return (2 * model.matrix_bytes + vectors) / bandwidth
-    heights = np.diff(model.A.indptr).astype(float) if sp.issparse(model.A) else np.full(model.n, float(model.m))
-    return (4 * model.matrix_bytes + vectors) / bandwidth + (heights @ heights + linking_rows**3 / 3) / flops
+    products, order = gram(model)
+    return (4 * model.matrix_bytes + vectors) / bandwidth + (products + order**3 / 3) / flops

@@ -16,6 +16,8 @@ from pfgd_cli.arrays import Array, expand
 from pfgd_cli.formats.problem_file import read
 from pfgd_cli.model.problem import data_of
 
+Answer = tuple[Array, Array | None]  # x, and the shadow prices of the cost where the solver gives them
+
 
 class Unsupported(Exception):
     """The problem has something that this solver, or the benchmark, does not take."""
@@ -93,6 +95,12 @@ class Model:
             self.simplex, self.lower = blocks, np.maximum(self.lower, 0)
         else:
             raise Unsupported(blocks.type)
+
+    def multiply_costs(self, factor: float) -> None:
+        for cost in (*self.costs, *self.misfits):
+            cost.parameters["weight"] = factor * cost.parameters["weight"]
+        self.Q = factor * self.Q
+        self.constant *= factor
 
     @property
     def types(self) -> set[str]:

@@ -27,6 +27,10 @@ def megabytes(size: float) -> str:
     return figure(size / 1e6, "MB")
 
 
+def verdict(target: float, met: bool) -> str:
+    return f"{target:g}, {'met' if met else '**missed**'}"
+
+
 def update(page: Path, section: str, text: str) -> None:
     """Replace what stands between the section's marks, or append it."""
     start, end = f"<!-- {section} -->", f"<!-- end of {section} -->"

@@ -1,11 +1,11 @@
-"""Other solvers, each in the form that suits it best: python -m benchmarks.peers NAME PROBLEM OUT.npz SECONDS
+"""Other solvers, each in the form that suits it best.
+
+python -m benchmarks.peers NAME PROBLEM OUT.npz SECONDS COST_FACTOR
 
 Only the solver's own call is timed, not the building of its model. It ends the process when it takes over SECONDS.
 """
 
-import signal
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,15 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from benchmarks.model import Cost, Model, Unsupported
-from pfgd_cli.arrays import Array
+from benchmarks import specialists
+from benchmarks.model import Answer, Cost, Model, Unsupported
+from benchmarks.timer import TOL, Timer
 
-TOL = 1e-6
 UNSUPPORTED = 64  # the exit code of a peer that does not take the problem
 _STRAIGHT = {"linear", "abs", "hinge"}
 _PIQP = dict.fromkeys(("eps_abs", "eps_rel", "eps_duality_gap_rel"), TOL)
-Timed = Callable[[Callable[[], Any]], Any]
-Answer = tuple[Array, Array | None]  # x, and the shadow prices of the cost where the solver gives them
 
 
 def _cvxpy_cost(cp: Any, cost: Cost, x: Any) -> Any:
@@ -46,7 +44,7 @@ def _cvxpy_cost(cp: Any, cost: Cost, x: Any) -> Any:
     return weight @ shapes[cost.type](z)
 
 
-def _in_cvxpy(solver: str, settings: dict[str, Any], model: Model, timed: Timed) -> Answer:
+def _in_cvxpy(solver: str, settings: dict[str, Any], model: Model, timed: Timer) -> Answer:
     import cvxpy as cp
 
     A, lower, upper = model.all_rows()
@@ -77,7 +75,7 @@ def _in_cvxpy(solver: str, settings: dict[str, Any], model: Model, timed: Timed)
     return x.value, y[: model.m]
 
 
-def _piqp(model: Model, timed: Timed) -> Answer:
+def _piqp(model: Model, timed: Timer) -> Answer:
     import piqp
 
     if not model.types <= {*_STRAIGHT, "quadratic", "huber"}:
@@ -116,7 +114,7 @@ def highs_with(model: Model) -> Any:
     return highs
 
 
-def _highs(settings: dict[str, Any], model: Model, timed: Timed) -> Answer:
+def _highs(settings: dict[str, Any], model: Model, timed: Timer) -> Answer:
     if not model.types <= _STRAIGHT or model.Q.nnz:
         raise Unsupported("not a linear program")
     if not model.is_plain_quadratic:
@@ -129,7 +127,7 @@ def _highs(settings: dict[str, Any], model: Model, timed: Timed) -> Answer:
     return np.array(solution.col_value), np.array(solution.row_dual[: model.m])
 
 
-def _ipopt(model: Model, timed: Timed) -> Answer:
+def _ipopt(model: Model, timed: Timer) -> Answer:
     """A variable with a kink becomes kink + up - down, with both parts nonnegative."""
     import casadi as ca
 
@@ -171,46 +169,11 @@ def _ipopt(model: Model, timed: Timed) -> Answer:
     return np.ravel(ca.Function("x", [v], [x])(found["x"])), -np.ravel(found["lam_g"])[: model.m]
 
 
-def _only(model: Model, cost: str) -> Cost:
-    """The specialists take one cost under equalities. Bounds that they ignore are left to the check."""
-    if [other.type for other in model.costs] != [cost] or (model.row_lower != model.row_upper).any():
-        raise Unsupported(f"only {cost} under equalities")
-    return model.costs[0]
-
-
-def _spgl1(model: Model, timed: Timed) -> Answer:
-    import spgl1
-
-    _only(model, "abs")
-    return timed(lambda: spgl1.spg_bp(model.A, model.row_lower, opt_tol=TOL, bp_tol=TOL / 10))[0], None
-
-
-def _empirical_calibration(model: Model, timed: Timed) -> Answer:
-    """It finds weights that sum to 1, so the first row must be the count."""
-    import empirical_calibration as ec
-
-    prior, total = np.array(_only(model, "entropy")["prior"]), model.row_lower[0]
-    records, means = np.ascontiguousarray(model.A[1:].T), model.row_lower[None, 1:] / total
-    weights, _ = timed(lambda: ec.calibrate(records, means, baseline_weights=prior, objective=ec.Objective.ENTROPY))
-    return total * weights, None
-
-
-def _pot(model: Model, timed: Timed) -> Answer:
-    import ot
-
-    weights, places = _only(model, "linear")["weight"], model.m // 2
-    if places**2 != model.n:
-        raise Unsupported("only transport")
-    (supply, demand), costs = model.row_lower.reshape(2, places), np.array(weights).reshape(places, places)
-    plan, log = timed(lambda: ot.emd(supply, demand, costs, numItermax=10**9, log=True))
-    return plan.ravel(), np.append(log["u"], log["v"])
-
-
 class Peer(NamedTuple):
     title: str
     package: str
-    solve: Callable[[Model, Timed], Answer]
-    specialist: bool = False  # shown beside the ratio, but not in it
+    solve: Callable[[Model, Timer], Answer]
+    specialist: bool = False  # it does one job only
 
 
 _INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": TOL}
@@ -218,41 +181,36 @@ _CLARABEL = dict.fromkeys(("tol_gap_rel", "tol_gap_abs", "tol_feas"), TOL)
 PEERS = {
     "clarabel": Peer("Clarabel", "clarabel", partial(_in_cvxpy, "CLARABEL", _CLARABEL)),
     "scs": Peer("SCS", "scs", partial(_in_cvxpy, "SCS", {"eps_abs": TOL, "eps_rel": TOL})),
+    "ecos": Peer("ECOS", "ecos", partial(_in_cvxpy, "ECOS", dict.fromkeys(("abstol", "reltol", "feastol"), TOL))),
     "piqp": Peer("PIQP", "piqp", _piqp),
     "highs-simplex": Peer("HiGHS simplex", "highspy", partial(_highs, {"solver": "simplex"})),
     "highs-ipm": Peer("HiGHS IPM", "highspy", partial(_highs, _INTERIOR)),
     "ipopt": Peer("Ipopt", "casadi", _ipopt),
-    "spgl1": Peer("SPGL1", "spgl1", _spgl1),
-    "empirical-calibration": Peer("empirical_calibration", "empirical-calibration", _empirical_calibration, True),
-    "pot": Peer("POT", "pot", _pot, True),
+    "spgl1": Peer("SPGL1", "spgl1", specialists.by_spgl1, True),
+    "empirical-calibration": Peer(
+        "empirical_calibration", "empirical-calibration", specialists.by_empirical_calibration, True
+    ),
+    "pot": Peer("POT", "pot", specialists.by_pot, True),
+    "pot-sinkhorn": Peer("POT Sinkhorn", "pot", specialists.by_pot_sinkhorn, True),
+    "scikit-learn": Peer("scikit-learn", "scikit-learn", specialists.by_scikit_learn, True),
+    "liblinear": Peer("liblinear", "scikit-learn", specialists.by_liblinear, True),
+    "skglm": Peer("skglm", "skglm", specialists.by_skglm, True),
+    "or-tools": Peer("OR-Tools", "ortools", specialists.by_or_tools, True),
 }
 
 
-class Timer:
-    """Keeps the seconds of its latest call. One that reaches the limit ends the process."""
-
-    def __init__(self, limit: float) -> None:
-        self.limit = limit
-        self.seconds = np.nan
-
-    def __call__(self, call: Callable[[], Any]) -> Any:
-        signal.setitimer(signal.ITIMER_REAL, self.limit)
-        start = time.perf_counter()
-        try:
-            return call()
-        finally:
-            self.seconds = time.perf_counter() - start
-            signal.setitimer(signal.ITIMER_REAL, 0)
-
-
-def main(name: str, problem: str, output: str, limit: str) -> None:
+def main(name: str, problem: str, output: str, limit: str, cost_factor: str) -> None:
     warnings.simplefilter("ignore")
     timed = Timer(float(limit))
     try:
-        x, y = PEERS[name].solve(Model(Path(problem)), timed)
+        model = Model(Path(problem))
+        model.multiply_costs(float(cost_factor))
+        x, y = PEERS[name].solve(model, timed)
     except Unsupported:
         sys.exit(UNSUPPORTED)
-    np.savez(output, seconds=timed.seconds, x=np.array(x, float), **({} if y is None else {"y": y}))
+    np.savez(
+        output, seconds=timed.seconds, x=np.array(x, float), **({} if y is None else {"y": y / float(cost_factor)})
+    )
 
 
 if __name__ == "__main__":

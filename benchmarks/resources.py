@@ -5,12 +5,13 @@ import timeit
 from collections.abc import Iterator
 from statistics import median
 
+from benchmarks import machine
 from benchmarks.contest import PFGD, ROOT, Entry, Settings, contest, run_process
 from benchmarks.model import Model
-from benchmarks.page import figure, megabytes, table
+from benchmarks.page import figure, megabytes, table, verdict
 from benchmarks.peers import highs_with
-from benchmarks.side_by_side import RIVALS
-from pfgd_cli import engine, load
+from benchmarks.workloads import WORKLOADS
+from pfgd_cli import load
 
 SPREAD_OUT = ("calibration", "network_utility", "matching")
 BARE_IMPORTS = (sys.executable, "-c", "import numpy, scipy.sparse, scipy.linalg, yaml, click, h5py")
@@ -22,13 +23,15 @@ def _time(entry: Entry) -> str:
 
 def scale(settings: Settings) -> str:
     def rows() -> Iterator[tuple[str, ...]]:
-        for name in settings.workloads or RIVALS:
+        for name in settings.workloads or WORKLOADS:
             small, large = (contest(settings.write(name, times), ["pfgd"], settings)[1]["pfgd"] for times in (1, 10))
             growth = large["solve"] / small["solve"]
             each = growth * max(small["iterations"], 1) / max(large["iterations"], 1)
-            yield f"`{name}`", _time(small), _time(large), figure(each), figure(growth)
+            most = WORKLOADS[name].growth
+            yield f"`{name}`", _time(small), _time(large), figure(each), verdict(most, each <= most), figure(growth)
 
-    return table(["Workload", "As it is", "10 times the variables", "Growth of an iteration", "Growth in all"], rows())
+    header = ["Workload", "As it is", "10 times the size", "Growth of an iteration", "At most", "Growth in all"]
+    return table(header, rows())
 
 
 def threads(settings: Settings) -> str:
@@ -57,17 +60,18 @@ def memory(settings: Settings) -> str:
     bare = run_process(BARE_IMPORTS, settings.time_limit).peak
 
     def rows() -> Iterator[tuple[str, ...]]:
-        for name in settings.workloads or RIVALS:
-            path = settings.write(name)
-            model, entries = contest(path, ["pfgd"], settings)
+        for name in settings.workloads or WORKLOADS:
+            model, entries = contest(settings.write(name), ["pfgd"], settings)
             ours = entries["pfgd"]
-            factor = 8 * engine.describe(load(path))["linking_rows"] ** 2 if ours.method == "newton" else 0
+            factor = 8 * machine.gram(model)[1] ** 2 if ours.method == "newton" else 0
             used, budget = ours["peak"] - bare, 3 * model.matrix_bytes + 60 * 8 * (model.n + model.m) + factor
             sizes = map(megabytes, (model.matrix_bytes, used, budget))
-            yield f"`{name}`", f"{model.n:,}", _time(ours), *sizes, figure(used / budget)
+            over_matrix, most = used / model.matrix_bytes, WORKLOADS[name].peak
+            met = verdict(most, over_matrix <= most) if most else ""
+            yield f"`{name}`", _time(ours), *sizes, figure(used / budget), figure(over_matrix), met
 
-    header = ["Workload", "Variables", "Solve", "A", f"Peak above the imports' {megabytes(bare)}", "Budget", "Share"]
-    return table(header, rows())
+    header = ["Workload", "Solve", "A", f"Peak above the imports' {megabytes(bare)}", "Budget", "Share"]
+    return table([*header, "Peak over A", "At most"], rows())
 
 
 def startup(settings: Settings) -> str:

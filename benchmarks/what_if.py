@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.contest import PFGD, Settings, run_process
-from benchmarks.page import figure, table
+from benchmarks.page import figure, table, verdict
 from pfgd_cli import Problem, Result, solve
 from pfgd_cli.app.families import generate
 
-WORKLOADS = ("calibration", "dispatch", "exp_l1")
+WARM_STARTED = ("calibration", "dispatch", "grid", "exp_l1")
+SWEPT = ("calibration", "dispatch", "exp_l1")
+_WARM_SHARE = 0.5  # the target, of the cold time, after a change of b
 _VALUES = 20
 
 
@@ -24,11 +26,12 @@ def changed(keys: dict[str, Any], what: str, seed: int) -> dict[str, Any]:
         return rng.uniform(0.99, 1.01, np.shape(like))
 
     if what == "costs" and "f" not in keys:
-        return keys | {"gamma": keys["gamma"] * factors(np.empty(keys["A"].shape[1]))}
+        return keys | {"gamma": keys.get("gamma", 0.0) * factors(np.empty(keys["A"].shape[1]))}
     if what == "costs":
         first, *rest = keys["f"]
-        name = next(name for name in ("weight", "prior", "rate") if name in first)
-        return keys | {"f": [first | {name: first[name] * factors(first[name])}, *rest]}
+        name = next((name for name in ("weight", "prior", "rate") if name in first), "weight")
+        values = first.get(name, 1.0)
+        return keys | {"f": [first | {name: values * factors(values)}, *rest]}
     moves = factors(np.empty(keys["A"].shape[0]))
     if "b" in keys:
         return keys | {"b": keys["b"] * moves}
@@ -54,8 +57,9 @@ def _warm_starts(name: str, settings: Settings) -> Iterator[tuple[str, ...]]:
         problem = Problem(**changed(keys, what, settings.seed))
         cold, warm = (solve(problem, warm_start=given, time_limit=settings.time_limit) for given in (None, start))
         right = cold.status == warm.status == "optimal" and _agree(warm.objective, cold.objective)
-        share = figure(warm.iterations / max(cold.iterations, 1)) if right else "the answers differ"
-        yield f"`{name}`", what, _effort(cold), _effort(warm), share
+        share = warm.seconds["solve"] / cold.seconds["solve"]
+        met = verdict(_WARM_SHARE, right and share <= _WARM_SHARE) if what == "b" else ""
+        yield f"`{name}`", what, _effort(cold), _effort(warm), figure(share) if right else "the answers differ", met
 
 
 def _sweep(name: str, settings: Settings) -> tuple[str, ...]:
@@ -83,12 +87,11 @@ def _sweep(name: str, settings: Settings) -> tuple[str, ...]:
 
 
 def warm(settings: Settings) -> str:
-    names = settings.workloads or WORKLOADS
-    starts = [row for name in names for row in _warm_starts(name, settings)]
+    rows = [row for name in settings.workloads or WARM_STARTED for row in _warm_starts(name, settings)]
+    header = ["Workload", "1% change of", "Cold iterations", "Warm iterations", "Share of the time", "At most"]
+    return table(header, rows)
+
+
+def sweeps(settings: Settings) -> str:
     header = ["Workload", "Cold iterations", f"{_VALUES} values of gamma", "Cold solves, by iterations", "By time"]
-    return "\n\n".join(
-        [
-            table(["Workload", "1% change of", "Cold iterations", "Warm iterations", "Share"], starts),
-            table(header, [_sweep(name, settings) for name in names]),
-        ]
-    )
+    return table(header, [_sweep(name, settings) for name in settings.workloads or SWEPT])

@@ -1,5 +1,7 @@
 """The generated families, and the benchmark's check and bookkeeping. Nothing here is timed."""
 
+import json
+import subprocess
 import sys
 
 import numpy as np
@@ -8,10 +10,14 @@ from command_line import pfgd
 from pytest import approx
 
 from benchmarks import judge, page
-from benchmarks.contest import Settings, contest, run_process
+from benchmarks.contest import ROOT, Settings, contest, run_process
+from benchmarks.mixed.draws import draw
+from benchmarks.mixed.summary import summary
 from benchmarks.model import Model
-from pfgd_cli import load, solve
-from pfgd_cli.app.families import FAMILIES
+from benchmarks.peers import PEERS
+from benchmarks.workloads import WORKLOADS
+from pfgd_cli import Problem, load, solve
+from pfgd_cli.app.families import FAMILIES, generate
 from pfgd_cli.model.problem import data_of
 
 SMALL = {"basis_pursuit": ["--rows", 40, "--columns", 100], "exp_l1": ["--rows", 30, "--columns", 200]}
@@ -38,6 +44,61 @@ def test_a_feasible_point_that_is_not_optimal_is_wrong_even_alone(tmp_path):
     even = np.outer(supply, demand).ravel() / supply.sum()
     assert judge.faults(model, [(even, np.zeros(model.m))])[0].startswith("objective off")
     assert judge.faults(model, [(even, None)]) == ["no prices to confirm it"]
+
+
+def test_a_fit_that_is_not_the_best_is_wrong_at_any_prices():
+    """The least of |x - 1| + |x - 2| + |x - 7| is 6, at the median."""
+    model = Model(Problem(A=np.ones((3, 1)), b=[1, 2, 7], misfit={"type": "abs"}))
+    best, near, prices = np.array([2.0]), np.array([2.1]), np.array([-1.0, 0, 1])
+    assert judge.lower_bound(model, near, prices) == approx(6)
+    assert judge.faults(model, [(best, prices), (near, prices / 2)]) == [None, "objective off by 2e-02"]
+
+
+def test_every_family_is_a_workload_with_known_peers():
+    assert WORKLOADS.keys() == FAMILIES.keys()
+    assert {peer for workload in WORKLOADS.values() for peer in workload.rivals + workload.apart} <= PEERS.keys()
+
+
+@pytest.mark.parametrize("family", [name for name, family in FAMILIES.items() if not family.any_shape])
+def test_a_family_has_a_smallest_member(family):
+    assert min(Problem(**generate(family, 1e-9)).shape) >= 1
+
+
+def test_mixed_draws_have_optima_that_the_check_confirms():
+    for seed in range(25):
+        problem = Problem(**draw(seed, largest=0.005).keys)
+        result = solve(problem)
+        assert result.status == "optimal", seed
+        assert judge.faults(Model(problem), [(result.x, result.y)]) == [None], seed
+
+
+def test_a_race_is_recorded_and_can_be_summed_up_again(tmp_path):
+    flags = ["--count", "2", "--largest", "0.005", "--peers", "none", "--out", tmp_path / "races.jsonl"]
+    ran = subprocess.run([sys.executable, "-m", "benchmarks.mixed", *flags], capture_output=True, text=True, cwd=ROOT)
+    records = [json.loads(line) for line in (tmp_path / "races.jsonl").read_text().splitlines()]
+    assert ran.stdout.endswith(summary(records) + "\n")
+    name, keys = draw(1, largest=0.005)
+    assert records[1]["name"] == name and "augmented" in records[1]["forced"]
+    assert records[1]["plan"]["objective"] == approx(solve(Problem(**keys)).objective, rel=1e-5)
+
+
+def test_the_summary_of_races_counts_losses_and_capped_peers():
+    def run(seconds, fault=None):
+        return {"seconds": seconds, "fault": fault}
+
+    races = [
+        (run(1), run(0.4), run(0.5)),
+        (run(0.2), run(0.3, "capped"), run(1.6, "capped")),
+        (run(0.05), run(0.001), run(0.01)),  # too short for either comparison
+        (run(10, "capped"), run(3), run(2)),
+    ]
+    records = [
+        {"seed": seed, "name": "a mix", "plan": plan, "forced": {"cg": forced}, "peers": {"piqp": peer}}
+        for seed, (plan, forced, peer) in enumerate(races)
+    ]
+    values = [line.split("|")[2].strip() for line in summary(records).split("\n\n")[0].splitlines()[2:]]
+    third, last = "1 of 3 (33.3%)", "1: seeds 3"
+    assert values == ["4", last, last, "0", third, last, third, "2.00", "1 of 2 (50.0%)"]
 
 
 def test_the_seed_decides_the_data(tmp_path):

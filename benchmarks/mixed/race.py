@@ -9,16 +9,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from benchmarks import judge
-from benchmarks.contest import NOT_APPLICABLE
+from benchmarks.contest import NOT_APPLICABLE, route
 from benchmarks.mixed.draws import draw
 from benchmarks.model import Model, Unsupported
-from benchmarks.peers import PEERS, Timer
+from benchmarks.peers import PEERS
+from benchmarks.timer import Timer
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.model.options import KKT_SOLVERS
 
@@ -78,12 +78,6 @@ def _load(modules: Sequence[str]) -> None:
 
 def _applying(runs: dict[str, Run]) -> dict[str, Run]:
     return {name: run for name, run in runs.items() if run["fault"] != NOT_APPLICABLE}
-
-
-def route(trace: Sequence[dict[str, Any]]) -> str:
-    """The phases that a solve went through, each with its linear system."""
-    steps = ("/".join(filter(None, (record["phase"], record.get("kkt")))) for record in trace)
-    return " > ".join(step for step, _ in groupby(steps))
 
 
 def _by_pfgd(problem: Problem, kkt: str, threads: int | None, timed: Timer) -> Run:

@@ -30,14 +30,14 @@ class _ListsFamilies(click.Command):
 )
 @click.argument("family", shell_complete=lambda _, __, start: [name for name in _families() if name.startswith(start)])
 @click.option("-o", "--output", required=True, type=flags.FILE, help="The problem file: .h5, .yaml or .json.")
-@click.option("--scale", type=float, help="Multiply the number of variables by this.")
+@click.option("--scale", type=float, help="Multiply the problem's size by this.")
 @click.option("--rows", type=click.IntRange(1, 2**31 - 1), metavar="M", help="The rows of basis_pursuit or exp_l1.")
 @click.option("--columns", type=click.IntRange(1, 2**31 - 1), metavar="N", help="Their variables.")
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="S", help="The same seed gives the same problem.")
 def generate(family: str, output: str, scale: float | None, rows: int | None, columns: int | None, seed: int) -> None:
     """Write a seeded example problem of a chosen size.
 
-    basis_pursuit and exp_l1 have the form on which the paper tests its methods. All eight are the benchmark's.
+    basis_pursuit and exp_l1 have the form on which the paper tests its methods. All the families are the benchmark's.
     """
     if columns and scale is not None:
         raise click.UsageError("give --scale or --columns, not both")
