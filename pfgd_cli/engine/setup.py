@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pfgd_cli import costs
 from pfgd_cli.engine.plan import Plan, Tuning
 from pfgd_cli.methods import active_set, dual_newton, primal_newton
@@ -28,11 +30,23 @@ def set_up(
 ) -> Setup:
     scaling = scaling or scaling_of(form)
     by_newton = options.method in ("auto", "newton") and form.comm.size == 1
-    reducing = by_newton and form.matrix.entries >= tuning.least_reduced_entries
-    presolved = Presolved(form, scaling, fixing=not options.literal, reducing=reducing, rebasing=by_newton)
+    # A regression's rows force nothing, and its method needs each row to keep its misfit.
+    fixing = not options.literal and not is_regression(form)
+    reducing = fixing and by_newton and form.matrix.entries >= tuning.least_reduced_entries
+    presolved = Presolved(form, scaling, fixing, reducing, rebasing=by_newton)
     return Setup(
         form, scaling, presolved, Plan(Structure(presolved.form, presolved.scaling), options, has_start, tuning)
     )
+
+
+def is_regression(form: StandardForm) -> bool:
+    if form.comm.size > 1 or form.n <= form.m or (form.row_lower < form.row_upper).any():
+        return False
+    return not primal_newton.obstacle(_unscaled(form))
+
+
+def _unscaled(form: StandardForm) -> Structure:
+    return Structure(form, Scaling(np.zeros(0), np.zeros(0)))
 
 
 def sharing_pays(form: StandardForm, border: int, eliminates_cheaply: bool, options: Options) -> bool:
@@ -58,7 +72,7 @@ def has_unshared_shortcut(form: StandardForm, options: Options, tuning: Tuning) 
         return True
     if options.method not in ("auto", "newton") or options.kkt != "auto" or (form.row_lower < form.row_upper).any():
         return False
-    structure = Structure(form, Scaling(form.lower[:0], form.lower[:0]))
+    structure = _unscaled(form)
     by_support = options.method == "auto" and "support" in tuning.shortcuts and active_set.is_promising(structure)
     by_primal = "primal" in tuning.shortcuts and not primal_newton.obstacle(structure)
     return by_support or by_primal and bool(dual_newton.obstacle(structure))
