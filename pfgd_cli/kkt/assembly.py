@@ -23,6 +23,7 @@ STATIC_COLUMNS = 1e4
 PIVOTED_ROWS = 1.0
 MOST_FLOOR = 1e-7
 ELIMINATED_ROWS = 10.0  # a row's weight W is at most its squared length over this
+CALLS = 250  # more than the normal equations make in an iteration, with the refinement of the columns
 PASSES = 25  # over the rows, in an iteration's solves
 
 
@@ -65,7 +66,14 @@ class DenseAssembly:
             return Cost(np.inf)
         products = costs.product(0, m * columns).repeated(2 * costs.SOLVES_PER_ITERATION)
         copy = Cost(0, 0 if structure.dense_entries else 8 * m * columns)
-        return costs.dense_gram(columns, m) + factor.per_iteration + products + copy + costs.passes(m, PASSES)
+        return (
+            costs.dense_gram(columns, m)
+            + factor.per_iteration
+            + products
+            + copy
+            + costs.passes(m, PASSES)
+            + costs.passes(0, CALLS)
+        )
 
     def compete(self, seconds: float) -> None:
         """There is no ordering to improve."""
@@ -126,7 +134,7 @@ class SparseAssembly:
     def __init__(self, structure: Structure, kept: Array, X: Any, eliminated: Array, pivoted: bool = False) -> None:
         self.kept = kept
         self._m = structure.form.m
-        self._X = X
+        self._transposed = X.T
         self._squares = with_data(X, X.data**2)
         self._eliminated = np.flatnonzero(eliminated)
         self._soft = X[self._eliminated]
@@ -162,7 +170,13 @@ class SparseAssembly:
 
     @staticmethod
     def filling_cost(rows: int, entries: float, pairs: float) -> Cost:
-        return costs.stored_pairs(pairs) + costs.passes(entries, 8) + costs.passes(rows, PASSES) + Cost(0, 60 * entries)
+        return (
+            costs.stored_pairs(pairs)
+            + costs.passes(entries, 8)
+            + costs.passes(rows, PASSES)
+            + costs.passes(0, CALLS)
+            + Cost(0, 60 * entries)
+        )
 
     @property
     def cost(self) -> Cost:
@@ -216,5 +230,5 @@ class SparseAssembly:
         return dx, dy
 
     def price(self, dy: Array) -> Array:
-        price = dy[: self._m] @ self._X
+        price = self._transposed @ dy[: self._m]
         return price if self._U is None else price + dy[self._m :] @ self._U

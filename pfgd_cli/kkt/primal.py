@@ -15,11 +15,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli import costs
-from pfgd_cli.arrays import Array, ratio
+from pfgd_cli.arrays import Array, compact, ratio
 from pfgd_cli.costs import Cost
 from pfgd_cli.kkt.assembly import DenseAssembly, SparseAssembly
 from pfgd_cli.kkt.system import FactorInfo, Hessian, Solution, Tolerance
-from pfgd_cli.linalg.operators import dense_columns
+from pfgd_cli.linalg.operators import dense_columns, selector, with_data
 from pfgd_cli.linalg.pairs import pair_count
 from pfgd_cli.standard.structure import Structure
 
@@ -32,10 +32,14 @@ class _ColumnsKept:
         form = structure.form
         self._assembly = assembly
         self._m = form.m
-        self._singletons = structure.singletons
+        self._singletons = singletons = structure.singletons
+        self._singleton_index = compact(singletons.columns)
+        self._singleton_rows = compact(singletons.rows)
+        self._singleton_part = with_data(selector(singletons.rows, form.m), singletons.values)
         self.kept = assembly.kept
+        self._kept_index = compact(self.kept)
         self._hessian = Hessian(np.zeros(0))
-        self._scale = np.zeros(0)
+        self._stiffness = np.zeros(0)  # 1 / d of the kept columns, and 0 for a fixed one
 
     @property
     def cost(self) -> Cost:
@@ -57,28 +61,29 @@ class _ColumnsKept:
     def update(self, hessian: Hessian, regularization: float) -> FactorInfo:
         self._hessian = hessian
         singletons, d = self._singletons, hessian.d[self.kept]
-        self._scale = np.sqrt(d)
-        if hessian.typical:
-            self._scale = np.minimum(self._scale, hessian.typical()[self.kept])
-        diagonal = np.where(d > 0, ratio(self._scale**2, d), 1.0)
-        softness = np.bincount(singletons.rows, singletons.values**2 * hessian.d[singletons.columns], self._m)
-        succeeded = self._assembly.factor(self._scale, diagonal, softness, hessian.curvature, regularization)
+        self._stiffness = ratio(d > 0, d)
+        scale = np.minimum(np.sqrt(d), hessian.typical()[self.kept]) if hessian.typical else np.sqrt(d)
+        diagonal = np.where(d > 0, ratio(scale**2, d), 1.0)
+        softness = self._singleton_part @ (singletons.values * hessian.d[self._singleton_index])
+        succeeded = self._assembly.factor(scale, diagonal, softness, hessian.curvature, regularization)
         return FactorInfo(succeeded)
 
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
         singletons, d, m = self._singletons, self._hessian.d, self._m
         force = np.zeros(len(self.kept))
         if dual_rhs is not None:
-            force = ratio(dual_rhs[self.kept] * (d[self.kept] > 0), d[self.kept])
+            force = dual_rhs[self._kept_index] * self._stiffness
             primal_rhs = primal_rhs.copy()
-            primal_rhs[:m] -= np.bincount(singletons.rows, singletons.values * dual_rhs[singletons.columns], m)
+            primal_rhs[:m] -= self._singleton_part @ dual_rhs[self._singleton_index]
         steps, dy = self._assembly.solve(force, primal_rhs)
         price = np.zeros(len(d))
-        price[singletons.columns] = singletons.values * dy[singletons.rows]
-        dx = d * price if dual_rhs is None else d * price + dual_rhs
-        dx[self.kept] = steps
+        price[self._singleton_index] = singletons.values * dy[self._singleton_rows]
+        dx = d * price
+        if dual_rhs is not None:
+            dx += dual_rhs
+        dx[self._kept_index] = steps
         if dual_rhs is None or tolerance is None or tolerance.refine:  # the others have no use for these
-            price[self.kept] = self._assembly.price(dy)
+            price[self._kept_index] = self._assembly.price(dy)
         return Solution(dx, dy, price)
 
 

@@ -14,19 +14,23 @@ from pfgd_cli.linalg.operators import ConstraintMatrix, with_data
 from pfgd_cli.parallel.limits import activity, limit_reached
 
 REGULARIZATION = (1e-14, 1e-11, 1e-8, 1e-5)  # of the diagonal, tried in turn
-FACTORIZATIONS = 3  # for each Gram matrix, as variables reach their ends
-CG_STEPS = 60  # likewise, in all
+FACTORIZATIONS = 6  # for each Gram matrix, as variables reach their ends
+CG_STEPS = 60  # that do as much
 MOST_CG_STEPS = 500
 LOOSEST_CG, FINEST_CG = 0.1, 1e-4  # reductions of the residual, between which it follows the root of the gap
 CG_CROSSING = 0.01  # of the variables: an inexact solve is not repeated for so few that cross an end
 ALL_COLUMNS = 0.6  # from this share of a dense A's columns on, taking all costs less than copying some
 
 
+def _densified(rows: int, size: int) -> Cost:
+    return costs.dense_gram(size, rows) + costs.passes(rows * size, 2)
+
+
 def _by_factors(rows: int, size: int, sparse_entries: float | None) -> Cost:
     gram = costs.dense_gram(size, rows)
     if sparse_entries is not None:
         pairs = costs.multiplied_pairs(sparse_entries**2 / max(rows, 1)) + costs.passes(size**2, 2)
-        gram = min(gram, pairs, key=lambda cost: cost.seconds)
+        gram = min(_densified(rows, size), pairs, key=lambda cost: cost.seconds)
     return gram + costs.dense_factor(size).per_iteration.repeated(FACTORIZATIONS)
 
 
@@ -41,13 +45,11 @@ class ColumnGram:
     def __init__(self, matrix: ConstraintMatrix) -> None:
         self._matrix = matrix
         self.name = "primal"
-        self._held = np.zeros(0, int)  # the columns at hand, which include S
-        self._places = np.zeros(0, int)  # of S among them
+        self._columns = np.zeros(0, int)
         self._part: Any = None
+        self._transposed: Any = None
         self._weights = np.zeros(0)
-        self._gram: Array | None = None  # of the columns at hand
-        self._gram_weights = np.zeros(0)
-        self._is_stale = False
+        self._gram: Array | None = None
         self._diagonal: Array | None = None
 
     @staticmethod
@@ -57,70 +59,76 @@ class ColumnGram:
         return min(ways, key=lambda cost: cost.seconds)
 
     @property
+    def is_formed(self) -> bool:
+        return self.name == "primal"
+
+    @property
     def negligible_share(self) -> float:
-        return CG_CROSSING if self.name == "cg" else 0.0
+        return 0.0 if self.is_formed else CG_CROSSING
 
-    def update(self, columns: Array, weights: Array, stale: bool) -> None:
-        """`columns` are in order. `stale`: a Gram matrix for slightly different weights will do."""
+    def update(self, needed: Array, wanted: Array, weights: Array, stale: bool) -> Array:
+        """Returns S: as it was, if that has the `needed` columns. `stale`: slightly different weights will do."""
+        if self._part is None or not np.isin(needed, self._columns).all():
+            self._take(needed, wanted)
+        elif self.is_formed and (stale or np.array_equal(weights, self._weights)):
+            return self._columns
         self._weights = weights
-        self._diagonal = None
-        if self._part is None or not np.isin(columns, self._held).all():
-            self._take(columns)
-        self._places = np.searchsorted(self._held, columns)
-        self._is_stale = not np.array_equal(weights, self._gram_weights)
-        if self._is_stale and not stale:
-            self._gram = None
+        self._gram = self._diagonal = None
+        return self._columns
 
-    def _take(self, columns: Array) -> None:
+    def _take(self, needed: Array, wanted: Array) -> None:
+        """Columns that are merely near to moving are worth their place only in a Gram matrix."""
         matrix = self._matrix
-        m, width = matrix.dense_shape
-        self._gram = None
+        m, width = matrix.shape[0], matrix.dense_shape[1]
+        counts = np.diff(matrix.sparse.indptr)
+        sizes = [(m, len(at), None if width else float(counts[at].sum())) for at in (wanted, needed)]
+        self.name = "primal" if _by_factors(*sizes[0]).seconds <= _by_products(*sizes[1]).seconds else "cg"
+        self._columns = wanted if self.is_formed else needed
+        self._part = None  # its memory serves the next one
         if width:
-            if len(columns) >= ALL_COLUMNS * width:
-                columns = np.union1d(columns, np.arange(width))
-            self._part = matrix.dense_columns(columns)
-        else:
-            self._part = matrix.sparse[:, columns]
-        self._held = columns
-        sizes = matrix.shape[0], len(columns), None if width else self._part.nnz
-        self.name = "primal" if _by_factors(*sizes).seconds <= _by_products(*sizes).seconds else "cg"
+            if len(self._columns) >= ALL_COLUMNS * width:
+                self._columns = np.union1d(self._columns, np.arange(width))
+            self._part = matrix.dense_columns(self._columns)
+            return
+        self._part = matrix.sparse[:, self._columns]
+        self._transposed = self._part.T
 
     def dot(self, x: Array) -> Array:
         """A_S x."""
-        whole = np.zeros(len(self._held))
-        whole[self._places] = x
-        return self._part.dot(whole)
+        return self._part.dot(x)
 
-    def _times(self, x: Array) -> Array:
+    def times(self, x: Array) -> Array:
+        """A_Sᵀ W A_S x."""
+        if self.is_formed:
+            return self._formed() @ x
         rows = self._weights * self.dot(x)
-        return (self._part.T @ rows if sp.issparse(self._part) else self._part.tdot(rows))[self._places]
+        return self._transposed @ rows if sp.issparse(self._part) else self._part.tdot(rows)
 
     def diagonal(self) -> Array:
+        if self.is_formed:
+            return self._formed().diagonal()
         if self._diagonal is None:
             if sp.issparse(self._part):
-                self._diagonal = (self._weights @ with_data(self._part, self._part.data**2))[self._places]
+                self._diagonal = with_data(self._transposed, self._part.data**2) @ self._weights
             else:
-                self._diagonal = self._part.mapped_tdot(np.square, self._weights)[self._places]
+                self._diagonal = self._part.mapped_tdot(np.square, self._weights)
         return self._diagonal
 
     def _formed(self) -> Array:
-        """A_Sᵀ W A_S."""
         if self._gram is None:
-            part, rows, size = self._part, len(self._weights), len(self._held)
+            part, rows, size = self._part, len(self._weights), len(self._columns)
             with activity("forming the Gram matrix", costs.dense_gram(size, rows).seconds):
                 if not sp.issparse(part):
                     self._gram = part.column_gram(self._weights)
-                elif costs.dense_gram(size, rows).seconds < costs.multiplied_pairs(part.nnz**2 / rows).seconds:
-                    self._gram = DenseHead(part.toarray(order="C")).column_gram(self._weights)
+                elif _densified(rows, size).seconds < costs.multiplied_pairs(part.nnz**2 / rows).seconds:
+                    self._gram = DenseHead(part.toarray()).column_gram(self._weights)
                 else:
-                    self._gram = (with_data(part, part.data * self._weights[part.indices]).T @ part).toarray()
-            self._gram_weights = self._weights
-            self._is_stale = False
-        return self._gram[self._places].take(self._places, axis=1)
+                    self._gram = (with_data(self._transposed, part.data * self._weights[part.indices]) @ part).toarray()
+        return self._gram
 
     def solve(self, curvature: Array, rhs: Array, free: Array, given: Array, gap: float) -> Array | None:
         """The u whose `free` entries meet their equations, and whose others are as `given`. None if it fails."""
-        if self.name == "cg":
+        if not self.is_formed:
             inverse = ratio(free, self.diagonal() + curvature)
             reduction = float(np.clip(np.sqrt(gap), FINEST_CG, LOOSEST_CG))
             return self._conjugate_gradients(curvature, rhs, given, np.nan_to_num(inverse, posinf=0), reduction)
@@ -142,7 +150,7 @@ class ColumnGram:
     ) -> Array | None:
         """Only the entries with a positive `inverse` move."""
         u = start.copy()
-        residual = rhs - self._times(u) - curvature * u if u.any() else rhs.copy()
+        residual = rhs - self.times(u) - curvature * u if u.any() else rhs.copy()
         enough = reduction**2 * (inverse * rhs) @ rhs
         direction, previous = np.zeros(len(u)), np.inf
         for _ in range(MOST_CG_STEPS):
@@ -152,7 +160,7 @@ class ColumnGram:
             if limit_reached():
                 return None
             direction = search + current / previous * direction
-            image = self._times(direction) + curvature * direction
+            image = self.times(direction) + curvature * direction
             if not (energy := direction @ image) > 0:
                 break
             u += current / energy * direction

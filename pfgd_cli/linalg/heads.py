@@ -11,6 +11,8 @@ from pfgd_cli.parallel.cores import spread
 from pfgd_cli.parallel.limits import LONG_STEP_SECONDS, limit_reached
 
 CACHED_ENTRIES = 1 << 16  # a temporary of this many stays in a core's cache
+SPARSE_SHARE = 1 / 24  # of the columns, which lie in a third of the cache lines
+LOCKED_RESULT = 512  # entries
 LEAST_DEPTH = 1024  # rows in each call of syrk
 
 
@@ -18,8 +20,15 @@ class DenseHead:
     def __init__(self, entries: Array) -> None:
         self.entries, self.shape = entries, entries.shape
 
+    def _support(self, x: Array) -> Array | None:
+        """Where x is not 0, if that is so little of a large matrix that copying it is cheaper than a pass."""
+        few = self.entries.size > CACHED_ENTRIES and np.count_nonzero(x) < SPARSE_SHARE * len(x)
+        return np.flatnonzero(x) if few else None
+
     def dot(self, x: Array) -> Array:
-        (m, n), tiles = self.shape, 512 // max(self.shape[0], 1) + 1
+        if (support := self._support(x)) is not None:
+            return self.columns(support).entries @ x[support]
+        (m, n), tiles = self.shape, LOCKED_RESULT // max(self.shape[0], 1) + 1
         if tiles == 1 or m * n < CACHED_ENTRIES:
             return self.entries @ x
         # NumPy keeps the interpreter's lock during a product with a short result, but not during a stack of them.
@@ -90,6 +99,9 @@ class DenseHead:
         )
 
     def mapped_dot(self, function: np.ufunc, x: Array) -> Array:
+        if (support := self._support(x)) is not None:
+            return function(self.columns(support).entries) @ x[support]
+
         def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
             total = np.zeros(self.shape[0])
             for rows, columns, tile in tiles:

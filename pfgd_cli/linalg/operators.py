@@ -13,6 +13,7 @@ from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 KEPT_ENTRIES = 100_000  # up to which |A| and its like are kept; a larger one costs less to make than its product does
 LEAST_DENSE_COLUMN = 40  # entries
 SAMPLED_ENTRIES = 40_000
+NORM_ROWS = 200
 LEAST_SAMPLED = 50  # columns of a wide matrix
 
 
@@ -76,12 +77,15 @@ class ConstraintMatrix:
         return self.sparse + sp.csc_array((tile.data, tile.indices, starts.cumsum(dtype=starts.dtype)), self.shape)
 
     def dense_column_norms(self, weights: Array) -> Array:
-        """Of the head, with its rows times the weights."""
+        """Of the head, with its rows times the weights. A typical size needs no more than a sample of them."""
         assert self.head
-        norms = np.sqrt(self.head.mapped_tdot(np.square, weights**2))
-        if self.lacks_entries:  # the estimates differ more than the columns are likely to
-            norms[:] = np.sqrt(np.mean(norms**2))
-        return norms
+        if not isinstance(self.head, DenseHead):  # the estimates differ more than the columns are likely to
+            return np.full(self.head.shape[1], np.sqrt(self.head.mapped_tdot(np.square, weights**2).mean()))
+        stride = max(len(weights) // NORM_ROWS, 1) | 1
+        squares = DenseHead(self.head.entries[::stride]).mapped_tdot(np.square, stride * weights[::stride] ** 2)
+        if stride > 1 and len(missed := np.flatnonzero(squares == 0)):
+            squares[missed] = self.head.columns(missed).mapped_tdot(np.square, weights**2)
+        return np.sqrt(squares)
 
     def dense_columns(self, index: Array) -> DenseHead:
         """Some columns, in increasing order, as a dense matrix: without a copy, if they are stored as one."""

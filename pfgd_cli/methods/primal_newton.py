@@ -1,7 +1,8 @@
 """Newton's method on x alone, for regressions: every row has a smooth misfit, which takes up whatever x leaves.
 
-Each iteration prices all columns, and minimizes a quadratic model over a working set: the variables that are on no
-kink or bound, and those that pull hardest to leave theirs. Each stays within one piece, so there is no barrier.
+Each iteration prices all columns and picks a working set: the variables that are on no kink or bound, and those that
+are nearest to leaving theirs. The misfits are replaced by their quadratic model, which an active-set method minimizes
+with the variables' own costs and no pass over A. There is no barrier.
 """
 
 from collections.abc import Iterator
@@ -16,22 +17,26 @@ from pfgd_cli.costs import Cost
 from pfgd_cli.linalg.column_gram import ColumnGram
 from pfgd_cli.methods.iterate import Iterate, Task
 from pfgd_cli.standard.form import Point
+from pfgd_cli.standard.pieces import Costs, Pieces
 from pfgd_cli.standard.structure import Structure
 
 
 @dataclass(frozen=True)
 class Settings:
-    most_iterations: int = 60
-    first_columns: int = 100  # that may enter at once; later, as many as are free
-    most_free: float = 0.9  # of the rows, beyond which the Gram matrix of straight costs is all but singular
-    most_rounds: int = 12  # of putting variables on the ends that they cross
+    most_iterations: int = 40
+    typical_iterations: int = 6
+    first_columns: int = 200  # that may join the working set at once; later, as many as are free
+    most_straight: float = 2.0  # times the rows: among more variables without curvature, the model is too singular
+    most_model_steps: int = 20  # with a Gram matrix; by products, a step costs as much as an iteration
+    most_rounds: int = 8  # of putting variables on the ends that they cross
+    model_accuracy: float = 1e-8  # of its first step's fall, a fall that ends the model's steps
     sufficient_fall: float = 1e-4  # Armijo's share of the predicted one
     most_halvings: int = 30
     noise: float = 1e-13  # of the objective's terms, a change that is only rounding
     pull_rounding: float = 1e-11  # of a slope
-    exact: float = 1e-6  # times tol, the predicted fall at which a point is worth the full test
-    stale_fall: float = 1e-4  # a relative fall so small leaves the misfits' curvature as it was
-    typical_iterations: int = 8
+    ready: float = 1e-2  # times tol, the estimated gap from which a point faces the full test
+    stale_fall: float = 1e-3  # a relative fall so small leaves the misfits' curvature all but as it was
+    patience: int = 2  # iterations that gain nothing
 
 
 SETTINGS = Settings()
@@ -59,29 +64,107 @@ def estimate(structure: Structure) -> Cost:
 def _misfit_columns(structure: Structure) -> Array | None:
     """For each row, the place among the singletons of a free variable with a smooth cost. None if a row has none."""
     form, singletons = structure.form, structure.singletons
-    if len(singletons.rows) < form.m:
+    free = np.isinf(form.lower) & np.isinf(form.upper)
+    if np.count_nonzero(free[singletons.columns]) < form.m:
         return None
     pieces = form.pieces
     smooth = np.zeros(pieces.size, bool)
     for index, _ in pieces.smooth:
         smooth[index] = True
     kinked = pieces.sums(pieces.slope != pieces.spread(pieces.slope[: form.n]), np.logical_or)
-    fit = smooth[: form.n] & ~kinked & np.isinf(form.lower) & np.isinf(form.upper)
     places = np.full(form.m, -1)
-    candidates = np.flatnonzero(fit[singletons.columns])
+    candidates = np.flatnonzero((free & smooth[: form.n] & ~kinked)[singletons.columns])
     places[singletons.rows[candidates]] = candidates
     return places if (places >= 0).all() else None
 
 
-@dataclass
-class _Model:
-    """Of the working set: minimize gradientᵀu + uᵀ (Aᵀ W A + diag(curvature)) u / 2 over lower ≤ x + u ≤ upper."""
+class _Pulls:
+    """Of some variables at x: for each, the piece in which it lies or into which it is pulled most."""
 
-    columns: Array
-    gradient: Array
-    curvature: Array
-    lower: Array
-    upper: Array
+    def __init__(self, pieces: Pieces, x: Array, price: Array) -> None:
+        v = pieces.nearest(x)
+        slope, curvature = pieces.derivatives(v)
+        reduced_cost = slope - pieces.spread(price)
+        touching = (v == pieces.spread(x)) & (pieces.lower < pieces.upper)
+        inside = touching & (v > pieces.lower) & (v < pieces.upper)
+        inwards = np.where(v == pieces.lower, -reduced_cost, reduced_cost)
+        # The pull as a share of the slope that resists it, which has no unit.
+        urges = np.where(inside, np.inf, np.where(touching, np.nan_to_num(ratio(inwards, abs(slope))), -np.inf))
+        chosen, self.urge = np.arange(len(x)), urges[: len(x)].copy()
+        for owners, span in pieces.layers:
+            keener = urges[span] > self.urge[owners]
+            chosen[owners] = np.where(keener, np.arange(span.start, span.stop), chosen[owners])
+            self.urge[owners] = np.maximum(self.urge[owners], urges[span])
+        self.free = inside[chosen]
+        self.moving = self.urge > SETTINGS.pull_rounding
+        self.reduced_cost = reduced_cost[chosen] * self.moving
+        self.curvature = curvature[chosen]
+        self.lower = pieces.lower[chosen]
+        self.upper = pieces.upper[chosen]
+
+
+class _Model:
+    """Of a working set, from `start`: its own costs, less price · u, plus uᵀ Aᵀ W A u / 2."""
+
+    def __init__(self, own: Costs, box: tuple[Array, Array], start: Array, price: Array, gram: ColumnGram) -> None:
+        self.own = own
+        self._pieces = Pieces(own, *box)
+        self._gram = gram
+        self._x = start
+        self._price = price  # at x
+
+    def minimizer(self, gap: float) -> Array:
+        first_fall = 0.0
+        for _ in range(SETTINGS.most_model_steps if self._gram.is_formed else 1):
+            pulls = _Pulls(self._pieces, self._x, self._price)
+            if not pulls.moving.any():
+                break
+            fall = next(filter(None, (self._descend(pulls, target) for target in self._targets(pulls, gap))), 0.0)
+            first_fall = first_fall or fall
+            if fall <= SETTINGS.model_accuracy * first_fall:
+                break
+        return self._x
+
+    def _targets(self, pulls: _Pulls, gap: float) -> Iterator[Array]:
+        """Newton's point with those that cross an end put on it; failing that, plain; and then the steepest way."""
+        x, free = self._x, pulls.moving.copy()
+        target, plain = x, None
+        for _ in range(SETTINGS.most_rounds):
+            move = self._gram.solve(pulls.curvature, -pulls.reduced_cost, free, target - x, gap)
+            if move is None:
+                break
+            wanted = np.where(free, x + move, target)
+            target = np.where(free, np.clip(wanted, pulls.lower, pulls.upper), target)
+            crossing = target != wanted
+            if plain is None and not (crossing & (target == x)).any():
+                plain = wanted
+            free &= ~crossing
+            if crossing.sum() <= self._gram.negligible_share * free.sum():
+                break
+        yield target
+        if plain is not None:
+            yield plain
+        yield x - ratio(pulls.reduced_cost, self._gram.diagonal() + pulls.curvature)
+
+    def _descend(self, pulls: _Pulls, target: Array) -> float:
+        """Moves part of the way, within the pieces. Returns the model's fall."""
+        x, before = self._x, self.own.values(self._x)
+        noise = SETTINGS.noise * abs(before).sum()
+        for halvings in range(SETTINGS.most_halvings):
+            reached = x + (target - x) / 2**halvings if halvings else target
+            reached = np.where(pulls.moving, np.clip(reached, pulls.lower, pulls.upper), x)
+            move = reached - x
+            if not (predicted := -pulls.reduced_cost @ move) > 0:
+                if np.array_equal(reached, target):
+                    break
+                continue
+            image = self._gram.times(move)
+            fall = (before - self.own.values(reached)).sum() + move @ (self._price - image / 2)
+            if fall >= SETTINGS.sufficient_fall * predicted - noise:
+                self._x = reached
+                self._price = self._price - image
+                return max(fall, SETTINGS.sufficient_fall * predicted)
+        return 0.0
 
 
 class _Regression:
@@ -92,84 +175,51 @@ class _Regression:
         places, singletons = _misfit_columns(task.structure), task.structure.singletons
         self._misfits = compact(singletons.columns[places])
         self._entries = singletons.values[places]
-        self._costs = form.costs.take(self._misfits)
-        self._owner = form.pieces.spread(np.arange(form.n))
-        self._unit = form.pieces.spread(task.scaling.columns)
-        self._eligible = np.ones(form.n, bool)
-        self._eligible[self._misfits] = False
-        self._eligible = form.pieces.spread(self._eligible & (form.lower < form.upper))
+        self._misfit_costs = form.costs.take(self._misfits)
+        self._columns = np.delete(np.arange(form.n), self._misfits)
+        self._others = others = compact(self._columns)
+        self._pieces = Pieces(form.costs.take(others), form.lower[others], form.upper[others])
+        self._units = task.scaling.columns[others]
         self.gram = ColumnGram(form.matrix)
         self.x = np.clip(task.start.x if task.start else np.zeros(form.n), form.lower, form.upper)
         self.x[self._misfits] = 0
         self.x[self._misfits] = (form.row_lower - (form.activity(self.x) if self.x.any() else 0)) / self._entries
         self.total, self.magnitude = form.totals(self.x)
-        self.y = self.weights = np.zeros(form.m)
-        self.left_out = 0.0  # what the variables outside the working set would gain over their units
+        self.y = self._weights = self._price = np.zeros(0)
 
-    def model(self) -> _Model:
-        """Prices all the pieces at which x is."""
-        form, pieces, x = self.form, self.form.pieces, self.x
-        slope, curvature = self._costs.derivatives(x[self._misfits])
-        self.y = (slope + pieces.slope[self._misfits]) / self._entries
-        self.weights = curvature / self._entries**2
-        v = pieces.nearest(x)
-        at = np.flatnonzero((v == pieces.spread(x)) & self._eligible)
-        slope, curvature = pieces.smooth.take(at).derivatives(v[at])
-        slope += pieces.slope[at]
-        gradient = slope - form.matrix.tdot(self.y)[self._owner[at]]
-        free = (v[at] > pieces.lower[at]) & (v[at] < pieces.upper[at])
-        inwards = np.where(gradient < 0, v[at] < pieces.upper[at], v[at] > pieces.lower[at])
-        pulled = np.flatnonzero(~free & inwards & (abs(gradient) > SETTINGS.pull_rounding * abs(slope)))
-        wishes = abs(gradient[pulled]) * self._unit[at[pulled]]
-        keenest = np.argsort(-ratio(abs(gradient[pulled]), abs(slope[pulled])), kind="stable")
-        room = max(min(SETTINGS.first_columns, form.m // 4 + 1), int(free.sum()))
-        self.left_out = float(wishes[keenest[room:]].sum())
-        chosen = np.append(np.flatnonzero(free), pulled[keenest[:room]])
-        chosen = chosen[np.argsort(self._owner[at[chosen]])]
-        at = at[chosen]
-        return _Model(self._owner[at], gradient[chosen], curvature[chosen], pieces.lower[at], pieces.upper[at])
+    def priced(self) -> _Pulls:
+        slope, curvature = self._misfit_costs.derivatives(self.x[self._misfits])
+        self.y = (slope + self.form.pieces.slope[self._misfits]) / self._entries
+        self._weights = curvature / self._entries**2
+        self._price = self.form.matrix.tdot(self.y)
+        return _Pulls(self._pieces, self.x[self._others], self._price[self._others])
 
-    def targets(self, model: _Model, accuracy: float) -> Iterator[Array]:
-        """Where the working set might go: with those that cross an end put on it, and then by projection alone."""
-        x = self.x[model.columns]
-        target = x.copy()
-        free = np.ones(len(x), bool)
-        plain = None
-        for _ in range(SETTINGS.most_rounds):
-            move = self.gram.solve(model.curvature, -model.gradient, free, target - x, accuracy)
-            if move is None:
-                return
-            wanted = np.where(free, x + move, target)
-            target = np.clip(wanted, model.lower, model.upper)
-            crossing = target != wanted
-            if plain is None and not (crossing & (target == x)).any():
-                plain = wanted
-            free &= ~crossing
-            if crossing.sum() <= self.gram.negligible_share * len(x):
-                break
-        yield target
-        if plain is not None:
-            yield plain
-        yield x - ratio(model.gradient, self.gram.diagonal() + model.curvature)
+    def loss(self, pulls: _Pulls) -> float:
+        """About the duality gap, which is of first order in a reduced cost that no curvature opposes."""
+        x, pull = self.x[self._others], abs(pulls.reduced_cost)
+        return float(pull @ np.minimum(np.where(x == 0, self._units, abs(x)), ratio(pull, pulls.curvature)))
 
-    def search(self, model: _Model, target: Array) -> float:
-        """Moves part of the way, within the pieces. Returns that part, which is 0 if the objective does not fall."""
-        start = self.x[model.columns]
+    def step(self, pulls: _Pulls, gap: float, stale: bool) -> float:
+        """Returns its length, which is 0 if the objective does not fall."""
+        form, free = self.form, int(pulls.free.sum())
+        size = min(free + max(min(SETTINGS.first_columns, form.m // 2 + 1), free), len(pulls.urge))
+        nearest = np.sort(np.argpartition(-pulls.urge, size - 1)[:size])
+        needed = self._columns[nearest[pulls.moving[nearest]]]
+        columns = self.gram.update(needed, self._columns[nearest], self._weights, stale)
+        start, price = self.x[columns], self._price[columns]
+        model = _Model(form.costs.take(columns), (form.lower[columns], form.upper[columns]), start, price, self.gram)
+        target = model.minimizer(gap)
+        predicted = price @ (target - start) + (model.own.values(start) - model.own.values(target)).sum()
+        change = self.gram.dot(target - start) / self._entries
         for halvings in range(SETTINGS.most_halvings):
-            length = 0.5**halvings
-            reached = np.clip(start + length * (target - start) if halvings else target, model.lower, model.upper)
-            predicted = model.gradient @ (reached - start)
-            if not predicted < 0:
-                if np.array_equal(np.clip(target, model.lower, model.upper), target):
-                    break
-                continue
-            x = self.x.copy()
-            x[model.columns] = reached
-            x[self._misfits] -= self.gram.dot(reached - start) / self._entries
-            total, magnitude = self.form.totals(x)
-            if total <= self.total + SETTINGS.sufficient_fall * predicted + SETTINGS.noise * self.magnitude:
+            length, x = 1 / 2**halvings, self.x.copy()
+            x[columns] = start + length * (target - start) if halvings else target
+            x[self._misfits] -= length * change
+            total, magnitude = form.totals(x)
+            if total <= self.total - SETTINGS.sufficient_fall * length * predicted + SETTINGS.noise * self.magnitude:
                 self.x = x
-                self.total, self.magnitude = total, magnitude
+                self.total = total
+                self.magnitude = magnitude
                 return length
         return 0.0
 
@@ -177,30 +227,21 @@ class _Regression:
 def primal_newton(task: Task) -> Iterator[Iterate]:
     """Returns once no step helps, or the working set outgrows the rows."""
     form, state = task.form, _Regression(task)
-    length, fall = 0.0, np.inf
+    length, fall, idle, least_gap = 0.0, np.inf, 0, np.inf
     for _ in range(SETTINGS.most_iterations):
         if not np.isfinite(state.total):
             return
-        model = state.model()
-        if np.count_nonzero(model.curvature == 0) > 2 * SETTINGS.most_free * form.m + SETTINGS.first_columns:
-            return
-        scale = gap_scale(state.total, state.magnitude, form.constant)
-        state.gram.update(model.columns, state.weights, stale=fall < SETTINGS.stale_fall * scale)
-        # The duality gap is of first order in the gradient, where the objective is of second.
-        loss = abs(model.gradient) @ np.minimum(
-            abs(state.x[model.columns]) + task.scaling.columns[model.columns] * (state.x[model.columns] == 0),
-            ratio(abs(model.gradient), SETTINGS.exact * model.curvature),
-        )
-        loss += state.left_out
+        pulls = state.priced()
+        loss, scale = state.loss(pulls), gap_scale(state.total, state.magnitude, form.constant)
         gap, objective = float(ratio(loss, scale)), state.total + form.constant
-        point, ready = Point(state.x, state.y), gap <= 1e-4 * task.tol or fall <= SETTINGS.noise * state.magnitude
-        yield Iterate(point, "primal", 0.0, objective, objective - loss, gap, 0.0, length, ready, kkt=state.gram.name)
+        idle = idle + 1 if fall <= SETTINGS.noise * state.magnitude and not gap < least_gap / 2 else 0
+        least_gap = min(least_gap, gap)
+        ready = gap <= SETTINGS.ready * task.tol or idle > 0
+        numbers = objective, objective - loss, gap, 0.0, length
+        yield Iterate(Point(state.x, state.y), "primal", 0.0, *numbers, ready, kkt=state.gram.name)
+        straight = np.count_nonzero(pulls.free & (pulls.curvature == 0))
+        if idle >= SETTINGS.patience or straight > SETTINGS.most_straight * form.m or not pulls.moving.any():
+            return
         before = state.total
-        lengths = (state.search(model, target) for target in state.targets(model, min(gap, 1.0)))
-        if not (length := next(filter(None, lengths), 0.0)):
-            if not ready:
-                yield Iterate(point, "primal", 0.0, objective, objective - loss, gap, 0.0, 0.0, True)
-            return
-        if ready and gap > task.tol and before - state.total <= SETTINGS.noise * state.magnitude and fall == 0:
-            return
-        fall = max(before - state.total, 0.0) * (before - state.total > SETTINGS.noise * state.magnitude)
+        length = state.step(pulls, min(gap, 1.0), stale=fall < SETTINGS.stale_fall * scale and length == 1)
+        fall = before - state.total

@@ -24,6 +24,8 @@ class Simplicial(Factor):
         super().__init__(pattern, cost)
         self._upper: Any = None
         self._solver: Any = None
+        self._last_unit = np.zeros(0)  # picks the last pivot
+        self._last_inverse = np.nan
 
     def factor(self, values: Array) -> bool:
         try:
@@ -37,11 +39,17 @@ class Simplicial(Factor):
         if self._solver is None:
             self._upper = self.pattern.upper(values)
             self._solver = qdldl.Solver(self._upper, upper=True)
+            self._last_unit = 1.0 * (np.arange(self.size) == self._solver.factors()[2][-1])
         else:
             self._upper.data = values
-            self._solver.update(self._upper, upper=True)  # this reports no failure, so the pivots must tell
-        pivots = self._solver.factors()[1]
-        return bool(np.isfinite(pivots).all() and pivots.all())
+            self._solver.update(self._upper, upper=True)
+        # `update` stops at a zero pivot without a word, and so leaves the last one as it was. One solve shows that
+        # pivot, at a fraction of the price of fetching them all.
+        column = self._solver.solve(self._last_unit)
+        before, self._last_inverse = self._last_inverse, column @ self._last_unit
+        return bool(
+            np.isfinite(self._last_inverse) and (self._last_inverse != before or self._solver.factors()[1].all())
+        )
 
     def solve(self, rhs: Array) -> Array:
         return self._solver.solve(rhs)

@@ -39,7 +39,7 @@ class NewtonEquations:
     def _allowed_price_error(self) -> Array:
         if self._price_error is None:
             state = self.state
-            size = state.barrier.form.matrix.abs_tdot(abs(state.y)) + abs(state.price)
+            size = state.price_sizes()
             level = max(state.mu, SETTINGS.least_priced_mu * state.cost_scale)
             self._price_error = SETTINGS.price_rounding * size + SETTINGS.price_accuracy * level / state.sizes()
         return self._price_error

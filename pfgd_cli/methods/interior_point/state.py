@@ -65,6 +65,8 @@ class State:
         lone = bounds.add(np.zeros(len(size)), np.ones(bounds.size))
         self.damping = ratio(SETTINGS.damping * lone, size) if lone.any() else None
 
+        self._measured_norm = np.nan
+        self._price_parts = np.zeros(0)
         self.least_mu = np.inf
         self.mu = self.complementarity = np.nan
         self.primal_residual = self.price = self.reduced_cost = np.zeros(0)
@@ -144,6 +146,14 @@ class State:
     def damping_cost(self) -> float:
         """It is part of the dual error."""
         return self.barrier.comm.sum(0.0 if self.damping is None else self.least_mu * abs(self.damping * self.v).sum())
+
+    def price_sizes(self) -> Array:
+        """About Σ_i |A_ij y_i| + |price|. It is only a tolerance, so A is gone through only when y has changed much."""
+        norm = abs(self.y) @ self.barrier.scaling.rows
+        if not norm / 2 <= self._measured_norm <= 2 * norm:
+            self._measured_norm = norm
+            self._price_parts = self.barrier.form.matrix.abs_tdot(abs(self.y))
+        return self._price_parts + abs(self.price)
 
     def sizes(self) -> Array:
         return self.barrier.scaling.columns + abs(self.x)
