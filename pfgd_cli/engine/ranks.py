@@ -36,7 +36,7 @@ BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
 
 
 class BetterAlone(Exception):
-    """Raised on all ranks: so many rows reach across them that one rank would solve the whole problem sooner."""
+    """Raised on all ranks: one would solve the whole problem sooner, or with the accuracy that it needs."""
 
 
 def solve_share(
@@ -65,6 +65,8 @@ def solve_share(
         watch = Watch(chosen, data.sign, on_iteration, stop, began, comm)
         with watch.limiting():
             outcome = Run(set_up(share, chosen, Tuning(), bool(start)), watch, start).outcome()
+        if comm.size > 1 and outcome.status == "numerical_error" and _fits_in_one(form):
+            raise BetterAlone
         return result_of(name, data, chosen, shares, [outcome]), positions
 
     with np.errstate(all="ignore"):

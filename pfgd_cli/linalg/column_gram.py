@@ -15,10 +15,11 @@ from pfgd_cli.parallel.limits import activity, limit_reached
 
 REGULARIZATION = (1e-14, 1e-11, 1e-8, 1e-5)  # of the diagonal, tried in turn
 FACTORIZATIONS = 6  # for each Gram matrix, as variables reach their ends
-CG_STEPS = 60  # that do as much
+CG_STEPS = 100  # that do as much
 MOST_CG_STEPS = 500
 LOOSEST_CG, FINEST_CG = 0.1, 1e-4  # reductions of the residual, between which it follows the root of the gap
 CG_CROSSING = 0.01  # of the variables: an inexact solve is not repeated for so few that cross an end
+CHEAP_SOLVES = 5  # that CG_STEPS make
 ALL_COLUMNS = 0.6  # from this share of a dense A's columns on, taking all costs less than copying some
 
 
@@ -47,6 +48,7 @@ class ColumnGram:
         self.name = "primal"
         self._columns = np.zeros(0, int)
         self._part: Any = None
+        self._part_entries = 0.0
         self._transposed: Any = None
         self._weights = np.zeros(0)
         self._gram: Array | None = None
@@ -63,6 +65,11 @@ class ColumnGram:
         return self.name == "primal"
 
     @property
+    def is_cheap(self) -> bool:
+        """Whether a solve costs less than a pass over all of A."""
+        return self.is_formed or CG_STEPS * self._part_entries < self._matrix.entries * CHEAP_SOLVES
+
+    @property
     def negligible_share(self) -> float:
         return 0.0 if self.is_formed else CG_CROSSING
 
@@ -77,13 +84,14 @@ class ColumnGram:
         return self._columns
 
     def _take(self, needed: Array, wanted: Array) -> None:
-        """Columns that are merely near to moving are worth their place only in a Gram matrix."""
+        """Columns that are merely near to moving are worth their place only where the model is minimized."""
         matrix = self._matrix
         m, width = matrix.shape[0], matrix.dense_shape[1]
         counts = np.diff(matrix.sparse.indptr)
         sizes = [(m, len(at), None if width else float(counts[at].sum())) for at in (wanted, needed)]
         self.name = "primal" if _by_factors(*sizes[0]).seconds <= _by_products(*sizes[1]).seconds else "cg"
-        self._columns = wanted if self.is_formed else needed
+        self._part_entries = sizes[1][2] or m * len(needed)
+        self._columns = wanted if self.is_cheap else needed
         self._part = None  # its memory serves the next one
         if width:
             if len(self._columns) >= ALL_COLUMNS * width:

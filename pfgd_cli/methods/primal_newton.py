@@ -27,7 +27,7 @@ class Settings:
     typical_iterations: int = 6
     first_columns: int = 200  # that may join the working set at once; later, as many as are free
     most_straight: float = 2.0  # times the rows: among more variables without curvature, the model is too singular
-    most_model_steps: int = 20  # with a Gram matrix; by products, a step costs as much as an iteration
+    most_model_steps: int = 20  # where one costs less than an iteration
     most_rounds: int = 8  # of putting variables on the ends that they cross
     model_accuracy: float = 1e-8  # of its first step's fall, a fall that ends the model's steps
     sufficient_fall: float = 1e-4  # Armijo's share of the predicted one
@@ -35,6 +35,7 @@ class Settings:
     noise: float = 1e-13  # of the objective's terms, a change that is only rounding
     pull_rounding: float = 1e-11  # of a slope
     ready: float = 1e-2  # times tol, the estimated gap from which a point faces the full test
+    most_shrinking: float = 1e-6
     stale_fall: float = 1e-3  # a relative fall so small leaves the misfits' curvature all but as it was
     patience: int = 2  # iterations that gain nothing
 
@@ -115,7 +116,7 @@ class _Model:
 
     def minimizer(self, gap: float) -> Array:
         first_fall = 0.0
-        for _ in range(SETTINGS.most_model_steps if self._gram.is_formed else 1):
+        for _ in range(SETTINGS.most_model_steps if self._gram.is_cheap else 1):
             pulls = _Pulls(self._pieces, self._x, self._price)
             if not pulls.moving.any():
                 break
@@ -194,6 +195,16 @@ class _Regression:
         self._price = self.form.matrix.tdot(self.y)
         return _Pulls(self._pieces, self.x[self._others], self._price[self._others])
 
+    def feasible_prices(self, pulls: _Pulls) -> Array:
+        """y, shrunk just enough that no penalty is outbid over an endless piece. The check then need not mend it."""
+        reduced_cost, price = pulls.reduced_cost, self._price[self._others]
+        endless = np.isinf(np.where(reduced_cost < 0, pulls.upper, pulls.lower)) & (pulls.curvature == 0)
+        excess = ratio(-reduced_cost, price)[endless]
+        shrinking = excess.max(initial=0) + SETTINGS.noise
+        return (
+            self.y * (1 - shrinking) if excess.min(initial=0) >= 0 and shrinking < SETTINGS.most_shrinking else self.y
+        )
+
     def loss(self, pulls: _Pulls) -> float:
         """About the duality gap, which is of first order in a reduced cost that no curvature opposes."""
         x, pull = self.x[self._others], abs(pulls.reduced_cost)
@@ -238,7 +249,14 @@ def primal_newton(task: Task) -> Iterator[Iterate]:
         least_gap = min(least_gap, gap)
         ready = gap <= SETTINGS.ready * task.tol or idle > 0
         numbers = objective, objective - loss, gap, 0.0, length
-        yield Iterate(Point(state.x, state.y), "primal", 0.0, *numbers, ready, kkt=state.gram.name)
+        yield Iterate(
+            Point(state.x, state.feasible_prices(pulls) if ready else state.y),
+            "primal",
+            0.0,
+            *numbers,
+            ready,
+            kkt=state.gram.name,
+        )
         straight = np.count_nonzero(pulls.free & (pulls.curvature == 0))
         if idle >= SETTINGS.patience or straight > SETTINGS.most_straight * form.m or not pulls.moving.any():
             return

@@ -20,7 +20,8 @@ SETTLED = 0.01  # bits
 DUSTY = 6.0  # bits between a row's two means
 EQUILIBRATED = 0.1
 SPREAD = 10.0  # bits within which hints of a size are taken to agree
-ANCHORING = 0.05  # the weight of a hint, for each entry of its row or column
+PULLS = (0.05, 2.0)  # the weight of a hint, for each entry of its row or column
+DRIFT_LEFT = 0.7  # of the hints' spread, after the light pull
 WIDEST = 300  # bits, so that squares stay finite
 
 
@@ -81,8 +82,7 @@ def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array]:
     u, r, settled = balance.solve(QUICK_SWEEPS)
     if not settled:
         u, r, _ = balance.solve(MOST_SWEEPS)
-        if anchors := _anchors(form, balance, u, r):
-            u, r, _ = balance.solve(MOST_SWEEPS, *anchors)
+        u, r = _anchored(form, balance, u, r)
     columns, rows = _equilibrated(form, sample, balance, np.exp2(u), np.exp2(r))
     reached = balance.column_counts > 0
     height, width = form.matrix.dense_shape
@@ -107,8 +107,11 @@ def _equilibrated(
     return columns, rows
 
 
-def _anchors(form: StandardForm, balance: _Balance, u: Array, r: Array) -> tuple[Anchors, Anchors] | None:
-    """For the columns and the rows, from the commonest kind of hint. One kind needs no common unit with another."""
+def _anchored(form: StandardForm, balance: _Balance, u: Array, r: Array) -> tuple[Array, Array]:
+    """To the commonest kind of hint, since one kind needs no common unit with another.
+
+    A light pull undoes most of a drift and little of a stray hint, which tells the two apart. A drift gets a firm one.
+    """
     landmarks = np.zeros(form.n)
     for index, term in form.costs:
         landmarks[index] = np.where(term.landmark() != 0, term.landmark(), landmarks[index])
@@ -119,13 +122,18 @@ def _anchors(form: StandardForm, balance: _Balance, u: Array, r: Array) -> tuple
     given = [np.isfinite(hint) for hint in hints]
     counts = form.comm.sums(given[0][form.counted].sum(), *(mask.sum() for mask in given[1:]))
     kind = int(counts.argmax())
-    misfit = (hints[kind] - (u if kind else r))[given[kind]]
-    if not form.comm.max(misfit.max(initial=-np.inf)) - form.comm.min(misfit.min(initial=np.inf)) > 2 * SPREAD:
-        return None
-    weights = ANCHORING * given[kind] * (balance.column_counts if kind else balance.row_counts)
-    total, weight = form.comm.sums(misfit.sum(), len(misfit))
-    anchors, none = (weights, np.where(given[kind], hints[kind] - total / weight, 0.0)), (0.0, 0.0)
-    return (anchors, none) if kind else (none, anchors)
+    earlier = 0.0
+    for pull in PULLS:
+        misfit = (hints[kind] - (u if kind else r))[given[kind]]
+        spread = form.comm.max(misfit.max(initial=-np.inf)) - form.comm.min(misfit.min(initial=np.inf))
+        if not (SPREAD < spread < DRIFT_LEFT * earlier if earlier else spread > 2 * SPREAD):
+            break
+        total, number = form.comm.sums(misfit.sum(), len(misfit))
+        weights = pull * given[kind] * (balance.column_counts if kind else balance.row_counts)
+        anchors, none = (weights, np.where(given[kind], hints[kind] - total / number, 0.0)), (0.0, 0.0)
+        u, r, _ = balance.solve(MOST_SWEEPS, *((anchors, none) if kind else (none, anchors)))
+        earlier = spread
+    return u, r
 
 
 def _components(form: StandardForm, sample: sp.csc_array, used: Array) -> Array:
