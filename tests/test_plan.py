@@ -132,6 +132,26 @@ except InputError as error:
     assert said.startswith("optimal") and "would need about" in said
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_a_process_can_fork_after_a_supernodal_factorization():
+    script = """
+import multiprocessing, numpy as np, scipy.sparse as sp
+from pfgd_cli import Problem, solve
+from pfgd_cli.engine import describe
+line, eye = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(17, 18)), sp.eye_array(18)
+A = sp.vstack([sp.kron(sp.kron(a, b), c) for a, b, c in ((line, eye, eye), (eye, line, eye), (eye, eye, line))]).T
+problem = Problem(A=A, b=A @ np.cos(np.arange(A.shape[1])), f={"type": "quadratic"})
+def objective(_):
+    return solve(problem, kkt="normal", threads=2).objective
+print(describe(problem, kkt="normal")["plan"][0]["factorization"], objective(0), sep="\\n")
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(objective, [0]).get(60))
+"""
+    kind, first, second = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    assert kind.startswith("supernodal")
+    assert float(second) == pytest.approx(float(first))
+
+
 def test_a_solve_leaves_the_process_as_it_was():
     import rslab
 

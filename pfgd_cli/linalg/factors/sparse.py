@@ -1,7 +1,10 @@
 """Sparse factorizations, from libraries."""
 
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,9 @@ from pfgd_cli.costs import FactorCost
 from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
 from pfgd_cli.parallel.cores import spare_cores
 from pfgd_cli.parallel.limits import awaited
+
+POOL_PRICE = 3  # starting and ending rslab's threads, in starts of one of ours
+_POOL = threading.Lock()
 
 
 class Simplicial(Factor):
@@ -55,17 +61,31 @@ class Simplicial(Factor):
         return self._solver.solve(rhs)
 
 
-@contextmanager
-def _rslab(seconds: float) -> Iterator[Any]:
-    """Its count of threads belongs to the process, so it is put back."""
+@cache
+def _rslab() -> Any:
+    """Its import starts a pool of threads, which would not survive a fork. Unless the user wants it, it is ended."""
+    is_ours = "rslab" not in sys.modules
     import rslab
 
-    before = rslab.threads()
-    rslab.set_threads(spare_cores(seconds))
+    if is_ours:
+        rslab.set_threads(1)
+    return rslab
+
+
+@contextmanager
+def _rslab_threads(seconds: float) -> Iterator[None]:
+    """For work that takes so long. The pool belongs to the process, so one call at a time has it, and puts it back."""
+    cores = spare_cores(seconds / POOL_PRICE)
+    if cores == 1 or not _POOL.acquire(blocking=False):
+        yield
+        return
+    before = _rslab().threads()
     try:
-        yield rslab
+        _rslab().set_threads(cores)
+        yield
     finally:
-        rslab.set_threads(before)
+        _rslab().set_threads(before)
+        _POOL.release()
 
 
 class Supernodal(Factor):
@@ -78,9 +98,9 @@ class Supernodal(Factor):
         self._factors: Any = None
         self._scale: Array | None = None
         seconds = costs.ordering(pattern.size, lower.nnz, ordering != "amd").seconds
-        with _rslab(0.0) as rslab:
+        with _rslab_threads(seconds * (ordering != "amd")):
             settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
-            self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), seconds)
+            self._analysis: Any = awaited(lambda: _rslab().analyze(lower, path="ldlt", **settings), seconds)
         if self._analysis is None:  # a limit came first
             self.entries = self.flops = np.inf
             super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))
@@ -96,8 +116,8 @@ class Supernodal(Factor):
         values, self._scale = self.pattern.balance(values)
         if self._analysis is None or not np.isfinite(values).all():
             return False
-        with _rslab(self.cost.factor) as rslab:
-            flag = rslab.Interrupt()
+        with _rslab_threads(self.cost.factor):
+            flag = _rslab().Interrupt()
             try:
                 data = values[self._by_columns]
                 self._factors = awaited(
@@ -108,12 +128,10 @@ class Supernodal(Factor):
         return self._factors is not None
 
     def solve(self, rhs: Array) -> Array:
-        with _rslab(0.0):
-            return scaled_solve(self._factors.solve, self._scale, np.ascontiguousarray(rhs))
+        return scaled_solve(self._factors.solve, self._scale, np.ascontiguousarray(rhs))
 
     def solve_columns(self, rhs: Array) -> Array:
-        with _rslab(0.0):
-            return scaled_solve(self._factors.solve_many, self._scale, rhs)
+        return scaled_solve(self._factors.solve_many, self._scale, rhs)
 
 
 class Pivoted(Factor):
