@@ -59,4 +59,8 @@ def _pandas(table: pa.Table) -> Any:
         import pandas  # noqa: F401
     except ImportError as error:
         raise ImportError("a result's frames need pandas: pip install pandas") from error
+    for i, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type):  # Polars's codes are unsigned, which older Arrow cannot give to pandas
+            signed = field.with_type(pa.dictionary(pa.int32(), field.type.value_type, field.type.ordered))
+            table = table.set_column(i, signed, table.column(i).cast(signed.type))
     return table.to_pandas()
