@@ -75,7 +75,7 @@ class Plan:
         reason = "the interior-point method takes every problem"
         plain = Stage("newton", "newton", reason, interior_point, self._newton_cost, uses_kkt=True)
         shortcuts = [stage for stage in self._shortcuts() if stage.phase in self.tuning.shortcuts]
-        reason = "if its steps jam, it starts again far inside the bounds, with the most accurate solver"
+        reason = "if its steps jam, it starts again far inside the bounds, and solves more accurately"
         careful = replace(plain, reason=reason, run=partial(interior_point, manner=CAREFUL), warm=False, is_rescue=True)
         return [*shortcuts, *self._warm_then_cold(plain), careful]
 
@@ -84,9 +84,7 @@ class Plan:
         return KKTChoice(self.structure, self.options.kkt)
 
     def iterates(self, stage: Stage, tol: float, start: Point | None = None) -> Iterator[Iterate]:
-        task = Task(
-            self.structure, self.options, tol, lambda: self.kkt.system(stage.is_rescue), start if stage.warm else None
-        )
+        task = Task(self.structure, self.options, tol, lambda: self.kkt.system(), start if stage.warm else None)
         return stage.run(task)
 
     def describe(self) -> list[dict[str, Any]]:

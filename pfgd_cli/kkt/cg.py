@@ -13,7 +13,7 @@ from pfgd_cli.parallel.limits import activity, limit_reached
 from pfgd_cli.standard.structure import Structure
 
 NETWORK_STEPS = 12  # of a typical solve with the Laplacian preconditioner
-DIAGONAL_STEPS = 150  # and with the diagonal one
+DIAGONAL_STEPS = 25  # and with the diagonal one, if all goes well
 LEAST_ARCS = 0.9  # of the columns with several entries, the share with just two that makes A a network
 MOST_STEPS = 20_000  # where no direct solver could take over
 LEAST_STEPS = 50  # allowed before one does
@@ -35,7 +35,7 @@ class ConjugateGradients:
         self._scaling = structure.scaling
         self.kept = np.zeros(0, int)
         self.cost = self.estimate(structure)
-        self.is_predictable = self._is_network = is_network(structure)
+        self._is_network = _is_network(structure)
         self.description = "approximate Cholesky" if self._is_network else "diagonal preconditioner"
         self._step_seconds = _step_cost(structure).seconds
         self._most_steps = MOST_STEPS
@@ -51,7 +51,7 @@ class ConjugateGradients:
 
     @classmethod
     def estimate(cls, structure: Structure) -> Cost:
-        network = is_network(structure)
+        network = _is_network(structure)
         steps = costs.SOLVES_PER_ITERATION * (NETWORK_STEPS if network else DIAGONAL_STEPS)
         cost = _step_cost(structure).repeated(steps) + Cost(0, 80 * structure.rows)
         if network:
@@ -133,7 +133,7 @@ class ConjugateGradients:
         return dy, error, not error <= 1
 
 
-def is_network(structure: Structure) -> bool:
+def _is_network(structure: Structure) -> bool:
     if structure.form.comm.size > 1 or structure.dense_entries:
         return False
     counts = structure.column_counts
@@ -144,6 +144,6 @@ def _step_cost(structure: Structure) -> Cost:
     form = structure.form
     columns = structure.columns / form.comm.size
     cost = structure.product.repeated(2) + costs.passes(columns, 3) + costs.passes(structure.rows, VECTOR_PASSES)
-    if is_network(structure):
+    if _is_network(structure):
         cost += Cost(costs.approximate_laplacian(structure.rows, structure.sparse_entries / 2).solve)
     return cost

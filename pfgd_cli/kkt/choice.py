@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pfgd_cli.costs import Cost
-from pfgd_cli.kkt.cg import ConjugateGradients, is_network
+from pfgd_cli.kkt.cg import ConjugateGradients
 from pfgd_cli.kkt.normal import NormalEquations, UnborderedNormalEquations
 from pfgd_cli.kkt.primal import AugmentedSystem, PivotedAugmentedSystem, PrimalEquations
 from pfgd_cli.kkt.system import KKTSolver, KKTSystem
@@ -22,6 +22,9 @@ SOLVERS: tuple[type[KKTSolver], ...] = (
     ConjugateGradients,
 )  # type: ignore[assignment]
 RIVAL_MARGIN = 2.0  # a rival is analysed only if an iteration could be so many times faster with it
+ITERATIVE_MARGIN = 1.5  # by which its hopeful estimate must beat a factorization
+ITERATIVE_TRIAL = 8.0  # times that estimate, after which the factorizations are analysed in full
+SURE_RIVAL = 2.0  # a second one is analysed before that if its floor is so many times lower
 FREE_COLUMN_RISK = 1.5  # the normal equations' cost counts so many times with free variables, which often defeat them
 SURELY_FITS = 1e8  # bytes, for which the machine is not asked
 DEAREST_RESCUE = 200.0  # times the cost of an iteration so far
@@ -40,19 +43,10 @@ class KKTChoice:
         if not self._kinds:
             raise InputError(f"{kinds[-1].name} cannot take this problem: {obstacles[-1]}", ("solver", "kkt"))
         self._estimates: dict[type[KKTSolver], Cost] = {}
+        self._direct: list[KKTSolver] = []  # those that are analysed
 
-    @property
-    def floor(self) -> Cost:
-        """The least that an iteration's linear algebra could cost."""
-        return min(map(self._estimate, self._kinds), key=lambda cost: cost.seconds)
-
-    @property
-    def first(self) -> KKTSolver:
-        return self._ranked[0]
-
-    def system(self, most_accurate: bool = False) -> KKTSystem:
-        solvers = self._in_turn()
-        return KKTSystem(self._structure, iter([*solvers][-1:]) if most_accurate else solvers)
+    def system(self) -> KKTSystem:
+        return KKTSystem(self._structure, self._in_turn())
 
     def _estimate(self, kind: type[KKTSolver]) -> Cost:
         if kind not in self._estimates:
@@ -80,51 +74,74 @@ class KKTChoice:
         comm = self._structure.form.comm
         return float(comm.min(available_bytes())) / comm.size
 
-    def _best(self, solvers: list[KKTSolver]) -> float:
-        return min((self._seconds(solver) for solver in solvers if self._fits(solver.cost)), default=np.inf)
+    def _usable(self) -> list[KKTSolver]:
+        return sorted((solver for solver in self._direct if self._fits(solver.cost)), key=self._seconds)
 
-    def _could_win(self, kind: type[KKTSolver], solvers: list[KKTSolver]) -> bool:
-        """One direct solver is always analysed, since an iterative one must know when to give way."""
-        direct = [solver for solver in solvers if solver.is_direct]
-        if not any(self._fits(solver.cost) for solver in direct):
-            return True
-        if kind is AugmentedSystem and ConjugateGradients in self._kinds and is_network(self._structure):
-            return False  # it would fill as the normal equations do
-        return (RIVAL_MARGIN if kind.is_direct else 1) * self._expected(kind, self._estimate(kind)) < self._best(
-            solvers
-        )
+    def _best(self) -> float:
+        return min(map(self._seconds, self._usable()), default=np.inf)
+
+    def _could_win(self, kind: type[KKTSolver]) -> bool:
+        return RIVAL_MARGIN * self._expected(kind, self._estimate(kind)) < self._best()
+
+    def _analyse_next(self) -> bool:
+        """The direct solver with the least floor that could still win, if there is one."""
+        while self._waiting:
+            kind = self._waiting.pop(0)
+            if self._fits(self._estimate(kind)) and self._could_win(kind):
+                self._direct.append(kind(self._structure))
+                return True
+        return False
 
     @lazy
-    def _ranked(self) -> list[KKTSolver]:
-        solvers: list[KKTSolver] = []
-        too_large: list[float] = []
-        for kind in sorted(self._kinds, key=lambda kind: self._expected(kind, self._estimate(kind))):
-            if not self._fits(self._estimate(kind)):
-                too_large.append(self._estimate(kind).bytes)
-            elif self._could_win(kind, solvers):
-                solvers.append(kind(self._structure))
-        # A better ordering is a gamble, and the worse one, the farther its solver lags behind a cost that is sure.
-        sure = any(solver.is_predictable and not solver.is_direct for solver in solvers)
-        for solver in solvers:
-            best = self._best(solvers)
-            if solver.is_direct and RIVAL_MARGIN * self._expected(type(solver), self._estimate(type(solver))) < best:
-                solver.compete(best * (min(best / self._seconds(solver), 1) if sure else 1))
-                sure = True
-        too_large += [solver.cost.bytes for solver in solvers if not self._fits(solver.cost)]
-        solvers = sorted((solver for solver in solvers if self._fits(solver.cost)), key=self._seconds)
-        if not solvers:
-            needed = f"about {min(too_large) / 1e9:,.1f} GB, and {self._available / 1e9:,.1f} GB are free"
-            raise InputError(f"the factorization would need {needed}", ("solver", "kkt"))
-        if not solvers[0].is_direct and len(solvers) > 1:
-            solvers[0].compete(solvers[1].cost.seconds)
-        return solvers
+    def _waiting(self) -> list[type[KKTSolver]]:
+        direct = (kind for kind in self._kinds if kind.is_direct)
+        return sorted(direct, key=lambda kind: self._expected(kind, self._estimate(kind)))
+
+    @lazy
+    def _best_direct(self) -> KKTSolver | None:
+        while self._analyse_next():
+            pass
+        # A better ordering is a gamble. After the first, it is the worse one, the farther its solver lags.
+        for number, solver in enumerate(self._direct):
+            if self._could_win(type(solver)):
+                best = self._best()
+                solver.compete(best * (min(best / self._seconds(solver), 1) if number else 1))
+        return next(iter(self._usable()), None)
+
+    @lazy
+    def first(self) -> KKTSolver:
+        """An iterative solver is tried on a hopeful estimate, since it soon gives way if that was wrong."""
+        for kind in (kind for kind in self._kinds if not kind.is_direct):
+            hope = ITERATIVE_MARGIN * self._expected(kind, self._estimate(kind))
+            if all(hope < self._expected(rival, self._estimate(rival)) for rival in self._waiting):
+                return kind(self._structure)
+            self._analyse_next()
+            cheap_rival = any(
+                self._expected(rival, self._estimate(rival)) < hope / SURE_RIVAL for rival in self._waiting
+            )
+            if hope < self._best() and not (cheap_rival and self._analyse_next() and hope >= self._best()):
+                return kind(self._structure)
+        if self._best_direct is None:
+            needed = min(cost.bytes for cost in [*(solver.cost for solver in self._direct)] or self._estimates.values())
+            cause = f"about {needed / 1e9:,.1f} GB, and {self._available / 1e9:,.1f} GB are free"
+            raise InputError(f"the factorization would need {cause}", ("solver", "kkt"))
+        return self._best_direct
 
     def _in_turn(self) -> Iterator[KKTSolver]:
-        """The cheapest; the cheapest direct one, if that was not; and then one that is more accurate than any."""
-        structure, solvers = self._structure, self._ranked
-        yield (solver := solvers[0])
-        if not solver.is_direct and len(solvers) > 1:
-            yield (solver := solvers[1])
+        """The first; the cheapest direct one, if that was not; and then one that is more accurate than any."""
+        structure, solver = self._structure, self.first
+        if not solver.is_direct:
+            trial = ITERATIVE_TRIAL * solver.cost.seconds
+            solver.compete(min(trial, self._best()) if self._wanted == "auto" else np.inf)
+            yield solver
+            rival = self._best_direct
+            if self._wanted == "auto" and (rival is None or rival.cost.seconds > RIVAL_MARGIN * trial):
+                solver.compete(rival.cost.seconds if rival else np.inf)
+                yield solver
+            if rival is None:
+                return
+            solver = rival
+        yield solver
         if self._wanted not in ("auto", AugmentedSystem.name) or PivotedAugmentedSystem.obstacle(structure):
             return
         affordable = max(DEAREST_RESCUE * self._seconds(solver), AFFORDABLE_SECONDS)

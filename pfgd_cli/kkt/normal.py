@@ -27,7 +27,6 @@ class NormalEquations:
 
     name: ClassVar[str] = "normal"
     is_direct: ClassVar[bool] = True
-    is_predictable = True
 
     def __init__(self, structure: Structure) -> None:
         self._form = form = self._arranged(structure)

@@ -26,7 +26,6 @@ from pfgd_cli.standard.structure import Structure
 
 class _ColumnsKept:
     is_direct: ClassVar[bool] = True
-    is_predictable = True
 
     def __init__(self, structure: Structure, assembly: DenseAssembly | SparseAssembly) -> None:
         form = structure.form

@@ -69,7 +69,6 @@ class KKTSolver(Protocol):
 
     name: ClassVar[str]
     is_direct: ClassVar[bool]
-    is_predictable: bool  # whether its cost is known, and no guess
     kept: Array  # the columns whose equations it solves for, and so meets only as well as it solves
     description: str
     cost: Cost
