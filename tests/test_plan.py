@@ -133,9 +133,9 @@ except InputError as error:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")
-def test_a_process_can_fork_after_a_supernodal_factorization():
+def test_supernodal_factorizations_work_on_threads_that_end_and_after_a_fork():
     script = """
-import multiprocessing, numpy as np, scipy.sparse as sp
+import multiprocessing, threading, numpy as np, scipy.sparse as sp
 from pfgd_cli import Problem, solve
 from pfgd_cli.engine import describe
 line, eye = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(17, 18)), sp.eye_array(18)
@@ -143,6 +143,9 @@ A = sp.vstack([sp.kron(sp.kron(a, b), c) for a, b, c in ((line, eye, eye), (eye,
 problem = Problem(A=A, b=A @ np.cos(np.arange(A.shape[1])), f={"type": "quadratic"})
 def objective(_):
     return solve(problem, kkt="normal", threads=2).objective
+for _ in range(3):
+    (thread := threading.Thread(target=objective, args=[0])).start()
+    thread.join()
 print(describe(problem, kkt="normal")["plan"][0]["factorization"], objective(0), sep="\\n")
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.apply_async(objective, [0]).get(60))

@@ -87,7 +87,11 @@ class KKTChoice:
         """The direct solver with the least floor that could still win, if there is one."""
         while self._waiting:
             kind = self._waiting.pop(0)
-            if self._fits(self._estimate(kind)) and self._could_win(kind):
+            # Eliminating short soft rows is what an ordering of the augmented system would do first.
+            is_twin = kind is AugmentedSystem and any(
+                solver.name == PrimalEquations.name and solver.description != "dense" for solver in self._usable()
+            )
+            if not is_twin and self._fits(self._estimate(kind)) and self._could_win(kind):
                 self._direct.append(kind(self._structure))
                 return True
         return False
@@ -101,11 +105,13 @@ class KKTChoice:
     def _best_direct(self) -> KKTSolver | None:
         while self._analyse_next():
             pass
-        # A better ordering is a gamble. After the first, it is the worse one, the farther its solver lags.
-        for number, solver in enumerate(self._direct):
-            if self._could_win(type(solver)):
-                best = self._best()
-                solver.compete(best * (min(best / self._seconds(solver), 1) if number else 1))
+        # A better ordering is dear, so it is sought only for the solver with the least floor, and for a clear winner.
+        for solver in self._direct:
+            others = min((self._seconds(other) for other in self._usable() if other is not solver), default=np.inf)
+            if self._could_win(type(solver)) and (
+                solver is self._direct[0] or RIVAL_MARGIN * self._seconds(solver) < others
+            ):
+                solver.compete(self._best())
         return next(iter(self._usable()), None)
 
     @lazy

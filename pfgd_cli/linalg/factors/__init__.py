@@ -12,6 +12,7 @@ from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
 # rslab counts the zeros with which it pads supernodes. They are half of an augmented system's, whose rows are short.
 TRUE_SHARE_IF_DEFINITE = 0.85
 TRUE_SHARE_IF_INDEFINITE = 0.55
+ORDERING_RISK = 2.0  # qdldl breaks the ties of minimum degree its own way, which can multiply the flops
 DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
 
 
@@ -34,7 +35,9 @@ def analyse(pattern: Pattern) -> Factor:
         return best
     counted = Supernodal(pattern, "amd")
     share = TRUE_SHARE_IF_DEFINITE if pattern.definite else TRUE_SHARE_IF_INDEFINITE
-    simplicial = Simplicial(pattern, costs.simplicial_factor(size, share * counted.entries, share**2 * counted.flops))
+    simplicial = Simplicial(
+        pattern, costs.simplicial_factor(size, share * counted.entries, ORDERING_RISK * share**2 * counted.flops)
+    )
     return min([*candidates[1:], simplicial, counted], key=_seconds)
 
 

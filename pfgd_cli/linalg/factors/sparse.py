@@ -3,6 +3,7 @@
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -63,7 +64,24 @@ class Simplicial(Factor):
 
 @cache
 def _rslab() -> Any:
-    """Its import starts a pool of threads, which would not survive a fork. Unless the user wants it, it is ended."""
+    """Its allocator belongs to the thread that loads it, and crashes once that has ended. So that one must stay."""
+    if threading.current_thread() is threading.main_thread():
+        return _load_rslab()
+    loaded: Future[Any] = Future()
+
+    def load_and_stay() -> None:
+        try:
+            loaded.set_result(_load_rslab())
+        except ImportError as error:
+            loaded.set_exception(error)
+        threading.Event().wait()
+
+    threading.Thread(target=load_and_stay, daemon=True).start()
+    return loaded.result()
+
+
+def _load_rslab() -> Any:
+    """That starts a pool of threads, which would not survive a fork. Unless the user wants it, it is ended."""
     is_ours = "rslab" not in sys.modules
     import rslab
 
@@ -98,9 +116,10 @@ class Supernodal(Factor):
         self._factors: Any = None
         self._scale: Array | None = None
         seconds = costs.ordering(pattern.size, lower.nnz, ordering != "amd").seconds
+        rslab = _rslab()
         with _rslab_threads(seconds * (ordering != "amd")):
             settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
-            self._analysis: Any = awaited(lambda: _rslab().analyze(lower, path="ldlt", **settings), seconds)
+            self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), seconds)
         if self._analysis is None:  # a limit came first
             self.entries = self.flops = np.inf
             super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))
