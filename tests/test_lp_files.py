@@ -188,7 +188,7 @@ def by_pulp(path):
     model += 3 * x + 2 * y - z
     for row in x + y <= 4, y - z >= 1, y - z <= 2:
         model += row
-    (model.writeLP if path.suffix == ".lp" else model.writeMPS)(path)
+    (model.writeLP if path.suffix == ".lp" else model.writeMPS)(str(path))
 
 
 def by_pyomo(path):
