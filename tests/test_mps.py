@@ -115,6 +115,12 @@ def test_nothing_is_left_out_in_silence(tmp_path, old, new, words):
     assert len(warnings) == 2 and words in warnings[0] and "the N row 'OTHER'" in second_objective
 
 
+@pytest.mark.parametrize("cost", ["3.000000000000e+00", "-3.000000000000e0"], ids=["PuLP 3", "PuLP 4"])
+def test_either_pulp_means_to_maximize_three_x(tmp_path, cost):
+    found = data(tmp_path, "*SENSE:Maximize\n" + mps("", tail=f" x obj {cost}"), "p.mps")
+    assert found.sign == -1 and found.terms[0][1].weight.tolist() == [-3]
+
+
 def test_a_column_that_has_only_bounds(tmp_path):
     found = data(tmp_path, mps("x", tail="BOUNDS\n FR s y\n UP z 4"), "p.mps")
     assert (found.variables.names, found.lower.tolist(), found.upper.tolist()) == (

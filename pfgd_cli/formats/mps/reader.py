@@ -14,6 +14,7 @@ from pfgd_cli.model.errors import InputError
 
 SAME_AS = {"OBJSENS": "OBJSENSE", "OBJSEN": "OBJSENSE", "QMATRIX": "QUADOBJ", "QSECTION": "QUADOBJ"}
 SENSE_COMMENT = re.compile(rb"(?im)^\*[ \t]*(?:OBJ)?SENSE[ \t]*:[ \t]*(min|max)")  # all that PuLP says of the sense
+PULP_4_NUMBER = re.compile(rb"\.\d{12}e-?\d\s")  # 3.000000000000e0, where PuLP 3 ends in e+00
 PREAMBLE = 10_000  # bytes in which that comment is looked for
 SECTION_OF = {"A": "COLUMNS", "row_bounds": "RHS", "constant": "RHS", "bounds": "BOUNDS", "f": "QUADOBJ"}
 
@@ -33,6 +34,8 @@ def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, A
             raise as_free from None
         except InputError as as_fixed:
             raise max(as_free, as_fixed, key=lambda error: error.line or 0) from None
+    if sense == "maximize" and "OBJSENSE" not in sections:
+        warnings.append(_heed_sense_comment(keys, data))
     warnings += model.warnings
     return keys | {"sense": sense}, {
         (key,): sections[name].line for key, name in SECTION_OF.items() if name in sections
@@ -110,8 +113,6 @@ def _sense(section: Section | None, data: bytes, warnings: list[str]) -> str:
     comment = SENSE_COMMENT.search(data, 0, PREAMBLE)
     hinted = "maximize" if comment and comment[1].lower() == b"max" else "minimize"
     if section is None:
-        if hinted == "maximize":
-            warnings.append("the objective is maximized, as the comment *SENSE says; other programs minimize this file")
         return hinted
     word = shown(_word(section)).upper()
     if word not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
@@ -120,6 +121,17 @@ def _sense(section: Section | None, data: bytes, warnings: list[str]) -> str:
     if comment and sense != hinted:
         warnings.append(f"OBJSENSE says {sense}, and counts; the comment *SENSE says {hinted}")
     return sense
+
+
+def _heed_sense_comment(keys: dict[str, Any], data: bytes) -> str:
+    """Under the same comment, PuLP 3 writes a maximum's costs as they are, and PuLP 4 writes their negatives."""
+    warning = "the objective is maximized, as the comment *SENSE says"
+    if not PULP_4_NUMBER.search(data):
+        return f"{warning}; other programs minimize this file"
+    for term in keys["f"]:
+        term["weight"] = 0.0 - term.get("weight", 1.0)
+    keys["constant"] = 0.0 - keys["constant"]
+    return f"{warning}; the file looks like PuLP 4's, which negates the costs, so they are turned back"
 
 
 def _objective_row(sections: dict[str, Section], model: Model) -> int | None:
