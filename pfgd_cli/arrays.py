@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Index: TypeAlias = slice | Array  # distinct positions; a slice where they are consecutive, which spares a copy
 
-TINY = 1e-300
+TINY = 1e-300  # stands for 0 in a divisor or a logarithm
+TABLE_PER_KEY = 8  # entries, up to which a table of all possible keys is faster than sorting
 
 
 def compact(positions: Array) -> Index:
@@ -53,7 +54,7 @@ def ranges(starts: Array, lengths: Array) -> Array:
 
 def numbered(keys: Array, limit: int) -> tuple[Array, Array]:
     """The distinct keys, which are below `limit`, in order, and each key's place among them."""
-    if limit <= 8 * len(keys):
+    if limit <= TABLE_PER_KEY * len(keys):
         used = np.zeros(limit, bool)
         used[keys] = True
         distinct, place = np.flatnonzero(used), np.empty(limit, np.int32)

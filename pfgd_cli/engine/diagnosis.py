@@ -26,7 +26,7 @@ from pfgd_cli.standard.pieces import Costs
 
 TOL = 1e-8  # of a helping problem, whose solution must leave little to correct
 NEARLY_SOLVED = 1e-6  # from here on, each point of a helping problem is tried as a proof
-MOST_STEPS = {"newton": 200, "lbfgs": 3000}
+MOST_STEPS = {"newton": 200, "lbfgs": 3000}  # of a helping problem, which must not outlast the solve by much
 MOST_PROOFS = 5  # from unpolished points, before one of those will do
 MOST_RAYS = 6  # points tried as a ray
 EXACTLY_MET = 1e-11  # a residual that leaves no room for a conflict
@@ -106,10 +106,11 @@ class Diagnosis:
         rows = np.flatnonzero(soft[hard.counted]) + hard.counted.start
         weights = (1 + UNEVENNESS * (hard.row_ids[rows] * GOLDEN_RATIO % 1)) / scaling.rows[rows]
         sets = [block.take(np.full(len(block.sizes), not block.is_cost)) for block in hard.blocks]
-        bare = replace(hard, costs=Costs([], hard.n), blocks=sets, constant=0.0)
         # With no cost to hold it, x would drift to the middle of limits that stand for none.
-        bare.lower, bare.upper = _without_far(hard.lower, hard.upper, scaling.columns)
-        bare.row_lower, bare.row_upper = _without_far(hard.row_lower, hard.row_upper, scaling.rows)
+        lower, upper = _without_far(hard.lower, hard.upper, scaling.columns)
+        row_lower, row_upper = _without_far(hard.row_lower, hard.row_upper, scaling.rows)
+        bare = replace(hard, costs=Costs([], hard.n), blocks=sets, constant=0.0)
+        bare = replace(bare, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         elastic = bare.with_columns(selector(rows, hard.m), -np.inf, np.inf, Abs(weight=weights))
         return self._solutions(elastic, Scaling(np.append(scaling.columns, scaling.rows[rows]), scaling.rows), phase)
 
@@ -132,14 +133,13 @@ class Diagnosis:
         for i, ball in enumerate(form.blocks):
             if ball.has_support:
                 size = len(ball.index)
-                copy = ball.whole()
-                copy.index = loose.n + np.arange(size)
+                copy = ball.renumbered(loose.n + np.arange(size))
                 links[i] = slice(loose.m, loose.m + size)
                 link = sp.hstack([over_columns(sp.eye_array(size), ball.index, loose.n), -sp.eye_array(size)])
                 loose = loose.with_columns(sp.csc_array((loose.m, size)), -np.inf, np.inf).with_local_rows(
                     link, 0.0, 0.0
                 )
-                loose.blocks = [*loose.blocks, copy]
+                loose = replace(loose, blocks=[*loose.blocks, copy])
                 columns.append(self._scaling.columns[ball.index])
         scaling = Scaling(np.concatenate(columns), np.concatenate([self._scaling.rows, *columns[1:]]))
         for point, _ in self._least_violation(loose, scaling, loose.is_local, "sets"):
@@ -219,6 +219,6 @@ class Diagnosis:
         return None
 
 
-def _without_far(lower: Array, upper: Array, unit: Array) -> tuple[Array, Array]:
-    far = FAR * (unit + abs(np.clip(0, lower, upper)))
+def _without_far(lower: Array, upper: Array, scaling: Array) -> tuple[Array, Array]:
+    far = FAR * (scaling + abs(np.clip(0, lower, upper)))
     return np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)

@@ -7,18 +7,18 @@ import numpy as np
 from pfgd_cli.arrays import Array
 from pfgd_cli.certify.optimality import priced_sides
 from pfgd_cli.model.problem import ProblemData
-from pfgd_cli.model.sets import Ball, Simplex
-from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.model.values import Axis
 from pfgd_cli.standard.form import Point, StandardForm
 
 NAMED = 6  # rows or variables in a sentence
+MOST_GROUPED = 100_000  # rows, whose names are taken apart one by one
+SAME_SUM = 1e-9  # relative: groups of rows whose sums differ by less add up to the same thing, but for rounding
 CLASSIFIERS = ("logistic", "softplus")  # misfits that users think of as telling two classes apart
 
 
 def _listed(items: list[str], total: int | None = None) -> str:
-    rest = (len(items) if total is None else total) - min(len(items), NAMED)
-    shown = [*items[:NAMED], f"{rest:,} more"] if rest else items
+    unnamed = (len(items) if total is None else total) - min(len(items), NAMED)
+    shown = [*items[:NAMED], f"{unnamed:,} more"] if unnamed else items
     return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
@@ -57,7 +57,7 @@ def _side(data: ProblemData, i: int, change: float) -> str:
 def _disagreeing_totals(data: ProblemData, form: StandardForm, y: Array, sides: Array) -> str | None:
     """Groups of rows that add up to the same thing, but whose sides do not."""
     involved, names = np.flatnonzero(y[: data.rows.size]), data.rows.names
-    if names is None or not 2 <= len(involved) <= 100_000:
+    if names is None or not 2 <= len(involved) <= MOST_GROUPED:
         return None
     labels, first, group = np.unique(
         [names[i].partition("[")[0] for i in involved.tolist()], return_index=True, return_inverse=True
@@ -70,7 +70,7 @@ def _disagreeing_totals(data: ProblemData, form: StandardForm, y: Array, sides: 
         member[involved[group == k]] = 1
         sums.append(form.matrix.tdot(member))
         totals.append(sides[involved[group == k]].sum())
-    unlike = [not np.allclose(other, sums[0], rtol=1e-9, atol=0) for other in sums[1:]]
+    unlike = [not np.allclose(other, sums[0], rtol=SAME_SUM, atol=0) for other in sums[1:]]
     if form.comm.any(unlike) or np.ptp(totals) == 0:
         return None
     phrases = [
@@ -91,7 +91,7 @@ def explain_empty_set(data: ProblemData, form: StandardForm, proof: Point) -> st
 def _empty_at(data: ProblemData, variable: int) -> str:
     names = []
     for block in data.blocks:
-        if isinstance(block, Ball | Simplex | LocalRows) and len(at := np.flatnonzero(block.index == variable)):
+        if not (block.is_cost or block.has_barrier) and len(at := np.flatnonzero(block.index == variable)):
             number = int(np.searchsorted(block.starts, at[0], "right")) - 1
             members = block.index[block.starts[number] :][: block.sizes[number]]
             where = ".".join(map(str, block.key))

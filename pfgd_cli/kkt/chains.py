@@ -10,7 +10,10 @@ from pfgd_cli.arrays import Array, compact, numbered
 from pfgd_cli.linalg.factors.banded import Banded
 from pfgd_cli.linalg.factors.tridiagonal import inverse_diagonal
 
-STRETCH, LEAST_CORRELATION = 12, 1e-17  # so many positions share a running product, which then cannot underflow
+LEAST_CORRELATION = 1e-17  # a smaller one is lost in rounding anyway
+STRETCH = 12  # so many positions share a running product, which then cannot underflow
+MOST_KINDS = 4 * STRETCH  # of links in a stretch, whose work grows with their square
+MOST_PADDING = 4  # padded entries for each link, beyond which the arrays are mostly zeros
 
 
 class ChainSweep:
@@ -23,7 +26,8 @@ class ChainSweep:
         block, position = np.repeat(np.arange(blocks), sizes), np.arange(local.size) - np.repeat(starts, sizes)
         kinds, kind = numbered(position[rows] * m + border, length * m)
         widest = np.bincount(kinds // (m * STRETCH), minlength=1).max()
-        self.is_compact = widest <= 4 * STRETCH and max(widest / STRETCH, 1) * length * blocks <= 4 * len(rows)
+        padded = max(widest / STRETCH, 1) * length * blocks
+        self.is_compact = widest <= MOST_KINDS and padded <= MOST_PADDING * len(rows)
         if not self.is_compact:
             return
         # Padding gives every stretch equally many kinds, and every block equally many positions.

@@ -9,6 +9,8 @@ from pfgd_cli.arrays import Array, numbered, ranges
 from pfgd_cli.linalg.heads import DenseHead
 from pfgd_cli.linalg.operators import column_of_entries, with_data
 
+DENSE_ROWS_AT_ONCE = 16  # few, since SciPy copies the dense factor of a product
+
 
 class Links:
     """Each link is a sum over the columns that the two rows have in common. `changing`: B's values will."""
@@ -37,6 +39,7 @@ class Links:
             return self._links
         entries, links = self._head.entries, self._links.toarray()
         over_head = with_data(local, weighted)[:, : entries.shape[1]]
-        for start in range(0, len(entries), 16):  # SciPy copies the dense factor of a product
-            links[start : start + 16] += (over_head @ entries[start : start + 16].T).T
+        for start in range(0, len(entries), DENSE_ROWS_AT_ONCE):
+            rows = slice(start, start + DENSE_ROWS_AT_ONCE)
+            links[rows] += (over_head @ entries[rows].T).T
         return links

@@ -50,6 +50,9 @@ class LocalSystem:
             return
 
         self._rows = self._eliminated = self._linked = rows
+        nowhere = np.zeros(0, np.intp)  # these stay empty without kept columns
+        self._in_kept = self._linked_plain = self._lower = nowhere
+        self._kept_at = self._Q_at = nowhere, nowhere
         keys = self._set_apart(is_kept, curvature) if len(self.kept) else []
         stride = self.size if len(self.kept) else bandwidth(rows)  # keys that lie close together need no sorting
         self._pairs = (ChangingPairs if self._changing else FixedPairs)(self._eliminated, stride)
@@ -65,6 +68,7 @@ class LocalSystem:
         self._forming = costs.stored_pairs(len(slots), self._changing)
         self._border = border
         self._links: Links | None = None
+        self.links: Any = None  # their values at the last `factor`
 
     def cost(self, border_rows: int) -> Cost:
         return self._forming + self.factors.cost.per_iteration + self.schur.cost(border_rows) if self.size else Cost()

@@ -17,7 +17,7 @@ from pfgd_cli.linalg.operators import column_of_entries, with_data
 from pfgd_cli.parallel.limits import limit_reached
 
 LEAST_SWEPT = 1000  # blocks times border rows, below which plain solves are faster than a sweep
-SOLVED_AT_ONCE = 2_000_000  # entries of right-hand sides
+SOLVED_AT_ONCE = 2_000_000  # entries of right-hand sides, which bounds their memory
 
 
 class Schur:

@@ -7,11 +7,13 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 
+SAMPLED_EDGES = 4  # for each node: such a sample often joins all there is to join
+
 
 def components(left: Array, right: Array, size: int) -> Array:
     """The least node of each node's connected component, by hooking and pointer jumping."""
     labels = np.arange(size, dtype=np.int32)
-    if (stride := len(left) // (4 * size + 1) | 1) > 1:  # a sample of the edges often joins all there is to join
+    if (stride := len(left) // (SAMPLED_EDGES * size + 1) | 1) > 1:
         labels = components(left[::stride], right[::stride], size)
         if not labels.any():
             return labels

@@ -6,7 +6,8 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 
-BASIS, RESTARTS = 30, 20
+BASIS = 30  # vectors before a restart: each new one is made orthogonal to all of them
+RESTARTS = 20  # only clustered eigenvalues need more, and then the estimate is already close
 TOL = 1e-5  # of the residual; the eigenvalue's error is about its square
 
 

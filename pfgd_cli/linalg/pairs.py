@@ -13,6 +13,7 @@ from pfgd_cli.arrays import Array, compact, ranges
 from pfgd_cli.linalg.heads import CACHED_ENTRIES
 
 LEAST_BATCH = 300  # columns of one length, from which they are treated as a dense block
+BATCH_PAIRS = 2 * CACHED_ENTRIES  # so that a batch's products stay near the cache
 
 
 def pair_count(counts: Array) -> float:
@@ -41,13 +42,13 @@ class _Pairs:
         common[0], done = True, 0
         for k in np.flatnonzero(common)[1:].tolist():
             columns, pairs = np.flatnonzero(counts == k), k * (k + 1) // 2
-            step = max(2 * CACHED_ENTRIES // pairs, LEAST_BATCH)
+            step = max(BATCH_PAIRS // pairs, LEAST_BATCH)
             for start in range(0, len(columns), step):
                 batch = columns[start : start + step]
                 self._batches.append((batch, k, slice(done, done := done + pairs * len(batch))))
         if len(others := np.flatnonzero(~common[counts])):
             ends = np.cumsum(counts[others] * (counts[others] + 1.0) / 2)
-            cuts = np.flatnonzero(np.diff(ends // (2 * CACHED_ENTRIES))) + 1
+            cuts = np.flatnonzero(np.diff(ends // BATCH_PAIRS)) + 1
             for batch in np.split(others, cuts):
                 self._batches.append((batch, 0, slice(done, done := done + int(pair_count(counts[batch])))))
         self.slots = np.empty(done, np.int32 if max(m * (self._stride + 1), done) < 2**31 else np.int64)

@@ -12,10 +12,10 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.operators import column_of_entries, with_data
 from pfgd_cli.standard.form import Point, Scaling, StandardForm
 
-ROUNDS = 40
+ROUNDS = 40  # each is a pass over A, and a chain of rows may fix only one variable in each
 NEAR = 1e-6  # of a row's typical size: only so near to its side is it looked at closely
-ROUNDING = 1e-15
-JUST_INSIDE = 1e-20  # of a variable's typical size
+ROUNDING = 1e-15  # of a row's terms: with more room than that, it forces nothing
+JUST_INSIDE = 1e-20  # of a variable's typical size: far enough from a domain's edge for a finite slope
 FAR = 1e200  # for an infinite bound, so that an entry of 0 can meet it
 LARGEST_HEAD = 100_000  # a larger dense matrix all but never has such rows, and looking would cost an iteration
 
@@ -61,7 +61,9 @@ class Forcing:
         """Prices the rows that fixed variables, the last first, so that each of those variables is content."""
         form, y, slope = self._original, y.copy(), self._slopes(x)
         for found in reversed(self._rounds):
-            needed, change = (slope - form.matrix.tdot(y))[found.columns] / found.values, np.zeros(form.m)
+            reduced_cost = slope - form.matrix.tdot(y)
+            needed = reduced_cost[found.columns] / found.values
+            change = np.zeros(form.m)
             if found.side:
                 np.maximum.at(change, found.rows, np.nan_to_num(found.side * needed, posinf=0))
                 y += found.side * form.combined(change, np.maximum)
@@ -112,8 +114,8 @@ class _Search:
         if len(self.rounds) == before and (found := self._entries(counts == 1, 0)):
             first = np.unique(found.columns, return_index=True)[1]
             found.rows, found.columns, found.values = found.rows[first], found.columns[first], found.values[first]
-            left = b - form.combined(self._matrix @ np.where(movable, 0.0, lower))
-            value = np.clip(left[found.rows] / found.values, lower[found.columns], upper[found.columns])
+            rhs = b - form.combined(self._matrix @ np.where(movable, 0.0, lower))
+            value = np.clip(rhs[found.rows] / found.values, lower[found.columns], upper[found.columns])
             lower[found.columns] = upper[found.columns] = value
         return len(self.rounds) > before
 

@@ -11,7 +11,7 @@ from pfgd_cli.lazy import lazy
 from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 from pfgd_cli.linalg.operators import ConstraintMatrix, selector
 from pfgd_cli.model.problem import ProblemData, is_operator
-from pfgd_cli.model.sets import Ball, Blocks, Norm2, Simplex
+from pfgd_cli.model.sets import Blocks
 from pfgd_cli.model.sets.ellipsoid import Ellipsoid
 from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.model.terms import Abs, Term
@@ -191,8 +191,7 @@ def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> Stan
     for block in merged_in_order([block for block in data.blocks if isinstance(block, LocalRows)], n):
         rows, lower, upper = block.rows()
         form = form.with_local_rows(over_columns(rows, block.index, form.n), lower, upper)
-        if isinstance(block, Simplex):
-            _narrow(form, block.index, 0.0, np.inf)
+        _narrow(form, block.index, *block.domain())
     form = _with_plain_balls(form)
     for index, term in form.costs:
         _narrow(form, index, *term.domain())
@@ -271,8 +270,10 @@ def _narrow(form: StandardForm, index: Index, lower: Any, upper: Any) -> None:
 
 def _without_trivial_blocks(form: StandardForm, block: Blocks) -> Blocks:
     """A ball of radius 0 is a pair of bounds, and a norm of weight 0 is nothing."""
-    if isinstance(block, Ball) and not block.radius.all():
-        points = block.take(block.radius == 0)
-        _narrow(form, points.index, points.center, points.center)
-        return block.take(block.radius > 0)
-    return block.take(block.weight > 0) if isinstance(block, Norm2) and not block.weight.all() else block
+    trivial = block.trivial()
+    if not trivial.any():
+        return block
+    if not block.is_cost:
+        points = block.take(trivial)
+        _narrow(form, points.index, points.landmark(), points.landmark())
+    return block.take(~trivial)

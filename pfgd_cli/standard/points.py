@@ -8,18 +8,15 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import Result
-from pfgd_cli.model.sets import QuadraticForm
 from pfgd_cli.model.values import Axis
 from pfgd_cli.parallel.communicator import Communicator
 from pfgd_cli.standard.form import Point, StandardForm
 
 
 def local_prices(data: ProblemData, form: StandardForm, point: Point) -> Array | None:
-    """The local rows' prices, then the normals of the blocks but the quadratic forms, whose gradient serves."""
+    """The local rows' prices, then the normals of the blocks but the smooth ones, whose gradient serves."""
     pairs = zip(form.blocks, point.normals, strict=True)
-    prices = np.concatenate(
-        [point.y[data.rows.size :], *(v for block, v in pairs if not isinstance(block, QuadraticForm))]
-    )
+    prices = np.concatenate([point.y[data.rows.size :], *(v for block, v in pairs if not block.is_smooth)])
     if form.stored_places is not None:
         normals = prices[form.m - data.rows.size :]
         normals[form.stored_places] = normals.copy()
@@ -28,7 +25,7 @@ def local_prices(data: ProblemData, form: StandardForm, point: Point) -> Array |
 
 def point_of(data: ProblemData, form: StandardForm, x: Array, y: Array, local: Array | None) -> Point | None:
     """`y` is for minimization. None if the local prices are not this form's."""
-    sizes = [0 if isinstance(block, QuadraticForm) else len(block.index) for block in form.blocks]
+    sizes = [0 if block.is_smooth else len(block.index) for block in form.blocks]
     edges = np.cumsum([form.m - data.rows.size, *sizes])
     local = np.zeros(edges[-1]) if local is None else local
     if local.shape != (edges[-1],):

@@ -12,9 +12,8 @@ from pfgd_cli.methods.smoothed_dual import literal
 from pfgd_cli.methods.smoothed_dual.box import Box
 from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 from pfgd_cli.methods.smoothed_dual.gauge import Gauge
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.model.errors import InputError
-
-MOST_WIDENINGS = 6
 
 
 class LocalNorms:
@@ -22,7 +21,7 @@ class LocalNorms:
 
     def __init__(self, dual: SmoothedDual) -> None:
         self._dual, self._vector = dual, np.zeros(dual.form.m)
-        # Alike in all shares. A little of it is always mixed in, or a rising eigenvalue could go unseen.
+        # Alike in all shares.
         self._noise = np.cos(np.square(dual.form.row_ids + 1.0))
         self._noise /= np.sqrt(dual.form.row_dot(self._noise, self._noise))
 
@@ -33,7 +32,7 @@ class LocalNorms:
         form, d = self._dual.form, self._dual.intervals.barrier_inverse_curvature(x)
         value, self._vector = largest_eigenvalue(
             lambda u: form.activity(d * form.matrix.tdot(u)),
-            self._vector + 1e-2 * self._noise,
+            self._vector + SETTINGS.eigenvector_noise * self._noise,
             lambda basis, u: form.comm.sum(basis[:, form.counted] @ u[form.counted]),
         )
         return float(np.sqrt(max(value, TINY)))
@@ -47,7 +46,7 @@ def as_printed(task: Task, name: str) -> Iterator[Iterate]:
     box = Box(form, task.scaling, farthest=np.inf)
     dual = SmoothedDual(form, task.scaling, box)
     y = task.start.y if task.start else np.zeros(form.m)
-    for _ in range(MOST_WIDENINGS):
+    for _ in range(SETTINGS.printed_widenings):
         gauge = Gauge(dual)
         # Algorithm 2 keeps its t, which must be small enough from the start: the paper sets it to ε.
         t = task.options.t0 or (gauge.cost_scale or 1.0) * (task.tol if name == "fast" else 1.0)
@@ -60,13 +59,13 @@ def as_printed(task: Task, name: str) -> Iterator[Iterate]:
             ending = _ending(task, step, gauge)
             may_stop = step.phase == "fast" or here.t <= (task.options.eps_t or np.inf)
             if ready := may_stop and count >= next_test and gauge.worst <= task.tol:
-                next_test = count + 1 + count // 20
+                next_test = count + 1 + count // SETTINGS.printed_test_divisor
             extras = {"c_A": step.c_A, "sigma": step.sigma, "theta": step.theta}
-            iterate = gauge.iterate(here, step.phase, step.alpha, ready or bool(ending), **extras)
+            iterate = gauge.iterate(here, step.phase, step.alpha, ready or bool(ending), extras)
             yield replace(iterate, ending=ending or _pace(step))
             if ending:
                 break
-        if not box.widen(box.pressed(here.point.x, 0.25)):
+        if not box.widen(box.pressed(here.point.x, SETTINGS.printed_margin)):
             break
         dual.fit(here.point.x)
         y = here.y
@@ -75,8 +74,9 @@ def as_printed(task: Task, name: str) -> Iterator[Iterate]:
 def _steps(task: Task, name: str, dual: SmoothedDual, y: Array, t: float) -> Iterator[literal.Step]:
     form, box, options, norms = task.form, dual.box, task.options, LocalNorms(dual)
     centre, kappa = (box.lower + box.upper) / 2, literal.kappa(form.comm.sum(np.count_nonzero(box.lower < box.upper)))
-    at_centre, rest = norms.at(centre), form.activity(centre) - form.row_lower
-    c_hat = options.c_hat or literal.worst_c_hat(kappa, at_centre, np.sqrt(form.row_dot(rest, rest)))
+    at_centre = norms.at(centre)
+    residual = form.activity(centre) - form.row_lower
+    c_hat = options.c_hat or literal.worst_c_hat(kappa, at_centre, np.sqrt(form.row_dot(residual, residual)))
     local_norm = norms if options.c_a == "local" else lambda _: max(kappa, 1) * at_centre
     if name == "gradient":
         return literal.algorithm_1(dual, y, t, local_norm, options.c_f_max)
@@ -103,10 +103,12 @@ def _ending(task: Task, step: literal.Step, gauge: Gauge) -> str:
     here, eps_t = step.here, task.options.eps_t
     if step.phase == "gradient" and eps_t and here.t <= eps_t and gauge.error <= task.tol:
         return f"Algorithm 1 stopped by its own rule at t = {here.t:.3g}; a smaller eps_t would go further"
-    if gauge.error <= 1e-3 * task.tol and (step.phase == "fast" or step.alpha and step.sigma < 1e-9):
+    if gauge.error <= SETTINGS.printed_converged * task.tol and (
+        step.phase == "fast" or step.alpha and step.sigma < SETTINGS.printed_least_sigma
+    ):
         if step.phase == "fast":
             return f"Algorithm 2 has converged, but its fixed t = {here.t:.3g} is too large for the tolerance"
         return f"Algorithm 1 has met the rows, so its rule no longer lowers t = {here.t:.3g}"
-    if here.t < 1e-30 * (task.options.t0 or gauge.cost_scale or 1.0):
+    if here.t < SETTINGS.printed_least_t * (task.options.t0 or gauge.cost_scale or 1.0):
         return f"Algorithm 1 let t collapse to {here.t:.3g}, where its steps vanish"
     return ""

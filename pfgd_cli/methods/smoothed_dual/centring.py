@@ -16,21 +16,11 @@ from pfgd_cli.methods.interior_point.equations import NewtonEquations
 from pfgd_cli.methods.interior_point.start import cold_start
 from pfgd_cli.methods.interior_point.state import Direction, State
 from pfgd_cli.methods.interior_point.step_length import trusted_step
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.standard.structure import Structure
 
-WARM_STEPS, COLD_STEPS = 12, 120
-LAST_STEP = 1e-6  # relative to the distance from the boundary
-MET = 1e-12  # a local row this near is left alone, which gives a set without an interior a thin one
-PROBES = 8
-LEAST_ROW_SIZE = 1e-4  # of a typical one
-ACCURACY = 1e-2  # of a linear solve, beside MET
-FRACTION = 0.99  # of the way to the boundary
-SHORTEST_STEP = 0.01
-ROUNDING_STEP = 1e-2  # one below this that fails to halve is only rounding
-LEAST_SIGMA = 0.01
-SHORT_CORRECTOR = 0.1
-ROUNDING = 1e-16
+ROUNDING = 1e-16  # relative: the least distance from a cone's boundary that can be told from 0
 
 
 def tied_columns(form: StandardForm) -> Array:
@@ -46,9 +36,7 @@ def local_form(form: StandardForm, columns: Index) -> StandardForm:
     """The local rows on their columns. It needs no other share."""
     rows, position = np.flatnonzero(form.is_local), np.zeros(form.n, np.int64)
     position[columns] = np.arange(len(expand(columns)))
-    blocks = [block.whole() for block in form.blocks]
-    for block in blocks:
-        block.index = position[block.index]
+    blocks = [block.renumbered(position[block.index]) for block in form.blocks]
     matrix = ConstraintMatrix(sp.csc_array(form.matrix.sparse[:, columns][rows]).sorted_indices())
     b, lower, upper = form.row_lower[rows], form.lower[columns], form.upper[columns]
     costs = form.costs.take(columns)
@@ -81,12 +69,12 @@ class Centring:
 
     def _factored(self, state: State) -> tuple[NewtonEquations, Tolerance]:
         form = self._form
-        sizes = form.row_sizes(state.x) + abs(form.row_lower) + LEAST_ROW_SIZE * self._barrier.scaling.rows
-        residual = np.where(abs(state.primal_residual) < MET * sizes, 0.0, state.primal_residual)
+        sizes = form.row_sizes(state.x) + abs(form.row_lower) + SETTINGS.least_row_size * self._barrier.scaling.rows
+        residual = np.where(abs(state.primal_residual) < SETTINGS.local_row_met * sizes, 0.0, state.primal_residual)
         equations = NewtonEquations(state, self._system, residual)
-        return equations, equations.tolerance(ACCURACY * MET * sizes)
+        return equations, equations.tolerance(SETTINGS.accuracy * SETTINGS.local_row_met * sizes)
 
-    def _centre(self, state: State, t: float, steps: int = WARM_STEPS) -> bool:
+    def _centre(self, state: State, t: float, steps: int = SETTINGS.warm_steps) -> bool:
         """Newton's steps at t. They are given up when a change of prices has left them too short."""
         before = np.inf
         for _ in range(steps):
@@ -94,9 +82,9 @@ class Centring:
             direction = equations.direction(t, tolerance)
             size = _size(state, direction)
             length = _take(state, direction)
-            if length == 1 and (size < LAST_STEP or before / 2 < size < ROUNDING_STEP):
+            if length == 1 and (size < SETTINGS.last_step or before / 2 < size < SETTINGS.rounding_step):
                 return True
-            if not length > SHORTEST_STEP:
+            if not length > SETTINGS.shortest_step:
                 return False
             before = size
         return False
@@ -104,7 +92,7 @@ class Centring:
     def _descend(self, price: Array, t: float) -> State | None:
         """From a fresh start, down the path to t."""
         state = State(self._barrier, cold_start(self._barrier, self._system, price), price, boxed=True)
-        for _ in range(COLD_STEPS):
+        for _ in range(SETTINGS.cold_steps):
             equations, tolerance = self._factored(state)
             if not np.isfinite(state.mu):
                 return None
@@ -114,11 +102,12 @@ class Centring:
             else:
                 predictor = equations.direction(0.0, replace(tolerance, refine=False))
                 reach = min(1.0, *predictor.limits)
-                target = state.mu * max((1 - reach) ** 2, LEAST_SIGMA)
+                target = state.mu * max((1 - reach) ** 2, SETTINGS.least_sigma)
                 direction = equations.direction(max(target, t), tolerance, predictor if target > t else None)
-                if target > t and min(direction.limits) < max(reach / 2, SHORT_CORRECTOR):
+                if target > t and min(direction.limits) < max(reach / 2, SETTINGS.short_corrector):
                     direction = equations.direction(target, tolerance)  # the second-order term misleads
-            if _take(state, direction) > 1 / 2 and target <= t and self._centre(state, t, COLD_STEPS // 4):
+            length = _take(state, direction)
+            if length > SETTINGS.final_from_length and target <= t and self._centre(state, t, SETTINGS.final_steps):
                 return state
         return None
 
@@ -130,12 +119,12 @@ class Centring:
         if coupled:
             d = d / (1 + d * coupled.diagonal)
         spread = np.sqrt(d * (1 + d * coupled.curvature.Q.diagonal()) if coupled else d)
-        forces = (spread * rng.choice([-1.0, 1.0], len(d)) for _ in range(PROBES))
+        forces = (spread * rng.choice([-1.0, 1.0], len(d)) for _ in range(SETTINGS.probes))
         return np.mean([self._system.solve(force, np.zeros(self._form.m)).dx ** 2 for force in forces], axis=0)
 
 
 def _take(state: State, direction: Direction) -> float:
-    length = min(1.0, FRACTION * min(direction.limits))
+    length = min(1.0, SETTINGS.fraction * min(direction.limits))
     step = trusted_step(state, direction, length, length)
     state.advance(direction, step)
     return step.primal

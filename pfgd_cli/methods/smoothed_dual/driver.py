@@ -6,16 +6,11 @@ import numpy as np
 
 from pfgd_cli.arrays import ratio
 from pfgd_cli.methods.iterate import Iterate, Task
-from pfgd_cli.methods.smoothed_dual.box import TOGETHER, WIDENING, Box
+from pfgd_cli.methods.smoothed_dual.box import Box
 from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 from pfgd_cli.methods.smoothed_dual.gauge import Gauge
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.methods.smoothed_dual.steps import Steps
-
-RATIOS = 0.2, 0.8  # the range of one t over the one before
-REFRESH = 5  # steps between updates of the metric, where one costs no more than a product
-SUSPECT_AFTER = 3000  # steps without progress; a tenth of that if the prices' term outweighs the costs
-SUSPECT_GROWTH, MOST_GROWTH = 1e4, 1e14  # of the box
-MOST_FAILURES = 15  # of the full test, or of the steps to move
 
 
 class Path:
@@ -30,35 +25,42 @@ class Path:
         self._sparse = not heads
         self._aim = task.tol  # lowered whenever the full test is stricter than the gauge
         self._count = self._renewed = self._improved = self._failures = 0
-        self._best_error, self._last_loss, self._sigma, self._suspect = np.inf, np.inf, 0.0, False
+        self._best_error = self._last_loss = np.inf
+        self._sigma = 0.0
+        self._suspect = False
+        self._stage_start: Evaluation | None = None
         self._last_end: Evaluation | None = None
 
     def __iter__(self) -> Iterator[Iterate]:
         gauge, steps, stuck = self._gauge, self._steps, False
         here = self._begin_stage(self._start())
-        least_t, self._sigma = 1e-40 * here.t, 0.0
-        while here.finite and here.t > least_t and self._failures < MOST_FAILURES and self._box.growth < MOST_GROWTH:
+        least_t = SETTINGS.least_t * here.t
+        self._sigma = 0.0
+        while here.finite and here.t > least_t and not self._is_exhausted():
             gauge.read(here, self._aim)
-            if gauge.error < 0.5 * self._best_error:
+            if gauge.error < SETTINGS.progress * self._best_error:
                 self._best_error, self._improved = gauge.error, self._count
             idle = self._count - self._improved
-            ready = gauge.worst <= (10 * self._task.tol if stuck or idle % 500 == 499 else self._aim)
-            extras = {"c_A": np.sqrt(here.t / steps.alpha), "sigma": self._sigma}
-            iterate = gauge.iterate(here, steps.phase, steps.length, ready, theta=steps.theta, **extras)
-            wait = SUSPECT_AFTER / (10 if -here.slack > here.magnitude else 1)
-            iterate.suspect = self._suspect or idle >= wait or self._box.growth >= SUSPECT_GROWTH
-            yield iterate
+            stalled = stuck or (idle + 1) % SETTINGS.try_stalled_every == 0
+            ready = gauge.worst <= (SETTINGS.nearly * self._task.tol if stalled else self._aim)
+            extras = {"c_A": np.sqrt(here.t / steps.alpha), "sigma": self._sigma, "theta": steps.theta}
+            wait = SETTINGS.suspect_after / (SETTINGS.suspect_sooner_divisor if -here.slack > here.magnitude else 1)
+            suspect = self._suspect or idle >= wait or self._box.growth >= SETTINGS.suspect_growth
+            yield gauge.iterate(here, steps.phase, steps.length, ready, extras, suspect)
             if idle >= self._patience + self._improved:
                 return
             here = self._adjusted(here, stuck)
             there = steps.step(here) if here.finite else None
             here, stuck, self._count = there or here, there is None, self._count + 1
 
+    def _is_exhausted(self) -> bool:
+        return self._failures >= SETTINGS.most_failures or self._box.growth >= SETTINGS.most_growth
+
     def _start(self) -> Evaluation:
         task, dual = self._task, self._dual
         y = np.where(task.form.is_local, 0.0, task.start.y) if task.start else np.zeros(task.form.m)
         here = dual.at(y, task.options.t0 or self._gauge.cost_scale or 1.0)
-        for _ in range(3):  # a local set may lie outside the artificial box
+        for _ in range(SETTINGS.start_widenings):
             if not here.finite and self._box.widen(dual.tied):
                 here = self._refitted(here)
         return self._warmed(here) if task.start and here.finite and not task.options.t0 else here
@@ -66,11 +68,11 @@ class Path:
     def _warmed(self, here: Evaluation) -> Evaluation:
         """The given prices, in a window around the given x, at the t for which they are best."""
         gauge, dual, best, least, focus = self._gauge, self._dual, here, np.inf, np.inf
-        for decade in range(8):
+        for decade in range(SETTINGS.warm_decades):
             gauge.read(here, np.inf)
             # Prices that are off take very many steps to mend at a t far below their error.
-            if gauge.worst < min(least / 2, 10.0 ** (2 - decade)):
-                if self._comm.any(dual.window.confined(here.point.x, 0.1)):
+            if gauge.worst < min(SETTINGS.warm_progress * least, 10.0 ** (SETTINGS.warm_error_decades - decade)):
+                if self._comm.any(dual.window.confined(here.point.x, SETTINGS.stage_margin)):
                     break
                 best, least, focus = here, gauge.worst, dual.window.focus
             if least <= self._aim:
@@ -78,14 +80,15 @@ class Path:
             dual.window.narrow(0.1**0.5)
             dual.fit(here.point.x)
             here = dual.at(here.y, here.t / 10)
-        dual.window.focus = focus
+        dual.window.refocus(focus)
         return self._refitted(best)
 
     def _adjusted(self, here: Evaluation, stuck: bool) -> Evaluation:
         """The point from which to step, after any change of t, the box or the metric that is due."""
         gauge, self._sigma = self._gauge, 0.0
         if self._diverges(here):
-            if room := self._made_room(here, 0.1):
+            if room := self._made_room(here, SETTINGS.stage_margin):
+                assert self._stage_start
                 self._steps.forget()
                 return self._begin_stage(self._refitted(self._stage_start, room))
             self._suspect = True
@@ -94,23 +97,26 @@ class Path:
             self._failures += 1
         if rejected := gauge.worst <= self._aim:
             gauge.distrust()
-            self._aim, self._failures = self._aim * (0.1 if self._failures else 0.5), self._failures + 1
+            self._aim *= SETTINGS.later_tightening if self._failures else SETTINGS.first_tightening
+            self._failures += 1
         # With the rows as good as met, whatever gap is left is due to t.
-        smooth_enough = (gauge.gap if gauge.residual < self._aim / 1000 else gauge.smoothing) <= self._aim / 2
+        rows_met = gauge.residual < self._aim / SETTINGS.rows_met_divisor
+        smooth_enough = (gauge.gap if rows_met else gauge.smoothing) <= SETTINGS.smoothing_share * self._aim
         if rejected or not smooth_enough and (stuck or gauge.settled(self._aim)):
-            factor = 1.0 if smooth_enough else float(np.clip(ratio(0.4 * self._aim, gauge.smoothing), *RATIOS))
+            wanted = ratio(SETTINGS.smoothing_target * self._aim, gauge.smoothing)
+            factor = 1.0 if smooth_enough else float(np.clip(wanted, SETTINGS.least_t_ratio, SETTINGS.most_t_ratio))
             return self._begin_stage(self._next_stage(here, factor))
-        if stuck or self._count - self._renewed >= max(20, self._count // 2):
-            room = self._made_room(here, 0.01)
+        if stuck or self._count - self._renewed >= max(SETTINGS.least_renewal, self._count // SETTINGS.renewal_divisor):
+            room = self._made_room(here, SETTINGS.step_margin)
             return self._renew(self._refitted(here, room) if room else here)
-        if self._sparse and self._count % REFRESH == 0:
+        if self._sparse and self._count % SETTINGS.refresh_every == 0:
             self._steps.measure_by(self._dual.diagonal(here))
         return here
 
     def _diverges(self, here: Evaluation) -> bool:
         """Whether the dual value dwarfs what any point of the box seems to cost, so that none may meet the rows."""
         costs = here.magnitude + here.t * abs(here.barrier) + self._variables * (self._gauge.cost_scale or here.t)
-        return -here.slack > 100 * costs
+        return -here.slack > SETTINGS.diverging * costs
 
     def _made_room(self, here: Evaluation, margin: float) -> float:
         """Loosens the window, and widens the box, where x is within a margin of a side that is not real.
@@ -120,21 +126,23 @@ class Path:
         box, window, x = self._box, self._dual.window, here.point.x
         if confined := window.focus < 1 and self._comm.any(window.confined(x, margin)):
             window.loosen()
-        as_a_whole = box.growth < TOGETHER
-        if box.artificial and box.widen(box.pressed(x, 2.5 * margin)):  # earlier, so that the window fits in
-            return WIDENING if as_a_whole else 1.0
+        as_a_whole = box.growth < SETTINGS.together
+        if box.artificial and box.widen(box.pressed(x, SETTINGS.box_margins * margin)):
+            return SETTINGS.widening if as_a_whole else 1.0
         return float(confined)
 
     def _next_stage(self, here: Evaluation, factor: float) -> Evaluation:
         box, dual, x, loss = self._box, self._dual, here.point.x, self._gauge.smoothing
-        if room := self._made_room(here, 0.1):
+        if room := self._made_room(here, SETTINGS.stage_margin):
             factor, self._last_end = room, None
-        elif loss < min(0.8 * self._last_loss, 1):  # otherwise x still has far to go, and t falls alone
+        elif loss < min(
+            SETTINGS.narrowing_progress * self._last_loss, 1
+        ):  # otherwise x still has far to go, and t falls alone
             dual.window.narrow(factor**0.5)
         if box.artificial:
             box.recentre(x)
             self._gauge.forget()
-        dual.window.centre = x
+        dual.window.recentre(x)
         dual.fit(x)
 
         before, t = self._last_end, factor * here.t

@@ -10,6 +10,7 @@ from pfgd_cli.certify.losses import piece_losses
 from pfgd_cli.methods.smoothed_dual.box import Box
 from pfgd_cli.methods.smoothed_dual.centring import Centring, local_form, tied_columns
 from pfgd_cli.methods.smoothed_dual.intervals import Intervals
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.methods.smoothed_dual.window import Window
 from pfgd_cli.standard.form import Point, Scaling, StandardForm
 
@@ -49,19 +50,21 @@ class SmoothedDual:
         self._local_rows = np.flatnonzero(form.is_local)
         self._costs = form.costs.take(self._alone)
         self._blocks = local_form(form, self._together) if count(self._together) else None
-        self.fit(box.anchor)
+        self._boxed, self.intervals, self._centring = self._subproblems(box.anchor)
 
     def fit(self, x: Array) -> None:
         """Takes up the box and the window as they now are. The next subproblems start from x."""
+        self._boxed, self.intervals, self._centring = self._subproblems(x)
+
+    def _subproblems(self, x: Array) -> tuple[StandardForm, Intervals, Centring | None]:
         (lower, upper), alone, together = self.window.sides(), self._alone, self._together
-        self._boxed = (
-            replace(self.form, lower=self.box.lower, upper=self.box.upper) if self.box.artificial else self.form
-        )
-        self.intervals = Intervals(self._costs, lower[alone], upper[alone], self.scaling.columns[alone], x[alone])
-        self._centring = None
+        boxed = replace(self.form, lower=self.box.lower, upper=self.box.upper) if self.box.artificial else self.form
+        intervals = Intervals(self._costs, lower[alone], upper[alone], self.scaling.columns[alone], x[alone])
+        centring = None
         if self._blocks:
             scaling = Scaling(self.scaling.columns[together], self.scaling.rows[self._local_rows])
-            self._centring = Centring(replace(self._blocks, lower=lower[together], upper=upper[together]), scaling)
+            centring = Centring(replace(self._blocks, lower=lower[together], upper=upper[together]), scaling)
+        return boxed, intervals, centring
 
     def at(self, y: Array, t: float) -> Evaluation:
         form, price = self.form, self.form.matrix.tdot(y)
@@ -107,18 +110,19 @@ class SmoothedDual:
     def cost_scale(self) -> float:
         """The mean change of a variable's cost over a quarter of its box: a t at which the barrier dominates."""
         form, box = self.form, self.box
-        quarter = np.minimum(box.upper - box.lower, 2e3 * box.size) / 4
+        quarter = np.minimum(box.upper - box.lower, SETTINGS.widest_cost_range * box.size) / 4
         # Measured near the anchor and drawn out linearly, since an exponential is astronomical across a wide box.
         step = np.minimum(box.size, quarter)
-        base = np.clip(box.anchor, box.lower + 1.5 * step, box.upper - 1.5 * step)
+        inset = SETTINGS.cost_probe_inset * step
+        base = np.clip(box.anchor, box.lower + inset, box.upper - inset)
         middle = form.costs.values(base)
         slope = ratio(np.fmax(*(abs(form.costs.values(base + side * step) - middle) for side in (-1, 1))), step)
         for block in form.blocks:
             slope[block.index] += block.slopes(step[block.index])
         change = slope * quarter
-        change = np.nan_to_num(change[(change != 0) & (quarter > 0)], nan=1e100, posinf=1e100)
+        change = change[(change != 0) & (quarter > 0)]
+        change = np.nan_to_num(change, nan=SETTINGS.overflowed_cost, posinf=SETTINGS.overflowed_cost)
         total, logs, costly, movable = form.comm.sums(
             change.sum(), np.log(change).sum(), len(change), np.count_nonzero(quarter)
         )
-        # A few exponentials must not set the scale for all.
-        return float(min(total / movable, 100 * np.exp(logs / costly))) if costly else 0.0
+        return float(min(total / movable, SETTINGS.steepest_share * np.exp(logs / costly))) if costly else 0.0

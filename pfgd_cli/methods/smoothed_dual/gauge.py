@@ -5,9 +5,7 @@ import numpy as np
 from pfgd_cli.certify.optimality import gap_scale
 from pfgd_cli.methods.iterate import Iterate
 from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
-
-STALE = 10  # readings after which the smoothing loss is measured anyway
-FLOOR = 1e-7  # of the gap's scale, beside a variable's cost: all terms may vanish at the optimum
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 
 
 class Gauge:
@@ -15,16 +13,22 @@ class Gauge:
 
     def __init__(self, dual: SmoothedDual) -> None:
         self._dual, self.cost_scale = dual, dual.cost_scale()
-        self._floor = FLOOR * self.cost_scale
-        self._norm, self._loss, self._bound, self._age, self._t = np.inf, np.inf, -np.inf, STALE, np.nan
+        self._floor = SETTINGS.least_gap_scale * self.cost_scale
+        self._norm = np.inf  # of the x at which the rows' sizes were taken
+        self._sizes = dual.scaling.rows
+        self._loss = np.inf
+        self._bound = -np.inf
+        self._age = SETTINGS.stale_after
+        self._t = np.nan
+        self.smoothing = self.residual = self._imbalance = self.error = self.gap = self.worst = np.inf
 
     def forget(self) -> None:
         """The box has changed, and with it what is known of the optimum."""
-        self._bound, self._age = -np.inf, STALE
+        self._bound, self._age = -np.inf, SETTINGS.stale_after
 
     def distrust(self) -> None:
         """The full test has failed a point that passed here."""
-        self._floor /= 1000
+        self._floor /= SETTINGS.distrust_divisor
 
     def read(self, here: Evaluation, tol: float) -> None:
         form = self._dual.form
@@ -33,7 +37,7 @@ class Gauge:
         self._age += 1
         self._read_rows(here, scale)
         self.smoothing = self._loss / scale
-        if self._age > STALE or here.t != self._t or self.settled(tol):
+        if self._age > SETTINGS.stale_after or here.t != self._t or self.settled(tol):
             if self._resize(here):
                 self._read_rows(here, scale)
             self._loss, self._age, self._t = self._dual.smoothing_loss(here), 0, here.t
@@ -51,24 +55,29 @@ class Gauge:
 
     def settled(self, tol: float) -> bool:
         """Whether more steps at this t would gain little beside a smaller t."""
-        rows = max(min(self.smoothing, 1) / 10, tol)
-        # Where the rows force variables onto their bounds, y has no limit, and the imbalance never falls.
-        share = 4 if self.residual <= rows / 1000 else 0.5
-        return self.residual <= rows and self._imbalance <= max(share * self.smoothing, tol / 2)
+        rows = max(min(self.smoothing, 1) / SETTINGS.rows_ahead_divisor, tol)
+        rows_met = self.residual <= rows / SETTINGS.rows_met_divisor
+        share = SETTINGS.forced_imbalance_share if rows_met else SETTINGS.imbalance_share
+        allowed = max(share * self.smoothing, (1 - SETTINGS.smoothing_share) * tol)
+        return self.residual <= rows and self._imbalance <= allowed
 
     def _resize(self, here: Evaluation) -> bool:
         """The rows' sizes. A dense matrix or an operator is gone through again only when x has changed much."""
         form, scaling, x = self._dual.form, self._dual.scaling, here.point.x
         norm, costly = form.comm.sums(abs(x) @ (1 / scaling.columns), form.matrix.dense_entries)
-        if costly and 0.8 * norm <= self._norm <= 1.25 * norm:
+        least, most = SETTINGS.same_norm
+        if costly and least * norm <= self._norm <= most * norm:
             return False
-        self._norm, self._sizes = norm, form.row_sizes(x) + abs(form.row_lower) + 1e-4 * scaling.rows
+        self._norm = norm
+        self._sizes = form.row_sizes(x) + abs(form.row_lower) + SETTINGS.least_row_size * scaling.rows
         return True
 
-    def iterate(self, here: Evaluation, phase: str, step: float, ready: bool, **extras: float) -> Iterate:
+    def iterate(
+        self, here: Evaluation, phase: str, step: float, ready: bool, extras: dict[str, float], suspect: bool = False
+    ) -> Iterate:
         """Of the last reading."""
         form = self._dual.form
         extras = {"lambda": here.norm, "c_F": here.barrier, **extras, "g": here.value}
         numbers = here.t, here.cost + form.constant, self._bound, self.gap, self.residual, step
         extras = {name: float(extras.get(name, np.nan)) for name in ("lambda", "c_A", "c_F", "sigma", "theta", "g")}
-        return Iterate(here.point, phase, *numbers, ready, extras=extras | {"products": form.matrix.products})
+        return Iterate(here.point, phase, *numbers, ready, suspect, extras=extras | {"products": form.matrix.products})

@@ -6,14 +6,17 @@ from pfgd_cli.arrays import TINY, Array, Index, count, where
 from pfgd_cli.methods.smoothed_dual.roots import linear_root, smooth_root
 from pfgd_cli.standard.pieces import Costs, Pieces
 
+HALF_ULP = 5e-17  # relative
+
 
 class Intervals:
     """argmin ψ(x) − price x + t F(x) on finite intervals, where F is 0 at the centre and on a fixed variable."""
 
-    def __init__(self, costs: Costs, lower: Array, upper: Array, unit: Array, start: Array) -> None:
+    def __init__(self, costs: Costs, lower: Array, upper: Array, scaling: Array, start: Array) -> None:
         self._pieces = pieces = Pieces(costs, lower, upper)
         self._box, self._ends = np.array([lower, upper]), np.array([pieces.lower, pieces.upper])
-        self._unit, self._last = unit, start
+        self._scaling = scaling
+        self._last = start
         self._smooth = Costs(((index, term) for index, term in costs if term.smooth), costs.size)
         self._movable = lower < upper
         first, last = (self._smooth.derivatives(end)[0] for end in (lower, upper))
@@ -36,11 +39,11 @@ class Intervals:
         piece: Index = slice(0, len(price))
         if self._kinks:
             piece, moving = np.arange(len(price)), moving.copy()
-            for owners, numbers, left, right, push in self._kinks:
-                pull = price[owners] - t * push
-                reached = pull >= left
+            for owners, numbers, left, right, barrier_slope in self._kinks:
+                net_price = price[owners] - t * barrier_slope
+                reached = net_price >= left
                 piece[owners] = np.where(reached, numbers, piece[owners])
-                moving[owners] &= ~reached | (pull > right)
+                moving[owners] &= ~reached | (net_price > right)
         x = pieces.lower[piece].copy()
         barrier = self._barrier_at_start[piece] @ ~moving if self._kinks else 0.0
         for curved in (False, True) if self._smooth.terms else (False,):
@@ -48,11 +51,11 @@ class Intervals:
             if not count(at):
                 continue
             own = at if isinstance(piece, slice) else piece[at]
-            box, ends, pull = self._box[:, at], self._ends[:, own], price[at] - self._slope[own]
+            box, ends, net_price = self._box[:, at], self._ends[:, own], price[at] - self._slope[own]
             if curved:
-                found = smooth_root(self._smooth.take(at), pull, t, box, ends, self._last[at], self._unit[at])
+                found = smooth_root(self._smooth.take(at), net_price, t, box, ends, self._last[at], self._scaling[at])
             else:
-                found = linear_root(pull, t, *box)
+                found = linear_root(net_price, t, *box)
             x[at] = found = np.clip(found, *ends)
             barrier += _barrier(found, box).sum()
         self._last = x
@@ -76,5 +79,5 @@ class Intervals:
 
 def _barrier(x: Array, box: Array) -> Array:
     """A point that has been rounded onto an end is taken to be half a unit in the last place from it."""
-    half, least = (box[1] - box[0]) / 2, 5e-17 * abs(x) + TINY
+    half, least = (box[1] - box[0]) / 2, HALF_ULP * abs(x) + TINY
     return -np.log(np.maximum(x - box[0], least) / half * (np.maximum(box[1] - x, least) / half))

@@ -5,12 +5,8 @@ from scipy.linalg.blas import dtrsv
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.methods.smoothed_dual.steps import Steps
-
-PAIRS = 20
-FEW_ROWS = 150  # up to which the pairs span all rows, which mends any conditioning; a part of them would not
-MOST_TRIALS = 50
-LONGEST = 1e6  # beyond it, g may well fall forever
 
 
 class QuasiNewtonSteps(Steps):
@@ -21,7 +17,7 @@ class QuasiNewtonSteps(Steps):
     def __init__(self, dual: SmoothedDual) -> None:
         super().__init__(dual)
         rows = int(dual.form.comm.sum(np.count_nonzero(~dual.form.is_local[dual.form.counted])))
-        pairs = max(PAIRS, 3 * rows // 2) if rows <= FEW_ROWS else PAIRS
+        pairs = max(SETTINGS.pairs, int(SETTINGS.pairs_per_row * rows)) if rows <= SETTINGS.few_rows else SETTINGS.pairs
         self._moves, self._changes = np.zeros((2, pairs, dual.form.m))
         self._products = np.zeros((pairs, pairs))  # of each move with each change that is no older
         self._order: list[int] = []  # the pairs' places, oldest first
@@ -46,7 +42,7 @@ class QuasiNewtonSteps(Steps):
         if there is None:
             return None
         secant = self.secant(here, there)
-        if secant.curvature > 1e-12 * np.sqrt(secant.move) * np.sqrt(secant.change) > 0:
+        if secant.curvature > SETTINGS.least_cosine * np.sqrt(secant.move) * np.sqrt(secant.change) > 0:
             self.alpha = secant.curvature / secant.change
             self.remember(there.y - here.y, there.gradient - here.gradient)
         return there if secant.move > 0 else None
@@ -69,8 +65,8 @@ class QuasiNewtonSteps(Steps):
         triangle = self._products[order[:, None], order]
         weights[order] = first = dtrsv(triangle, self._dots(self._moves, gradient)[order])
         middle = self.alpha * self.metric * (gradient - weights @ self._changes[:used])
-        right = triangle.diagonal() * first - self._dots(self._changes, middle)[order]
-        weights[order] = dtrsv(triangle, right, trans=1)
+        rhs = triangle.diagonal() * first - self._dots(self._changes, middle)[order]
+        weights[order] = dtrsv(triangle, rhs, trans=1)
         return -(middle + weights @ self._moves[:used])
 
     def _search(self, here: Evaluation, direction: Array) -> Evaluation | None:
@@ -80,18 +76,18 @@ class QuasiNewtonSteps(Steps):
         if not first < 0:
             return None
         low, low_slope, high, high_slope, best, length = 0.0, first, np.inf, np.inf, None, 1.0
-        for _ in range(MOST_TRIALS):
+        for _ in range(SETTINGS.most_trials):
             there = self.dual.at(here.y + length * direction, here.t)
             slope = dot(there.gradient, direction) if there.finite else np.inf
-            if slope < 0.9 * first and length < LONGEST:
+            if slope < SETTINGS.wolfe_slope * first and length < SETTINGS.longest_step:
                 low, low_slope, best, self.length = length, slope, there, length
-            elif slope <= 0 or there.value <= here.value + 1e-4 * length * first:
+            elif slope <= 0 or there.value <= here.value + SETTINGS.sufficient_decrease * length * first:
                 self.length = length
                 return there
             else:
                 high, high_slope = length, slope
-            if high - low < 1e-9 * low:
+            if high - low < SETTINGS.least_bracket * low:
                 break
-            share = np.clip(low_slope / (low_slope - high_slope), 0.1, 0.9)
-            length = 4 * length if high == np.inf else low + share * (high - low)
+            share = np.clip(low_slope / (low_slope - high_slope), *SETTINGS.interpolation)
+            length = SETTINGS.extrapolation * length if high == np.inf else low + share * (high - low)
         return best

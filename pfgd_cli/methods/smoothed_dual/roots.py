@@ -3,67 +3,72 @@
 import numpy as np
 
 from pfgd_cli.arrays import TINY, Array
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.standard.pieces import Costs
 
-MOST_STEPS = 200
-LAST_STEP = 1e-8  # relative; the error after a Newton step is about the square of that step
-ROUNDING = 4 * np.finfo(float).eps
+ROUNDING = 4 * np.finfo(float).eps  # of a sum of a few terms
+LARGEST_SQUARABLE = 1e150
+NEAR_CENTRE = 1.5  # √(1 + pull²) where x is about midway between the centre and an end
 
 
 def linear_root(price: Array, t: float, lower: Array, upper: Array) -> Array:
     """For f = 0. It is measured from the centre or from the near end, so that no digits cancel."""
     half = (upper - lower) / 2
-    pull = np.clip(price * half / t, -1e150, 1e150)
+    pull = np.clip(price * half / t, -LARGEST_SQUARABLE, LARGEST_SQUARABLE)
     root = np.sqrt(1 + pull * pull)
-    unit = half / (1 + root)
-    gap = unit * (1 + 1 / (root + abs(pull)))
-    return np.where(root < 1.5, (lower + upper) / 2 + unit * pull, np.where(pull > 0, upper - gap, lower + gap))
+    stride = half / (1 + root)
+    gap = stride * (1 + 1 / (root + abs(pull)))
+    return np.where(
+        root < NEAR_CENTRE, (lower + upper) / 2 + stride * pull, np.where(pull > 0, upper - gap, lower + gap)
+    )
 
 
-def smooth_root(costs: Costs, price: Array, t: float, box: Array, piece: Array, start: Array, unit: Array) -> Array:
+def smooth_root(costs: Costs, price: Array, t: float, box: Array, piece: Array, start: Array, scaling: Array) -> Array:
     """Newton's iteration, bracketed within the `piece` on which f is smooth. It and `box` are (lower, upper) rows."""
-    margin = 1e-3 * np.minimum(piece[1] - piece[0], unit + abs(start))
+    margin = SETTINGS.root_start_margin * np.minimum(piece[1] - piece[0], scaling + abs(start))
     x = np.where(start <= piece[0], piece[0] + margin, np.where(start >= piece[1], piece[1] - margin, start))
     found, at, bracket, before = x.copy(), np.arange(len(x)), piece.copy(), np.full(len(x), np.inf)
-    for _ in range(MOST_STEPS):
+    for _ in range(SETTINGS.most_root_steps):
         slope, curvature = costs.derivatives(x)
         below, above = np.maximum(x - box[0], TINY), np.maximum(box[1] - x, TINY)
-        excess = slope - price + (t / above - t / below)
-        np.copyto(bracket[0], x, where=excess < 0)
-        np.copyto(bracket[1], x, where=excess > 0)
-        trial = _newton_step(x, excess, curvature, t, below, above, box)
+        residual = slope - price + (t / above - t / below)
+        np.copyto(bracket[0], x, where=residual < 0)
+        np.copyto(bracket[1], x, where=residual > 0)
+        trial = _newton_step(x, residual, curvature, t, below, above, box)
 
-        scale = np.minimum(np.minimum(x - piece[0], piece[1] - x), unit + abs(x))
-        floor = ROUNDING * (abs(x) + np.minimum(np.minimum(below, above), 1e-6 * unit))
-        done = (abs(trial - x) <= LAST_STEP * scale + floor) & (curvature < np.inf)
-        done |= (abs(excess) <= ROUNDING * abs(price)) | (bracket[1] - bracket[0] <= floor)
+        scale = np.minimum(np.minimum(x - piece[0], piece[1] - x), scaling + abs(x))
+        floor = ROUNDING * (abs(x) + np.minimum(np.minimum(below, above), SETTINGS.root_zero * scaling))
+        done = (abs(trial - x) <= SETTINGS.last_root_step * scale + floor) & (curvature < np.inf)
+        done |= (abs(residual) <= ROUNDING * abs(price)) | (bracket[1] - bracket[0] <= floor)
         inside = (bracket[0] < trial) & (trial < bracket[1])
         # Steps crawl down an exponential and away from a logarithm's pole.
-        if len(slow := np.flatnonzero(~done & ~(inside & (abs(excess) < 0.3 * before)))):
+        if len(slow := np.flatnonzero(~done & ~(inside & (abs(residual) < SETTINGS.root_progress * before)))):
             frozen = linear_root(price[slow] - slope[slow], t, *box[:, slow])  # beyond the root, as f′ only rises
             trial[slow] = _between(x[slow], frozen, bracket[:, slow], piece[:, slow], floor[slow])
-        x, before = np.where(done & ~inside, x, trial), abs(excess)
+        x, before = np.where(done & ~inside, x, trial), abs(residual)
         before[slow] = np.inf
         found[at] = x
         if done.all():
             break
         if done.any():
             left = np.flatnonzero(~done)
-            at, x, price, unit, before = (values[left] for values in (at, x, price, unit, before))
+            at, x, price, scaling, before = (values[left] for values in (at, x, price, scaling, before))
             costs, box, piece, bracket = costs.take(left), box[:, left], piece[:, left], bracket[:, left]
     return found
 
 
-def _newton_step(x: Array, excess: Array, curvature: Array, t: float, below: Array, above: Array, box: Array) -> Array:
+def _newton_step(
+    x: Array, residual: Array, curvature: Array, t: float, below: Array, above: Array, box: Array
+) -> Array:
     """All is linearized but the barrier of the nearer end, which leaves a quadratic equation for the distance to it."""
     at_lower = below < above
     sign, near, far = np.where(at_lower, 1.0, -1.0), np.minimum(below, above), np.maximum(below, above)
     rise = curvature + t / (far * far)
-    level = sign * excess + t / near - rise * near
+    level = sign * residual + t / near - rise * near
     root = np.hypot(level, 2 * np.sqrt(rise * t))
     distance = np.where(level > 0, 2 * t / (root + level), (root - level) / (2 * rise))
     # The same move, in a form that keeps its digits when it is small beside the distance.
-    move = -excess / (rise + t / (near * distance))
+    move = -residual / (rise + t / (near * distance))
     return np.where(distance > 0.5 * near, x + move, np.where(at_lower, box[0], box[1]) + sign * distance)
 
 

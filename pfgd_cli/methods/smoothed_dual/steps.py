@@ -7,8 +7,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.methods.smoothed_dual.dual import Evaluation, SmoothedDual
-
-MOST_RETRIES = 60
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 
 
 class Secant(NamedTuple):
@@ -31,10 +30,13 @@ class Steps:
     """What the path-following driver asks of a method."""
 
     phase: str
-    theta = np.nan
 
     def __init__(self, dual: SmoothedDual) -> None:
-        self.dual, self.alpha, self.length = dual, 1.0, 0.0
+        self.dual = dual
+        self.alpha = 1.0
+        self.length = 0.0
+        self.theta = np.nan
+        self.diagonal = self.metric = np.zeros(0)  # until `renew`
 
     def renew(self, here: Evaluation, diagonal: Array) -> None:
         """Starts afresh from here, since the function may have changed."""
@@ -60,26 +62,32 @@ class Steps:
 class GradientSteps(Steps):
     phase = "gradient"
 
+    def __init__(self, dual: SmoothedDual) -> None:
+        super().__init__(dual)
+        self._values: deque[float] = deque(maxlen=SETTINGS.remembered_values)
+
     def renew(self, here: Evaluation, diagonal: Array) -> None:
         super().renew(here, diagonal)
-        self._values = deque([here.value], maxlen=10)
+        self._values.clear()
+        self._values.append(here.value)
 
     def step(self, here: Evaluation) -> Evaluation | None:
         return self.gradient_step(here)
 
     def gradient_step(self, here: Evaluation) -> Evaluation | None:
         direction = self.metric * here.gradient
-        for _ in range(MOST_RETRIES):
+        for _ in range(SETTINGS.most_retries):
             there = self.dual.at(here.y - self.alpha * direction, here.t)
             secant = self.secant(here, there)
             if not secant.move > 0:
                 break
-            descends = there.value <= max(self._values) - 1e-4 * secant.move / self.alpha
+            descends = there.value <= max(self._values) - SETTINGS.sufficient_decrease * secant.move / self.alpha
             if there.finite and (secant.safe(self.alpha) or descends):
                 self._values.append(there.value)
-                self.length, self.alpha = self.alpha, secant.next_alpha(self.alpha, 10, 4)
+                self.length = self.alpha
+                self.alpha = secant.next_alpha(self.alpha, SETTINGS.gradient_growth, SETTINGS.gradient_backoff)
                 return there
-            self.alpha /= 4
+            self.alpha /= SETTINGS.gradient_backoff
         return None
 
 
@@ -88,13 +96,17 @@ class FastSteps(Steps):
 
     phase = "fast"
 
+    def __init__(self, dual: SmoothedDual) -> None:
+        super().__init__(dual)
+        self._y = np.zeros(0)  # until `renew`
+
     def renew(self, here: Evaluation, diagonal: Array) -> None:
         super().renew(here, diagonal)
         self._y, self.theta = here.y, 1.0
 
     def step(self, here: Evaluation) -> Evaluation | None:
         direction = self.metric * here.gradient
-        for _ in range(MOST_RETRIES):
+        for _ in range(SETTINGS.most_retries):
             y = here.y - self.alpha * direction
             theta = 1.0 if self.dual.form.row_dot(here.gradient, y - self._y) > 0 else self.theta
             following = theta * (np.sqrt(theta**2 + 4) - theta) / 2
@@ -104,16 +116,19 @@ class FastSteps(Steps):
                 break
             if there.finite and secant.safe(self.alpha):
                 self._y, self.theta = y, following
-                self.length, self.alpha = self.alpha, secant.next_alpha(self.alpha, 1.2, 2)
+                self.length = self.alpha
+                self.alpha = secant.next_alpha(self.alpha, SETTINGS.fast_growth, SETTINGS.fast_backoff)
                 return there
-            self.alpha /= 2
+            self.alpha /= SETTINGS.fast_backoff
         return None
 
 
 class SwitchingSteps(FastSteps, GradientSteps):
     """Gradient steps until λ ≤ ĉ, which with the measured ĉ² = t / α reads α ∇gᵀM∇g ≤ t. Then fast ones."""
 
-    phase = "gradient"
+    def __init__(self, dual: SmoothedDual) -> None:
+        super().__init__(dual)
+        self.phase = "gradient"
 
     def renew(self, here: Evaluation, diagonal: Array) -> None:
         super().renew(here, diagonal)

@@ -8,9 +8,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.methods.smoothed_dual.box import Box
-
-FIRST_FOCUS = 0.2
-LOOSENING = 4.0
+from pfgd_cli.methods.smoothed_dual.settings import SETTINGS
 
 
 class Window:
@@ -23,7 +21,7 @@ class Window:
         lower, upper = self.box.lower, self.box.upper
         if self.focus == np.inf:
             return lower, upper
-        reach = np.maximum(self.focus * (upper - lower), 1e-9 * abs(self.centre))
+        reach = np.maximum(self.focus * (upper - lower), SETTINGS.least_window * abs(self.centre))
         return np.maximum(lower, self.centre - reach), np.minimum(upper, self.centre + reach)
 
     def confined(self, x: Array, margin: float) -> Array:
@@ -32,8 +30,14 @@ class Window:
         near = margin * (upper - lower)
         return (x - lower < near) & (lower > self.box.lower) | (upper - x < near) & (upper < self.box.upper)
 
+    def recentre(self, x: Array) -> None:
+        self.centre = x
+
+    def refocus(self, focus: float) -> None:
+        self.focus = focus
+
     def narrow(self, factor: float) -> None:
-        self.focus = min(factor * self.focus, FIRST_FOCUS)
+        self.focus = min(factor * self.focus, SETTINGS.first_focus)
 
     def loosen(self) -> None:
-        self.focus *= LOOSENING
+        self.focus *= SETTINGS.loosening

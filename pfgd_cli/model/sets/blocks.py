@@ -49,6 +49,10 @@ class Blocks:
         """Whether each block is a second-order cone."""
         return False
 
+    def trivial(self) -> Array:
+        """Which blocks have a radius or a weight of 0."""
+        return np.zeros(len(self.sizes), bool)
+
     def values(self, x: Array) -> Array:
         """Each block's cost, at an x over all the variables."""
         return np.zeros(len(self.sizes))
@@ -129,6 +133,12 @@ class Blocks:
     def whole(self) -> Self:
         """A copy whose attributes may be replaced."""
         return self.take(np.ones(len(self.sizes), bool))
+
+    def renumbered(self, index: Array) -> Self:
+        """A copy on other variables."""
+        moved = self.whole()
+        moved.index = index
+        return moved
 
     def at_origin(self) -> Self:
         """A copy whose centre is 0."""

@@ -38,6 +38,9 @@ class Ball(Blocks):
     def likeness(self) -> Hashable:
         return self.type, self.norm
 
+    def trivial(self) -> Array:
+        return self.radius == 0
+
     def length(self) -> Values:
         return self.spread(self.radius)
 
@@ -89,6 +92,9 @@ class Norm2(Blocks):
 
     def likeness(self) -> Hashable:
         return self.type
+
+    def trivial(self) -> Array:
+        return self.weight == 0
 
     def slopes(self, steps: Array) -> Values:
         return self.spread(self.weight)

@@ -17,6 +17,10 @@ class LocalRows(Blocks):
         """The matrix over `index`, and its lower and upper sides. Every block has equally many rows."""
         raise NotImplementedError
 
+    def domain(self) -> tuple[float, float]:
+        """The bounds that it puts on each variable, beside its rows."""
+        return -np.inf, np.inf
+
 
 class Simplex(LocalRows):
     type = "simplex"
@@ -34,6 +38,9 @@ class Simplex(LocalRows):
 
     def likeness(self) -> Hashable:
         return self.type, self.at_most
+
+    def domain(self) -> tuple[float, float]:
+        return 0.0, np.inf
 
     def rows(self) -> tuple[Any, Array, Array]:
         size = len(self.index)
