@@ -26,6 +26,7 @@ from pfgd_cli.certify.check import check
 from pfgd_cli.formats.cutting import Cutter
 from pfgd_cli.formats.problem_writer import save
 from pfgd_cli.formats.solution_reader import read_solution
+from pfgd_cli.formats.streamed import AT_ONCE
 from pfgd_cli.model.options import METHODS
 
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}")
@@ -136,8 +137,7 @@ def test_every_kind_of_file_is_as_from_a_serial_run():
     names = ["a", "é,b", "=c", "a much longer name", "e", "f"]
     keys = smooth(6) | {"variable_names": names, "sets": {"type": "ball", "block_size": 2, "radius": [0.6, 0.7, 0.8]}}
     outputs = [word for kind in ("h5", "json", "npz", "csv") for word in ("-o", f"x.{kind}")]
-    small_pieces = "import pfgd_cli.formats.streamed as s; s.AT_ONCE = 4"
-    told = mpi(3, stored("p", keys), *outputs, "--rows", "rows.csv", prelude=small_pieces)[1]
+    told = mpi(3, stored("p", keys), *outputs, "--rows", "rows.csv")[1]
     alone = pfgd("solve", "p.h5", "-o", "serial.h5", "--rows", "serial.csv", "--trace", "serial.jsonl").stderr
     assert (
         told.count("optimal") == 1
@@ -155,6 +155,21 @@ def test_every_kind_of_file_is_as_from_a_serial_run():
         warm["objective"] == approx(serial.objective)
         and warm["iterations"] == solve(load("p.h5"), warm_start=found).iterations
     )
+
+
+def test_a_solution_that_is_gathered_in_pieces_arrives_whole():
+    n = AT_ONCE + 1000  # the first piece spans all ranks, and ends within the last
+    center, names = np.random.default_rng(0).uniform(1, 2, n), [f"v{j}" for j in range(n)]
+    keys = {"A": sp.csc_array(np.ones((1, n))), "row_bounds": {"upper": n}, "variable_names": names}
+    keys |= {"f": {"type": "quadratic", "center": center}, "sets": {"type": "ball", "block_size": 2, "radius": 1}}
+    mpi(3, stored("p", keys), *(word for kind in ("h5", "json", "npz", "csv") for word in ("-o", f"x.{kind}")))
+    projection = center / np.hypot(center[::2], center[1::2]).repeat(2)
+    for found in map(read_solution, ("x.h5", "x.json", "x.npz")):
+        assert found.variable_names == names
+        assert abs(found.x - projection).max() < 1e-3
+        assert abs(found.local_prices - (center - projection)).max() < 1e-3
+    lines = csv_lines(Path("x.csv").read_text())
+    assert [(line["name"], float(line["x"])) for line in lines] == list(zip(names, found.x.tolist(), strict=True))
 
 
 def test_a_rank_reads_only_its_columns_and_any_layout_gives_the_same():
