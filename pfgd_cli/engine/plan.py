@@ -34,7 +34,7 @@ class Tuning:
     shortcuts: tuple[str, ...] = SHORTCUTS  # those that the plan may use
     least_share: int = costs.LEAST_SHARE
     least_seconds: float = 0.0025  # of an interior-point iteration, below which a shortcut cannot repay its set-up
-    least_reduced_entries: int = 3000  # below which an iteration's time is in its calls, whatever presolve removes
+    least_reduced_entries: int = 8000  # below which an iteration's time is in its calls, whatever presolve removes
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
 TRUE_SHARE_IF_DEFINITE = 0.85
 TRUE_SHARE_IF_INDEFINITE = 0.55
 ORDERING_RISK = 2.0  # qdldl breaks the ties of minimum degree its own way, which can multiply the flops
+SAFE_FLOPS = 1e8  # beyond these
 DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
 
 
@@ -35,9 +36,9 @@ def analyse(pattern: Pattern) -> Factor:
         return best
     counted = Supernodal(pattern, "amd")
     share = TRUE_SHARE_IF_DEFINITE if pattern.definite else TRUE_SHARE_IF_INDEFINITE
-    simplicial = Simplicial(
-        pattern, costs.simplicial_factor(size, share * counted.entries, ORDERING_RISK * share**2 * counted.flops)
-    )
+    flops = share**2 * counted.flops
+    flops += ORDERING_RISK * max(flops - SAFE_FLOPS, 0)
+    simplicial = Simplicial(pattern, costs.simplicial_factor(size, share * counted.entries, flops))
     return min([*candidates[1:], simplicial, counted], key=_seconds)
 
 
