@@ -12,7 +12,7 @@ from pfgd_cli.kkt.choice import KKTChoice
 from pfgd_cli.lazy import lazy
 from pfgd_cli.methods import active_set, dual_newton, primal_newton
 from pfgd_cli.methods.interior_point.loop import interior_point
-from pfgd_cli.methods.interior_point.settings import CAREFUL
+from pfgd_cli.methods.interior_point.settings import CAREFUL, CLOSE
 from pfgd_cli.methods.iterate import Iterate, Method, Task
 from pfgd_cli.methods.pdhg import screening
 from pfgd_cli.model.errors import InputError
@@ -77,7 +77,8 @@ class Plan:
         shortcuts = [stage for stage in self._shortcuts() if stage.phase in self.tuning.shortcuts]
         reason = "if its steps jam, it starts again far inside the bounds, and solves more accurately"
         careful = replace(plain, reason=reason, run=partial(interior_point, manner=CAREFUL), warm=False, is_rescue=True)
-        return [*shortcuts, *self._warm_then_cold(plain), careful]
+        close = replace(careful, reason="or else close to the bounds", run=partial(interior_point, manner=CLOSE))
+        return [*shortcuts, *self._warm_then_cold(plain), careful, close]
 
     @lazy
     def kkt(self) -> KKTChoice:

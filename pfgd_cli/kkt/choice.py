@@ -106,7 +106,9 @@ class KKTChoice:
         while self._analyse_next():
             pass
         # A better ordering is dear, so it is sought only for the solver with the least floor, and for a clear winner.
-        for solver in self._direct:
+        # Where a dense factor wins, there are no separators to find.
+        is_full = any(solver.description == "dense" for solver in self._usable()[:1])
+        for solver in () if is_full else self._direct:
             others = min((self._seconds(other) for other in self._usable() if other is not solver), default=np.inf)
             if self._could_win(type(solver)) and (
                 solver is self._direct[0] or RIVAL_MARGIN * self._seconds(solver) < others

@@ -9,9 +9,7 @@ from pfgd_cli.linalg.factors.base import Factor, Pattern
 from pfgd_cli.linalg.factors.dense import LONGEST_CALL, Dense
 from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
 
-# rslab counts the zeros with which it pads supernodes. They are half of an augmented system's, whose rows are short.
-TRUE_SHARE_IF_DEFINITE = 0.85
-TRUE_SHARE_IF_INDEFINITE = 0.55
+TRUE_FLOPS = 0.7  # of those that rslab counts, which include the zeros that pad its supernodes
 ORDERING_RISK = 2.0  # qdldl breaks the ties of minimum degree its own way, which can multiply the flops
 SAFE_FLOPS = 1e8  # beyond these
 DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
@@ -35,10 +33,9 @@ def analyse(pattern: Pattern) -> Factor:
     if saving <= costs.ordering(size, entries).seconds or not _has_rslab():
         return best
     counted = Supernodal(pattern, "amd")
-    share = TRUE_SHARE_IF_DEFINITE if pattern.definite else TRUE_SHARE_IF_INDEFINITE
-    flops = share**2 * counted.flops
+    flops = TRUE_FLOPS * counted.flops
     flops += ORDERING_RISK * max(flops - SAFE_FLOPS, 0)
-    simplicial = Simplicial(pattern, costs.simplicial_factor(size, share * counted.entries, flops))
+    simplicial = Simplicial(pattern, costs.simplicial_factor(size, counted.entries, flops))
     return min([*candidates[1:], simplicial, counted], key=_seconds)
 
 

@@ -113,6 +113,8 @@ class Supernodal(Factor):
         lower = pattern.upper(np.arange(len(pattern.rows), dtype=float)).T.tocsc()
         self.name = "supernodal" if ordering == "amd" else "supernodal, by nested dissection"
         self._by_columns = lower.data.astype(np.intp)
+        # The analysis looks at the values too, and spoils its order to pair up pivots that seem weak.
+        lower.data = np.where(pattern.rows == pattern.columns, float(pattern.size), 1.0)[self._by_columns]
         self._factors: Any = None
         self._scale: Array | None = None
         seconds = costs.ordering(pattern.size, lower.nnz, ordering != "amd").seconds

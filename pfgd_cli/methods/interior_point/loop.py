@@ -87,7 +87,7 @@ def _iterate(
         residual=errors.residual,
         step=step.primal if step else 0.0,
         ready=ready,
-        suspect=errors.idle >= SETTINGS.suspect_after,
+        suspect=errors.idle >= SETTINGS.suspect_after or state.mu > SETTINGS.exploded_mu * state.least_mu,
         polish=None if plain else partial(polish, state, system, progress, errors.row_sizes),
         kkt=system.name,
         dependent=dependent,

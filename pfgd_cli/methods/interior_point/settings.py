@@ -1,12 +1,13 @@
 """The interior-point method's tuning numbers. Sizes are in a variable's typical size, and costs in `cost_scale`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Settings:
     # When to stop
     suspect_after: int = 8  # iterations without progress, after which the problem may be infeasible or unbounded
+    exploded_mu: float = 1e6  # times the least so far, which says the same
     give_up_after: int = 30
     give_up_warm_after: int = 6  # a cold start is still to come
     least_mu: float = 1e-30
@@ -19,6 +20,7 @@ class Settings:
     large_entries: int = 200_000  # from which a pass over A is worth sparing
 
     # Variables that no barrier holds
+    sliver: float = 1e-14  # of its ends: between kinks that differ only by rounding there is no interior
     far_bound: float = 1e3  # a bound so far away does not curve the cost
     damping: float = 0.1  # times the least mu so far, the cost per size of moving away from a lone bound
     steepest_share: float = 1e4  # times the geometric mean: a few exponentials must not set the cost scale for all
@@ -144,3 +146,4 @@ CAREFUL = Manner(
     trusts_priors=False,
     jammed_after=30,
 )
+CLOSE = replace(CAREFUL, inflation=1e-4)  # for steep costs whose features are small beside the variables' offsets

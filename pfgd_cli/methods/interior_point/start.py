@@ -8,9 +8,14 @@ from pfgd_cli.methods.interior_point.barrier import Barrier
 from pfgd_cli.methods.interior_point.settings import SETTINGS
 from pfgd_cli.methods.interior_point.state import Start
 from pfgd_cli.standard.form import Point
+from pfgd_cli.standard.pieces import Pieces
 
 LEAST_SHARE = 1e-12  # of the way from a set's interior point
 SAFE_SHARE = 0.25  # of the farthest way that is inside
+OVERFLOWING = 1e100  # a cost whose square is near the largest float
+VALLEY_REACH = 1e3  # sizes
+BISECTIONS = 64
+CURVATURE_GROWTH = 10.0
 NOTICEABLE = 1.01  # a warm start is moved from a bound only to gain this factor in distance
 
 
@@ -47,7 +52,12 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
         v[index], length = term.tamed(v[index])
         margin[index] = np.minimum(margin[index], length)
         unit[index] = np.minimum(unit[index], length)
-    v = _inside_sets(barrier, np.clip(v, pieces.lower + margin, pieces.upper - margin))
+    v = np.clip(v, pieces.lower + margin, pieces.upper - margin)
+    if not barrier.is_quadratic and len(steep := _overflowing(barrier, v, unit)):
+        v[steep], unit[steep] = _valleys(pieces, steep, v[steep], unit[steep])
+        margin[steep] = np.minimum(margin[steep], unit[steep])
+        v = np.clip(v, pieces.lower + margin, pieces.upper - margin)
+    v = _inside_sets(barrier, v)
 
     s = bounds.distances(v)
     size = np.minimum(np.maximum(margin, unit), width)
@@ -69,6 +79,27 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     toward = np.maximum(bounds.pick(reduced_cost, -1), 0)
     z = np.minimum(toward, SETTINGS.most_start_product * mu / s) + bounds.products_at(mu) / s
     return Start(v, y, z, mu, cost_scale)
+
+
+def _overflowing(barrier: Barrier, v: Array, unit: Array) -> Array:
+    """The pieces whose cost is out of all proportion here, as a formula with an exponential is far from its valley."""
+    return np.flatnonzero(~(abs(barrier.derivatives(v)[0]) * unit < OVERFLOWING))
+
+
+def _valleys(pieces: Pieces, at: Array, v: Array, unit: Array) -> tuple[Array, Array]:
+    """Where those pieces' slopes turn, by bisection, and over what length their curvature stays much the same."""
+    costs, reach = pieces.smooth.take(at), VALLEY_REACH * (abs(v) + unit)
+    low, high = np.maximum(pieces.lower[at], v - reach), np.minimum(pieces.upper[at], v + reach)
+    for _ in range(BISECTIONS):
+        v = (low + high) / 2
+        rising = costs.derivatives(v)[0] + pieces.slope[at] > 0
+        low, high = np.where(rising, low, v), np.where(rising, v, high)
+    limit = CURVATURE_GROWTH * costs.derivatives(v)[1]
+    for _ in range(BISECTIONS):
+        sides = (np.clip(v + way * unit, pieces.lower[at], pieces.upper[at]) for way in (-1, 1))
+        gentle = np.maximum(*(costs.derivatives(side)[1] for side in sides)) <= limit
+        unit = np.where(gentle | (unit < SETTINGS.least_margin * abs(v)), unit, unit / 2)
+    return v, unit
 
 
 def _inside_sets(barrier: Barrier, v: Array) -> Array:
