@@ -299,9 +299,9 @@ def test_mpiexec_without_the_flag_is_refused_once():
     assert errors.count("add --mpi") == 1 and files() == ["p.yaml"]
 
 
-def test_a_missing_mpi4py_names_the_extra():
+def test_a_missing_mpi4py_says_how_to_install_it():
     _, errors = mpi(2, write("p.yaml", SPLIT), code=2, prelude="import sys; sys.modules['mpi4py'] = None")
-    assert errors.count("pfgd[mpi]") == 1
+    assert errors.count("pip install mpi4py") == 1
 
 
 def test_a_rank_that_is_killed_ends_the_job():
@@ -342,4 +342,4 @@ def test_each_way_to_store_an_array_is_cut_alike():
 def test_a_node_without_mpi4py_leaves_no_rank_waiting():
     lacking = "import os, sys\nif rank: sys.modules['mpi4py'], os.environ['MPI_LOCALRANKID'] = None, '0'"
     process = launched(2, write("p.yaml", SPLIT), "--mpi", prelude=lacking)
-    assert "pfgd[mpi]" in process.communicate(timeout=180)[1] and process.returncode
+    assert "pip install mpi4py" in process.communicate(timeout=180)[1] and process.returncode
