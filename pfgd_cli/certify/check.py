@@ -24,6 +24,7 @@ SLACK = 1.001  # sums taken in another order differ in their last digits
 SAME_NUMBER = 1e-10  # of its scale: how far a stated figure may be from the one that x and y give
 SAME_TOTAL = 1e-12  # of itself, where a constant makes it larger than its scale
 SAME_FIGURE = 1e-9  # of itself, for a named term or a set's price
+NOISY_GAP = 1e-10  # so small a part of the gap is rounding, which the solve may have seen as none at all
 SAME_PRICE = 1e-6  # of its parts
 SAME_BOUND = 2.0  # tolerances, since any prices that close the gap will do
 UNDERSTATED = 0.2  # tolerances, by which a stated gap or residual may be too small
@@ -172,7 +173,8 @@ def _compare_stated(data: ProblemData, form: StandardForm, result: Result, found
     # Whether a bound that is all but reached counts as holding is a matter of rounding, so either z will do there.
     z, size = _vector(result, "z", n), found.forces.sizes[:n] + abs(found.slopes[:n])
     least, most = np.sort([found.gap, result.gap or 0.0])
-    gaps = variables_gap(form, replace(found, gap=least)) / 4, 2 * most + ROUNDING
+    own = variables_gap(form, replace(found, gap=least)) / 4
+    gaps = own * (own > NOISY_GAP), 2 * most + ROUNDING
     readings = (user_bound_prices(data, form, *bound_prices(form, found, gap)) for gap in gaps)
     strict, loose = (abs(z - reading) <= SAME_PRICE * (size + abs(reading)) for reading in readings)
     _require((strict | loose).all(), "z is not what x and y give")
