@@ -24,6 +24,7 @@ NEWTON_BUDGET = 500  # iterations
 GRADIENT_BUDGET = 200_000
 TRIAL_BUDGET = 3000  # for a gradient method that has another to follow it
 GRADIENT_ITERATIONS = 1000  # typical, for the predicted cost
+SHORTCUT_SHARE = 0.5  # of the interior-point method's predicted cost, after which a shortcut gives way to it
 SHORTCUTS = ("primal", "support", "dual", "screen")
 
 
@@ -86,7 +87,7 @@ class Plan:
 
     def iterates(self, stage: Stage, tol: float, start: Point | None = None) -> Iterator[Iterate]:
         task = Task(self.structure, self.options, tol, lambda: self.kkt.system(), start if stage.warm else None)
-        return stage.run(task)
+        return stage.run(replace(task, is_overdue=self._is_overdue) if stage.method == "newton" else task)
 
     def describe(self) -> list[dict[str, Any]]:
         """For `pfgd info`. This analyses the linear system, which a solve does only when a stage needs it."""
@@ -154,6 +155,13 @@ class Plan:
     def _newton_cost(self) -> Cost:
         iteration = self.structure.newton_passes + self.kkt.first.cost
         return iteration.repeated(costs.NEWTON_ITERATIONS) + self._vectors()
+
+    def _is_overdue(self, spent: float) -> bool:
+        """The linear system is analysed only if the passes alone do not answer. A hoped-for cost does not count."""
+        rival = spent / SHORTCUT_SHARE
+        if rival < self.structure.newton_passes.repeated(costs.NEWTON_ITERATIONS).seconds:
+            return False
+        return self.kkt.first.is_direct and rival > self._newton_cost().seconds
 
     def _dual_cost(self) -> Cost:
         return self._newton_cost().repeated(dual_newton.SETTINGS.typical_iterations / costs.NEWTON_ITERATIONS)

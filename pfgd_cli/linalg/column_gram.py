@@ -46,6 +46,7 @@ class ColumnGram:
     def __init__(self, matrix: ConstraintMatrix) -> None:
         self._matrix = matrix
         self.name = "primal"
+        self.spent_seconds = 0.0  # on solves, as predicted: a clock would make the route differ from run to run
         self._columns = np.zeros(0, int)
         self._part: Any = None
         self._part_entries = 0.0
@@ -148,6 +149,7 @@ class ColumnGram:
         for regularization in REGULARIZATION if len(at) else ():
             matrix = gram.copy()
             np.fill_diagonal(matrix, np.where(diagonal > 0, (1 + regularization) * diagonal, 1.0))
+            self.spent_seconds += costs.dense_factor(len(at)).per_iteration.seconds
             if (factor := Cholesky(matrix)).succeeded:
                 u[at] = factor.solve(rhs)
                 return u
@@ -161,12 +163,15 @@ class ColumnGram:
         residual = rhs - self.times(u) - curvature * u if u.any() else rhs.copy()
         enough = reduction**2 * (inverse * rhs) @ rhs
         direction, previous = np.zeros(len(u)), np.inf
+        entries = self._part.nnz if sp.issparse(self._part) else None
+        step = _by_products(len(self._weights), len(u), entries).seconds / CG_STEPS
         for _ in range(MOST_CG_STEPS):
             search = inverse * residual
             if (current := search @ residual) <= enough:
                 break
             if limit_reached():
                 return None
+            self.spent_seconds += step
             direction = search + current / previous * direction
             image = self.times(direction) + curvature * direction
             if not (energy := direction @ image) > 0:

@@ -20,6 +20,7 @@ class Task:
     kkt: Callable[[], KKTSystem]  # the system that the plan chose, for a method that needs one
     start: Point | None = None
     resting: Array | float = 0.0  # the totals of terms that were left out of the form
+    is_overdue: Callable[[float], bool] = lambda seconds: False  # whether a shortcut that has spent so much should stop
 
     @property
     def form(self) -> StandardForm:

@@ -236,7 +236,7 @@ class _Regression:
 
 
 def primal_newton(task: Task) -> Iterator[Iterate]:
-    """Returns once no step helps, or the working set outgrows the rows."""
+    """Returns once no step helps, the working set outgrows the rows, or the work outgrows the plan's budget."""
     form, state = task.form, _Regression(task)
     length, fall, idle, least_gap = 0.0, np.inf, 0, np.inf
     for _ in range(SETTINGS.most_iterations):
@@ -259,6 +259,8 @@ def primal_newton(task: Task) -> Iterator[Iterate]:
         )
         straight = np.count_nonzero(pulls.free & (pulls.curvature == 0))
         if idle >= SETTINGS.patience or straight > SETTINGS.most_straight * form.m or not pulls.moving.any():
+            return
+        if not ready and task.is_overdue(state.gram.spent_seconds):
             return
         before = state.total
         length = state.step(pulls, min(gap, 1.0), stale=fall < SETTINGS.stale_fall * scale and length == 1)
