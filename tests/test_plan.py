@@ -66,7 +66,8 @@ MISFITS = [{"type": "quadratic"}, {"type": "huber"}, {"type": "softplus"}, {"typ
 @pytest.mark.parametrize("misfit", MISFITS, ids=lambda misfit: misfit["type"])
 @pytest.mark.parametrize("shape", [(200, 30), (40, 300)])
 @pytest.mark.parametrize("sparse", [False, True])
-def test_newton_on_a_working_set_agrees_with_the_interior_point_method(misfit, shape, sparse):
+def test_newton_on_a_working_set_agrees_with_the_interior_point_method(misfit, shape, sparse, monkeypatch):
+    monkeypatch.setattr("pfgd_cli.engine.plan.SHORTCUT_SHARE", np.inf)
     rng = np.random.default_rng(1)
     A = rng.normal(size=shape) * (rng.random(shape) < (0.2 if sparse else 1))
     keys = {"A": sp.csc_array(A) if sparse else A, "b": A[:, :3] @ [2, -1, 1] + rng.normal(size=len(A)) / 2}
@@ -78,6 +79,18 @@ def test_newton_on_a_working_set_agrees_with_the_interior_point_method(misfit, s
     assert records[0 if may_hand_over else -1]["phase"] == "primal"
     assert result.objective == pytest.approx(wanted.objective, rel=1e-8)
     assert (result.x == 0).any()
+
+
+def test_a_shortcut_over_its_budget_hands_over_unless_it_was_asked_for(monkeypatch):
+    rng = np.random.default_rng(2)
+    keys = {"A": rng.normal(size=(60, 30)), "b": rng.normal(size=60), "misfit": {"type": "softplus"}, "gamma": 1.0}
+    wanted, records = traced(keys)
+    assert {record["phase"] for record in records} == {"primal"}
+    monkeypatch.setattr("pfgd_cli.engine.plan.SHORTCUT_SHARE", 1e-9)
+    result, records = traced(keys)
+    assert (records[0]["phase"], records[-1]["phase"]) == ("primal", "newton")
+    assert result.objective == pytest.approx(wanted.objective, rel=1e-6)
+    assert traced(keys, method="support")[1][-1]["phase"] == "primal"
 
 
 def test_info_gives_the_plan_as_json(tmp_path):
