@@ -16,7 +16,7 @@ from tuned import PLAIN, traced
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.engine import describe
 from pfgd_cli.engine.solving import solve_tuned
-from pfgd_cli.parallel.limits import awaited, limited_by, listening
+from pfgd_cli.parallel.limits import Stopped, awaited, limited_by, listening
 
 
 def first_stage(keys, **options):
@@ -118,6 +118,14 @@ def test_a_wish_to_stop_is_heard_within_a_factorization_and_leaves_a_point():
         )
     assert (result.status, result.iterations) == ("interrupted", 0)
     assert ((result.x >= 0) & (result.x <= 1)).all()
+
+
+def test_an_analysis_cut_short_by_a_limit_is_not_blamed_on_memory(monkeypatch):
+    monkeypatch.setattr("pfgd_cli.kkt.choice.KKTChoice._fits", lambda self, cost: False)
+    with pytest.raises(InputError, match="would need"):
+        describe(Problem(**random_network(50)), kkt="normal")
+    with limited_by(lambda: "time_limit"), pytest.raises(Stopped, match="time_limit"):
+        describe(Problem(**random_network(50)), kkt="normal")
 
 
 def test_a_library_call_is_cancelled_at_a_limit():

@@ -8,6 +8,7 @@ from pfgd_cli.linalg.factors.banded import Banded, Diagonal
 from pfgd_cli.linalg.factors.base import Factor, Pattern
 from pfgd_cli.linalg.factors.dense import LONGEST_CALL, Dense
 from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
+from pfgd_cli.parallel.limits import limit_reached
 
 TRUE_FLOPS = 0.7  # of those that rslab counts, which include the zeros that pad its supernodes
 ORDERING_RISK = 2.0  # qdldl breaks the ties of minimum degree its own way, which can multiply the flops
@@ -30,7 +31,7 @@ def analyse(pattern: Pattern) -> Factor:
     best = min(candidates, key=_seconds)
     unfilled = costs.simplicial_factor(size, entries, entries**2 / size).per_iteration.seconds
     saving = costs.NEWTON_ITERATIONS * (_seconds(best) - unfilled) / 2
-    if saving <= costs.ordering(size, entries).seconds or not _has_rslab():
+    if saving <= costs.ordering(size, entries).seconds or not _has_rslab() or limit_reached():
         return best
     counted = Supernodal(pattern, "amd")
     flops = TRUE_FLOPS * counted.flops
@@ -44,7 +45,7 @@ def dissected(factor: Factor, seconds_to_beat: float) -> Factor:
     pattern = factor.pattern
     price = costs.ordering(pattern.size, len(pattern.rows), dissecting=True).seconds
     hope = DISSECTION_GAIN * costs.NEWTON_ITERATIONS * min(seconds_to_beat, _seconds(factor))
-    if hope <= price or not factor.fills_in or not _has_rslab():
+    if hope <= price or not factor.fills_in or not _has_rslab() or limit_reached():
         return factor
     return min(factor, Supernodal(pattern, "metis"), key=_seconds)
 

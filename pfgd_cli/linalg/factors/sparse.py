@@ -18,6 +18,7 @@ from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
 from pfgd_cli.parallel.cores import spare_cores
 from pfgd_cli.parallel.limits import awaited
 
+ORDERING_OVERRUN = 40  # times its predicted seconds, what an ordering may take where the factor fills in
 POOL_PRICE = 3  # starting and ending rslab's threads, in starts of one of ours
 _POOL = threading.Lock()
 
@@ -121,7 +122,8 @@ class Supernodal(Factor):
         rslab = _rslab()
         with _rslab_threads(seconds * (ordering != "amd")):
             settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
-            self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), seconds)
+            longest = ORDERING_OVERRUN * seconds
+            self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), longest)
         if self._analysis is None:  # a limit came first
             self.entries = self.flops = np.inf
             super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))
