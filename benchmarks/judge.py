@@ -78,6 +78,8 @@ def faults(model: Model, answers: Sequence[tuple[Array, Array | None]], by_price
     def fault(i: int) -> str | None:
         if i not in values:
             return f"infeasible by {violations[i]:.0e}"
+        if not np.isfinite(values[i]):
+            return "no finite objective"
         if not np.isfinite(optimum):
             return "no prices to confirm it"
         size = max(abs(optimum), 1e-3 * abs(model.separable_costs(points[i])).sum(), abs(model.constant) * 1e-3, 1e-300)

@@ -16,6 +16,7 @@ from tuned import PLAIN, traced
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.engine import describe
 from pfgd_cli.engine.solving import solve_tuned
+from pfgd_cli.parallel.blas import blas_threads
 from pfgd_cli.parallel.limits import Stopped, awaited, limited_by, listening
 
 
@@ -126,6 +127,13 @@ def test_an_analysis_cut_short_by_a_limit_is_not_blamed_on_memory(monkeypatch):
         describe(Problem(**random_network(50)), kkt="normal")
     with limited_by(lambda: "time_limit"), pytest.raises(Stopped, match="time_limit"):
         describe(Problem(**random_network(50)), kkt="normal")
+
+
+def test_blas_can_be_narrowed_inside_a_wider_setting_in_a_process_that_started_on_one_thread(monkeypatch):
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"):
+        monkeypatch.setenv(name, "1")
+    with blas_threads(2), blas_threads(1):
+        assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
 
 
 def test_a_library_call_is_cancelled_at_a_limit():

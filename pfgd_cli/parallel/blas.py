@@ -37,7 +37,8 @@ def _libraries() -> list[Any]:
 
 @contextmanager
 def blas_threads(threads: int) -> Iterator[None]:
-    as_started = threads == 1 and all(os.environ.get(name) == "1" for name in _COUNTS)
+    untouched = not _libraries.cache_info().currsize  # else an outer call may have raised the count
+    as_started = untouched and threads == 1 and all(os.environ.get(name) == "1" for name in _COUNTS)
     before = [] if as_started else [(library, library.get_num_threads()) for library in _libraries()]
     for library, _ in before:
         library.set_num_threads(threads)
