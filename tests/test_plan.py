@@ -15,6 +15,7 @@ from tuned import PLAIN, traced
 
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.engine import describe
+from pfgd_cli.engine.plan import Tuning
 from pfgd_cli.engine.solving import solve_tuned
 from pfgd_cli.parallel.blas import blas_threads
 from pfgd_cli.parallel.limits import Stopped, awaited, limited_by, listening
@@ -67,14 +68,13 @@ MISFITS = [{"type": "quadratic"}, {"type": "huber"}, {"type": "softplus"}, {"typ
 @pytest.mark.parametrize("misfit", MISFITS, ids=lambda misfit: misfit["type"])
 @pytest.mark.parametrize("shape", [(200, 30), (40, 300)])
 @pytest.mark.parametrize("sparse", [False, True])
-def test_newton_on_a_working_set_agrees_with_the_interior_point_method(misfit, shape, sparse, monkeypatch):
-    monkeypatch.setattr("pfgd_cli.engine.plan.SHORTCUT_SHARE", np.inf)
+def test_newton_on_a_working_set_agrees_with_the_interior_point_method(misfit, shape, sparse):
     rng = np.random.default_rng(1)
     A = rng.normal(size=shape) * (rng.random(shape) < (0.2 if sparse else 1))
     keys = {"A": sp.csc_array(A) if sparse else A, "b": A[:, :3] @ [2, -1, 1] + rng.normal(size=len(A)) / 2}
     keys |= {"misfit": misfit, "gamma": 2.0, "bounds": {"lower": -0.7, "upper": 1.5}}
     keys["f"] = {"type": "quadratic", "variables": [0, 5], "center": 0.3}
-    result, records = traced(keys, tol=1e-8)
+    result, records = traced(keys, Tuning(shortcut_share=np.inf), tol=1e-8)
     wanted = traced(keys, PLAIN, tol=1e-8)[0]
     may_hand_over = misfit["type"] == "huber" and len(A) < 100  # too few rows then have any curvature
     assert records[0 if may_hand_over else -1]["phase"] == "primal"
@@ -82,16 +82,16 @@ def test_newton_on_a_working_set_agrees_with_the_interior_point_method(misfit, s
     assert (result.x == 0).any()
 
 
-def test_a_shortcut_over_its_budget_hands_over_unless_it_was_asked_for(monkeypatch):
+def test_a_shortcut_over_its_budget_hands_over_unless_it_was_asked_for():
     rng = np.random.default_rng(2)
     keys = {"A": rng.normal(size=(60, 30)), "b": rng.normal(size=60), "misfit": {"type": "softplus"}, "gamma": 1.0}
     wanted, records = traced(keys)
     assert {record["phase"] for record in records} == {"primal"}
-    monkeypatch.setattr("pfgd_cli.engine.plan.SHORTCUT_SHARE", 1e-9)
-    result, records = traced(keys)
+    hasty = Tuning(shortcut_share=1e-9)
+    result, records = traced(keys, hasty)
     assert (records[0]["phase"], records[-1]["phase"]) == ("primal", "newton")
     assert result.objective == pytest.approx(wanted.objective, rel=1e-6)
-    assert traced(keys, method="support")[1][-1]["phase"] == "primal"
+    assert traced(keys, hasty, method="support")[1][-1]["phase"] == "primal"
 
 
 def test_info_gives_the_plan_as_json(tmp_path):
@@ -122,11 +122,11 @@ def test_a_wish_to_stop_is_heard_within_a_factorization_and_leaves_a_point():
 
 
 def test_an_analysis_cut_short_by_a_limit_is_not_blamed_on_memory(monkeypatch):
-    monkeypatch.setattr("pfgd_cli.kkt.choice.KKTChoice._fits", lambda self, cost: False)
+    monkeypatch.setattr("pfgd_cli.kkt.choice.available_bytes", lambda: 0)
     with pytest.raises(InputError, match="would need"):
-        describe(Problem(**random_network(50)), kkt="normal")
+        describe(Problem(**random_network(12_000)), kkt="normal")
     with limited_by(lambda: "time_limit"), pytest.raises(Stopped, match="time_limit"):
-        describe(Problem(**random_network(50)), kkt="normal")
+        describe(Problem(**random_network(12_000)), kkt="normal")
 
 
 def test_blas_can_be_narrowed_inside_a_wider_setting_in_a_process_that_started_on_one_thread(monkeypatch):

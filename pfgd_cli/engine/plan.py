@@ -24,7 +24,6 @@ NEWTON_BUDGET = 500  # iterations
 GRADIENT_BUDGET = 200_000
 TRIAL_BUDGET = 3000  # for a gradient method that has another to follow it
 GRADIENT_ITERATIONS = 1000  # typical, for the predicted cost
-SHORTCUT_SHARE = 0.5  # of the interior-point method's predicted cost, after which a shortcut gives way to it
 SHORTCUTS = ("primal", "support", "dual", "screen")
 
 
@@ -35,6 +34,7 @@ class Tuning:
     shortcuts: tuple[str, ...] = SHORTCUTS  # those that the plan may use
     least_share: int = costs.LEAST_SHARE
     least_seconds: float = 0.0025  # of an interior-point iteration, below which a shortcut cannot repay its set-up
+    shortcut_share: float = 0.5  # of the interior-point method's predicted cost, after which a shortcut gives way
     least_reduced_entries: int = 8000  # below which an iteration's time is in its calls, whatever presolve removes
 
 
@@ -158,7 +158,7 @@ class Plan:
 
     def _is_overdue(self, spent: float) -> bool:
         """The linear system is analysed only if the passes alone do not answer. A hoped-for cost does not count."""
-        rival = spent / SHORTCUT_SHARE
+        rival = spent / self.tuning.shortcut_share
         if rival < self.structure.newton_passes.repeated(costs.NEWTON_ITERATIONS).seconds:
             return False
         return self.kkt.first.is_direct and rival > self._newton_cost().seconds
