@@ -22,6 +22,12 @@ def compact(positions: Array) -> Index:
     return positions
 
 
+def selection(positions: Array) -> dict[str, int] | Array:
+    """The positions as a problem's `variables` or `rows` key takes them."""
+    index = compact(positions)
+    return {"start": index.start, "stop": index.stop} if isinstance(index, slice) else index
+
+
 def where(mask: Array) -> Index:
     return slice(0, len(mask)) if mask.all() else compact(np.flatnonzero(mask))
 

@@ -22,7 +22,6 @@ from pfgd_cli.standard.structure import Structure
 
 NEWTON_BUDGET = 500  # iterations
 GRADIENT_BUDGET = 200_000
-TRIAL_BUDGET = 3000  # for a gradient method that has another to follow it
 GRADIENT_ITERATIONS = 1000  # typical, for the predicted cost
 SHORTCUTS = ("primal", "support", "dual", "screen")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.arrays import Array, compact
+from pfgd_cli.arrays import Array, selection
 
 MOST_COMPARED = 20_000
 RELAX = "pfgd has no integer variables; --relax solves the problem without that demand"
@@ -51,18 +51,13 @@ def quadratic_terms(Q: Any) -> list[dict[str, Any]]:
     coupled = np.diff(Q.indptr) > (diagonal != 0)
     terms: list[dict[str, Any]] = []
     if len(alone := np.flatnonzero(~coupled & (diagonal != 0))):
-        terms.append({"type": "quadratic", "variables": _picked(alone), "weight": diagonal[alone]})
+        terms.append({"type": "quadratic", "variables": selection(alone), "weight": diagonal[alone]})
     if coupled.any():
         from scipy.sparse.csgraph import connected_components
 
         members = np.flatnonzero(coupled)
         _, block = connected_components(Q[:, members][members], directed=False)
         members = members[np.argsort(block, kind="stable")]
-        blocks = {"variables": _picked(members), "block_sizes": np.bincount(block), "Q": Q[:, members][members]}
+        blocks = {"variables": selection(members), "block_sizes": np.bincount(block), "Q": Q[:, members][members]}
         terms.append({"type": "quadratic_form", **blocks})
     return terms
-
-
-def _picked(positions: Array) -> Any:
-    index = compact(positions)
-    return {"start": index.start, "stop": index.stop} if isinstance(index, slice) else index

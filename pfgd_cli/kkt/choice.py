@@ -11,7 +11,7 @@ from pfgd_cli.kkt.primal import AugmentedSystem, PivotedAugmentedSystem, PrimalE
 from pfgd_cli.kkt.system import KKTSolver, KKTSystem
 from pfgd_cli.lazy import lazy
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.parallel.limits import Stopped, limit_reached
+from pfgd_cli.parallel.limits import heed_limits
 from pfgd_cli.parallel.memory import available_bytes
 from pfgd_cli.standard.structure import Structure
 
@@ -131,8 +131,7 @@ class KKTChoice:
             if hope < self._best() and not (cheap_rival and self._analyse_next() and hope >= self._best()):
                 return kind(self._structure)
         if self._best_direct is None:
-            if status := max(self._structure.form.comm.gather(limit_reached())):  # it cut the analysis short
-                raise Stopped(status)
+            heed_limits(self._structure.form.comm)  # one may have cut the analysis short
             needed = min(cost.bytes for cost in [*(solver.cost for solver in self._direct)] or self._estimates.values())
             cause = f"about {needed / 1e9:,.1f} GB, and {self._available / 1e9:,.1f} GB are free"
             raise InputError(f"the factorization would need {cause}", ("solver", "kkt"))

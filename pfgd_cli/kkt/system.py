@@ -13,7 +13,7 @@ import numpy as np
 
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.costs import Cost
-from pfgd_cli.parallel.limits import Stopped, activity, limit_reached
+from pfgd_cli.parallel.limits import activity, heed_limits
 from pfgd_cli.standard.curvature import Curvature
 from pfgd_cli.standard.form import StandardForm
 from pfgd_cli.standard.structure import Structure
@@ -131,7 +131,7 @@ class KKTSystem:
             if info.succeeded:
                 self.dependent = info.dependent
                 return
-            self._heed_limits()
+            heed_limits(self._form.comm)
             self._needed = regularization = REGULARIZATION_GROWTH * regularization
         self._needed = LEAST_REGULARIZATION
         raise SingularSystem
@@ -141,7 +141,7 @@ class KKTSystem:
             primal_rhs = np.append(primal_rhs, np.zeros(len(curvature.E)))
         solution = self._solver.solve(dual_rhs, primal_rhs, tolerance)
         if solution.exhausted:
-            self._heed_limits()
+            heed_limits(self._form.comm)
             if (tolerance is None or tolerance.essential) and self.escalate():
                 self.update(self._hessian, self._least_regularization)
                 solution = self._solver.solve(dual_rhs, primal_rhs, tolerance)
@@ -154,10 +154,6 @@ class KKTSystem:
             rhs = np.append(primal_rhs, np.zeros(len(kept)) if dual_rhs is None else dual_rhs[kept])
             weights[len(primal_rhs) :] = ratio(d[kept] > 0, d[kept] * tolerance.columns()[kept])
         return self._refined(solution, rhs - self._image(solution), weights)
-
-    def _heed_limits(self) -> None:
-        if status := max(self._form.comm.gather(limit_reached())):
-            raise Stopped(status)
 
     def _image(self, solution: Solution) -> Array:
         """The left sides of the equations of A, of U, and of the kept columns."""

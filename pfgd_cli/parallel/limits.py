@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
+from pfgd_cli.parallel.communicator import Communicator
+
 T = TypeVar("T")
 
 LONG_STEP_SECONDS = 0.2  # a step predicted to take longer is announced, and waited for with an eye on the limits
@@ -46,6 +48,12 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
 def limit_reached() -> str:
     """In this share. A step that sees a limit may return anything, as its caller then asks all shares."""
     return _limit.get()()
+
+
+def heed_limits(comm: Communicator) -> None:
+    """Raises `Stopped` in all shares if any has reached a limit."""
+    if status := max(comm.gather(limit_reached())):
+        raise Stopped(status)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from pfgd_cli.adapters.composite import placing
 from pfgd_cli.adapters.composite.bases import Bases
 from pfgd_cli.adapters.composite.model import Composite, NormBlocks, Quadratic, ScalarCost
 from pfgd_cli.adapters.composite.products import multiplied_out
-from pfgd_cli.arrays import Array, compact
+from pfgd_cli.arrays import Array, compact, selection
 from pfgd_cli.linalg.operators import selector
 from pfgd_cli.model.result import Result
 
@@ -146,11 +146,11 @@ class Separated:
             if chosen.any():
                 part = slice(None) if chosen.all() else chosen
                 node = {name: _one_if_alike(values[part]) for name, values in parameters.items()}
-                self.keys[key].append({"type": cost.type, picker: _picked(places[on[part]]), **node})
+                self.keys[key].append({"type": cost.type, picker: selection(places[on[part]]), **node})
 
     def _blocks(self, expressions: Array, sizes: Array) -> tuple[Node, Array]:
         scale, center = self._frames.scale_and_center(expressions)
-        variables = _picked(self._variable_of[self._bases.of[expressions]])
+        variables = selection(self._variable_of[self._bases.of[expressions]])
         return {"variables": variables, "block_sizes": sizes, "center": center}, scale
 
     def _add_norms(self, blocks: NormBlocks) -> None:
@@ -209,8 +209,3 @@ def _ball_name(norm: int) -> str:
 def _one_if_alike(values: Array) -> Array:
     """The solver has shortcuts for a parameter that is one number."""
     return values[0] if values[0] == values[-1] and (values == values[0]).all() else values
-
-
-def _picked(positions: Array) -> Any:
-    index = compact(positions)
-    return {"start": index.start, "stop": index.stop} if isinstance(index, slice) else index
