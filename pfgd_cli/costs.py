@@ -11,6 +11,8 @@ BLAS_FLOP = 0.03  # in a matrix-matrix product
 DENSE_ENTRY = 0.6  # read from memory, in a matrix-vector product
 SPARSE_ENTRY = 1.3  # in a sparse matrix-vector product
 VECTOR_ENTRY = 1.5  # in one elementwise pass
+SHARING = 0.7  # a dense factorization's speed grows with this power of the cores
+TREE_SHARING = 0.3  # and a supernodal one's
 
 NEWTON_ITERATIONS = 20  # of a typical interior-point solve
 SOLVES_PER_ITERATION = 4  # the predictor, the corrector, and their refinement
@@ -48,6 +50,10 @@ class FactorCost:
         return Cost(self.factor + SOLVES_PER_ITERATION * self.solve, self.bytes)
 
 
+def cheapest(*ways: Cost) -> Cost:
+    return min(ways, key=lambda cost: cost.seconds)
+
+
 def _cost(nanoseconds: float, size: float = 0.0) -> Cost:
     return Cost(nanoseconds * NANOSECOND, size)
 
@@ -80,6 +86,11 @@ def stored_pairs(pairs: float, changing: bool = False) -> Cost:
     return _cost(((5 if changing else 2) + 25 / NEWTON_ITERATIONS) * pairs, 24 * pairs)
 
 
+def sorted_pairs(pairs: float) -> Cost:
+    """An iteration's share of finding the pattern that the pairs make."""
+    return _cost(40 / NEWTON_ITERATIONS * pairs)
+
+
 def multiplied_pairs(pairs: float) -> Cost:
     """The same by a sparse product, which stores nothing."""
     return _cost(12 * pairs)
@@ -96,9 +107,9 @@ def banded_factor(size: float, width: float) -> FactorCost:
     return _factor_cost(size * (60 + 6 * width + flop * width**2), size * (25 + 1.2 * width), 16 * size * (width + 1))
 
 
-def dense_factor(size: float, definite: bool = True) -> FactorCost:
-    flops = size**3 / 3 * (1 if definite else 2)
-    return _factor_cost(5 * CALL + BLAS_FLOP * flops + 6 * size**2, 2 * CALL + DENSE_ENTRY * size**2, 8 * size**2)
+def dense_factor(size: float, definite: bool = True, cores: int = 1) -> FactorCost:
+    flops = size**3 / 3 * (1 / cores**SHARING if definite else 2)
+    return _factor_cost(5 * CALL + BLAS_FLOP * flops + 4 * size**2, 2 * CALL + DENSE_ENTRY * size**2, 8 * size**2)
 
 
 def simplicial_factor(size: float, entries: float, flops: float) -> FactorCost:
@@ -108,8 +119,16 @@ def simplicial_factor(size: float, entries: float, flops: float) -> FactorCost:
 
 
 def supernodal_factor(fronts: float, entries: float, flops: float, cores: int) -> FactorCost:
-    factor = 50 * CALL + 5000 * fronts + (45 * entries + 0.06 * flops) / cores**0.6
-    return _factor_cost(factor, 10 * CALL + 600 * fronts + 3 * entries, 24 * entries)
+    speed = cores**TREE_SHARING
+    factor = 100 * CALL + (1500 * fronts + 38 * entries + 0.04 * flops) / speed
+    return _factor_cost(factor, 10 * CALL + (500 * fronts + 4.5 * entries) / speed, 24 * entries)
+
+
+def unfilled_factor(size: float, entries: float) -> Cost:
+    """The least that an iteration could spend on a sparse pattern, with its share of the ordering."""
+    flops = entries**2 / max(size, 1)
+    ways = simplicial_factor(size, entries, flops), supernodal_factor(size / 8, entries, flops, 1)
+    return cheapest(*(way.per_iteration for way in ways)) + ordering(size, entries).repeated(1 / NEWTON_ITERATIONS)
 
 
 def pivoted_factor(static: FactorCost) -> FactorCost:

@@ -187,7 +187,7 @@ FACTORS = {
     "banded": Banded,
     "dense": Dense,
     "simplicial": lambda pattern: Simplicial(pattern, ANY_COST),
-    "supernodal": lambda pattern: Supernodal(pattern, "amd"),
+    "supernodal": lambda pattern: Supernodal(pattern, "amf"),
     "dissected": lambda pattern: Supernodal(pattern, "metis"),
     "pivoted": lambda pattern: Pivoted(pattern, ANY_COST),
 }

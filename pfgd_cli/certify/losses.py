@@ -31,10 +31,7 @@ def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Arr
     turned = direction * (pieces.derivatives(trial)[0] - price) >= 0
     loss = np.where(turned, np.minimum(loss, times(abs(slope), distance)), loss)
 
-    curved = np.zeros(pieces.size, bool)
-    for index, _ in pieces.smooth:
-        curved[index] = True
-    if len(at := np.flatnonzero(curved & (loss > 0) & (~turned & (distance < room) | np.isinf(slope)))):
+    if len(at := np.flatnonzero(pieces.is_smooth & (loss > 0) & (~turned & (distance < room) | np.isinf(slope)))):
         costs = form.costs.take(pieces.spread(np.arange(form.n))[at])
         limits = pieces.lower[at], pieces.upper[at]
         found = _by_bisection(costs, v[at], limits, slope[at], price[at], pieces.slope[at])

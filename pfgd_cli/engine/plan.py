@@ -84,8 +84,11 @@ class Plan:
     def kkt(self) -> KKTChoice:
         return KKTChoice(self.structure, self.options.kkt)
 
-    def iterates(self, stage: Stage, tol: float, start: Point | None = None) -> Iterator[Iterate]:
-        task = Task(self.structure, self.options, tol, lambda: self.kkt.system(), start if stage.warm else None)
+    def iterates(
+        self, stage: Stage, tol: float, start: Point | None = None, has_passed: Callable[[], bool] = lambda: False
+    ) -> Iterator[Iterate]:
+        start = start if stage.warm else None
+        task = Task(self.structure, self.options, tol, lambda: self.kkt.system(), start, has_passed=has_passed)
         return stage.run(replace(task, is_overdue=self._is_overdue) if stage.method == "newton" else task)
 
     def describe(self) -> list[dict[str, Any]]:

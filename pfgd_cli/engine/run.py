@@ -85,7 +85,7 @@ class Run:
     def _follow(self, stage: Stage, later: list[Stage]) -> Proof | None:
         """Runs a stage until a point has passed, something is proved, or its method gives up."""
         tries, out_of_budget = 0, False
-        for count, iterate in enumerate(self._plan.iterates(stage, self._tol, self._start)):
+        for count, iterate in enumerate(self._plan.iterates(stage, self._tol, self._start, self._has_passed)):
             self._watch.record(iterate)
             self._kkt = iterate.kkt
             self._ending = iterate.ending
@@ -107,9 +107,7 @@ class Run:
             slow = stage.method == "newton" and count >= SLOW_NEWTON
             if (iterate.suspect or near_zero or slow) and not self._passed and self._reach_limit(iterate):
                 return None
-        if self._best and self._best.ready and not self._passed:
-            found = self._measured(self._best.point)
-            self._passed = found if found.error <= self._tol else None
+        self._has_passed()
         self._watch.check_clock()
         # That an earlier stage gives up says nothing of the problem, and no more does an active set that outgrows it.
         if self._passed or not all(other.is_rescue for other in later) or stage.method == "support":
@@ -119,6 +117,13 @@ class Run:
         if self._best and self._reach_limit(self._best) or later or not out_of_budget:
             return None
         raise Stopped("iteration_limit")
+
+    def _has_passed(self) -> bool:
+        """Judges the best point as it is, without waiting for polish."""
+        if self._best and self._best.ready and not self._passed:
+            found = self._measured(self._best.point)
+            self._passed = found if found.error <= self._tol else None
+        return self._passed is not None
 
     def _reach_limit(self, iterate: Iterate) -> bool:
         """Whether the optimum is only approached, and a point near enough to it has now passed."""

@@ -27,7 +27,7 @@ T = TypeVar("T")
 # Finding BLAS's libraries takes 10 ms, which a problem below these sizes is spared.
 LIGHT_SIZE, LIGHT_BORDER = 10_000, 100
 TINY_ENTRIES, TINY_ROWS = 1000, 60
-THREADED_ENTRIES = 1_000_000
+THREADED_ENTRIES = 3_000_000  # in a shorter product BLAS's threads gain little, and on a busy machine they lose much
 
 
 def solve(

@@ -14,6 +14,8 @@ from pfgd_cli.standard.structure import Structure
 
 NETWORK_STEPS = 12  # of a typical solve with the Laplacian preconditioner
 DIAGONAL_STEPS = 25  # and with the diagonal one, if all goes well
+CURVED_STEPS = 12  # where the costs' curvature keeps D within bounds
+LEAST_CURVED = 0.95  # of the columns with several entries
 LEAST_ARCS = 0.9  # of the columns with several entries, the share with just two that makes A a network
 MOST_STEPS = 20_000  # where no direct solver could take over
 LEAST_STEPS = 50  # allowed before one does
@@ -50,9 +52,11 @@ class ConjugateGradients:
         return "it takes no 2-norms, quadratic forms or custom sets" if structure.has_blocks else None
 
     @classmethod
-    def estimate(cls, structure: Structure) -> Cost:
+    def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
         network = _is_network(structure)
-        steps = costs.SOLVES_PER_ITERATION * (NETWORK_STEPS if network else DIAGONAL_STEPS)
+        steps = costs.SOLVES_PER_ITERATION * (
+            NETWORK_STEPS if network else CURVED_STEPS if _is_curved(structure) else DIAGONAL_STEPS
+        )
         cost = _step_cost(structure).repeated(steps) + Cost(0, 80 * structure.rows)
         if network:
             preconditioner = costs.approximate_laplacian(structure.rows, structure.sparse_entries / 2)
@@ -138,6 +142,12 @@ def _is_network(structure: Structure) -> bool:
         return False
     counts = structure.column_counts
     return bool(np.count_nonzero(counts == 2) > LEAST_ARCS * np.count_nonzero(counts >= 2))
+
+
+def _is_curved(structure: Structure) -> bool:
+    form, several = structure.form, structure.column_counts > 1
+    curved, columns = form.comm.sums(np.count_nonzero(several & form.pieces.is_smooth[: form.n]), several.sum())
+    return bool(curved >= LEAST_CURVED * columns)
 
 
 def _step_cost(structure: Structure) -> Cost:

@@ -23,12 +23,15 @@ SOLVERS: tuple[type[KKTSolver], ...] = (
     ConjugateGradients,
 )  # type: ignore[assignment]
 RIVAL_MARGIN = 2.0  # a rival is analysed only if an iteration could be so many times faster with it
+TWIN_MARGIN = 10.0  # or so many times, if it would need luck
 ITERATIVE_MARGIN = 1.5  # by which its hopeful estimate must beat a factorization
 ITERATIVE_TRIAL = 8.0  # times that estimate, after which the factorizations are analysed in full
 SURE_RIVAL = 2.0  # a second one is analysed before that if its floor is so many times lower
 FREE_COLUMN_RISK = 1.5  # the normal equations' cost counts so many times with free variables, which often defeat them
+SAMPLED_SECONDS = 1e-3  # of an iteration's linear system, below which a sample costs more than it can save
 SURELY_FITS = 1e8  # bytes, for which the machine is not asked
-DEAREST_RESCUE = 200.0  # times the cost of an iteration so far
+DEAREST_OTHER = 5.0  # times the cost of an iteration so far, for another formulation, which rounds differently
+DEAREST_RESCUE = 200.0  # and for pivoting
 AFFORDABLE_SECONDS = 1.0  # an iteration that any rescue may take
 
 
@@ -44,6 +47,7 @@ class KKTChoice:
         if not self._kinds:
             raise InputError(f"{kinds[-1].name} cannot take this problem: {obstacles[-1]}", ("solver", "kkt"))
         self._estimates: dict[type[KKTSolver], Cost] = {}
+        self._sampled: set[type[KKTSolver]] = set()
         self._direct: list[KKTSolver] = []  # those that are analysed
 
     def system(self) -> KKTSystem:
@@ -82,25 +86,40 @@ class KKTChoice:
         return min(map(self._seconds, self._usable()), default=np.inf)
 
     def _could_win(self, kind: type[KKTSolver]) -> bool:
-        return RIVAL_MARGIN * self._expected(kind, self._estimate(kind)) < self._best()
+        return RIVAL_MARGIN * self._floor(kind) < self._best()
 
     def _analyse_next(self) -> bool:
         """The direct solver with the least floor that could still win, if there is one."""
         while self._waiting:
+            self._sample_leader()
             kind = self._waiting.pop(0)
-            # Eliminating short soft rows is what an ordering of the augmented system would do first.
-            is_twin = kind is AugmentedSystem and any(
-                solver.name == PrimalEquations.name and solver.description != "dense" for solver in self._usable()
-            )
-            if not is_twin and self._fits(self._estimate(kind)) and self._could_win(kind):
+            if not self._is_twin(kind) and self._fits(self._estimate(kind)) and self._could_win(kind):
                 self._direct.append(kind(self._structure))
                 return True
         return False
 
+    def _is_twin(self, kind: type[KKTSolver]) -> bool:
+        """An ordering of the augmented system begins by forming a reduced one, so it beats that only by luck."""
+        reduced = [solver for solver in self._usable() if solver.description != "dense"]
+        return kind is AugmentedSystem and any(
+            solver.name == PrimalEquations.name or solver.cost.seconds < TWIN_MARGIN * self._estimate(kind).seconds
+            for solver in reduced
+        )
+
+    def _sample_leader(self) -> None:
+        """Counts miss how full a pattern is. So the next in line is looked at closely, which may put another first."""
+        while self._waiting and (kind := self._waiting[0]) not in self._sampled:
+            self._sampled.add(kind)
+            if self._estimate(kind).seconds > SAMPLED_SECONDS and self._could_win(kind):
+                self._estimates[kind] = kind.estimate(self._structure, closely=True)
+                self._waiting.sort(key=self._floor)
+
+    def _floor(self, kind: type[KKTSolver]) -> float:
+        return self._expected(kind, self._estimate(kind))
+
     @lazy
     def _waiting(self) -> list[type[KKTSolver]]:
-        direct = (kind for kind in self._kinds if kind.is_direct)
-        return sorted(direct, key=lambda kind: self._expected(kind, self._estimate(kind)))
+        return sorted((kind for kind in self._kinds if kind.is_direct), key=self._floor)
 
     @lazy
     def _best_direct(self) -> KKTSolver | None:
@@ -121,13 +140,12 @@ class KKTChoice:
     def first(self) -> KKTSolver:
         """An iterative solver is tried on a hopeful estimate, since it soon gives way if that was wrong."""
         for kind in (kind for kind in self._kinds if not kind.is_direct):
-            hope = ITERATIVE_MARGIN * self._expected(kind, self._estimate(kind))
-            if all(hope < self._expected(rival, self._estimate(rival)) for rival in self._waiting):
+            hope = ITERATIVE_MARGIN * self._floor(kind)
+            self._sample_leader()
+            if all(hope < self._floor(rival) for rival in self._waiting):
                 return kind(self._structure)
             self._analyse_next()
-            cheap_rival = any(
-                self._expected(rival, self._estimate(rival)) < hope / SURE_RIVAL for rival in self._waiting
-            )
+            cheap_rival = any(self._floor(rival) < hope / SURE_RIVAL for rival in self._waiting)
             if hope < self._best() and not (cheap_rival and self._analyse_next() and hope >= self._best()):
                 return kind(self._structure)
         if self._best_direct is None:
@@ -138,7 +156,7 @@ class KKTChoice:
         return self._best_direct
 
     def _in_turn(self) -> Iterator[KKTSolver]:
-        """The first; the cheapest direct one, if that was not; and then one that is more accurate than any."""
+        """The first; the direct ones that are analysed, cheapest first; and then one that is more accurate than any."""
         structure, solver = self._structure, self.first
         if not solver.is_direct:
             trial = ITERATIVE_TRIAL * solver.cost.seconds
@@ -152,6 +170,8 @@ class KKTChoice:
                 return
             solver = rival
         yield solver
+        others = (other for other in self._usable() if other.name != solver.name)
+        yield from [other for other in others if self._seconds(other) < DEAREST_OTHER * self._seconds(solver)]
         if self._wanted not in ("auto", AugmentedSystem.name) or PivotedAugmentedSystem.obstacle(structure):
             return
         affordable = max(DEAREST_RESCUE * self._seconds(solver), AFFORDABLE_SECONDS)

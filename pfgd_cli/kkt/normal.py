@@ -12,8 +12,9 @@ from pfgd_cli.kkt.local import LocalSystem, kept_columns
 from pfgd_cli.kkt.system import EMPTY_ROW, FactorInfo, Hessian, Solution, Tolerance
 from pfgd_cli.linalg.factors.dense import Cholesky
 from pfgd_cli.linalg.gram import BorderGram, border_gram_cost
-from pfgd_cli.linalg.operators import row_range
-from pfgd_cli.linalg.pairs import pair_count
+from pfgd_cli.linalg.operators import bandwidth, row_range
+from pfgd_cli.linalg.pairs import pair_count, sampled_entries
+from pfgd_cli.standard.curvature import Curvature
 from pfgd_cli.standard.form import StandardForm
 from pfgd_cli.standard.structure import Structure
 
@@ -45,17 +46,9 @@ class NormalEquations:
         return structure.form.matrix.lacks_entries
 
     @classmethod
-    def estimate(cls, structure: Structure) -> Cost:
+    def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
         form = cls._arranged(structure)
-        local = Cost()
-        if own_rows := form.m - form.shared:
-            counts = np.diff(row_range(form.matrix.sparse, form.shared, form.m).indptr)
-            kept = kept_columns(counts, own_rows, structure.curvature)
-            clique = float(counts[~kept].max(initial=0))
-            entries = max(float(counts[kept].sum()), clique**2 / 2) + own_rows
-            unfilled = costs.simplicial_factor(own_rows, entries, entries**2 / own_rows).per_iteration
-            factor = min(unfilled, costs.dense_factor(own_rows).per_iteration, key=lambda cost: cost.seconds)
-            local = costs.stored_pairs(pair_count(counts[~kept])) + factor
+        local = _local_floor(form, structure.curvature, closely) if form.m > form.shared else Cost()
         return _border_cost(form) + Cost(*form.comm.max(np.array([local.seconds, local.bytes])))
 
     @staticmethod
@@ -151,14 +144,31 @@ class UnborderedNormalEquations(NormalEquations):
         return None if has_choice else super().obstacle(structure) or "its border stays"
 
     @classmethod
-    def estimate(cls, structure: Structure) -> Cost:
+    def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
         """With the price of finding out, which is mostly paid in vain."""
         ordering = costs.ordering(structure.rows, pair_count(structure.column_counts))
-        return super().estimate(structure) + ordering.repeated(ATTEMPTS_PER_GAIN / costs.NEWTON_ITERATIONS)
+        return super().estimate(structure, closely) + ordering.repeated(ATTEMPTS_PER_GAIN / costs.NEWTON_ITERATIONS)
 
     @staticmethod
     def _arranged(structure: Structure) -> StandardForm:
         return replace(structure.form, shared=0)
+
+
+def _local_floor(form: StandardForm, curvature: Curvature | None, closely: bool) -> Cost:
+    rows = row_range(form.matrix.sparse, form.shared, form.m)
+    size, counts = rows.shape[0], np.diff(rows.indptr)
+    kept = kept_columns(counts, size, curvature)
+    pairs = pair_count(counts[~kept])
+    clique = float(counts[~kept].max(initial=0))
+    entries = max(float(counts[kept].sum()), clique**2 / 2) + size
+    width = clique
+    forming = costs.stored_pairs(pairs)
+    if closely:
+        entries = max(entries, float(counts[kept].sum()) + sampled_entries(rows, ~kept))
+        width = size if kept.any() else bandwidth(rows)
+        forming += costs.sorted_pairs(pairs)
+    whole = costs.dense_factor(size), costs.banded_factor(size, width)
+    return forming + costs.cheapest(costs.unfilled_factor(size, entries), *(way.per_iteration for way in whole))
 
 
 def _border_cost(form: StandardForm) -> Cost:

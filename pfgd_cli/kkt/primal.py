@@ -20,8 +20,10 @@ from pfgd_cli.costs import Cost
 from pfgd_cli.kkt.assembly import DenseAssembly, SparseAssembly
 from pfgd_cli.kkt.system import FactorInfo, Hessian, Solution, Tolerance
 from pfgd_cli.linalg.operators import dense_columns, selector, with_data
-from pfgd_cli.linalg.pairs import pair_count
+from pfgd_cli.linalg.pairs import pair_count, sampled_entries
 from pfgd_cli.standard.structure import Structure
+
+AUGMENTED_FILL = 2.0  # times the entries of the sparser reduced matrix, the least that its factor was seen to hold
 
 
 class _ColumnsKept:
@@ -93,7 +95,7 @@ class PrimalEquations(_ColumnsKept):
 
     def __init__(self, structure: Structure) -> None:
         kept = _kept_columns(structure)
-        dense, sparse = _primal_estimates(structure)
+        dense, sparse = _primal_estimates(structure, closely=False)
         if dense.seconds <= sparse.seconds:
             super().__init__(structure, DenseAssembly(structure, kept, structure.soft_rows))
             return
@@ -112,8 +114,8 @@ class PrimalEquations(_ColumnsKept):
         return None if structure.soft_rows.any() else "no row has a misfit, a slack or a column of its own"
 
     @classmethod
-    def estimate(cls, structure: Structure) -> Cost:
-        return min(_primal_estimates(structure), key=lambda cost: cost.seconds)
+    def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
+        return costs.cheapest(*_primal_estimates(structure, closely))
 
 
 class AugmentedSystem(_ColumnsKept):
@@ -128,9 +130,16 @@ class AugmentedSystem(_ColumnsKept):
         super().__init__(structure, SparseAssembly(structure, kept, _sparse_part(structure, kept), none, self.pivoted))
 
     @classmethod
-    def estimate(cls, structure: Structure) -> Cost:
+    def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
         kept = _kept_columns(structure)
-        return _sparse_estimate(structure, len(kept) + structure.form.m, float(structure.column_counts[kept].sum()), 0)
+        entries = float(structure.column_counts[kept].sum())
+        if closely and len(kept) and structure.form.m:  # an ordering mostly begins with one side, and fills the other
+            by_rows = _sparse_part(structure, kept)
+            entries += AUGMENTED_FILL * min(
+                sampled_entries(side, ~dense_columns(np.diff(side.indptr), side.shape[0]))
+                for side in (by_rows.T, by_rows.tocsc())
+            )
+        return _sparse_estimate(structure, len(kept) + structure.form.m, entries, 0)
 
 
 class PivotedAugmentedSystem(AugmentedSystem):
@@ -154,12 +163,11 @@ def _sparse_estimate(structure: Structure, size: int, entries: float, pairs: flo
     """Without any fill."""
     curvature = structure.curvature
     entries += size + (curvature.U.nnz + curvature.Q.nnz / 2 if curvature else 0)
-    factor = costs.simplicial_factor(size, entries, entries**2 / max(size, 1)).per_iteration
-    ordering = costs.ordering(size, entries).repeated(1 / costs.NEWTON_ITERATIONS)
-    return SparseAssembly.filling_cost(structure.form.m, entries, pairs) + factor + ordering
+    filling = SparseAssembly.filling_cost(structure.form.m, entries, pairs)
+    return filling + costs.sorted_pairs(pairs) + costs.unfilled_factor(size, entries)
 
 
-def _primal_estimates(structure: Structure) -> tuple[Cost, Cost]:
+def _primal_estimates(structure: Structure, closely: bool) -> tuple[Cost, Cost]:
     """With a dense X, and with a sparse one."""
     form, kept, soft = structure.form, _kept_columns(structure), structure.soft_rows
     dense = DenseAssembly.estimate(structure, len(kept), int(soft.sum()))
@@ -168,6 +176,11 @@ def _primal_estimates(structure: Structure) -> tuple[Cost, Cost]:
     counts = np.bincount(form.matrix.sparse.indices, minlength=form.m)
     counts -= np.bincount(structure.singletons.rows, minlength=form.m)
     eliminated = soft & ~dense_columns(counts, len(kept))
-    entries = counts[~eliminated].sum() + float(counts[eliminated].max(initial=0)) ** 2 / 2
+    corner = float(counts[eliminated].max(initial=0)) ** 2 / 2
     size = len(kept) + int((~eliminated).sum())
-    return dense, _sparse_estimate(structure, size, entries, pair_count(counts[eliminated]))
+    pairs, border = pair_count(counts[eliminated]), counts[~eliminated].sum()
+    sparse = _sparse_estimate(structure, size, border + corner, pairs)
+    if closely and len(kept) and sparse.seconds < dense.seconds:
+        corner = max(corner, sampled_entries(_sparse_part(structure, kept).T, eliminated))
+        sparse = _sparse_estimate(structure, size, border + corner, pairs)
+    return dense, sparse

@@ -80,8 +80,8 @@ class KKTSolver(Protocol):
         """Why it cannot take the problem, if it cannot."""
 
     @classmethod
-    def estimate(cls, structure: Structure) -> Cost:
-        """The least that it could cost, from counts alone."""
+    def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
+        """The least that it could cost, from counts alone; or `closely`, from a sample of its pattern too."""
 
     def compete(self, seconds: float) -> None:
         """Hears the cost of the best rival, and spends more on its analysis if that may pay."""

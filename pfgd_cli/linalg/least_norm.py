@@ -100,7 +100,7 @@ def _by_sparse_factors(B: Any) -> Iterator[Solve]:
     signs = sp.diags_array(np.append(np.ones(m), -np.ones(n)) * length)
     below = sp.block_array([[sp.csr_array((m, m)), None], [B.T, sp.csr_array((n, n))]], format="csr")
     lower = sp.coo_array(sp.csr_array(below + GRAM_DAMPING * signs).sorted_indices())
-    symmetric = analyse(Pattern(lower.row, lower.col, m + n, definite=False))
+    symmetric = analyse(Pattern(lower.row, lower.col, m + n, definite=False), factorizations=1)
     if symmetric.factor(lower.data):
         yield lambda rhs: symmetric.solve(np.append(np.zeros(m), rhs))[:m]
     system = sp.csc_array(below + below.T + STABLE_DAMPING * signs)

@@ -14,12 +14,29 @@ from pfgd_cli.linalg.heads import CACHED_ENTRIES
 
 LEAST_BATCH = 300  # columns of one length, from which they are treated as a dense block
 BATCH_PAIRS = 2 * CACHED_ENTRIES  # so that a batch's products stay near the cache
+SAMPLED_ROWS = 24
+ODD_ROWS = 2  # the longest of those, which may be dense ones
 
 
 def pair_count(counts: Array) -> float:
     """From the number of entries in each column."""
     squares = np.einsum("i,i", counts, counts, dtype=float)
     return float(squares + counts.sum()) / 2
+
+
+def sampled_entries(matrix: Any, used: Array) -> float:
+    """About how many entries the triangle has, with only the `used` columns."""
+    m = matrix.shape[0]
+    sample = np.zeros(m, np.int8)
+    sample[(np.arange(SAMPLED_ROWS) * np.pi % 1 * m).astype(int)] = np.arange(1, SAMPLED_ROWS + 1)
+    entries = np.flatnonzero(sample.take(matrix.indices))
+    columns = np.searchsorted(matrix.indptr, entries, "right") - 1
+    counts = (matrix.indptr[columns + 1] - matrix.indptr[columns]) * used[columns]
+    neighbours = matrix.indices[ranges(matrix.indptr[columns], counts)]
+    met = np.zeros((SAMPLED_ROWS + 1, m), bool)
+    met[np.repeat(sample[matrix.indices[entries]], counts), neighbours] = True
+    lengths = np.sort([np.count_nonzero(row) for row in met[1:]])
+    return float(m * (lengths[:-ODD_ROWS].mean() + 1) / 2)
 
 
 def _listed(matrix: Any, columns: Array) -> tuple[Array, Array, Array]:

@@ -21,6 +21,7 @@ class Task:
     start: Point | None = None
     resting: Array | float = 0.0  # the totals of terms that were left out of the form
     is_overdue: Callable[[float], bool] = lambda seconds: False  # whether a shortcut that has spent so much should stop
+    has_passed: Callable[[], bool] = lambda: False  # whether the last iterate would do, if no better one came
 
     @property
     def form(self) -> StandardForm:

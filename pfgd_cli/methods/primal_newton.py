@@ -69,12 +69,9 @@ def _misfit_columns(structure: Structure) -> Array | None:
     if np.count_nonzero(free[singletons.columns]) < form.m:
         return None
     pieces = form.pieces
-    smooth = np.zeros(pieces.size, bool)
-    for index, _ in pieces.smooth:
-        smooth[index] = True
     kinked = pieces.sums(pieces.slope != pieces.spread(pieces.slope[: form.n]), np.logical_or)
     places = np.full(form.m, -1)
-    candidates = np.flatnonzero((free & smooth[: form.n] & ~kinked)[singletons.columns])
+    candidates = np.flatnonzero((free & pieces.is_smooth[: form.n] & ~kinked)[singletons.columns])
     places[singletons.rows[candidates]] = candidates
     return places if (places >= 0).all() else None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -11,22 +11,35 @@ from pfgd_cli.parallel.blas import blas_threads
 T = TypeVar("T")
 
 LEAST_SECONDS = 0.004  # of work, from which starting threads pays
+BLAS_PRICE = 2  # times that, for BLAS's threads, which lose much on a busy machine
 
 _cores: ContextVar[int] = ContextVar("cores", default=1)
+_held: ContextVar[ExitStack | None] = ContextVar("held", default=None)
 
 
 @contextmanager
 def with_cores(cores: int) -> Iterator[None]:
-    token = _cores.set(cores)
-    try:
+    with ExitStack() as held:
+        held.callback(_cores.reset, _cores.set(cores))
+        held.callback(_held.reset, _held.set(held))
         yield
-    finally:
-        _cores.reset(token)
+
+
+def hold(pool: AbstractContextManager) -> None:
+    """Enters it until the cores are given back."""
+    held = _held.get()
+    assert held
+    held.enter_context(pool)
 
 
 def spare_cores(seconds: float) -> int:
     """For work that would take so long on one."""
     return max(min(_cores.get(), int(2 * seconds / LEAST_SECONDS)), 1)
+
+
+def blas_on_spare_cores(seconds: float) -> AbstractContextManager:
+    cores = spare_cores(seconds / BLAS_PRICE)
+    return blas_threads(cores) if cores > 1 else nullcontext()
 
 
 def spread(work: Callable[[range], T], tiles: range, seconds: float) -> list[T]:

@@ -148,10 +148,7 @@ def _pivots(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, t
     plain = ~tied & movable  # with one slope at each point
     for owners, _ in pieces.layers:
         plain[owners] = False
-    straight = np.append(plain, np.zeros(pieces.size - form.n, bool))
-    for index, _ in pieces.smooth:
-        straight[index] = False
-    straight = straight[: form.n]
+    straight = plain & ~pieces.is_smooth[: form.n]
 
     columns = np.flatnonzero(straight & (np.diff(matrix.indptr) == 1))
     entries, none = matrix.indptr[columns], np.full(len(columns), -1)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pfgd_cli.arrays import Array, Index, compact, count, expand, where
+from pfgd_cli.lazy import lazy
 from pfgd_cli.model.terms import Term
 
 
@@ -87,6 +88,14 @@ class Pieces:
         for owners, span in self.layers:
             terms += [(shifted(index, span.start), term) for index, term in smooth.take(owners)]
         self.smooth = Costs(terms, self.size)
+
+    @lazy
+    def is_smooth(self) -> Array:
+        """Which pieces have a smooth term."""
+        found = np.zeros(self.size, bool)
+        for index, _ in self.smooth:
+            found[index] = True
+        return found
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
         if not self.smooth.terms:

@@ -11,12 +11,15 @@ from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
 from pfgd_cli.parallel.limits import limit_reached
 
 TRUE_FLOPS = 0.7  # of those that rslab counts, which include the zeros that pad its supernodes
-ORDERING_RISK = 2.0  # qdldl breaks the ties of minimum degree its own way, which can multiply the flops
+ORDERING_RISK = 2.0  # qdldl orders by minimum degree, not by minimum fill, which can multiply the flops
 SAFE_FLOPS = 1e8  # beyond these
+SECOND_ORDERING = 0.25  # of the price of counting the fill, what qdldl pays to find its own order
 DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
+UNLIKELY_GAIN = 0.03  # where it is as dear as a dense one on
+LARGEST_SEPARATOR = 0.2  # this share of the unknowns, as that of a random graph is
 
 
-def analyse(pattern: Pattern) -> Factor:
+def analyse(pattern: Pattern, factorizations: float = costs.NEWTON_ITERATIONS) -> Factor:
     """The cheapest factorization. The fill is counted only if that may save more than the counting costs."""
     size, entries = pattern.size, len(pattern.rows)
     if entries == size:
@@ -30,21 +33,24 @@ def analyse(pattern: Pattern) -> Factor:
     ]
     best = min(candidates, key=_seconds)
     unfilled = costs.simplicial_factor(size, entries, entries**2 / size).per_iteration.seconds
-    saving = costs.NEWTON_ITERATIONS * (_seconds(best) - unfilled) / 2
-    if saving <= costs.ordering(size, entries).seconds or not _has_rslab() or limit_reached():
+    saving = factorizations * (_seconds(best) - unfilled) / 2
+    ordering = costs.ordering(size, entries).seconds
+    if saving <= ordering or not _has_rslab() or limit_reached():
         return best
-    counted = Supernodal(pattern, "amd")
+    counted = Supernodal(pattern, "amf")
     flops = TRUE_FLOPS * counted.flops
     flops += ORDERING_RISK * max(flops - SAFE_FLOPS, 0)
     simplicial = Simplicial(pattern, costs.simplicial_factor(size, counted.entries, flops))
-    return min([*candidates[1:], simplicial, counted], key=_seconds)
+    best = min([*candidates[1:], counted], key=_seconds)
+    return simplicial if _seconds(simplicial) + SECOND_ORDERING * ordering / factorizations < _seconds(best) else best
 
 
 def dissected(factor: Factor, seconds_to_beat: float) -> Factor:
     """By nested dissection, if that is cheaper. It is tried only if an iteration to beat is dear enough to pay."""
     pattern = factor.pattern
     price = costs.ordering(pattern.size, len(pattern.rows), dissecting=True).seconds
-    hope = DISSECTION_GAIN * costs.NEWTON_ITERATIONS * min(seconds_to_beat, _seconds(factor))
+    gain = DISSECTION_GAIN if factor.dense_share < LARGEST_SEPARATOR else UNLIKELY_GAIN
+    hope = gain * costs.NEWTON_ITERATIONS * min(seconds_to_beat, _seconds(factor))
     if hope <= price or not factor.fills_in or not _has_rslab() or limit_reached():
         return factor
     return min(factor, Supernodal(pattern, "metis"), key=_seconds)

@@ -52,6 +52,7 @@ class Factor:
     name: str
     pivots_freely = False  # otherwise the matrix must be regularized enough to factor in any order
     fills_in = True
+    dense_share = 0.0  # of the unknowns, on which a dense factorization would take as many flops, if they were counted
 
     def __init__(self, pattern: Pattern, cost: FactorCost) -> None:
         self.pattern = pattern

@@ -6,6 +6,7 @@ from scipy.linalg import blas, lapack
 from pfgd_cli import costs
 from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
+from pfgd_cli.parallel.cores import blas_on_spare_cores, spare_cores
 from pfgd_cli.parallel.limits import limit_reached
 
 LONGEST_CALL = 0.7  # seconds; SciPy's wrappers cannot be interrupted, so a larger matrix is factored in panels
@@ -18,10 +19,12 @@ class Cholesky:
 
     def __init__(self, matrix: Array, longest_call: float = LONGEST_CALL) -> None:
         diagonal = matrix.diagonal().copy()
-        if costs.dense_factor(len(matrix)).factor <= longest_call:
-            self._upper, failed = lapack.dpotrf(matrix.T, lower=0, clean=0, overwrite_a=1)
-        else:
-            self._upper, failed = matrix.T, not _factor_in_panels(matrix)
+        seconds = costs.dense_factor(len(matrix)).factor
+        with blas_on_spare_cores(seconds):
+            if seconds <= longest_call:
+                self._upper, failed = lapack.dpotrf(matrix.T, lower=0, clean=0, overwrite_a=1)
+            else:
+                self._upper, failed = matrix.T, not _factor_in_panels(matrix)
         self.least_pivot = float((self._upper.diagonal() ** 2 / diagonal).min(initial=1))  # over its diagonal entry
         self.succeeded = not failed and bool(np.isfinite(self._upper.diagonal()).all())
 
@@ -62,7 +65,7 @@ class Dense(Factor):
     name = "dense"
 
     def __init__(self, pattern: Pattern) -> None:
-        super().__init__(pattern, costs.dense_factor(pattern.size, pattern.definite))
+        super().__init__(pattern, costs.dense_factor(pattern.size, pattern.definite, spare_cores(1.0)))
         self.pivots_freely = not pattern.definite
         self._factors: Cholesky | BunchKaufman | None = None
         self._scale: Array | None = None

@@ -15,7 +15,7 @@ from pfgd_cli import costs
 from pfgd_cli.arrays import Array
 from pfgd_cli.costs import FactorCost
 from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
-from pfgd_cli.parallel.cores import spare_cores
+from pfgd_cli.parallel.cores import hold, spare_cores
 from pfgd_cli.parallel.limits import awaited
 
 ORDERING_OVERRUN = 40  # times its predicted seconds, what an ordering may take where the factor fills in
@@ -73,7 +73,7 @@ def _rslab() -> Any:
     def load_and_stay() -> None:
         try:
             loaded.set_result(_load_rslab())
-        except ImportError as error:
+        except BaseException as error:
             loaded.set_exception(error)
         threading.Event().wait()
 
@@ -91,13 +91,14 @@ def _load_rslab() -> Any:
     return rslab
 
 
+def _share_out(seconds: float) -> None:
+    """For work that takes so long. The pool belongs to the process, so one solve at a time has it, until it ends."""
+    if spare_cores(seconds / POOL_PRICE) > 1 and _POOL.acquire(blocking=False):
+        hold(_pool(spare_cores(1.0)))
+
+
 @contextmanager
-def _rslab_threads(seconds: float) -> Iterator[None]:
-    """For work that takes so long. The pool belongs to the process, so one call at a time has it, and puts it back."""
-    cores = spare_cores(seconds / POOL_PRICE)
-    if cores == 1 or not _POOL.acquire(blocking=False):
-        yield
-        return
+def _pool(cores: int) -> Iterator[None]:
     before = _rslab().threads()
     try:
         _rslab().set_threads(cores)
@@ -112,18 +113,17 @@ class Supernodal(Factor):
 
     def __init__(self, pattern: Pattern, ordering: str) -> None:
         lower = pattern.upper(np.arange(len(pattern.rows), dtype=float)).T.tocsc()
-        self.name = "supernodal" if ordering == "amd" else "supernodal, by nested dissection"
+        self.name = "supernodal" if ordering == "amf" else "supernodal, by nested dissection"
         self._by_columns = lower.data.astype(np.intp)
         # The analysis looks at the values too, and spoils its order to pair up pivots that seem weak.
         lower.data = np.where(pattern.rows == pattern.columns, float(pattern.size), 1.0)[self._by_columns]
         self._factors: Any = None
         self._scale: Array | None = None
-        seconds = costs.ordering(pattern.size, lower.nnz, ordering != "amd").seconds
+        seconds = costs.ordering(pattern.size, lower.nnz, ordering != "amf").seconds
         rslab = _rslab()
-        with _rslab_threads(seconds * (ordering != "amd")):
-            settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
-            longest = ORDERING_OVERRUN * seconds
-            self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), longest)
+        _share_out(seconds * (ordering != "amf"))
+        settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
+        self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), ORDERING_OVERRUN * seconds)
         if self._analysis is None:  # a limit came first
             self.entries = self.flops = np.inf
             super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))
@@ -132,6 +132,7 @@ class Supernodal(Factor):
         columns, rows = np.array(self._analysis.front_dims, float).T
         self.entries = float(self._analysis.factor_nnz)
         self.flops = float((rows**3 - (rows - columns) ** 3).sum() / 3)
+        self.dense_share = np.cbrt(3 * self.flops) / pattern.size
         super().__init__(pattern, costs.supernodal_factor(len(rows), self.entries, self.flops, spare_cores(1.0)))
 
     def factor(self, values: Array) -> bool:
@@ -139,15 +140,12 @@ class Supernodal(Factor):
         values, self._scale = self.pattern.balance(values)
         if self._analysis is None or not np.isfinite(values).all():
             return False
-        with _rslab_threads(self.cost.factor):
-            flag = _rslab().Interrupt()
-            try:
-                data = values[self._by_columns]
-                self._factors = awaited(
-                    lambda: self._analysis.factor(data, interrupt=flag), self.cost.factor, flag.cancel
-                )
-            except RuntimeError:
-                return False
+        _share_out(self.cost.factor)
+        flag, data = _rslab().Interrupt(), values[self._by_columns]
+        try:
+            self._factors = awaited(lambda: self._analysis.factor(data, interrupt=flag), self.cost.factor, flag.cancel)
+        except RuntimeError:
+            return False
         return self._factors is not None
 
     def solve(self, rhs: Array) -> Array:

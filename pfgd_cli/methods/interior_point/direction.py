@@ -9,15 +9,17 @@ from pfgd_cli.methods.interior_point.progress import Errors
 from pfgd_cli.methods.interior_point.settings import SETTINGS
 from pfgd_cli.methods.interior_point.state import Direction, State, Step
 from pfgd_cli.methods.interior_point.step_length import lengths, mu_after
+from pfgd_cli.methods.iterate import Task
 
 
 class Directions:
     """Finds each direction, as accurately as the last steps have shown to be needed."""
 
-    def __init__(self, system: KKTSystem, tol: float, warm: bool) -> None:
+    def __init__(self, system: KKTSystem, task: Task) -> None:
         self._system = system
-        self._harmless = SETTINGS.harmless * tol
-        self._least_sigma = SETTINGS.warm_sigma * warm
+        self._harmless = SETTINGS.harmless * task.tol
+        self._has_passed = task.has_passed
+        self._least_sigma = SETTINGS.warm_sigma * bool(task.start)
         self._inexact = 0  # solves in a row
         self._blocked = 0  # steps in a row
 
@@ -31,7 +33,7 @@ class Directions:
         matters = direction.error * accuracy > self._harmless or errors.idle > 0
         self._inexact = self._inexact + 1 if direction.error > SETTINGS.inexact and matters else 0
         failing = self._inexact > (direction.error <= SETTINGS.hopeless) or self._blocked > SETTINGS.most_blocked
-        if failing and errors.gap < SETTINGS.exploding_gap and self._system.escalate():
+        if failing and errors.gap < SETTINGS.exploding_gap and not self._has_passed() and self._system.escalate():
             self._inexact = 0
             direction = self._solved(state, errors, allowed)
         return direction

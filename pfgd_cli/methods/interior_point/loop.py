@@ -38,7 +38,7 @@ def interior_point(task: Task, manner: Manner = QUICK) -> Iterator[Iterate]:
 
 def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterator[Iterate]:
     progress = Progress(task)
-    directions = Directions(system, task.tol, warm=bool(task.start))
+    directions = Directions(system, task)
     patience = SETTINGS.give_up_warm_after if task.start else SETTINGS.give_up_after
     step: Step | None = None
     dependent = system.dependent  # only the first factorization is of a matrix that the barrier has not yet skewed

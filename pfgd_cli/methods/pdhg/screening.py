@@ -20,12 +20,12 @@ def is_promising(structure: Structure, least_seconds: float) -> bool:
     is_wide = structure.columns >= SETTINGS.columns_per_row * structure.rows > 0
     if not is_wide or structure.has_blocks or structure.dense_entries:
         return False
-    return Screening(structure).newton_seconds(structure.columns) >= least_seconds
+    screening = Screening(structure)
+    return screening.newton_seconds(structure.columns) >= least_seconds and screening.budget >= screening.least_cost
 
 
 def estimate(structure: Structure) -> Cost:
-    """It is given about half of what the interior-point method would cost on all the columns."""
-    return Cost(SETTINGS.budget * Screening(structure).newton_seconds(structure.columns), 20 * structure.sparse_entries)
+    return Cost(Screening(structure).budget, 20 * structure.sparse_entries)
 
 
 class Screening:
@@ -34,17 +34,20 @@ class Screening:
         self._border = structure.form.shared
         self._length = structure.sparse_entries / max(structure.columns, 1)
         self._is_curved = structure.form.comm.any(len(structure.form.pieces.smooth.terms))
+        # Half of what it could save: the rows' work stays, and so do some columns for each.
+        fewest = min(SETTINGS.fewest_per_row * structure.rows, structure.columns)
+        self.budget = SETTINGS.budget * (self.newton_seconds(structure.columns) - self.newton_seconds(fewest))
+        opening = SETTINGS.cold_steps[: SETTINGS.opening_stages + 1]
+        self.least_cost = sum(self._stage_seconds(steps, fewest, structure.columns) for steps in opening)
 
     def stages(self, rough: RoughPoint, warm: bool) -> Generator[Iterate, None, bool]:
         """Until the active pieces stay the same, or Newton's method would use the time better. False if in vain."""
-        structure, opening = self._structure, SETTINGS.opening_stages
-        budget = SETTINGS.budget * self.newton_seconds(structure.columns)
+        budget, opening = self.budget, SETTINGS.opening_stages
         foreseen = False  # whether the last stage made no piece active that would have been left out before it
         for stage, steps in enumerate(SETTINGS.warm_steps, opening) if warm else enumerate(SETTINGS.cold_steps):
             whole = stage < SETTINGS.whole_stages
             in_play = rough.size if whole else min(SETTINGS.in_play * rough.active + self._border, rough.size)
-            sizes = structure.rows, in_play, rough.size, structure.sparse_entries, self._length
-            seconds = costs.first_order_stage(steps, *sizes).seconds
+            seconds = self._stage_seconds(steps, in_play, rough.size)
             if stage > opening and (seconds > self._saving(rough) if foreseen else budget < 0):
                 break
             budget -= seconds
@@ -72,6 +75,11 @@ class Screening:
 
     def newton_seconds(self, columns: float) -> float:
         return costs.newton_on_columns(columns, self._length, self._structure.rows, self._border).seconds
+
+    def _stage_seconds(self, steps: int, in_play: float, pieces: float) -> float:
+        structure = self._structure
+        sizes = structure.rows, in_play, pieces, structure.sparse_entries, self._length
+        return costs.first_order_stage(steps, *sizes).seconds
 
     def _wanted(self, rough: RoughPoint) -> float:
         hidden = SETTINGS.hidden_entries * self._border / max(self._length, 1)

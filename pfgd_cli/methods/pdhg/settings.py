@@ -10,7 +10,8 @@ class Settings:
     warm_steps: tuple[int, ...] = (160, *[320] * 3)
     whole_stages: int = 2  # in which all pieces move
     opening_stages: int = 3  # too short to judge by
-    budget: float = 8.0  # interior-point iterations on all the columns, within which it must become predictable
+    budget: float = 8.0  # interior-point iterations on the columns that it may remove, to become predictable in
+    fewest_per_row: float = 2.0  # columns that it must be expected to keep
     spared_iterations: float = 4.0  # by one more stage
     most_active: float = 0.9  # of the pieces
 
