@@ -14,6 +14,7 @@ from pfgd_cli.arrays import Array
 
 Expression = Any
 EPIGRAPHS: dict[Any, Any] = CANON_METHODS  # each gives a piecewise linear atom's linear form and its constraints
+HUBER = type(cp.huber(0))  # `cp.huber` is the class itself only before CVXPY 1.10
 PLAIN_TERMS = {cp.abs: "abs", cp.exp: "exp", cp.log: "log", cp.logistic: "softplus"}
 
 
@@ -103,7 +104,7 @@ def as_terms(atom: Expression, rewriter: Rewriter, in_ball: bool = False) -> Exp
         return term(PLAIN_TERMS[kind], first)
     if kind is cp.log1p:
         return term("log", 1 + first)
-    if kind is cp.huber:
+    if kind is HUBER:
         return 2 * term("huber", _inside_abs(first), delta=atom.M)
     if kind is cp.entr:
         return 1 / math.e - term("entropy", first, prior=1 / math.e)

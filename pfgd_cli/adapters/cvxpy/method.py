@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from typing import Any
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import cvxpy as cp
@@ -69,7 +69,7 @@ def solve(
     problem._compilation_time = compiled - began
     if status == s.USER_LIMIT:
         warnings.warn(f"The solution may be inaccurate: pfgd {result.message}.", stacklevel=3)
-    return problem.value
+    return cast(float, problem.value)
 
 
 def _check_call(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> None:
@@ -108,5 +108,5 @@ def _unpack(problem: cp.Problem, solution: Solution) -> None:
     with np.errstate(all="ignore"):
         problem.unpack(solution)
     # CVXPY evaluates the objective anew, and rounding may have put an argument just outside its atom's domain.
-    if solution.status == s.OPTIMAL and not np.isfinite(problem.value):
+    if solution.status == s.OPTIMAL and not np.isfinite(cast(float, problem.value)):
         problem._value = solution.opt_val
