@@ -113,9 +113,16 @@ def _confirm(data: ProblemData, form: StandardForm, result: Result, tol: float, 
     _require(found.gap <= SLACK * tol, f"x and y leave a gap of {found.gap:.1e}, beyond {tol:g}")
     _require((found.point.y[:m] == y).all(), "y puts a price on a side that its row does not have")
     # Other corrections of the prices may leave a smaller gap, but not less than the rows' part of it.
-    _compare_stated(data, form, result, found if proved is given else replace(found, gap=given.rest / found.scale), tol)
+    is_correctable = proved is not given or _closes_further(form, given, result.gap, tol)
+    _compare_stated(data, form, result, replace(found, gap=given.rest / found.scale) if is_correctable else found, tol)
     _compare_figures(data, form, result, found)
     return f"optimal to {tol:g}"
+
+
+def _closes_further(form: StandardForm, given: Measure, stated_gap: float | None, tol: float) -> bool:
+    """A solve states the gap of its corrected prices. Rounded to y, they may still pass, but with a larger one."""
+    is_larger = stated_gap is not None and given.gap - UNDERSTATED * tol > stated_gap
+    return is_larger and corrected(form, given, UNDERSTATED * tol) is not given
 
 
 def _at_limit(form: StandardForm, found: Measure, certificate: Array, tol: float) -> Measure:
