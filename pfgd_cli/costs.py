@@ -76,9 +76,9 @@ def newton_passes(columns: float, rows: float, one_product: Cost) -> Cost:
     return vectors + one_product.repeated(PRODUCTS_PER_ITERATION)
 
 
-def dense_gram(size: float, depth: float) -> Cost:
-    """A matrix of `size` rows and `depth` columns times its transpose, by BLAS."""
-    return _cost(size * depth * (BLAS_FLOP * size + 2 * VECTOR_ENTRY), 16 * size**2)
+def dense_gram(size: float, depth: float, single: bool = False) -> Cost:
+    """A matrix of `size` rows and `depth` columns times its transpose, by BLAS, perhaps in `single` precision."""
+    return _cost(size * depth * (BLAS_FLOP * size / (1 + single) + 2 * VECTOR_ENTRY), 16 * size**2)
 
 
 def stored_pairs(pairs: float, changing: bool = False) -> Cost:

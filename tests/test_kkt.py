@@ -187,8 +187,8 @@ FACTORS = {
     "banded": Banded,
     "dense": Dense,
     "simplicial": lambda pattern: Simplicial(pattern, ANY_COST),
-    "supernodal": lambda pattern: Supernodal(pattern, "amf"),
-    "dissected": lambda pattern: Supernodal(pattern, "metis"),
+    "supernodal": lambda pattern: Supernodal(pattern, "amd"),
+    "reordered": lambda pattern: Supernodal(pattern, "metis"),
     "pivoted": lambda pattern: Pivoted(pattern, ANY_COST),
 }
 

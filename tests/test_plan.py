@@ -1,6 +1,7 @@
 """What the plan chooses for each shape, what `info` says of it, and that its limits hold."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -179,7 +180,8 @@ print(describe(problem, kkt="normal")["plan"][0]["factorization"], objective(0),
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.apply_async(objective, [0]).get(60))
 """
-    kind, first, second = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # then the child's first thread takes the last one's stack
+    kind, first, second = subprocess.check_output([sys.executable, "-c", script], text=True, env=alone).splitlines()
     assert kind.startswith("supernodal")
     assert float(second) == pytest.approx(float(first))
 

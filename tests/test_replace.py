@@ -122,3 +122,20 @@ def test_a_masked_entry_is_missing():
 def test_q_alone_gives_the_number_of_variables(blocks, width):
     problem = Problem(f={"type": "quadratic_form", **blocks}, bounds={"lower": 1})
     assert solve(problem).x == pytest.approx(np.ones(width))
+
+
+def test_what_is_kept_from_one_solve_to_the_next_changes_no_answer():
+    """A grid's factor fills in, so its ordering is worth keeping. Only the values of A spoil the kept scaling."""
+    side, rng = 60, np.random.default_rng(0)
+    step, same = sp.diags_array([1.0, -1.0], offsets=[0, 1], shape=(side - 1, side)), sp.eye_array(side)
+    A = sp.vstack([sp.kron(step, same), sp.kron(same, step)], "csr").T.tocsc()
+    keys = {"A": A, "b": A @ rng.random(A.shape[1]), "bounds": {"lower": 0, "upper": 1}}
+    keys["f"] = {"type": "linear", "weight": rng.random(A.shape[1])}
+    problem = Problem(**keys)
+    rescaled = A @ sp.diags_array(10 ** rng.uniform(0, 2, A.shape[1]))
+    for changes in ({"b": 0.9 * keys["b"]}, {"b": 0.5 * keys["b"]}, {"A": rescaled}, {"gamma": 0.3}):
+        problem, keys = problem.replace(**changes), keys | changes
+        again, anew = solve(problem, threads=1), solve(Problem(**keys), threads=1)
+        assert (again.status, again.iterations) == ("optimal", anew.iterations)
+        assert again.x == pytest.approx(anew.x, abs=1e-9)
+    assert solve(pickle.loads(pickle.dumps(problem))).objective == pytest.approx(anew.objective)

@@ -65,7 +65,7 @@ def solve_tuned(
 
         def work(shares: Shares, share: StandardForm) -> Outcome:
             own_watch = replace(watch, comm=share.comm)
-            with own_watch.limiting():
+            with own_watch.limiting(), data.analyses.in_use(share.comm.rank):
                 setup = set_up(share, chosen, tuning, bool(start))
                 return Run(setup, own_watch, start and shares.cut(start, share.comm.rank)).outcome()
 

@@ -14,7 +14,6 @@ from pfgd_cli.formats import tables
 from pfgd_cli.formats.documents import Lines, json_lines, parse_json, parse_yaml
 from pfgd_cli.formats.fields import utf8
 from pfgd_cli.formats.matrix_files import HDF5_MAGIC, HDF5_SUFFIXES
-from pfgd_cli.formats.memo import Memo, same
 from pfgd_cli.formats.overrides import Overrides
 from pfgd_cli.formats.references import References
 from pfgd_cli.formats.scalars import interpret
@@ -30,6 +29,7 @@ from pfgd_cli.formats.sources import (
 )
 from pfgd_cli.formats.tables.keys import TOP_KEYS
 from pfgd_cli.formats.text import decode
+from pfgd_cli.memo import Memo, same
 from pfgd_cli.model.errors import InputError, check_keys
 from pfgd_cli.model.problem import KEYS, ROW_SIDES, Problem, data_of, of_plain_keys, with_plain_keys
 from pfgd_cli.model.recipe import Recipe

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.formats.file_labels import FileLabels, at, with_labels
-from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.scalars import FLAGS, NAME_KEYS
 from pfgd_cli.formats.sources import find, library_errors
 from pfgd_cli.formats.sparse_parts import checked_shape, real
+from pfgd_cli.memo import Memo
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
 from pfgd_cli.model.problem import coupling_matrix

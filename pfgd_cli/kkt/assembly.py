@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from pfgd_cli import costs
 from pfgd_cli.arrays import Array, numbered, ratio
 from pfgd_cli.costs import Cost
-from pfgd_cli.linalg.factors import analyse, dissected
+from pfgd_cli.linalg.factors import analyse, reordered
 from pfgd_cli.linalg.factors.base import Pattern
 from pfgd_cli.linalg.factors.dense import LONGEST_CALL, BunchKaufman, Cholesky
 from pfgd_cli.linalg.factors.sparse import Pivoted
@@ -163,7 +163,7 @@ class SparseAssembly:
         self._factors = analyse(Pattern(row, column, size, definite=not len(self._border)))
         if pivoted and not self._factors.pivots_freely:
             self._factors = Pivoted(self._factors.pattern, costs.pivoted_factor(self._factors.cost))
-        self._may_dissect = not pivoted
+        self._may_reorder = not pivoted
         self._filling = self.filling_cost(self._m, len(distinct), pair_count(np.diff(self._soft.indptr)))
         self._scale = self._weights = np.zeros(0)
         self._U: Any = None
@@ -187,8 +187,8 @@ class SparseAssembly:
         return self._factors.name
 
     def compete(self, seconds: float) -> None:
-        if self._may_dissect:
-            self._factors = dissected(self._factors, seconds)
+        if self._may_reorder:
+            self._factors = reordered(self._factors, seconds)
 
     def factor(
         self, scale: Array, diagonal: Array, softness: Array, curvature: Curvature | None, regularization: float

@@ -145,7 +145,10 @@ class KKTChoice:
             if all(hope < self._floor(rival) for rival in self._waiting):
                 return kind(self._structure)
             self._analyse_next()
-            cheap_rival = any(self._floor(rival) < hope / SURE_RIVAL for rival in self._waiting)
+            cheap_rival = any(
+                self._floor(rival) < hope / (TWIN_MARGIN if rival is AugmentedSystem else SURE_RIVAL)
+                for rival in self._waiting
+            )
             if hope < self._best() and not (cheap_rival and self._analyse_next() and hope >= self._best()):
                 return kind(self._structure)
         if self._best_direct is None:

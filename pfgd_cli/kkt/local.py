@@ -11,7 +11,7 @@ from pfgd_cli.costs import Cost
 from pfgd_cli.kkt.links import Links
 from pfgd_cli.kkt.schur import Schur
 from pfgd_cli.kkt.system import EMPTY_ROW
-from pfgd_cli.linalg.factors import analyse, dissected
+from pfgd_cli.linalg.factors import analyse, reordered
 from pfgd_cli.linalg.factors.base import Pattern
 from pfgd_cli.linalg.gram import BorderGram
 from pfgd_cli.linalg.operators import bandwidth, column_of_entries, dense_columns, with_data
@@ -75,7 +75,7 @@ class LocalSystem:
 
     def compete(self, seconds: float) -> None:
         if self.size:
-            self.factors = dissected(self.factors, seconds)
+            self.factors = reordered(self.factors, seconds)
             self.schur = Schur(self.factors)
 
     def _set_apart(self, is_kept: Array, curvature: Curvature | None) -> list[Array]:

@@ -122,7 +122,8 @@ class NormalEquations:
             rhs[: form.m] -= form.activity(dual_rhs)
             if curvature and curvature.U.nnz:
                 rhs[form.m : len(primal_rhs)] -= curvature.U @ dual_rhs
-        dy, steps = np.split(self._inverse(rhs), [len(primal_rhs)])
+        found = self._inverse(rhs)
+        dy, steps = found[: len(primal_rhs)], found[len(primal_rhs) :]
         price = form.matrix.tdot(dy[: form.m])
         if curvature and curvature.U.nnz:
             price += curvature.U.T @ dy[form.m :]
@@ -161,11 +162,11 @@ def _local_floor(form: StandardForm, curvature: Curvature | None, closely: bool)
     pairs = pair_count(counts[~kept])
     clique = float(counts[~kept].max(initial=0))
     entries = max(float(counts[kept].sum()), clique**2 / 2) + size
-    width = clique
+    width = size if kept.any() else clique
     forming = costs.stored_pairs(pairs)
     if closely:
         entries = max(entries, float(counts[kept].sum()) + sampled_entries(rows, ~kept))
-        width = size if kept.any() else bandwidth(rows)
+        width = max(width, bandwidth(rows))
         forming += costs.sorted_pairs(pairs)
     whole = costs.dense_factor(size), costs.banded_factor(size, width)
     return forming + costs.cheapest(costs.unfilled_factor(size, entries), *(way.per_iteration for way in whole))

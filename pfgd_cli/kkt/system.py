@@ -110,9 +110,9 @@ class KKTSystem:
         return self._solver.name
 
     @property
-    def is_cheap(self) -> bool:
-        """Whether a factorization costs so little beside a solve that more solves with it seldom pay."""
-        return not self._solver.is_direct or self._solver.cost.seconds < self._passes.seconds / 2
+    def dearness(self) -> float:
+        """What a factorization costs beside the rest of an iteration, and so how many more solves with it may pay."""
+        return self._solver.cost.seconds / self._passes.seconds if self._solver.is_direct else 0.0
 
     def escalate(self) -> bool:
         """Changes to the plan's next solver, if there is one. It must then be updated."""

@@ -57,13 +57,13 @@ class DenseHead:
     def rows(self, index: Array) -> Array:
         return self.entries[index]
 
-    def column_gram(self, weights: Array) -> Array:
+    def column_gram(self, weights: Array, precision: type = np.float64) -> Array:
         """Aᵀ W A, by BLAS syrk on a few rows at a time. NaN if a limit came first."""
         m, n = self.shape
         height = max(CACHED_ENTRIES // max(n, 1), LEAST_DEPTH)
         seconds = costs.dense_gram(n, m).seconds
         uniform = m and (weights == weights[0]).all()
-        roots = np.sqrt(weights)[:, None]
+        roots: Array = np.sqrt(weights).astype(precision)[:, None]
 
         def partial_gram(starts: range) -> Array:
             total = np.zeros((n, n))
@@ -71,7 +71,9 @@ class DenseHead:
                 if seconds > LONG_STEP_SECONDS and limit_reached():
                     return total + np.nan
                 tile = self.entries[start : start + height]
-                tile = tile if uniform else tile * roots[start : start + height]
+                if not uniform:
+                    tile = np.multiply(tile, roots[start : start + height], dtype=precision)
+                tile = tile.astype(precision, copy=False)
                 total += tile.T @ tile
             return total
 
@@ -99,6 +101,8 @@ class DenseHead:
         )
 
     def mapped_dot(self, function: np.ufunc, x: Array) -> Array:
+        if self.entries.size <= CACHED_ENTRIES:
+            return function(self.entries) @ x
         if (support := self._support(x)) is not None:
             return function(self.columns(support).entries) @ x[support]
 
@@ -111,6 +115,9 @@ class DenseHead:
         return np.sum(self._over_tiles(function, work), axis=0)
 
     def mapped_tdot(self, function: np.ufunc, y: Array) -> Array:
+        if self.entries.size <= CACHED_ENTRIES:
+            return y @ function(self.entries)
+
         def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
             total = np.zeros(self.shape[1])
             for rows, columns, tile in tiles:

@@ -13,6 +13,8 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve, svd
 
 from pfgd_cli.arrays import Array
 from pfgd_cli.linalg.factors import Pattern, analyse
+from pfgd_cli.linalg.factors.base import definite_pattern
+from pfgd_cli.linalg.pairs import pair_count
 from pfgd_cli.parallel.limits import awaited
 
 Solve: TypeAlias = Callable[[Array], Array]
@@ -21,6 +23,7 @@ GRAM_DAMPING = 2e-7  # of the largest column's length; a Gram matrix loses singu
 STABLE_DAMPING = 1e-14  # columns that are dependent to within rounding must count as dependent
 DENSE_SHARE = 0.1  # of nonzero entries, from which BLAS beats a sparse factorization
 SMALL_ENTRIES = 10_000  # so few are treated as dense in any case
+PAIRS_PER_ENTRY = 12  # beyond which long lines would fill a Gram matrix
 PIVOTING_COST = 10  # times that of a symmetric factor, as a guess at whether a time limit must be watched
 SVD_SECONDS = 1e-9  # for each entry times the shorter side, likewise
 MOST_REFINEMENTS = 8
@@ -92,17 +95,26 @@ def _by_dense_factors(B: Array) -> Iterator[Solve]:
 
 
 def _by_sparse_factors(B: Any) -> Iterator[Solve]:
-    """Of the augmented system [λI, B; Bᵀ, −λI]. With pivoting it is as well conditioned as B."""
-    from scipy.sparse.linalg import splu
-
+    """Of a Gram matrix that stays sparse, or of [λI, B; Bᵀ, −λI]. With pivoting that is as well conditioned as B."""
     m, n = B.shape
-    length = np.sqrt(B.power(2).sum(axis=0).max())
+    length = np.sqrt(np.add.reduceat(B.data**2, B.indptr[:-1]).max())
+    tall = m >= n
+    is_sparse = pair_count(np.bincount(B.indices) if tall else np.diff(B.indptr)) <= PAIRS_PER_ENTRY * B.nnz
+    if is_sparse:
+        pattern, values = definite_pattern(B.T @ B if tall else B @ B.T, (GRAM_DAMPING * length) ** 2)
+        symmetric = analyse(pattern, factorizations=1)
+        if symmetric.factor(values):
+            yield lambda rhs: B @ symmetric.solve(rhs) if tall else symmetric.solve(B @ rhs)
     signs = sp.diags_array(np.append(np.ones(m), -np.ones(n)) * length)
     below = sp.block_array([[sp.csr_array((m, m)), None], [B.T, sp.csr_array((n, n))]], format="csr")
-    lower = sp.coo_array(sp.csr_array(below + GRAM_DAMPING * signs).sorted_indices())
-    symmetric = analyse(Pattern(lower.row, lower.col, m + n, definite=False), factorizations=1)
-    if symmetric.factor(lower.data):
-        yield lambda rhs: symmetric.solve(np.append(np.zeros(m), rhs))[:m]
+    if not is_sparse:
+        lower = sp.coo_array(sp.csr_array(below + GRAM_DAMPING * signs).sorted_indices())
+        symmetric = analyse(Pattern(lower.row, lower.col, m + n, definite=False), factorizations=1)
+        if symmetric.factor(lower.data):
+            yield lambda rhs: symmetric.solve(np.append(np.zeros(m), rhs))[:m]
+
+    from scipy.sparse.linalg import splu
+
     system = sp.csc_array(below + below.T + STABLE_DAMPING * signs)
     try:
         pivoted = awaited(lambda: splu(system), PIVOTING_COST * symmetric.cost.per_iteration.seconds)

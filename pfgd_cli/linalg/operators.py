@@ -1,18 +1,19 @@
 """The matrix of all the rows."""
 
-from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.arrays import Array, Index, compact
+from pfgd_cli.lazy import lazy
+from pfgd_cli.linalg.dense_part import DensePart, dense_part
 from pfgd_cli.linalg.heads import DenseHead, OperatorHead
 
 KEPT_ENTRIES = 100_000  # up to which |A| and its like are kept; a larger one costs less to make than its product does
 LEAST_DENSE_COLUMN = 40  # entries
 SAMPLED_ENTRIES = 40_000
+SEARCH_AFTER = 15  # products, which cost about as much as setting a dense part apart
 NORM_ROWS = 200
 LEAST_SAMPLED = 50  # columns of a wide matrix
 
@@ -25,7 +26,8 @@ class ConstraintMatrix:
             parts = sparse.data, sparse.indices.astype(np.int32), sparse.indptr.astype(np.int32)
             sparse = sp.csc_array(parts, shape=sparse.shape)
         self.sparse, self.head, self.shape = sparse, head, sparse.shape
-        self._small: dict[np.ufunc, Any] = {}
+        self._small: dict[np.ufunc, tuple[Any, Any]] = {}
+        self._whole: Any = None
         self.products = 0  # with the matrix or its transpose, so far
 
     @property
@@ -45,6 +47,12 @@ class ConstraintMatrix:
     def lacks_entries(self) -> str | None:
         """For an operator, a sentence that says so."""
         return "it needs the entries of A, which an operator lacks" if isinstance(self.head, OperatorHead) else None
+
+    @property
+    def identity(self) -> tuple:
+        """Alike for two matrices only if they are equal. A dense head is known by where it lies, which is quicker."""
+        head = self.head.entries.__array_interface__ if isinstance(self.head, DenseHead) else self.head
+        return self.shape, self.sparse.indptr, self.sparse.indices, self.sparse.data, head
 
     def column_counts(self) -> Array:
         counts = np.diff(self.sparse.indptr)
@@ -66,15 +74,14 @@ class ConstraintMatrix:
         """The sparse entries, and enough of a dense head's to balance its rows."""
         if not isinstance(self.head, DenseHead) or not self.dense_entries:
             return self.sparse
+        if self.dense_entries <= SAMPLED_ENTRIES:
+            return self.as_sparse()
         (m, n), entries = self.head.shape, self.head.entries
         picked = np.linspace(0, n - 1, min(n, max(SAMPLED_ENTRIES // m, LEAST_SAMPLED if m < n else 4))).astype(int)
         if len(missed := np.flatnonzero(~entries[:, picked].any(axis=1))):
             picked = np.append(picked, (entries[missed] != 0).argmax(axis=1))
         picked = np.unique(picked)
-        tile = sp.csc_array(entries[:, picked])
-        starts = np.zeros(self.shape[1] + 1, tile.indptr.dtype)
-        starts[picked + 1] = np.diff(tile.indptr)
-        return self.sparse + sp.csc_array((tile.data, tile.indices, starts.cumsum(dtype=starts.dtype)), self.shape)
+        return self._with_columns_of(entries[:, picked], picked)
 
     def dense_column_norms(self, weights: Array) -> Array:
         """Of the head, with its rows times the weights. A typical size needs no more than a sample of them."""
@@ -97,14 +104,20 @@ class ConstraintMatrix:
             entries[:m, : np.count_nonzero(index < n)] += self.head.entries[:, compact(index[index < n])]
         return DenseHead(entries)
 
-    @cached_property
+    @lazy
+    def _dense_part(self) -> DensePart | None:
+        return None if self.head else dense_part(self.sparse)
+
+    @lazy
     def _transposed(self) -> Any:
         return self.sparse.T
 
-    def _mapped(self, function: np.ufunc) -> Any:
+    def _mapped(self, function: np.ufunc) -> tuple[Any, Any]:
+        """Of the sparse entries, and its transpose."""
         found = self._small.get(function)
         if found is None:
-            found = with_data(self.sparse, function(self.sparse.data))
+            data = function(self.sparse.data)
+            found = with_data(self.sparse, data), with_data(self._transposed, data)
         if self.sparse.nnz < KEPT_ENTRIES:
             self._small[function] = found
         return found
@@ -113,7 +126,7 @@ class ConstraintMatrix:
         if self.head is None:
             return sparse @ vector
         part = head_product(self.head, vector[: self.head.shape[1 - axis]])
-        if len(part) == self.shape[axis] and not sparse.nnz:
+        if len(part) == self.shape[axis] and not len(sparse.data):
             return part
         total = sparse @ vector
         total[: len(part)] += part
@@ -121,22 +134,26 @@ class ConstraintMatrix:
 
     def dot(self, x: Array) -> Array:
         self.products += 1
+        if self.products > SEARCH_AFTER and self._dense_part:
+            return self._dense_part.dot(x)
         return self._combined(self.sparse, x, lambda head, x: head.dot(x), 0)
 
     def tdot(self, y: Array) -> Array:
         self.products += 1
+        if self.products > SEARCH_AFTER and self._dense_part:
+            return self._dense_part.tdot(y)
         return self._combined(self._transposed, y, lambda head, y: head.tdot(y), 1)
 
     def abs_dot(self, x: Array) -> Array:
         """|A| x, for x ≥ 0."""
-        return self._combined(self._mapped(np.abs), x, lambda head, x: head.mapped_dot(np.abs, x), 0)
+        return self._combined(self._mapped(np.abs)[0], x, lambda head, x: head.mapped_dot(np.abs, x), 0)
 
     def abs_tdot(self, y: Array) -> Array:
-        return self._combined(self._mapped(np.abs).T, y, lambda head, y: head.mapped_tdot(np.abs, y), 1)
+        return self._combined(self._mapped(np.abs)[1], y, lambda head, y: head.mapped_tdot(np.abs, y), 1)
 
     def gram_diagonal(self, d: Array) -> Array:
         """diag(A D Aᵀ)."""
-        return self._combined(self._mapped(np.square), d, lambda head, d: head.mapped_dot(np.square, d), 0)
+        return self._combined(self._mapped(np.square)[0], d, lambda head, d: head.mapped_dot(np.square, d), 0)
 
     def column_maxima(self, weights: Array) -> Array:
         """max over i of |A_ij| weights_i."""
@@ -154,9 +171,20 @@ class ConstraintMatrix:
             return self.sparse
         if not isinstance(self.head, DenseHead) or self.head.entries.size > most_entries:
             return None
-        head = sp.csc_array(self.head.entries)
-        head.resize(self.shape)
-        return self.sparse + head
+        whole = self._whole if self._whole is not None else self._with_columns_of(self.head.entries, slice(None))
+        self._whole = whole if whole.nnz < KEPT_ENTRIES else None
+        return whole
+
+    def _with_columns_of(self, tile: Array, places: Index) -> Any:
+        """The sparse part, plus dense columns in these of the head's places."""
+        by_columns = np.ascontiguousarray(tile.T)
+        present = by_columns != 0
+        starts = np.zeros(self.shape[1] + 1, np.int64)
+        starts[1 : self.dense_shape[1] + 1][places] = present.sum(axis=1)
+        rows = np.broadcast_to(np.arange(len(tile), dtype=np.int32), present.shape)[present]
+        starts = starts.cumsum(dtype=np.int32 if len(rows) < 2**31 else np.int64)
+        part = sp.csc_array((by_columns[present], rows, starts), self.shape)
+        return self.sparse + part if self.sparse.nnz else part
 
     def columns(self, index: Index) -> "ConstraintMatrix":
         """Some columns, in increasing order. An operator cannot be cut."""
@@ -192,7 +220,8 @@ class ConstraintMatrix:
 
 def with_data(matrix: Any, data: Array) -> Any:
     """The pattern of a compressed matrix, with other values."""
-    other = copy(matrix)
+    other = object.__new__(type(matrix))  # ten times faster than `copy`
+    vars(other).update(vars(matrix))
     other.data = data
     return other
 

@@ -37,6 +37,8 @@ class Settings:
     ready: float = 1e-2  # times tol, the estimated gap from which a point faces the full test
     most_shrinking: float = 1e-6
     stale_fall: float = 1e-3  # a relative fall so small leaves the misfits' curvature all but as it was
+    sampled_fall: float = 1e-2  # of the objective, and
+    sampled_share: float = 0.25  # of the predicted fall: a step that gains less ends the sampling of rows
     patience: int = 2  # iterations that gain nothing
 
 
@@ -119,7 +121,7 @@ class _Model:
                 break
             fall = next(filter(None, (self._descend(pulls, target) for target in self._targets(pulls, gap))), 0.0)
             first_fall = first_fall or fall
-            if fall <= SETTINGS.model_accuracy * first_fall:
+            if fall <= SETTINGS.model_accuracy * first_fall or self._gram.is_overdue:
                 break
         return self._x
 
@@ -178,12 +180,14 @@ class _Regression:
         self._others = others = compact(self._columns)
         self._pieces = Pieces(form.costs.take(others), form.lower[others], form.upper[others])
         self._units = task.scaling.columns[others]
-        self.gram = ColumnGram(form.matrix)
+        self.gram = ColumnGram(form.matrix, task.is_overdue)
         self.x = np.clip(task.start.x if task.start else np.zeros(form.n), form.lower, form.upper)
         self.x[self._misfits] = 0
         self.x[self._misfits] = (form.row_lower - (form.activity(self.x) if self.x.any() else 0)) / self._entries
         self.total, self.magnitude = form.totals(self.x)
         self.y = self._weights = self._price = np.zeros(0)
+        # Far from the optimum, Newton's model of a misfit whose curvature changes is no better than a sample's.
+        self._may_sample = not task.start and not all(term.is_quadratic for _, term in self._misfit_costs)
 
     def priced(self) -> _Pulls:
         slope, curvature = self._misfit_costs.derivatives(self.x[self._misfits])
@@ -211,9 +215,10 @@ class _Regression:
         """Returns its length, which is 0 if the objective does not fall."""
         form, free = self.form, int(pulls.free.sum())
         size = min(free + max(min(SETTINGS.first_columns, form.m // 2 + 1), free), len(pulls.urge))
+        size = self.gram.worthwhile(min(int(pulls.moving.sum()), size), size, len(pulls.urge))
         nearest = np.sort(np.argpartition(-pulls.urge, size - 1)[:size])
         needed = self._columns[nearest[pulls.moving[nearest]]]
-        columns = self.gram.update(needed, self._columns[nearest], self._weights, stale)
+        columns = self.gram.update(needed, self._columns[nearest], self._weights, stale, self._may_sample)
         start, price = self.x[columns], self._price[columns]
         model = _Model(form.costs.take(columns), (form.lower[columns], form.upper[columns]), start, price, self.gram)
         target = model.minimizer(gap)
@@ -224,6 +229,8 @@ class _Regression:
             x[columns] = start + length * (target - start) if halvings else target
             x[self._misfits] -= length * change
             total, magnitude = form.totals(x)
+            fall = self.total - total
+            self._may_sample &= fall > max(SETTINGS.sampled_fall * abs(self.total), SETTINGS.sampled_share * predicted)
             if total <= self.total - SETTINGS.sufficient_fall * length * predicted + SETTINGS.noise * self.magnitude:
                 self.x = x
                 self.total = total
@@ -257,7 +264,7 @@ def primal_newton(task: Task) -> Iterator[Iterate]:
         straight = np.count_nonzero(pulls.free & (pulls.curvature == 0))
         if idle >= SETTINGS.patience or straight > SETTINGS.most_straight * form.m or not pulls.moving.any():
             return
-        if not ready and task.is_overdue(state.gram.spent_seconds):
+        if not ready and state.gram.is_overdue:
             return
         before = state.total
         length = state.step(pulls, min(gap, 1.0), stale=fall < SETTINGS.stale_fall * scale and length == 1)

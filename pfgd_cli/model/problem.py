@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.analyses import Analyses
 from pfgd_cli.arrays import Array, Index, count
 from pfgd_cli.linalg.operators import with_data
 from pfgd_cli.model import display, values
@@ -113,6 +114,7 @@ def with_plain_keys(problem: Problem, changes: dict[str, Any], recipe: Recipe | 
     if _given(changes).keys() & ROW_SIDES:
         changes = dict.fromkeys(ROW_SIDES) | changes
     keys = {name: value for name, value in problem._keys.items() if name not in changes} | _given(changes)
+    problem._data.analyses.is_wanted |= bool(changes)
     other = copy(problem)
     other._hold(keys, recipe or problem._recipe, problem._data.replaced(keys, changes))
     return other
@@ -148,6 +150,7 @@ class ProblemData:
         self._first_column = first_column
         self._block_numbers = numbers or {}
         self.table_lines: Any = None  # onto which a result's frames are joined
+        self.analyses = Analyses()  # shared with every problem that is made from this one
         self._read(keys, set(KEYS))
 
     @property

@@ -35,7 +35,8 @@ class Communicator:
         return self.reduce(np.minimum, value)
 
     def any(self, value: Any) -> bool:
-        return any(self.gather(bool(np.asarray(value).any())))
+        found = value if value is True or value is False else bool(np.count_nonzero(value))
+        return found if self.size == 1 else any(self.gather(found))
 
     def sums(self, *values: Any) -> Any:
         """Several scalars in one exchange."""

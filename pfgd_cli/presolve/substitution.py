@@ -181,6 +181,7 @@ def _is_implied_free(form: StandardForm, singletons: _Pivots) -> Array:
         return np.zeros(0, bool)
     matrix, rows, columns, values = form.matrix.sparse, singletons.rows, singletons.columns, singletons.values
     positive, negative = (with_data(matrix, part(matrix.data, 0)) for part in (np.maximum, np.minimum))
+    signs = [with_data(matrix, (part.data != 0).astype(np.float32)) for part in (positive, negative)]
     implied = np.ones(len(rows), bool)
     for sign, (of_positive, of_negative) in ((1, (form.upper, form.lower)), (-1, (form.lower, form.upper))):
         ends = [np.nan_to_num(end, posinf=0, neginf=0) for end in (of_positive, of_negative)]
@@ -188,9 +189,8 @@ def _is_implied_free(form: StandardForm, singletons: _Pivots) -> Array:
             values > 0, *(e[columns] for e in ends)
         )
         own_end = np.where(values > 0, of_positive[columns], of_negative[columns])
-        unbounded = ((positive != 0) @ (1.0 * np.isinf(of_positive)) + (negative != 0) @ (1.0 * np.isinf(of_negative)))[
-            rows
-        ]
+        endless = [np.isinf(end).astype(np.float32) for end in (of_positive, of_negative)]
+        unbounded = (signs[0] @ endless[0] + signs[1] @ endless[1])[rows]
         limit = values * np.where(values > 0, of_negative[columns], of_positive[columns])
         inside = (unbounded == np.isinf(own_end)) & (sign * (form.row_lower[rows] - extreme - limit) >= 0)
         implied &= np.isinf(limit) | inside

@@ -7,6 +7,7 @@ artificial bounds do, and they are stated in these sizes. So A is never rescaled
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.analyses import recalled, remember
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.linalg.graphs import components
 from pfgd_cli.linalg.operators import with_data
@@ -27,10 +28,15 @@ WIDEST = 300  # bits, so that squares stay finite
 
 def scaling_of(form: StandardForm) -> Scaling:
     """Geometric-mean scaling, with the one factor that it leaves free in each connected component set by the data."""
-    sample = form.matrix.sample()
-    columns, reached = _balanced(form, sample)
-    labels = _components(form, sample, reached)
-    rows = form.row_sizes(columns)
+    slot, inputs = ("balance", form.matrix.shape), (form.matrix.identity, form.shared, form.comm.size)
+    if form.comm.any((found := recalled(slot, inputs)) is None):
+        sample = form.matrix.sample()
+        columns, reached, settled = _balanced(form, sample)
+        # With the head, so that no other array can take its place.
+        found = columns, form.row_sizes(columns), _components(form, sample, reached), form.matrix.head
+        if settled:
+            remember(slot, inputs, found)
+    columns, rows, labels, _ = found
     factors = _component_factors(form, columns, rows, labels)
     return Scaling(columns * factors[labels[form.m :]], np.where(rows > 0, rows * factors[labels[: form.m]], 1.0))
 
@@ -41,17 +47,18 @@ class _Balance:
     def __init__(self, form: StandardForm, sample: sp.csc_array) -> None:
         self._form = form
         self._pattern = with_data(sample, np.ones(sample.nnz))
+        self._transposed = self._pattern.T
         logs = with_data(sample, np.log2(abs(sample.data)))
         self.column_counts = np.diff(sample.indptr)
         self.row_counts = form.combined(self._pattern @ np.ones(form.n))
-        self._column_logs = logs.T @ np.ones(form.m)
+        self._column_logs = with_data(self._transposed, logs.data) @ np.ones(form.m)
         self._row_logs = form.combined(logs @ np.ones(form.n))
 
     def solve(
         self, sweeps: int, columns: Anchors = (0.0, 0.0), rows: Anchors = (0.0, 0.0)
     ) -> tuple[Array, Array, bool]:
         """u, r, and whether they have settled, by conjugate gradients on r."""
-        form, pattern, transposed = self._form, self._pattern, self._pattern.T
+        form, pattern, transposed = self._form, self._pattern, self._transposed
         inverse = 1 / np.maximum(self.column_counts + columns[0], 1)
         diagonal = np.maximum(self.row_counts + rows[0], 1)
         offsets = (columns[0] * columns[1] - self._column_logs) * inverse
@@ -72,8 +79,8 @@ class _Balance:
         return transposed @ r * inverse + offsets, r, settled
 
 
-def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array]:
-    """Curtis and Reid's scaling of the columns, and which of them have an entry.
+def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array, bool]:
+    """Curtis and Reid's scaling of the columns, which of them have an entry, and whether A alone settled it.
 
     Along a chain, each link's slight imbalance compounds. A alone cannot tell that from a true change of units, but
     the sides and the costs can, so where they disagree with the balance they anchor it.
@@ -90,7 +97,7 @@ def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array]:
         norms = form.matrix.dense_column_norms(1 / rows[:height])
         columns[:width] = np.where(norms > 0, ratio(np.sqrt(height), norms), 1.0)
         reached[:width] |= norms > 0
-    return columns, reached
+    return columns, reached, settled
 
 
 def _equilibrated(
@@ -98,12 +105,14 @@ def _equilibrated(
 ) -> tuple[Array, Array]:
     """Dust drags a geometric mean down. Where it has, Sinkhorn's sweeps go on to balance the arithmetic ones."""
     magnitudes = with_data(sample, abs(sample.data))
+    transposed = None
     for sweep in range(MOST_SWEEPS):
         means = np.where(balance.row_counts > 0, ratio(form.combined(magnitudes @ columns), balance.row_counts), rows)
         if form.comm.max(abs(np.log2(means / rows)).max(initial=0)) < (EQUILIBRATED if sweep else DUSTY):
             break
         rows = means
-        columns = np.where(balance.column_counts > 0, ratio(balance.column_counts, magnitudes.T @ (1 / rows)), columns)
+        transposed = magnitudes.T if transposed is None else transposed
+        columns = np.where(balance.column_counts > 0, ratio(balance.column_counts, transposed @ (1 / rows)), columns)
     return columns, rows
 
 

@@ -32,12 +32,12 @@ class Structure:
         self.columns, self.rows, self.sparse_entries, self.dense_entries, blocks = form.comm.sums(*counts)
         self.has_blocks = bool(blocks)
 
-    @property
+    @lazy
     def product(self) -> Cost:
         """Of A with a vector, in one share."""
         return costs.product(self.sparse_entries / self.form.comm.size, self.dense_entries / self.form.comm.size)
 
-    @property
+    @lazy
     def newton_passes(self) -> Cost:
         return costs.newton_passes(self.columns / self.form.comm.size, self.rows / self.form.comm.size, self.product)
 

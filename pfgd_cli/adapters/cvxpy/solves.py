@@ -7,7 +7,7 @@ from cvxpy.error import SolverError
 
 from pfgd_cli.adapters.printing import print_iteration
 from pfgd_cli.engine import solve
-from pfgd_cli.formats.memo import same
+from pfgd_cli.memo import same
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.problem import Problem, keys_of, of_plain_keys, with_plain_keys
 from pfgd_cli.model.result import Result

@@ -10,11 +10,11 @@ from pfgd_cli.adapters.frames.arrays import ENTRY_KEYS, Keys, Unlabeller
 from pfgd_cli.adapters.frames.as_files import FileForms, index_of
 from pfgd_cli.formats import tables
 from pfgd_cli.formats.frame import Frame
-from pfgd_cli.formats.memo import Memo, same
 from pfgd_cli.formats.references import References, is_reference
 from pfgd_cli.formats.scalars import FLAGS
 from pfgd_cli.formats.sources import check_version
 from pfgd_cli.formats.tables.keys import TOP_KEYS
+from pfgd_cli.memo import Memo, same
 from pfgd_cli.model.errors import check_keys
 from pfgd_cli.model.problem import KEYS, ROW_SIDES
 from pfgd_cli.model.recipe import Recipe

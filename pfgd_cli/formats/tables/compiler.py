@@ -12,7 +12,6 @@ from pfgd_cli.arrays import Array, expand
 from pfgd_cli.formats.cells.column import Column
 from pfgd_cli.formats.cells.sheet import find
 from pfgd_cli.formats.joined import TableLines
-from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.references import is_reference
 from pfgd_cli.formats.tables import is_design, is_table_reference, matching, nodes
 from pfgd_cli.formats.tables.constraints import Rows, read_constraints
@@ -22,6 +21,7 @@ from pfgd_cli.formats.tables.keys import COLUMN_KEYS, PICK_KEYS, TOP_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.references import FileColumn, Labelled, on_lines
 from pfgd_cli.formats.tables.table import Table
+from pfgd_cli.memo import Memo
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
 from pfgd_cli.model.formulas.expressions import SMOOTH, parse

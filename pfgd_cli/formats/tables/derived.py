@@ -10,8 +10,8 @@ from pfgd_cli.arrays import Array
 from pfgd_cli.formats.cells import arrow
 from pfgd_cli.formats.cells.column import Column, Source
 from pfgd_cli.formats.cells.sheet import find
-from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.tables import nodes
+from pfgd_cli.memo import Memo
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.formulas.expressions import ARITHMETIC, parse
 

@@ -12,13 +12,13 @@ from pfgd_cli.formats.cells.column import Column, Source
 from pfgd_cli.formats.cells.layout import TOTAL
 from pfgd_cli.formats.cells.sheet import Sheet, find
 from pfgd_cli.formats.frame import Frame
-from pfgd_cli.formats.memo import Memo
 from pfgd_cli.formats.tables import matching, nodes
 from pfgd_cli.formats.tables.derived import KEY as DERIVED_KEY
 from pfgd_cli.formats.tables.derived import DerivedColumns
 from pfgd_cli.formats.tables.keys import FOR_EACH_KEYS, TABLE_KEYS, WIDE_KEYS
 from pfgd_cli.formats.tables.library import Library
 from pfgd_cli.formats.tables.where import LineIndex, indexed_lines, lines_where
+from pfgd_cli.memo import Memo
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 
 MAX_LINES = 100_000_000

@@ -11,11 +11,12 @@ from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
 from pfgd_cli.parallel.limits import limit_reached
 
 TRUE_FLOPS = 0.7  # of those that rslab counts, which include the zeros that pad its supernodes
-ORDERING_RISK = 2.0  # qdldl orders by minimum degree, not by minimum fill, which can multiply the flops
+ORDERING_RISK = 2.0  # qdldl breaks the ties of minimum degree its own way, which can multiply the flops
 SAFE_FLOPS = 1e8  # beyond these
 SECOND_ORDERING = 0.25  # of the price of counting the fill, what qdldl pays to find its own order
-DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
-UNLIKELY_GAIN = 0.03  # where it is as dear as a dense one on
+FILL_GAIN = 0.15  # of a factor's cost, what ordering by minimum fill may be hoped to save
+DISSECTION_GAIN = 0.2  # and nested dissection,
+UNLIKELY_GAIN = 0.03  # unless the factor is as dear as a dense one on
 LARGEST_SEPARATOR = 0.2  # this share of the unknowns, as that of a random graph is
 
 
@@ -37,7 +38,7 @@ def analyse(pattern: Pattern, factorizations: float = costs.NEWTON_ITERATIONS) -
     ordering = costs.ordering(size, entries).seconds
     if saving <= ordering or not _has_rslab() or limit_reached():
         return best
-    counted = Supernodal(pattern, "amf")
+    counted = Supernodal(pattern, "amd")
     flops = TRUE_FLOPS * counted.flops
     flops += ORDERING_RISK * max(flops - SAFE_FLOPS, 0)
     simplicial = Simplicial(pattern, costs.simplicial_factor(size, counted.entries, flops))
@@ -45,15 +46,15 @@ def analyse(pattern: Pattern, factorizations: float = costs.NEWTON_ITERATIONS) -
     return simplicial if _seconds(simplicial) + SECOND_ORDERING * ordering / factorizations < _seconds(best) else best
 
 
-def dissected(factor: Factor, seconds_to_beat: float) -> Factor:
-    """By nested dissection, if that is cheaper. It is tried only if an iteration to beat is dear enough to pay."""
-    pattern = factor.pattern
-    price = costs.ordering(pattern.size, len(pattern.rows), dissecting=True).seconds
-    gain = DISSECTION_GAIN if factor.dense_share < LARGEST_SEPARATOR else UNLIKELY_GAIN
-    hope = gain * costs.NEWTON_ITERATIONS * min(seconds_to_beat, _seconds(factor))
-    if hope <= price or not factor.fills_in or not _has_rslab() or limit_reached():
-        return factor
-    return min(factor, Supernodal(pattern, "metis"), key=_seconds)
+def reordered(factor: Factor, seconds_to_beat: float) -> Factor:
+    """In a better order, if one is found. Each is tried only if an iteration to beat is dear enough to pay for it."""
+    pattern, has_separators = factor.pattern, factor.dense_share < LARGEST_SEPARATOR
+    for ordering, gain in (("amf", FILL_GAIN), ("metis", DISSECTION_GAIN if has_separators else UNLIKELY_GAIN)):
+        price = costs.ordering(pattern.size, len(pattern.rows), dissecting=ordering == "metis").seconds
+        hope = gain * costs.NEWTON_ITERATIONS * min(seconds_to_beat, _seconds(factor))
+        if hope > price and factor.fills_in and _has_rslab() and not limit_reached():
+            factor = min(factor, Supernodal(pattern, ordering), key=_seconds)
+    return factor
 
 
 def _seconds(factor: Factor) -> float:

@@ -39,6 +39,16 @@ class Pattern:
         return np.arange(self.size) - self.columns[firsts]
 
 
+def definite_pattern(gram: Any, shift: float = 1.0) -> tuple[Pattern, Array]:
+    """Of a sparse Gram matrix with a positive `shift` on its diagonal, and its values."""
+    size = gram.shape[0]
+    whole = sp.csr_array(gram + shift * sp.eye_array(size, format=gram.format))
+    whole.sort_indices()
+    rows = np.repeat(np.arange(size, dtype=whole.indices.dtype), np.diff(whole.indptr))
+    lower = whole.indices <= rows
+    return Pattern(rows[lower], whole.indices[lower], size, definite=True, balanced=False), whole.data[lower]
+
+
 def scaled_solve(solve: Callable[[Array], Array], scale: Array | None, rhs: Array) -> Array:
     if scale is None:
         return solve(rhs)

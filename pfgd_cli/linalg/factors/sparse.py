@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli import costs
+from pfgd_cli.analyses import once
 from pfgd_cli.arrays import Array
 from pfgd_cli.costs import FactorCost
 from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
@@ -20,6 +21,8 @@ from pfgd_cli.parallel.limits import awaited
 
 ORDERING_OVERRUN = 40  # times its predicted seconds, what an ordering may take where the factor fills in
 POOL_PRICE = 3  # starting and ending rslab's threads, in starts of one of ours
+# Bytes. After a fork, a new thread that was given this stack would pass for the loader, so it is too small for any.
+LOADER_STACK = 1 << 20
 _POOL = threading.Lock()
 
 
@@ -77,7 +80,11 @@ def _rslab() -> Any:
             loaded.set_exception(error)
         threading.Event().wait()
 
-    threading.Thread(target=load_and_stay, daemon=True).start()
+    usual = threading.stack_size(LOADER_STACK)
+    try:
+        threading.Thread(target=load_and_stay, daemon=True).start()
+    finally:
+        threading.stack_size(usual)
     return loaded.result()
 
 
@@ -113,17 +120,22 @@ class Supernodal(Factor):
 
     def __init__(self, pattern: Pattern, ordering: str) -> None:
         lower = pattern.upper(np.arange(len(pattern.rows), dtype=float)).T.tocsc()
-        self.name = "supernodal" if ordering == "amf" else "supernodal, by nested dissection"
+        dissecting = ordering == "metis"
+        self.name = "supernodal, by nested dissection" if dissecting else "supernodal"
         self._by_columns = lower.data.astype(np.intp)
         # The analysis looks at the values too, and spoils its order to pair up pivots that seem weak.
         lower.data = np.where(pattern.rows == pattern.columns, float(pattern.size), 1.0)[self._by_columns]
         self._factors: Any = None
         self._scale: Array | None = None
-        seconds = costs.ordering(pattern.size, lower.nnz, ordering != "amf").seconds
+        seconds = costs.ordering(pattern.size, lower.nnz, dissecting).seconds
         rslab = _rslab()
-        _share_out(seconds * (ordering != "amf"))
+        _share_out(seconds * dissecting)
         settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
-        self._analysis: Any = awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), ORDERING_OVERRUN * seconds)
+        self._analysis: Any = once(
+            (ordering, pattern.size, lower.nnz),
+            (pattern.rows, pattern.columns),
+            lambda: awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), ORDERING_OVERRUN * seconds),
+        )
         if self._analysis is None:  # a limit came first
             self.entries = self.flops = np.inf
             super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))

@@ -1,5 +1,7 @@
 """Mehrotra's predictor and corrector, and Gondzio's centrality correctors."""
 
+from bisect import bisect
+
 import numpy as np
 
 from pfgd_cli.arrays import Array
@@ -90,7 +92,7 @@ def _recentred(equations: NewtonEquations, direction: Direction, allowed: Array)
     """Aims the products s z that would block a longer step back at the target."""
     state = equations.state
     tolerance = equations.tolerance(allowed, refine=direction.error > SETTINGS.trusted_error)
-    for _ in range(1 if equations.system.is_cheap else 2):
+    for _ in range(bisect(SETTINGS.corrector_dearness, equations.system.dearness)):
         primal, dual = lengths(state, direction)
         if min(primal, dual) > SETTINGS.enough_length:
             break

@@ -61,6 +61,7 @@ class Settings:
     barrier_sigma: float = 0.1  # for a user's barrier, which has no multipliers and must be followed closely
 
     # Gondzio's correctors
+    corrector_dearness: tuple[float, ...] = (0.0, 0.5)  # of the factorization, from which each is tried
     enough_length: float = 0.85
     length_growth: float = 1.5
     length_increment: float = 0.1

@@ -1,0 +1,114 @@
+"""The ways in which Newton's steps on x get their Gram matrix, against plain algebra and optimality conditions."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.special import expit
+from tuned import PLAIN, traced
+
+from pfgd_cli import Problem
+from pfgd_cli.linalg.column_gram import ColumnGram
+from pfgd_cli.linalg.dense_part import dense_part
+from pfgd_cli.linalg.pairs import sampled_entries
+from pfgd_cli.model.problem import data_of
+from pfgd_cli.standard.form import form_of
+
+
+def gram_of(A):
+    keys = {"A": A, "b": np.zeros(A.shape[0]), "misfit": {"type": "quadratic"}}
+    return ColumnGram(form_of(data_of(Problem(**keys))).matrix, lambda seconds: False)
+
+
+def assert_solves(gram, A, columns, weights, rel):
+    rng, part = np.random.default_rng(0), A[:, columns]
+    curvature, rhs, given = rng.random((3, len(columns)))
+    free = rng.random(len(columns)) < 0.8
+    u = gram.solve(curvature, rhs, free, given, gap=0.0)
+    pushed = part.T @ (weights * (part @ u))
+    assert u[~free].tolist() == given[~free].tolist()
+    assert (pushed + curvature * u)[free] == pytest.approx(rhs[free], abs=rel * abs(pushed).max())
+    assert gram.dot(u) == pytest.approx(part @ u)
+
+
+def spline_basis(points, knots, rng):
+    place = rng.uniform(0, knots - 1, points)
+    left = place.astype(int)
+    rows = np.tile(np.arange(points), 2)
+    return sp.csc_array((np.r_[1 - place + left, place - left], (rows, np.r_[left, left + 1])), (points, knots))
+
+
+def test_a_banded_gram_matrix_is_factored_as_a_sparse_one():
+    rng = np.random.default_rng(0)
+    A, weights, every = spline_basis(30_000, 6000, rng), rng.uniform(0.5, 2, 30_000), np.arange(6000)
+    gram = gram_of(A)
+    assert_solves(gram, A, gram.update(every, every, weights, stale=False, rough=False), weights, 1e-10)
+    assert gram.is_formed
+
+
+def test_columns_join_a_gram_matrix_at_its_border():
+    rng = np.random.default_rng(1)
+    A, weights = rng.normal(size=(300, 2000)), rng.uniform(0.5, 2, 300)
+    gram, wanted = gram_of(A), np.arange(100, 160)
+    held = gram.update(wanted, wanted, weights, stale=False, rough=False).tolist()
+    assert_solves(gram, A, held, weights, 1e-10)
+    for new in ([3, 1900], [7]):
+        wanted = np.union1d(wanted[5:], new)
+        columns = gram.update(wanted, wanted, weights, stale=False, rough=False)
+        held += new
+        assert columns.tolist() == held
+        assert_solves(gram, A, columns, weights, 1e-10)
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-22, 1e22])
+@pytest.mark.parametrize("likeness", [0.0, 1e4])
+def test_single_precision_costs_a_tall_fit_no_accuracy(unit, likeness):
+    """Its squares vanish or overflow in those units, and it cannot tell such columns apart."""
+    rng = np.random.default_rng(2)
+    A = rng.normal(size=(6000, 250)) + likeness * rng.normal(size=(6000, 1))
+    b = A @ rng.normal(size=250) + rng.normal(size=6000)
+    result, records = traced({"A": unit * A, "b": b, "misfit": {"type": "quadratic"}}, tol=1e-9)
+    assert unit * result.x == pytest.approx(np.linalg.lstsq(A, b)[0], abs=1e-5)
+    assert {record["phase"] for record in records} == {"primal"}
+
+
+@pytest.mark.parametrize("rare", [False, True])
+def test_a_sample_of_rows_costs_a_logistic_fit_no_accuracy(rare):
+    """A sample may miss all the rows in which a rare category occurs."""
+    rng = np.random.default_rng(3)
+    A = rng.normal(size=(20_000, 8))
+    b = 1.0 * (rng.random(len(A)) < expit(A @ rng.normal(size=8)))
+    if rare:
+        A[:, 0] = 0
+        A[[1, 2, 4, 8], 0] = 1
+        b[[1, 2, 4, 8]] = 0, 1, 1, 0
+    result, records = traced({"A": A, "b": b, "misfit": {"type": "logistic"}}, tol=1e-9)
+    assert A.T @ (expit(A @ result.x) - b) == pytest.approx(0, abs=1e-4)
+    assert {record["phase"] for record in records} == {"primal"}
+
+
+def test_a_bounded_spline_agrees_with_the_interior_point_method():
+    rng = np.random.default_rng(4)
+    A = spline_basis(20_000, 3000, rng)
+    b = A @ np.sin(np.arange(3000) / 50) + rng.normal(size=20_000) / 3
+    keys = {"A": A, "b": b, "misfit": {"type": "quadratic"}, "gamma": 0.2, "bounds": {"lower": -0.5, "upper": 0.9}}
+    result, records = traced(keys, tol=1e-9)
+    assert {(record["phase"], record["kkt"]) for record in records} == {("primal", "primal")}
+    assert result.objective == pytest.approx(traced(keys, PLAIN, tol=1e-9)[0].objective, rel=1e-8)
+
+
+def test_a_dense_block_inside_a_sparse_matrix_gives_the_same_products():
+    rng = np.random.default_rng(5)
+    whole = sp.block_array([[rng.normal(size=(2000, 40)), sp.eye_array(2000)], [sp.eye_array(40), None]], format="csc")
+    shuffled = sp.csc_array(whole[rng.permutation(2040)][:, rng.permutation(2040)])
+    x = rng.normal(size=2040)
+    for matrix in (whole, shuffled):
+        part = dense_part(matrix)
+        assert part.dot(x) == pytest.approx(matrix @ x)
+        assert part.tdot(x) == pytest.approx(matrix.T @ x)
+    assert dense_part(sp.random_array((2000, 500), density=0.1, rng=rng, format="csc")) is None
+
+
+@pytest.mark.parametrize("density", [0.001, 0.01, 0.1])
+def test_a_sample_tells_how_full_a_gram_matrix_is(density):
+    A = sp.random_array((1500, 3000), density=density, rng=np.random.default_rng(6), format="csc")
+    assert sampled_entries(A, np.ones(3000, bool)) == pytest.approx(sp.tril(A @ A.T).nnz, rel=0.3)
