@@ -11,7 +11,7 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # as pfgd sets it for it
 
 import click
 
-from benchmarks import again, in_cvxpy, machine, page, resources, side_by_side, what_if
+from benchmarks import again, in_cvxpy, machine, many, page, resources, side_by_side, what_if
 from benchmarks.contest import ROOT, Settings
 from benchmarks.peers import PEERS
 from benchmarks.workloads import SHAPES, WORKLOADS
@@ -20,8 +20,9 @@ from pfgd_cli.cli.flags import example
 ALONE = {section.__name__: section for section in (resources.scale, resources.threads, resources.mpi, resources.memory)}
 ALONE |= {section.__name__: section for section in (resources.startup, resources.mps, what_if.warm, in_cvxpy.cvxpy)}
 ALONE |= {section.__name__: section for section in (what_if.sweeps, again.paths, again.small)}
+ALONE |= {section.__name__: section for section in (many.replicates, many.listed)}
 OWN_PAGES = {"mpi": "scaling.md", "cvxpy": "cvxpy.md"}
-DEFAULT = ("peers", "startup", "warm", "paths", "small")
+DEFAULT = ("peers", "startup", "warm", "paths", "replicates", "small", "listed")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
 
