@@ -21,16 +21,18 @@ class Barrier:
         self.blocks = blocks = structure.block_terms
         self.unit = np.minimum(pieces.spread(self.scaling.columns), pieces.upper - pieces.lower)
         smooth = self.bounds.smooth.terms
-        degree, curved, beyond_quadratic, barriers, cones = self.comm.sums(
+        degree, curved, beyond_quadratic, barriers, cones, coupled = self.comm.sums(
             self.bounds.size + (blocks.cone_count + blocks.nu if blocks else 0),
             bool(smooth or blocks),
             bool(blocks) or not all(term.is_quadratic for _, term in smooth),
             bool(blocks and blocks.barriers),
             bool(blocks and blocks.cone_count),
+            bool(blocks),
         )
         self.degree = degree
         self.is_curved = bool(curved)
         self.is_quadratic = not beyond_quadratic  # then Newton's model is exact
+        self.has_blocks = bool(coupled)
         self.has_barriers = bool(barriers)
         self.has_cones = bool(cones)
 

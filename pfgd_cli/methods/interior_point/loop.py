@@ -57,6 +57,7 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterator[Iterat
             or 0 < state.mu < SETTINGS.least_mu * state.cost_scale
         ):
             return
+        state.review_steps(errors.dual_error)
         direction = directions.at(state, errors, step)
         dependent = system.dependent if task.start and not step else dependent
         step = step_along(state, direction, errors.gap, errors.distance)

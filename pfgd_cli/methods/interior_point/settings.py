@@ -73,9 +73,11 @@ class Settings:
 
     # The step's length
     least_fraction: float = 0.99  # of the way to the boundary
+    blocked_fraction: float = 0.9  # for the shortest steps
     last_fraction: float = 0.9997
     last_gap: float = 1e-5
     fraction_slope: float = 0.1
+    lagging_prices: float = 1.0  # times the complementarity, the dual error from which curved costs need equal steps
     uneven_length: float = 0.3  # below it, unequal steps that multiply mu by
     uneven_growth: float = 3.0  # this are made equal
     model_error: float = 0.3  # of the duality gap, by which Newton's model of the costs may be off

@@ -58,6 +58,7 @@ class State:
         self.coupled = Coupled(barrier.blocks, self.x, start.mu) if barrier.blocks else None
         self.gradient, self.curvature = barrier.derivatives(start.v)
         self._outer_price = outer_price
+        self.needs_equal_steps = barrier.is_curved
 
         near = bounds.add(np.zeros(len(size)), 1.0 * (self.s < SETTINGS.far_bound * bounds.pick(size)), np.add)
         self._loose = np.flatnonzero((near == 0) & (barrier.unit > 0) & (not boxed))
@@ -84,6 +85,11 @@ class State:
         """A steep cost has come down, and the floors must follow."""
         scale = self.barrier.cost_scale(self.gradient, self.curvature, self.barrier.unit)
         self.cost_scale = min(self.cost_scale, scale)
+
+    def review_steps(self, dual_error: float) -> None:
+        """Under curved costs, unequal steps add to the dual error. That does no harm until it leads the gap."""
+        is_lagging = not dual_error < SETTINGS.lagging_prices * self.complementarity
+        self.needs_equal_steps = self.barrier.has_blocks or self.barrier.is_curved and is_lagging
 
     def advance(self, direction: Direction, step: Step) -> None:
         """The direction is used up."""

@@ -21,9 +21,9 @@ def step_limits(state: State, ends: BoundStep, cones: list[ConeStep]) -> tuple[f
 
 
 def lengths(state: State, direction: Direction, fraction: float = 1.0) -> tuple[float, float]:
-    """A fraction of the way to the boundary. With curved costs, unequal steps would spoil the reduced costs."""
+    """A fraction of the way to the boundary."""
     primal, dual = (min(1.0, fraction * limit) for limit in direction.limits)
-    return (min(primal, dual),) * 2 if state.barrier.is_curved else (primal, dual)
+    return (min(primal, dual),) * 2 if state.needs_equal_steps else (primal, dual)
 
 
 def mu_after(state: State, direction: Direction, primal: float, dual: float) -> float:
@@ -44,6 +44,9 @@ def step_along(state: State, direction: Direction, gap: float, distance: float) 
     fraction = SETTINGS.last_fraction
     if gap > SETTINGS.last_gap:
         fraction = max(SETTINGS.least_fraction, 1 - SETTINGS.fraction_slope * np.sqrt(min(gap, 1)))
+    # What blocks a short step is far off the path already, so it is kept farther from its bound.
+    reach = min(min(direction.limits) / SETTINGS.long_step, 1.0)
+    fraction = min(fraction, SETTINGS.blocked_fraction + (1 - SETTINGS.blocked_fraction) * reach)
     primal, dual = lengths(state, direction, fraction)
     is_short = state.barrier.degree and min(primal, dual) < SETTINGS.uneven_length
     if is_short and mu_after(state, direction, primal, dual) > SETTINGS.uneven_growth * state.mu:
