@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -12,7 +13,9 @@ import yaml
 
 from benchmarks.contest import PFGD, Settings, run_process
 from benchmarks.page import figure, table, verdict
-from pfgd_cli import Problem, load, solve
+from pfgd_cli import Problem, Result, load, solve
+
+Keys = dict[str, Any]
 
 RECORDS = 50_000
 REPLICATES = 80
@@ -81,20 +84,22 @@ def _timed(call: Callable[[], Any], settings: Settings) -> tuple[float, Any]:
     return median(seconds[1:]), returned
 
 
-def _listed_beside_batched(
-    title: str, listed: dict[str, Any], batched: dict[str, Any], settings: Settings
-) -> list[str]:
-    slow, first = _timed(lambda: solve(Problem(**listed)), settings)
-    fast, second = _timed(lambda: solve(Problem(**batched)), settings)
-    agree = first.status == second.status == "optimal" and np.isclose(first.objective, second.objective, rtol=1e-5)
-    times = figure(slow / fast) if agree else "the answers differ"
-    return [
-        title,
-        figure(slow, "s"),
-        figure(fast, "s"),
-        times,
-        verdict(LISTED_TARGET, agree and slow <= LISTED_TARGET * fast),
-    ]
+def _listed_beside_batched(title: str, forms: tuple[Keys, Keys], settings: Settings) -> Iterator[list[str]]:
+    problems = [Problem(**keys) for keys in forms]
+    jobs = {
+        "to solve": [partial(solve, problem) for problem in problems],
+        "to build and solve": [partial(_built_and_solved, keys) for keys in forms],
+    }
+    for job, calls in jobs.items():
+        (slow, first), (fast, second) = (_timed(call, settings) for call in calls)
+        agree = first.status == second.status == "optimal" and np.isclose(first.objective, second.objective, 1e-5)
+        times = figure(slow / fast) if agree else "the answers differ"
+        met = verdict(LISTED_TARGET, agree and slow <= LISTED_TARGET * fast)
+        yield [f"{title}, {job}", figure(slow, "s"), figure(fast, "s"), times, met]
+
+
+def _built_and_solved(keys: Keys) -> Result:
+    return solve(Problem(**keys))
 
 
 def _where_beside_group_by(settings: Settings) -> list[str]:
@@ -130,9 +135,7 @@ def listed(settings: Settings) -> str:
         "balls": (shared | {"f": cost, "sets": balls}, shared | {"f": cost, "sets": all_balls}),
         "terms": (boxed | {"f": [cost, *terms]}, boxed | {"f": [cost, all_terms]}),
     }
-    rows = [
-        _listed_beside_batched(f"{PARTS:,} {kind}, to build and solve", *pair, settings) for kind, pair in forms.items()
-    ]
+    rows = [row for kind, pair in forms.items() for row in _listed_beside_batched(f"{PARTS:,} {kind}", pair, settings)]
     return table(
         ["Job", "One by one", "As one entry", "Times slower", "At most"], [*rows, _where_beside_group_by(settings)]
     )

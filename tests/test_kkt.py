@@ -13,11 +13,11 @@ from pfgd_cli.kkt.cg import ConjugateGradients
 from pfgd_cli.kkt.chains import ChainSweep
 from pfgd_cli.kkt.normal import NormalEquations
 from pfgd_cli.kkt.primal import AugmentedSystem, PivotedAugmentedSystem, PrimalEquations
-from pfgd_cli.kkt.schur import by_solves
+from pfgd_cli.kkt.schur import Schur, by_solves
 from pfgd_cli.kkt.system import Hessian, KKTSystem, Tolerance
 from pfgd_cli.linalg.factors import analyse
 from pfgd_cli.linalg.factors.banded import Banded
-from pfgd_cli.linalg.factors.base import Pattern
+from pfgd_cli.linalg.factors.base import Pattern, definite_pattern
 from pfgd_cli.linalg.factors.dense import Cholesky, Dense
 from pfgd_cli.linalg.factors.sparse import Pivoted, Simplicial, Supernodal
 from pfgd_cli.linalg.gram import SparseGram, dense_gram
@@ -143,6 +143,25 @@ def test_the_sweep_for_chains_matches_plain_solves(seed):
     found, wanted = sweep(links.data), by_solves(local, links)
     scale = np.sqrt(wanted.diagonal() + 1e-300)
     assert found / scale / scale[:, None] == pytest.approx(wanted / scale / scale[:, None], abs=1e-11)
+
+
+@pytest.mark.parametrize("overlap", [0.0, 0.02, 1.0])
+def test_border_rows_over_different_regions_share_their_solves(overlap):
+    """Each region has four totals over its ten zones. Some reach into other regions, and one is empty."""
+    rng, regions = np.random.default_rng(0), 20
+    zones = [rng.normal(size=(4, 6)) for _ in range(10 * regions)]
+    order = rng.permutation(40 * regions)
+    matrix = sp.block_diag([zone @ zone.T for zone in zones], format="csr")[order][:, order]
+    pattern, values = definite_pattern(matrix)
+    local = Simplicial(pattern, costs.simplicial_factor(pattern.size, len(values), len(values)))
+    assert local.factor(values)
+    reach = np.kron(np.eye(regions) + (rng.random((regions, regions)) < overlap), np.ones((4, 40)))[:, order]
+    reach[7] = 0
+    schur = Schur(local)
+    for _ in range(2):
+        links = reach * rng.normal(size=reach.shape)
+        wanted = links @ np.linalg.solve(matrix.toarray() + np.eye(pattern.size), links.T)
+        assert schur(sp.csc_array(links)) == pytest.approx(wanted, abs=1e-10)
 
 
 def test_refinement_undoes_the_regularization_of_dependent_rows():

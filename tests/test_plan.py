@@ -144,6 +144,36 @@ def test_a_library_call_is_cancelled_at_a_limit():
     assert cancelled.is_set()
 
 
+def test_a_process_ends_cleanly_while_an_abandoned_factorization_runs():
+    script = """
+import threading, numpy as np, scipy.sparse as sp
+from pfgd_cli.costs import FactorCost
+from pfgd_cli.linalg.factors.base import definite_pattern
+from pfgd_cli.linalg.factors.sparse import Pivoted
+from pfgd_cli.parallel.limits import limited_by
+A = sp.random_array((2500, 2500), density=0.002, rng=np.random.default_rng(0))
+pattern, values = definite_pattern(A + A.T, 50.0)
+with limited_by(lambda: "time_limit" * (threading.active_count() > 1)):
+    print(Pivoted(pattern, FactorCost(10, 0, 0)).factor(values))
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert (ran.returncode, ran.stdout, ran.stderr) == (0, "False\n", "")
+
+
+def test_the_command_does_not_wait_for_an_abandoned_call():
+    script = """
+import atexit, threading
+from pfgd_cli.__main__ import run
+from pfgd_cli.parallel.limits import awaited, limited_by
+never = threading.Event()
+with limited_by(lambda: "time_limit" * (threading.active_count() > 1)):
+    awaited(never.wait, 10.0, lambda: atexit.register(never.wait))
+run()
+"""
+    ran = subprocess.run([sys.executable, "-c", script, "solve", "absent.yaml"], capture_output=True, timeout=60)
+    assert ran.returncode == 2 and b"absent.yaml" in ran.stderr
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space")
 def test_a_factor_that_would_not_fit_is_never_begun():
     script = """

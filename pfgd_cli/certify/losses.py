@@ -7,7 +7,7 @@ from pfgd_cli.standard.form import StandardForm
 from pfgd_cli.standard.pieces import Costs
 
 OVERSHOOT = 1.5  # times Newton's step, so that the slope has turned even where the curvature falls
-LEAST_MOVE = 4e-16  # of x, so that the trial point is another number
+LEAST_MOVE = 4e-16  # of x and of a slope, so that at the trial point they are other numbers
 LARGEST_EXPONENT = 690.0  # distances are sought from 1e-300 to 1e300
 BISECTIONS = 18  # of the exponent, which gives the distance to half a percent
 
@@ -24,7 +24,8 @@ def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Arr
         return slope, loss
 
     # The gain is at most the slope times the distance to any point where the slope has turned.
-    distance = np.fmin(OVERSHOOT * abs(slope) / curvature + LEAST_MOVE * abs(v), room)
+    pull = OVERSHOOT * abs(slope) + LEAST_MOVE * (abs(price) + abs(pieces.slope))
+    distance = np.fmin(pull / curvature + LEAST_MOVE * abs(v), room)
     distance[~np.isfinite(distance) | (loss == 0)] = 0
     direction = -np.sign(slope)
     trial = np.clip(v + direction * distance, pieces.lower, pieces.upper)

@@ -33,7 +33,7 @@ class Tuning:
     shortcuts: tuple[str, ...] = SHORTCUTS  # those that the plan may use
     least_share: int = costs.LEAST_SHARE
     least_seconds: float = 0.0025  # of an interior-point iteration, below which a shortcut cannot repay its set-up
-    shortcut_share: float = 0.5  # of the interior-point method's predicted cost, after which a shortcut gives way
+    shortcut_share: float = 0.25  # of the interior-point method's predicted cost, after which a shortcut gives way
     least_reduced_entries: int = 8000  # below which an iteration's time is in its calls, whatever presolve removes
 
 
@@ -159,9 +159,10 @@ class Plan:
         return iteration.repeated(costs.NEWTON_ITERATIONS) + self._vectors()
 
     def _is_overdue(self, spent: float) -> bool:
-        """The linear system is analysed only if the passes alone do not answer. A hoped-for cost does not count."""
+        """The linear system is analysed only once that costs less than was spent. A hoped-for cost does not count."""
         rival = spent / self.tuning.shortcut_share
-        if rival < self.structure.newton_passes.repeated(costs.NEWTON_ITERATIONS).seconds:
+        passes = self.structure.newton_passes.repeated(costs.NEWTON_ITERATIONS)
+        if rival < passes.seconds or spent < costs.ordering(0, self.structure.sparse_entries).seconds:
             return False
         return self.kkt.first.is_direct and rival > self._newton_cost().seconds
 

@@ -11,7 +11,7 @@ from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.costs import Cost
 from pfgd_cli.linalg.free_systems import FACTORIZATIONS, DenseFreeSystem, SparseFreeSystem
 from pfgd_cli.linalg.heads import DenseHead
-from pfgd_cli.linalg.operators import ConstraintMatrix, bandwidth, with_data
+from pfgd_cli.linalg.operators import ConstraintMatrix, column_of_entries, with_data
 from pfgd_cli.linalg.pairs import pair_count, sampled_entries
 from pfgd_cli.parallel.cores import spare_cores
 from pfgd_cli.parallel.limits import activity, limit_reached
@@ -24,6 +24,7 @@ CHEAP_SOLVES = 5  # that CG_STEPS make
 ALL_COLUMNS = 0.8  # from this share of a dense A's columns on, taking all costs less than copying some
 MOST_UNWANTED = 3.0  # times the wanted columns, from which the others are cleared out
 ITERATION_CALLS = 500
+TAKING_PASSES = 20  # over the entries of some sparse columns, to copy them and to price the ways
 SEARCH_ITERATIONS = 10  # times one iteration's product, what finding the right columns of a dense A costs
 SINGLE_UPDATES = 5  # for which single precision serves; it costs an iteration more, where it serves at all
 SINGLE_RANGE = 1e-25, 1e30  # of a diagonal whose parts have neither vanished nor overflowed
@@ -51,12 +52,16 @@ def _by_products(rows: int, size: int, sparse_entries: float | None) -> Cost:
 
 def _by_sparse_factors(part: Any, hopeful: bool) -> Cost:
     """As a band; or, if `hopeful`, with an order that leaves no fill."""
-    by_rows, size = sp.csc_array(part.T), part.shape[1]
-    factor = costs.banded_factor(size, bandwidth(by_rows)).per_iteration
+    (rows, size), column = part.shape, column_of_entries(part)
+    first, last = np.full(rows, size, column.dtype), np.zeros(rows, column.dtype)
+    np.minimum.at(first, part.indices, column)
+    np.maximum.at(last, part.indices, column)
+    factor = costs.banded_factor(size, float((last - first).max(initial=0))).per_iteration
     if hopeful:
-        entries = sampled_entries(by_rows, np.ones(part.shape[0], bool))
+        entries = sampled_entries(sp.csc_array(part.T), np.ones(rows, bool))
         factor = costs.cheapest(factor, costs.unfilled_factor(size, entries))
-    return costs.multiplied_pairs(2 * pair_count(np.diff(by_rows.indptr))) + factor.repeated(FACTORIZATIONS)
+    pairs = pair_count(np.bincount(part.indices, minlength=1))
+    return costs.multiplied_pairs(2 * pairs) + factor.repeated(FACTORIZATIONS)
 
 
 class ColumnGram:
@@ -104,6 +109,10 @@ class ColumnGram:
     @property
     def is_overdue(self) -> bool:
         return self._is_overdue(self._spent_seconds)
+
+    def charge(self, cost: Cost) -> None:
+        """For work that the interior-point method would not have had."""
+        self._spent_seconds += cost.seconds
 
     @property
     def is_cheap(self) -> bool:
@@ -172,6 +181,7 @@ class ColumnGram:
             return
         self._part = matrix.sparse[:, self._columns]
         self._transposed = self._part.T
+        self.charge(costs.passes(self._part.nnz, TAKING_PASSES))
 
     def _extend(self, wanted: Array) -> bool:
         """Borders a dense Gram matrix with the columns that it lacks, if that is cheaper than making one anew."""
@@ -228,6 +238,8 @@ class ColumnGram:
             with activity("forming the Gram matrix", costs.dense_gram(len(self._columns), len(self._weights)).seconds):
                 is_sparse = self._way == "sparse"
                 self._system = SparseFreeSystem(self._sparse_gram()) if is_sparse else DenseFreeSystem(self._gram())
+            if is_sparse:
+                self.charge(costs.ordering(len(self._columns), self._system.gram.size / 2))
         return self._system
 
     def _sparse_gram(self) -> Any:

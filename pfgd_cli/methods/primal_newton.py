@@ -28,6 +28,7 @@ class Settings:
     first_columns: int = 200  # that may join the working set at once; later, as many as are free
     most_straight: float = 2.0  # times the rows: among more variables without curvature, the model is too singular
     most_model_steps: int = 20  # where one costs less than an iteration
+    model_passes: int = 60  # over the pieces, in one of them
     most_rounds: int = 8  # of putting variables on the ends that they cross
     model_accuracy: float = 1e-8  # of its first step's fall, a fall that ends the model's steps
     sufficient_fall: float = 1e-4  # Armijo's share of the predicted one
@@ -116,6 +117,7 @@ class _Model:
     def minimizer(self, gap: float) -> Array:
         first_fall = 0.0
         for _ in range(SETTINGS.most_model_steps if self._gram.is_cheap else 1):
+            self._gram.charge(costs.passes(SETTINGS.model_passes * self._pieces.size, 1))
             pulls = _Pulls(self._pieces, self._x, self._price)
             if not pulls.moving.any():
                 break

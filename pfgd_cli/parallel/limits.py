@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 LONG_STEP_SECONDS = 0.2  # a step predicted to take longer is announced, and waited for with an eye on the limits
 POLL_SECONDS = 0.05
+AWAITED = "pfgd: a library's call"
 
 _limit: ContextVar[Callable[[], str]] = ContextVar("limit", default=lambda: "")
 _listener: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda text: None)
@@ -68,7 +69,7 @@ def activity(text: str, seconds: float) -> Iterator[None]:
         _listener.get()("")
 
 
-def awaited(work: Callable[[], T], seconds: float, cancel: Callable[[], None] = lambda: None) -> T | None:
+def awaited(work: Callable[[], T], seconds: float, cancel: Callable[[], object] = lambda: None) -> T | None:
     """work(), a library's call that releases the interpreter's lock. None if a limit comes first."""
     if seconds < LONG_STEP_SECONDS:
         return work()
@@ -83,7 +84,7 @@ def awaited(work: Callable[[], T], seconds: float, cancel: Callable[[], None] = 
             outcome.set_exception(error)
 
     # A daemon, since a call that cannot be cancelled must not keep the process from ending.
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=run, name=AWAITED, daemon=True).start()
     try:
         while not limit_reached():
             with suppress(TimeoutError):
@@ -92,3 +93,8 @@ def awaited(work: Callable[[], T], seconds: float, cancel: Callable[[], None] = 
     finally:
         if not outcome.done():
             cancel()
+
+
+def has_abandoned_call() -> bool:
+    """Whether one that a limit has ended for us is still running."""
+    return any(thread.name == AWAITED for thread in threading.enumerate())

@@ -54,19 +54,19 @@ class _Balance:
         self._column_logs = with_data(self._transposed, logs.data) @ np.ones(form.m)
         self._row_logs = form.combined(logs @ np.ones(form.n))
 
-    def solve(
-        self, sweeps: int, columns: Anchors = (0.0, 0.0), rows: Anchors = (0.0, 0.0)
-    ) -> tuple[Array, Array, bool]:
-        """u, r, and whether they have settled, by conjugate gradients on r."""
+    def solve(self, columns: Anchors = (0.0, 0.0), rows: Anchors = (0.0, 0.0)) -> tuple[Array, Array, bool]:
+        """u, r, and whether they settled quickly, by conjugate gradients on r."""
         form, pattern, transposed = self._form, self._pattern, self._transposed
         inverse = 1 / np.maximum(self.column_counts + columns[0], 1)
         diagonal = np.maximum(self.row_counts + rows[0], 1)
         offsets = (columns[0] * columns[1] - self._column_logs) * inverse
         residual = self._row_logs + rows[0] * rows[1] + form.combined(pattern @ offsets)
         r, direction, previous = np.zeros(form.m), np.zeros(form.m), np.inf
-        for _ in range(sweeps):
+        is_quick = False
+        for sweep in range(MOST_SWEEPS):
             update = residual / diagonal
-            if settled := form.comm.max(abs(update).max(initial=0)) < SETTLED:
+            if form.comm.max(abs(update).max(initial=0)) < SETTLED:
+                is_quick = sweep < QUICK_SWEEPS
                 break
             current = form.row_dot(update, residual)
             direction = update + current / previous * direction
@@ -76,7 +76,7 @@ class _Balance:
             residual -= length * image
             previous = current
         r = np.clip(r, -WIDEST, WIDEST)
-        return transposed @ r * inverse + offsets, r, settled
+        return transposed @ r * inverse + offsets, r, is_quick
 
 
 def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array, bool]:
@@ -86,9 +86,8 @@ def _balanced(form: StandardForm, sample: sp.csc_array) -> tuple[Array, Array, b
     the sides and the costs can, so where they disagree with the balance they anchor it.
     """
     balance = _Balance(form, sample)
-    u, r, settled = balance.solve(QUICK_SWEEPS)
+    u, r, settled = balance.solve()
     if not settled:
-        u, r, _ = balance.solve(MOST_SWEEPS)
         u, r = _anchored(form, balance, u, r)
     columns, rows = _equilibrated(form, sample, balance, np.exp2(u), np.exp2(r))
     reached = balance.column_counts > 0
@@ -140,7 +139,7 @@ def _anchored(form: StandardForm, balance: _Balance, u: Array, r: Array) -> tupl
         total, number = form.comm.sums(misfit.sum(), len(misfit))
         weights = pull * given[kind] * (balance.column_counts if kind else balance.row_counts)
         anchors, none = (weights, np.where(given[kind], hints[kind] - total / number, 0.0)), (0.0, 0.0)
-        u, r, _ = balance.solve(MOST_SWEEPS, *((anchors, none) if kind else (none, anchors)))
+        u, r, _ = balance.solve(*((anchors, none) if kind else (none, anchors)))
         earlier = spread
     return u, r
 

@@ -1,5 +1,6 @@
 """Sparse factorizations, from libraries."""
 
+import atexit
 import sys
 import threading
 from collections.abc import Iterator
@@ -184,8 +185,17 @@ class Pivoted(Factor):
         self._lu = None
         upper = self.pattern.upper(values)
         matrix = sp.csc_array(upper + sp.triu(upper, 1).T)
+        ended = threading.Event()
+
+        def decomposed() -> Any:
+            try:
+                return splu(matrix, diag_pivot_thresh=self.THRESHOLD)
+            finally:
+                ended.set()
+
         try:
-            self._lu = awaited(lambda: splu(matrix, diag_pivot_thresh=self.THRESHOLD), self.cost.factor)
+            # It cannot be cancelled, and an interpreter that ends would free its memory under it.
+            self._lu = awaited(decomposed, self.cost.factor, cancel=lambda: atexit.register(ended.wait))
         except RuntimeError:
             return False
         return self._lu is not None

@@ -21,7 +21,6 @@ class Directions:
         self._system = system
         self._harmless = SETTINGS.harmless * task.tol
         self._has_passed = task.has_passed
-        self._least_sigma = SETTINGS.warm_sigma * bool(task.start)
         self._inexact = 0  # solves in a row
         self._blocked = 0  # steps in a row
 
@@ -45,17 +44,15 @@ class Directions:
             return
         near_end = errors.gap < SETTINGS.blocked_gap and errors.residual < SETTINGS.blocked_residual
         self._blocked = self._blocked + 1 if near_end and last.primal < SETTINGS.blocked_length else 0
-        if min(last.primal, last.dual) >= SETTINGS.long_step:
-            self._least_sigma = 0.0
 
     def _solved(self, state: State, errors: Errors, allowed: Array) -> Direction:
         ahead = errors.residual < state.barrier.manner.rows_ahead * min(errors.gap, SETTINGS.rows_ahead_gap)
         left_alone = ahead and errors.priced < SETTINGS.negligible * state.complementarity
         equations = NewtonEquations(state, self._system, np.zeros(len(allowed)) if left_alone else None)
-        return predictor_corrector(equations, errors, allowed, self._least_sigma)
+        return predictor_corrector(equations, errors, allowed)
 
 
-def predictor_corrector(equations: NewtonEquations, errors: Errors, allowed: Array, least_sigma: float) -> Direction:
+def predictor_corrector(equations: NewtonEquations, errors: Errors, allowed: Array) -> Direction:
     state, tolerance = equations.state, equations.tolerance(allowed)
     if state.barrier.has_barriers:
         return equations.direction(barrier_target(state, errors.dual_error), tolerance)
@@ -65,7 +62,7 @@ def predictor_corrector(equations: NewtonEquations, errors: Errors, allowed: Arr
     primal, dual = lengths(state, predictor)
     length = min(primal, dual)
     sigma = max((mu_after(state, predictor, primal, dual) / state.mu) ** 3, _least_mu(state, errors) / state.mu)
-    sigma = min(max(sigma, SETTINGS.least_sigma, least_sigma * (length < SETTINGS.long_predictor)), 1.0)
+    sigma = min(max(sigma, SETTINGS.least_sigma), 1.0)
     direction = equations.direction(sigma * state.mu, tolerance, predictor)
     if min(direction.limits) < SETTINGS.short_corrector * length or length < SETTINGS.short_predictor:
         plain = equations.direction(max(sigma, SETTINGS.plain_sigma) * state.mu, tolerance)

@@ -52,9 +52,6 @@ class Settings:
     mu_of_prices: float = 0.03
     mu_of_objective: float = 1e-17
     explained_by_damping: float = 3.0  # times its cost, the dual error that the damping itself causes
-    warm_sigma: float = 0.5  # a warm start is off the path, so mu falls slowly until a step is long
-    long_predictor: float = 0.8
-    long_step: float = 0.9
     short_predictor: float = 0.02  # its second-order term misleads
     short_corrector: float = 0.1  # as it does if it shortens the step to this share
     plain_sigma: float = 0.3
@@ -73,7 +70,8 @@ class Settings:
 
     # The step's length
     least_fraction: float = 0.99  # of the way to the boundary
-    blocked_fraction: float = 0.9  # for the shortest steps
+    blocked_fraction: float = 0.9  # for the shortest steps, and the others
+    long_step: float = 0.9  # from this length on
     last_fraction: float = 0.9997
     last_gap: float = 1e-5
     fraction_slope: float = 0.1
@@ -102,7 +100,7 @@ class Settings:
 
     # The warm start
     warm_inside: float = 1e-6  # where slopes are taken
-    warm_mu: float = 0.3  # times how far off the point now is
+    warm_mu: float = 2.0  # times how far off the point now is
     least_warm_mu: float = 1e-7
     warm_boost: float = 30.0  # for a start too close to its bounds to move
 
