@@ -62,7 +62,7 @@ class Paths:
 
     def draw_in(self, panel: Any, axis: "_Axis") -> None:
         spans = np.nan_to_num(np.fmax.reduce(self.values) - np.fmin.reduce(self.values))
-        moving = np.argsort(-spans, kind="stable")
+        moving = np.argsort(-spans.astype(np.float32), kind="stable")  # rounding must not part equal ones
         has_intercept = len(spans) > 1 and self.names[0] == INTERCEPT  # its size would flatten the others
         moving = (moving[moving > 0] if has_intercept else moving)[:MOST_PATHS]
         named = moving[:NAMED_PATHS]
