@@ -208,7 +208,8 @@ FACTORS = {
     "simplicial": lambda pattern: Simplicial(pattern, ANY_COST),
     "supernodal": lambda pattern: Supernodal(pattern, "amd"),
     "reordered": lambda pattern: Supernodal(pattern, "metis"),
-    "pivoted": lambda pattern: Pivoted(pattern, ANY_COST),
+    "pivoted": lambda pattern: Pivoted(pattern, ANY_COST, symmetric=False),
+    "pivoted symmetrically": lambda pattern: Pivoted(pattern, ANY_COST, symmetric=True),
 }
 
 

@@ -154,6 +154,17 @@ def test_a_warm_start_is_matched_by_name_and_saves_iterations():
         solve(Problem(A=[[1, 1]], b=1), warm_start=earlier)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("family", ["grid", "dispatch"])
+def test_a_warm_start_saves_iterations_after_the_sides_move(family, seed):
+    keys = generate(family, 0.05, seed)
+    moves = np.random.default_rng(seed).uniform(0.99, 1.01, keys["A"].shape[0])
+    changed = keys | {"row_bounds": {side: values * moves for side, values in keys["row_bounds"].items()}}
+    cold, warm = solved(changed), solved(changed, warm_start=solved(keys))
+    assert warm.objective == pytest.approx(cold.objective, rel=1e-6)
+    assert warm.iterations < cold.iterations
+
+
 @pytest.mark.parametrize("rate", [1, 40, 1000])
 def test_steep_exponentials(rate):
     terms = [{"type": "exp", "rate": [rate, -rate, 0]}, {"type": "linear", "weight": [0, 0, 1]}]

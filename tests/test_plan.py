@@ -154,7 +154,7 @@ from pfgd_cli.parallel.limits import limited_by
 A = sp.random_array((2500, 2500), density=0.002, rng=np.random.default_rng(0))
 pattern, values = definite_pattern(A + A.T, 50.0)
 with limited_by(lambda: "time_limit" * (threading.active_count() > 1)):
-    print(Pivoted(pattern, FactorCost(10, 0, 0)).factor(values))
+    print(Pivoted(pattern, FactorCost(10, 0, 0), symmetric=False).factor(values))
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "False\n", "")

@@ -22,6 +22,7 @@ STATIC_ROWS = 1e5
 STATIC_COLUMNS = 1e4
 PIVOTED_ROWS = 1.0
 MOST_FLOOR = 1e-7
+WIDE = 2.5  # columns for each row, from which a symmetric order leaves a pivoted factor less fill
 ELIMINATED_ROWS = 10.0  # a row's weight W is at most its squared length over this
 CALLS = 250  # more than the normal equations make in an iteration, with the refinement of the columns
 PASSES = 25  # over the rows, in an iteration's solves
@@ -162,7 +163,8 @@ class SparseAssembly:
         row, column = np.divmod(distinct, max(size, 1))
         self._factors = analyse(Pattern(row, column, size, definite=not len(self._border)))
         if pivoted and not self._factors.pivots_freely:
-            self._factors = Pivoted(self._factors.pattern, costs.pivoted_factor(self._factors.cost))
+            is_wide = columns > WIDE * len(self._border)
+            self._factors = Pivoted(self._factors.pattern, costs.pivoted_factor(self._factors.cost), symmetric=is_wide)
         self._may_reorder = not pivoted
         self._filling = self.filling_cost(self._m, len(distinct), pair_count(np.diff(self._soft.indptr)))
         self._scale = self._weights = np.zeros(0)

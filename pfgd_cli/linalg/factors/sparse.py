@@ -169,14 +169,19 @@ class Supernodal(Factor):
 
 
 class Pivoted(Factor):
-    """SuperLU's L U with threshold pivoting: slow, but it needs next to no regularization."""
+    """SuperLU's L U with threshold pivoting: slow, but it needs next to no regularization.
+
+    Its usual order allows for any pivots, and so treats the unknowns of each row as all tied to each other. Where the
+    rows are long, a `symmetric` order fills far less, even after the pivoting has upset it.
+    """
 
     name = "pivoted"
     pivots_freely = True
     THRESHOLD = 0.1  # of the largest entry of its column, from which a diagonal pivot is taken
 
-    def __init__(self, pattern: Pattern, cost: FactorCost) -> None:
+    def __init__(self, pattern: Pattern, cost: FactorCost, symmetric: bool) -> None:
         super().__init__(pattern, cost)
+        self._order = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}} if symmetric else {}
         self._lu: Any = None
 
     def factor(self, values: Array) -> bool:
@@ -189,7 +194,7 @@ class Pivoted(Factor):
 
         def decomposed() -> Any:
             try:
-                return splu(matrix, diag_pivot_thresh=self.THRESHOLD)
+                return splu(matrix, diag_pivot_thresh=self.THRESHOLD, **self._order)
             finally:
                 ended.set()
 

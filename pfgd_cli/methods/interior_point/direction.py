@@ -21,6 +21,7 @@ class Directions:
         self._system = system
         self._harmless = SETTINGS.harmless * task.tol
         self._has_passed = task.has_passed
+        self._is_warm = task.start is not None
         self._inexact = 0  # solves in a row
         self._blocked = 0  # steps in a row
 
@@ -40,7 +41,7 @@ class Directions:
         return direction
 
     def _review(self, last: Step | None, errors: Errors) -> None:
-        if last is None:
+        if last is None or self._is_warm:  # a warm run's steps are short since it is off the path
             return
         near_end = errors.gap < SETTINGS.blocked_gap and errors.residual < SETTINGS.blocked_residual
         self._blocked = self._blocked + 1 if near_end and last.primal < SETTINGS.blocked_length else 0

@@ -1,5 +1,6 @@
 """The primal-dual interior-point method. docs/architecture.md has its equations."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -27,10 +28,14 @@ def interior_point(task: Task, manner: Manner = QUICK) -> Iterator[Iterate]:
         boost = 1.0
         while True:  # a start that is too close to its bounds to move is put farther inside
             state = State(barrier, warm_start(barrier, task.start, boost))
+            steps: deque[float] = deque(maxlen=SETTINGS.crawling_steps)
             for iteration, iterate in enumerate(_follow_path(task, state, system)):
                 if iteration == 1 and iterate.step < SETTINGS.blocked_length and state.mu < state.cost_scale:
                     break
                 yield iterate
+                steps.append(iterate.step if iteration else 1.0)
+                if sum(steps) < SETTINGS.crawling_length and iterate.gap > SETTINGS.crawling_gap:
+                    return
             else:
                 return
             boost *= SETTINGS.warm_boost

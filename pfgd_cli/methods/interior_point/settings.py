@@ -100,9 +100,15 @@ class Settings:
 
     # The warm start
     warm_inside: float = 1e-6  # where slopes are taken
-    warm_mu: float = 2.0  # times how far off the point now is
+    least_warm_scale: float = 1e-4  # of the cost scale over all variables, for a point that has next to no cost
+    warm_mu: float = 0.3  # times how far off the point now is
+    warm_rows: float = 0.5  # the weight of the rows' errors in that
+    warm_reach: float = 4.0  # sizes by which a reduced cost of one cost scale moves a variable
     least_warm_mu: float = 1e-7
     warm_boost: float = 30.0  # for a start too close to its bounds to move
+    crawling_steps: int = 3  # if so many in a row add up to less than
+    crawling_length: float = 0.3  # this, while the gap is above
+    crawling_gap: float = 1e-2  # this, a cold start is quicker
 
     # Polish
     guesses: int = 3  # of the bounds that hold; each costs a factorization

@@ -132,21 +132,29 @@ def warm_start(barrier: Barrier, point: Point, boost: float = 1.0) -> Start:
     for block, normal in zip(form.blocks, point.normals, strict=True):
         price[block.index] -= block.gradient(point.x) if block.is_smooth else normal
     reduced_cost = gradient - pieces.spread(price)
-    cost_scale = barrier.cost_scale(abs(gradient) + abs(reduced_cost), np.zeros(len(v)), size)
 
-    row_sizes = form.row_sizes(point.x) + SETTINGS.least_row_size * barrier.scaling.rows
+    # What is at stake for a variable in play. Most of those at rest are far too dear ever to move by their size.
+    row_sizes = form.row_sizes(point.x)
+    turnover = abs(gradient) @ abs(v) + abs(point.y[form.counted]) @ row_sizes[form.counted]
+    turnover, in_play = barrier.comm.sums(turnover, np.count_nonzero((v > pieces.lower) & (v < pieces.upper)))
+    cost_scale = barrier.cost_scale(abs(gradient) + abs(reduced_cost), np.zeros(len(v)), size)
+    if turnover > 0:
+        cost_scale = max(turnover / max(in_play, 1), SETTINGS.least_warm_scale * cost_scale)
+
+    row_sizes += SETTINGS.least_row_size * barrier.scaling.rows
     off = ratio(abs(form.row_lower - form.activity(point.x)), row_sizes)[form.counted]
     room = np.minimum(np.where(reduced_cost > 0, v - pieces.lower, pieces.upper - v), size)
     wrong = np.fmin(abs(reduced_cost) * room, reduced_cost**2 / curvature)
     # Means in which each entry counts by its size, since the worst few decide how long the first steps are.
     sums = barrier.comm.sums(wrong @ wrong, wrong.sum(), off @ off, off.sum())
-    distance = max(float(ratio(*sums[:2])), cost_scale * float(ratio(*sums[2:])))
+    distance = max(float(ratio(*sums[:2])), SETTINGS.warm_rows * cost_scale * float(ratio(*sums[2:])))
     mu = boost * max(SETTINGS.warm_mu * distance, SETTINGS.least_warm_mu * cost_scale)
 
     # The pair with s z = mu for which s − z, in like units, is as it was.
     s = bounds.distances(v)
-    scale = bounds.pick(size) ** 2 / cost_scale
-    difference = s - scale * np.maximum(bounds.pick(reduced_cost, -1), 0)
+    scale = SETTINGS.warm_reach * bounds.pick(size) ** 2 / cost_scale
+    toward = np.maximum(bounds.pick(reduced_cost, -1), 0)
+    difference = s - scale * toward
     root = np.sqrt(difference**2 + 4 * scale * mu)
     lifted = np.where(difference > 0, (root + difference) / 2, 2 * scale * mu / (root - difference))
     margin = np.minimum(np.where(lifted > NOTICEABLE * s, lifted, 0), SETTINGS.widest_margin * bounds.pick(width))
@@ -154,4 +162,5 @@ def warm_start(barrier: Barrier, point: Point, boost: float = 1.0) -> Start:
     lower[bounds.below] += margin[: bounds.split]
     upper[bounds.above] -= margin[bounds.split :]
     v = _inside_sets(barrier, np.clip(v, lower, upper))
-    return Start(v, point.y.copy(), bounds.products_at(mu) / bounds.distances(v), mu, cost_scale)
+    z = np.maximum(bounds.products_at(mu) / bounds.distances(v), toward)
+    return Start(v, point.y.copy(), z, mu, cost_scale)
