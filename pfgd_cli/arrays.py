@@ -10,6 +10,7 @@ Index: TypeAlias = slice | Array  # distinct positions; a slice where they are c
 
 TINY = 1e-300  # stands for 0 in a divisor or a logarithm
 TABLE_PER_KEY = 8  # entries, up to which a table of all possible keys is faster than sorting
+CACHED_KEYS = 1 << 15
 
 
 def compact(positions: Array) -> Index:
@@ -58,14 +59,27 @@ def ranges(starts: Array, lengths: Array) -> Array:
     return np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1] if len(ends) else 0)
 
 
-def numbered(keys: Array, limit: int) -> tuple[Array, Array]:
-    """The distinct keys, which are below `limit`, in order, and each key's place among them."""
-    if limit <= TABLE_PER_KEY * len(keys):
-        used = np.zeros(limit, bool)
-        used[keys] = True
-        distinct, place = np.flatnonzero(used), np.empty(limit, np.int32)
-        place[distinct] = np.arange(len(distinct))
-        return distinct, place[keys]
+def numbered(lists: list[Array], limit: int) -> tuple[Array, list[Array]]:
+    """The distinct keys of all lists, which are below `limit`, in order, and each key's place among them.
+
+    The lists may be overwritten.
+    """
+    if limit > TABLE_PER_KEY * sum(map(len, lists)):
+        distinct, places = _numbered_by_sorting(np.concatenate(lists))
+        parts = np.split(places, np.cumsum([*map(len, lists)])[:-1])
+        return distinct, [part.astype(keys.dtype, copy=False) for part, keys in zip(parts, lists, strict=True)]
+    chunks = [keys[start : start + CACHED_KEYS] for keys in lists for start in range(0, len(keys), CACHED_KEYS)]
+    used = np.zeros(limit, bool)
+    for chunk in chunks:
+        used[chunk.astype(np.intp, copy=False)] = True
+    distinct, place = np.flatnonzero(used), np.empty(limit, np.int32)
+    place[distinct] = np.arange(len(distinct), dtype=np.int32)
+    for chunk in chunks:
+        chunk[:] = place.take(chunk)
+    return distinct, lists
+
+
+def _numbered_by_sorting(keys: Array) -> tuple[Array, Array]:
     order = np.argsort(keys, kind="stable")  # fast on keys that are nearly in order
     ordered, places = keys[order], np.empty(len(keys), np.int32)
     first = np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]

@@ -45,6 +45,9 @@ class FactorCost:
     solve: float
     bytes: float
 
+    def __add__(self, other: "FactorCost") -> "FactorCost":
+        return FactorCost(self.factor + other.factor, self.solve + other.solve, self.bytes + other.bytes)
+
     @property
     def per_iteration(self) -> Cost:
         return Cost(self.factor + SOLVES_PER_ITERATION * self.solve, self.bytes)
@@ -122,6 +125,11 @@ def supernodal_factor(fronts: float, entries: float, flops: float, cores: int) -
     speed = cores**TREE_SHARING
     factor = 100 * CALL + (1500 * fronts + 38 * entries + 0.04 * flops) / speed
     return _factor_cost(factor, 10 * CALL + (500 * fronts + 4.5 * entries) / speed, 24 * entries)
+
+
+def leaf_elimination(size: float, links: float, pairs: float) -> FactorCost:
+    factor = 20 * CALL + 3 * size + 4 * links + 5 * pairs
+    return _factor_cost(factor, 15 * CALL + 6 * size + 2 * SPARSE_ENTRY * links, 40 * size + 20 * (links + pairs))
 
 
 def unfilled_factor(size: float, entries: float) -> Cost:

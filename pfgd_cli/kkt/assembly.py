@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli import costs
-from pfgd_cli.arrays import Array, numbered, ratio
+from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.costs import Cost
 from pfgd_cli.linalg.factors import analyse, reordered
 from pfgd_cli.linalg.factors.base import Pattern
@@ -150,16 +150,14 @@ class SparseAssembly:
         B = sp.coo_array(X[hard] if len(self._eliminated) else X)
         self._hard_values = B.data
         self._pairs = FixedPairs(self._soft_transposed, size)
-        keys = [self._pairs.slots, np.arange(size) * (size + 1), (B.row.astype(np.int64) + columns) * size + B.col]
+        keys = [np.arange(size) * (size + 1), (B.row.astype(np.int64) + columns) * size + B.col]
         self._lower = np.zeros(0, bool)
         if curvature:
             U, Q = curvature.U, curvature.Q
             self._lower = Q.indices >= column_of_entries(Q)
             keys.append((U.indices.astype(np.int64) + columns + len(hard)) * size + place[column_of_entries(U)])
             keys.append((place[Q.indices] * size + place[column_of_entries(Q)])[self._lower])
-        distinct, places = numbered(np.concatenate(keys), size * size)
-        slots, self._diagonal, *self._slots = np.split(places, np.cumsum([*map(len, keys)])[:-1])
-        self._pairs.compress(slots, len(distinct))
+        distinct, (self._diagonal, *self._slots) = self._pairs.compress(keys, size * size)
         row, column = np.divmod(distinct, max(size, 1))
         self._factors = analyse(Pattern(row, column, size, definite=not len(self._border)))
         if pivoted and not self._factors.pivots_freely:

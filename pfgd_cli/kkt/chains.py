@@ -24,7 +24,7 @@ class ChainSweep:
         sizes = np.diff(starts, append=local.size)
         self._local, self._m, length, blocks = local, m, int(sizes.max()), len(starts)
         block, position = np.repeat(np.arange(blocks), sizes), np.arange(local.size) - np.repeat(starts, sizes)
-        kinds, kind = numbered(position[rows] * m + border, length * m)
+        kinds, (kind,) = numbered([position[rows] * m + border], length * m)
         widest = np.bincount(kinds // (m * STRETCH), minlength=1).max()
         padded = max(widest / STRETCH, 1) * length * blocks
         self.is_compact = widest <= MOST_KINDS and padded <= MOST_PADDING * len(rows)

@@ -20,7 +20,7 @@ class Links:
         repeats = np.diff(border.indptr)[column]
         entries, starts = ranges(border.indptr[column], repeats), np.append(0, np.cumsum(repeats))
         keys = np.repeat(local.indices.astype(np.int64) * m, repeats) + border.indices[entries]
-        distinct, places = numbered(keys, size * m)
+        distinct, (places,) = numbered([keys], size * m)
         values, self._head = border.data[entries], head
         self._column = column if changing or head else None
         if self._column is None:  # then the map takes d itself

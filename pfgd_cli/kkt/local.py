@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli import costs
-from pfgd_cli.arrays import Array, numbered
+from pfgd_cli.arrays import Array
 from pfgd_cli.costs import Cost
 from pfgd_cli.kkt.links import Links
 from pfgd_cli.kkt.schur import Schur
@@ -56,16 +56,14 @@ class LocalSystem:
         keys = self._set_apart(is_kept, curvature) if len(self.kept) else []
         stride = self.size if len(self.kept) else bandwidth(rows)  # keys that lie close together need no sorting
         self._pairs = (ChangingPairs if self._changing else FixedPairs)(self._eliminated, stride)
-        keys = [self._pairs.slots, np.arange(self.size, dtype=self._pairs.slots.dtype) * (stride + 1), *keys]
-        distinct, places = numbered(np.concatenate(keys), self.size * (stride + 1))
-        slots, diagonal, *kept = np.split(places, np.cumsum([*map(len, keys)])[:-1])
-        self._diagonal, self._kept_slots = diagonal.astype(np.intp), kept
-        self._pairs.compress(slots, len(distinct))
+        diagonal = np.arange(self.size, dtype=self._pairs.slots.dtype) * (stride + 1)
+        distinct, (diagonal, *self._kept_slots) = self._pairs.compress([diagonal, *keys], self.size * (stride + 1))
+        self._diagonal = diagonal.astype(np.intp)
         definite = not len(self.kept) and (curvature is None or curvature.convex_rows)
         row = (distinct + stride) // (stride + 1)
         self.factors = analyse(Pattern(row, distinct - row * stride, self.size, definite, balanced=False))
         self.schur = Schur(self.factors)
-        self._forming = costs.stored_pairs(len(slots), self._changing)
+        self._forming = costs.stored_pairs(len(self._pairs.slots), self._changing)
         self._border = border
         self._links: Links | None = None
         self.links: Any = None  # their values at the last `factor`

@@ -31,7 +31,7 @@ class Laplacian:
         self._conductances = np.maximum(-values[0] * values[1], 0)
         self._ends = ends
         keys = np.concatenate([ends[0] * m + ends[1], ends[1] * m + ends[0], np.arange(m) * (m + 1)])
-        distinct, self._slots = numbered(keys, m * m)
+        distinct, (self._slots,) = numbered([keys], m * m)
         row, column = np.divmod(distinct, m)
         self._pattern = np.searchsorted(row, np.arange(m + 1)).astype(np.uint32), column.astype(np.uint32)
         self._factor: Any = None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.arrays import Array, compact, ranges
+from pfgd_cli.arrays import Array, compact, numbered, ranges
 from pfgd_cli.linalg.heads import CACHED_ENTRIES
 
 LEAST_BATCH = 300  # columns of one length, from which they are treated as a dense block
@@ -71,9 +71,11 @@ class _Pairs:
         self.slots = np.empty(done, np.int32 if max(m * (self._stride + 1), done) < 2**31 else np.int64)
         self._products, self._height, self._map = np.empty(done), m * m, None
 
-    def compress(self, slots: Array, height: int) -> None:
-        """Number the slots otherwise."""
-        self.slots, self._height = slots.astype(self.slots.dtype), height
+    def compress(self, others: list[Array], limit: int) -> tuple[Array, list[Array]]:
+        """Numbers the slots in use, with some `others`. Returns the distinct ones, and the others' places among them."""
+        distinct, (self.slots, *places) = numbered([self.slots, *others], limit)
+        self._height = len(distinct)
+        return distinct, places
 
     def _sum(self, starts: Array, weights: Array) -> Array:
         if self._map is None:
@@ -94,11 +96,13 @@ class FixedPairs(_Pairs):
                 np.add(np.repeat(indices[entries] * stride, repeats), indices[earlier], out=self.slots[span])
                 np.multiply(np.repeat(matrix.data[entries], repeats), matrix.data[earlier], out=self._products[span])
                 continue
-            (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns, None] + np.arange(k)
+            entries = matrix.indptr[columns] + np.arange(k)[:, None]
             rows, values = indices.take(entries), matrix.data.take(entries)
-            slots, products = (array[span].reshape(len(columns), -1) for array in (self.slots, self._products))
-            np.add((rows * stride).take(later, 1), rows.take(earlier, 1), out=slots)
-            np.multiply(values.take(later, 1), values.take(earlier, 1), out=products)
+            slots, products = (array[span].reshape(len(columns), -1).T for array in (self.slots, self._products))
+            for later in range(k):
+                pairs = slice(later * (later + 1) // 2, (later + 1) * (later + 2) // 2)
+                np.add(rows[: later + 1], rows[later] * stride, out=slots[pairs])
+                np.multiply(values[: later + 1], values[later], out=products[pairs])
         order = np.concatenate([np.zeros(0, int), *(columns for columns, _, _ in self._batches)])
         counts = np.diff(matrix.indptr)[order].astype(np.int64)
         self._order, self._batches = compact(order), []

@@ -24,6 +24,7 @@ LEAST_LEAP = 4  # in length or reach, by which linking rows stand out
 FULL_ENOUGH = 0.15  # of A Aᵀ, from which its factor is all but full
 PROBES = 4  # of its rows, by which that is judged
 LEAST_REORDERED = 3000  # rows, below which the import alone costs more than a band would save
+NARROWING = 2  # a band within this factor of the narrowest that the columns allow is left as it is
 
 
 @dataclass
@@ -110,7 +111,8 @@ def cheap_order(form: StandardForm, border: Array) -> Array | None:
     if form.blocks or counts.max() > WIDEST_BAND + 1:
         return own if 0 < m <= FEW_LINKING else None
     width = bandwidth(rows)
-    if width > 2 and len(own) > LEAST_REORDERED:
+    narrowest = max(counts.max() - 1, 1)
+    if width > NARROWING * narrowest and len(own) > LEAST_REORDERED:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         pattern = sp.csr_array(rows != 0, dtype=np.int32)

@@ -1,12 +1,13 @@
 """Factorizations of a symmetric matrix with a fixed pattern, and the choice among them by predicted cost."""
 
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 
 from pfgd_cli import costs
 from pfgd_cli.linalg.factors.banded import Banded, Diagonal
 from pfgd_cli.linalg.factors.base import Factor, Pattern
 from pfgd_cli.linalg.factors.dense import LONGEST_CALL, Dense
+from pfgd_cli.linalg.factors.leaves import Pruned, leaves_of
 from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
 from pfgd_cli.parallel.limits import limit_reached
 
@@ -36,7 +37,11 @@ def analyse(pattern: Pattern, factorizations: float = costs.NEWTON_ITERATIONS) -
     unfilled = costs.simplicial_factor(size, entries, entries**2 / size).per_iteration.seconds
     saving = factorizations * (_seconds(best) - unfilled) / 2
     ordering = costs.ordering(size, entries).seconds
-    if saving <= ordering or not _has_rslab() or limit_reached():
+    if saving <= ordering or limit_reached():
+        return best
+    if (is_leaf := leaves_of(pattern)) is not None:
+        return min(Pruned(pattern, is_leaf, partial(analyse, factorizations=factorizations)), best, key=_seconds)
+    if not _has_rslab():
         return best
     counted = Supernodal(pattern, "amd")
     flops = TRUE_FLOPS * counted.flops
@@ -48,6 +53,8 @@ def analyse(pattern: Pattern, factorizations: float = costs.NEWTON_ITERATIONS) -
 
 def reordered(factor: Factor, seconds_to_beat: float) -> Factor:
     """In a better order, if one is found. Each is tried only if an iteration to beat is dear enough to pay for it."""
+    if isinstance(factor, Pruned):
+        return factor.with_core(reordered(factor.core, seconds_to_beat))
     pattern, has_separators = factor.pattern, factor.dense_share < LARGEST_SEPARATOR
     for ordering, gain in (("amf", FILL_GAIN), ("metis", DISSECTION_GAIN if has_separators else UNLIKELY_GAIN)):
         price = costs.ordering(pattern.size, len(pattern.rows), dissecting=ordering == "metis").seconds
