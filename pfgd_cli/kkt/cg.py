@@ -9,6 +9,7 @@ from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.costs import Cost
 from pfgd_cli.kkt.system import FactorInfo, Hessian, Solution, Tolerance
 from pfgd_cli.linalg.laplacian import Laplacian
+from pfgd_cli.linalg.strong_part import StrongPart
 from pfgd_cli.parallel.limits import activity, limit_reached
 from pfgd_cli.standard.structure import Structure
 
@@ -26,6 +27,9 @@ FINEST_REDUCTION = 1e-13  # beyond which rounding leaves nothing to gain
 CHECK_EVERY = 16  # steps between looks at the limits
 VECTOR_PASSES = 10  # in a step
 REGULARIZATION = 100.0  # times a factorization's
+STRONG_RENT = 2.0  # the strong part is made, or made larger, once an iteration's steps cost so many times as much
+STRONG_BUDGET = 0.5  # of what an iteration may cost, the most to spend on making it
+STRONG_OF_DENSE = 0.05  # and of a dense factorization, which is the worst that a direct solver could need
 
 
 class ConjugateGradients:
@@ -40,11 +44,14 @@ class ConjugateGradients:
         self._is_network = _is_network(structure)
         self.description = "approximate Cholesky" if self._is_network else "diagonal preconditioner"
         self._step_seconds = _step_cost(structure).seconds
-        self._most_steps = MOST_STEPS
+        self._budget = MOST_STEPS * costs.SOLVES_PER_ITERATION * self._step_seconds  # of an iteration
         self._longest = LEAST_STEPS
         self._laplacian: Laplacian | None = None
-        self._uses_laplacian = False
-        self._d = self._shift = self._inverse_diagonal = np.zeros(0)
+        is_plain = structure.form.comm.size == 1 and not structure.dense_entries and not self._is_network
+        self._strong = StrongPart(structure.form.matrix.sparse) if is_plain else None
+        self._preconditioner: Laplacian | StrongPart | None = None
+        self._regularization = 0.0
+        self._d = self._shift = self._diagonal = self._inverse_diagonal = np.zeros(0)
         self._last: tuple[Array, Array] | None = None  # a dy with this matrix, and its image
 
     @classmethod
@@ -65,14 +72,15 @@ class ConjugateGradients:
 
     def compete(self, seconds: float) -> None:
         """It gives way once an iteration's solves cost more than the rival's whole iteration."""
-        steps = seconds / costs.SOLVES_PER_ITERATION / self._step_seconds
-        self._most_steps = int(np.clip(steps, LEAST_STEPS, MOST_STEPS))
+        self._budget = min(seconds, MOST_STEPS * costs.SOLVES_PER_ITERATION * self._step_seconds)
 
     def update(self, hessian: Hessian, regularization: float) -> FactorInfo:
         form = self._form
         diagonal = form.combined(form.matrix.gram_diagonal(hessian.d))
         self._d = hessian.d
-        self._shift = REGULARIZATION * regularization * diagonal
+        self._diagonal = diagonal
+        self._regularization = REGULARIZATION * regularization
+        self._shift = self._regularization * diagonal
         self._inverse_diagonal = ratio(diagonal > 0, diagonal)
         self._last = None
         if form.comm.any(not np.isfinite(diagonal).all()):
@@ -80,13 +88,30 @@ class ConjugateGradients:
         if self._is_network:
             self._laplacian = self._laplacian or Laplacian(form.matrix.sparse, self._scaling.columns)
             unmoved = np.where(diagonal > 0, 0.0, 1.0)
-            self._uses_laplacian = self._laplacian.factor(hessian.d, diagonal + self._shift + unmoved)
+            succeeded = self._laplacian.factor(hessian.d, diagonal + self._shift + unmoved)
+            self._preconditioner = self._laplacian if succeeded else None
+        elif self._preconditioner:
+            self._factor_strong_part()
         return FactorInfo(True)
 
+    @property
+    def _strong_budget(self) -> float:
+        return min(STRONG_BUDGET * self._budget, STRONG_OF_DENSE * costs.dense_factor(self._form.m).factor)
+
+    def _factor_strong_part(self) -> None:
+        """Once that has failed, the diagonal serves."""
+        assert self._strong
+        if not self._strong.factor(self._d, self._diagonal, self._regularization, self._strong_budget):
+            self._strong = None
+        self._preconditioner = self._strong
+
+    def _steps_within(self, seconds: float) -> int:
+        """Of a solve, if an iteration's solves may take so long."""
+        extra = self._strong.solve_seconds if self._strong else 0.0
+        return max(int(seconds / costs.SOLVES_PER_ITERATION / (self._step_seconds + extra)), LEAST_STEPS)
+
     def _preconditioned(self, residual: Array) -> Array:
-        if self._laplacian and self._uses_laplacian:
-            return self._laplacian.solve(residual)
-        return self._inverse_diagonal * residual
+        return self._preconditioner.solve(residual) if self._preconditioner else self._inverse_diagonal * residual
 
     def _image(self, dy: Array) -> Array:
         price = self._form.matrix.tdot(dy)
@@ -96,19 +121,30 @@ class ConjugateGradients:
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
         rhs = primal_rhs if dual_rhs is None else primal_rhs - self._form.activity(dual_rhs)
         with activity("conjugate gradients", self._longest * self._step_seconds):
-            dy, error, exhausted = self._iterate(rhs * (self._inverse_diagonal > 0), tolerance)
+            dy, error, exhausted = self._iterate_and_strengthen(rhs * (self._inverse_diagonal > 0), tolerance)
         price = self._form.matrix.tdot(dy)
         dx = self._d * price if dual_rhs is None else self._d * price + dual_rhs
         return Solution(dx, dy, price, error=error, exhausted=exhausted)
 
-    def _iterate(self, rhs: Array, tolerance: Tolerance | None) -> tuple[Array, float, bool]:
+    def _iterate_and_strengthen(self, rhs: Array, tolerance: Tolerance | None) -> tuple[Array, float, bool]:
+        """Each run of steps goes on from the last one's end."""
+        while (strong := self._strong) and strong.seconds < self._strong_budget:
+            dy, error, exhausted = self._iterate(rhs, tolerance, STRONG_RENT * strong.seconds)
+            if not exhausted or limit_reached():
+                return dy, error, exhausted
+            if self._preconditioner and not strong.keep_more():
+                break
+            self._factor_strong_part()
+        return self._iterate(rhs, tolerance, self._budget)
+
+    def _iterate(self, rhs: Array, tolerance: Tolerance | None, seconds: float) -> tuple[Array, float, bool]:
         form, dot = self._form, self._form.row_dot
         weights = np.sqrt(self._inverse_diagonal)
         first = form.comm.max(abs(weights * rhs).max(initial=0))
         if not first > 0:
             return np.zeros(len(rhs)), 0.0, False
         weights /= first * (REDUCTION if tolerance else REDUCTION_ALONE)
-        most_steps = self._most_steps
+        most_steps = self._steps_within(seconds)
         if tolerance:
             weights = np.clip(1 / tolerance.rows, weights, weights * REDUCTION / FINEST_REDUCTION)
             most_steps = most_steps if tolerance.essential else min(most_steps, SPARE_STEPS * self._longest)

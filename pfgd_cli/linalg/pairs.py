@@ -72,7 +72,7 @@ class _Pairs:
         self._products, self._height, self._map = np.empty(done), m * m, None
 
     def compress(self, others: list[Array], limit: int) -> tuple[Array, list[Array]]:
-        """Numbers the slots in use, with some `others`. Returns the distinct ones, and the others' places among them."""
+        """Numbers the slots in use, with some `others`. Returns the distinct ones, and the others' places there."""
         distinct, (self.slots, *places) = numbered([self.slots, *others], limit)
         self._height = len(distinct)
         return distinct, places
