@@ -1,7 +1,7 @@
 """What a warm start saves: after a small change of the data, and along a sweep."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import mean
 from typing import Any
 
@@ -50,12 +50,20 @@ def _agree(first: float | None, second: float | None) -> bool:
     return first is not None and second is not None and abs(first - second) <= 1e-5 * abs(second)
 
 
+def _of_median_time(results: Sequence[Result]) -> Result:
+    return sorted(results, key=lambda result: result.seconds["solve"])[len(results) // 2]
+
+
 def _warm_starts(name: str, settings: Settings) -> Iterator[tuple[str, ...]]:
     keys = generate(name, settings.scale, settings.seed)
     start = solve(Problem(**keys), time_limit=settings.time_limit)
     for what in ("b", "costs"):
         problem = Problem(**changed(keys, what, settings.seed))
-        cold, warm = (solve(problem, warm_start=given, time_limit=settings.time_limit) for given in (None, start))
+        turns = [
+            [solve(problem, warm_start=given, time_limit=settings.time_limit) for given in (None, start)]
+            for _ in range(settings.repeats)
+        ]
+        cold, warm = map(_of_median_time, zip(*turns, strict=True))
         right = cold.status == warm.status == "optimal" and _agree(warm.objective, cold.objective)
         share = warm.seconds["solve"] / cold.seconds["solve"]
         met = verdict(_WARM_SHARE, right and share <= _WARM_SHARE) if what == "b" else ""

@@ -56,7 +56,8 @@ def without_duplicate_rows(form: StandardForm, scaling: Scaling) -> Duplicates |
     if form.matrix.dense_entries or form.m < 2:
         return None
     matrix = form.matrix.sparse
-    first, second = (matrix @ (scaling.columns * (1 + np.arange(form.n) ** 2 * seed % 1)) for seed in (np.pi, np.e))
+    scrambled = (np.arange(form.n, dtype=float) ** 2 * seed for seed in (np.pi, np.e))
+    first, second = (matrix @ (scaling.columns * (1 + (values - np.floor(values)))) for values in scrambled)
     hashes = np.where(first != 0, second / first, np.nan)
     order = np.argsort(hashes)
     repeats = np.append(False, abs(np.diff(hashes[order])) <= SAME_HASH * abs(hashes[order[1:]]))
