@@ -162,12 +162,12 @@ with limited_by(lambda: "time_limit" * (threading.active_count() > 1)):
 
 def test_the_command_does_not_wait_for_an_abandoned_call():
     script = """
-import atexit, threading
+import threading
 from pfgd_cli.__main__ import run
 from pfgd_cli.parallel.limits import awaited, limited_by
 never = threading.Event()
 with limited_by(lambda: "time_limit" * (threading.active_count() > 1)):
-    awaited(never.wait, 10.0, lambda: atexit.register(never.wait))
+    awaited(never.wait, 10.0)
 run()
 """
     ran = subprocess.run([sys.executable, "-c", script, "solve", "absent.yaml"], capture_output=True, timeout=60)

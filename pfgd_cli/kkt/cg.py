@@ -27,7 +27,7 @@ FINEST_REDUCTION = 1e-13  # beyond which rounding leaves nothing to gain
 CHECK_EVERY = 16  # steps between looks at the limits
 VECTOR_PASSES = 10  # in a step
 REGULARIZATION = 100.0  # times a factorization's
-STRONG_RENT = 2.0  # the strong part is made, or made larger, once an iteration's steps cost so many times as much
+STRONG_RENT = 2.0  # the strong part is made, or made larger, once an iteration's steps cost so many allowances
 STRONG_BUDGET = 0.5  # of what an iteration may cost, the most to spend on making it
 STRONG_OF_DENSE = 0.05  # and of a dense factorization, which is the worst that a direct solver could need
 
@@ -49,6 +49,7 @@ class ConjugateGradients:
         self._laplacian: Laplacian | None = None
         is_plain = structure.form.comm.size == 1 and not structure.dense_entries and not self._is_network
         self._strong = StrongPart(structure.form.matrix.sparse) if is_plain else None
+        self._allowance = self._strong.seconds if self._strong else np.inf  # for making it; grows as steps prove slow
         self._preconditioner: Laplacian | StrongPart | None = None
         self._regularization = 0.0
         self._d = self._shift = self._diagonal = self._inverse_diagonal = np.zeros(0)
@@ -99,15 +100,15 @@ class ConjugateGradients:
         return min(STRONG_BUDGET * self._budget, STRONG_OF_DENSE * costs.dense_factor(self._form.m).factor)
 
     def _factor_strong_part(self) -> None:
-        """Once that has failed, the diagonal serves."""
+        """If that fails, the diagonal serves."""
         assert self._strong
-        if not self._strong.factor(self._d, self._diagonal, self._regularization, self._strong_budget):
-            self._strong = None
-        self._preconditioner = self._strong
+        budget = min(STRONG_RENT * self._allowance, self._strong_budget)
+        succeeded = self._strong.factor(self._d, self._diagonal, self._regularization, budget)
+        self._preconditioner = self._strong if succeeded else None
 
     def _steps_within(self, seconds: float) -> int:
         """Of a solve, if an iteration's solves may take so long."""
-        extra = self._strong.solve_seconds if self._strong else 0.0
+        extra = self._strong.solve_seconds if self._strong and self._preconditioner else 0.0
         return max(int(seconds / costs.SOLVES_PER_ITERATION / (self._step_seconds + extra)), LEAST_STEPS)
 
     def _preconditioned(self, residual: Array) -> Array:
@@ -128,12 +129,13 @@ class ConjugateGradients:
 
     def _iterate_and_strengthen(self, rhs: Array, tolerance: Tolerance | None) -> tuple[Array, float, bool]:
         """Each run of steps goes on from the last one's end."""
-        while (strong := self._strong) and strong.seconds < self._strong_budget:
-            dy, error, exhausted = self._iterate(rhs, tolerance, STRONG_RENT * strong.seconds)
+        while (strong := self._strong) and self._allowance < self._strong_budget:
+            dy, error, exhausted = self._iterate(rhs, tolerance, STRONG_RENT * self._allowance)
             if not exhausted or limit_reached():
                 return dy, error, exhausted
-            if self._preconditioner and not strong.keep_more():
-                break
+            if not (self._preconditioner and strong.keep_more()):
+                self._allowance *= STRONG_RENT
+                strong.reconsider()
             self._factor_strong_part()
         return self._iterate(rhs, tolerance, self._budget)
 

@@ -41,6 +41,11 @@ class StrongPart:
         self._share = finer if finer >= self._least_share else self._share
         return self._share == finer
 
+    def reconsider(self) -> None:
+        """For a larger budget, within which what was too dear may fit."""
+        self._least_share = LEAST_SHARE
+        self._share = min(self._share, FIRST_SHARE)
+
     def factor(self, d: Array, diagonal: Array, regularization: float, budget: float) -> bool:
         """With fewer entries as long as it would take more seconds than the budget. False if none will do."""
         matrix = self._matrix

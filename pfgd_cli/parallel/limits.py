@@ -1,5 +1,6 @@
 """How a long step learns that the solve is to stop, and says what it is doing."""
 
+import atexit
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -83,8 +84,8 @@ def awaited(work: Callable[[], T], seconds: float, cancel: Callable[[], object] 
         except BaseException as error:
             outcome.set_exception(error)
 
-    # A daemon, since a call that cannot be cancelled must not keep the process from ending.
-    threading.Thread(target=run, name=AWAITED, daemon=True).start()
+    thread = threading.Thread(target=run, name=AWAITED, daemon=True)
+    thread.start()
     try:
         while not limit_reached():
             with suppress(TimeoutError):
@@ -93,6 +94,7 @@ def awaited(work: Callable[[], T], seconds: float, cancel: Callable[[], object] 
     finally:
         if not outcome.done():
             cancel()
+            atexit.register(thread.join)  # a call that goes on or returns while the interpreter ends would crash it
 
 
 def has_abandoned_call() -> bool:

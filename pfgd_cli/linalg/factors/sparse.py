@@ -1,6 +1,5 @@
 """Sparse factorizations, from libraries."""
 
-import atexit
 import sys
 import threading
 from collections.abc import Iterator
@@ -190,17 +189,8 @@ class Pivoted(Factor):
         self._lu = None
         upper = self.pattern.upper(values)
         matrix = sp.csc_array(upper + sp.triu(upper, 1).T)
-        ended = threading.Event()
-
-        def decomposed() -> Any:
-            try:
-                return splu(matrix, diag_pivot_thresh=self.THRESHOLD, **self._order)
-            finally:
-                ended.set()
-
         try:
-            # It cannot be cancelled, and an interpreter that ends would free its memory under it.
-            self._lu = awaited(decomposed, self.cost.factor, cancel=lambda: atexit.register(ended.wait))
+            self._lu = awaited(lambda: splu(matrix, diag_pivot_thresh=self.THRESHOLD, **self._order), self.cost.factor)
         except RuntimeError:
             return False
         return self._lu is not None
