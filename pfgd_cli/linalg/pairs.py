@@ -48,6 +48,13 @@ def _listed(matrix: Any, columns: Array) -> tuple[Array, Array, Array]:
     return entries, repeats, ranges(starts, repeats)
 
 
+def _fill_triangle(combine: np.ufunc, later: Array, earlier: Array, out: Array) -> None:
+    """The rows of `out` become combine(earlier[j], later[i]) for each j ≤ i, in the order of i and then of j."""
+    for i, row in enumerate(later):
+        first = i * (i + 1) // 2
+        combine(earlier[: i + 1], row, out=out[first : first + i + 1])
+
+
 class _Pairs:
     """The columns come in batches that fit the cache: (the columns, their common length or else 0, their pairs)."""
 
@@ -99,10 +106,8 @@ class FixedPairs(_Pairs):
             entries = matrix.indptr[columns] + np.arange(k)[:, None]
             rows, values = indices.take(entries), matrix.data.take(entries)
             slots, products = (array[span].reshape(len(columns), -1).T for array in (self.slots, self._products))
-            for later in range(k):
-                pairs = slice(later * (later + 1) // 2, (later + 1) * (later + 2) // 2)
-                np.add(rows[: later + 1], rows[later] * stride, out=slots[pairs])
-                np.multiply(values[: later + 1], values[later], out=products[pairs])
+            _fill_triangle(np.add, rows * stride, rows, slots)
+            _fill_triangle(np.multiply, values, values, products)
         order = np.concatenate([np.zeros(0, int), *(columns for columns, _, _ in self._batches)])
         counts = np.diff(matrix.indptr)[order].astype(np.int64)
         self._order, self._batches = compact(order), []
@@ -126,9 +131,9 @@ class ChangingPairs(_Pairs):
                 owners = np.repeat(columns, matrix.indptr[columns + 1] - matrix.indptr[columns])
                 self._lists.append((owners, entries, repeats, earlier, span))
                 continue
-            (later, earlier), entries = np.tril_indices(k), matrix.indptr[columns] + np.arange(k)[:, None]
+            entries = matrix.indptr[columns] + np.arange(k)[:, None]
             rows = indices.take(entries)
-            np.add((rows * stride)[later], rows[earlier], out=self.slots[span].reshape(len(later), -1))
+            _fill_triangle(np.add, rows * stride, rows, self.slots[span].reshape(-1, len(columns)))
             self._blocks.append((columns, entries, span))
 
     def __call__(self, data: Array, d: Array) -> Array:
@@ -136,6 +141,5 @@ class ChangingPairs(_Pairs):
             np.multiply(np.repeat(data[entries] * d[owners], repeats), data.take(earlier), out=self._products[span])
         for columns, entries, span in self._blocks:
             values, products = data.take(entries), self._products[span].reshape(-1, len(columns))
-            for i, weighted in enumerate(values * d[columns]):
-                np.multiply(values[: i + 1], weighted, out=products[i * (i + 1) // 2 :][: i + 1])
+            _fill_triangle(np.multiply, values * d[columns], values, products)
         return self._sum(np.array([0, len(self.slots)]), np.ones(1))

@@ -11,7 +11,7 @@ import numpy as np
 from pfgd_cli import costs
 from pfgd_cli.arrays import Array, ratio
 from pfgd_cli.linalg.factors import analyse
-from pfgd_cli.linalg.factors.base import Factor, definite_pattern
+from pfgd_cli.linalg.factors.base import Factor, definite_pattern, scaled_solve
 from pfgd_cli.linalg.operators import column_of_entries, with_data
 from pfgd_cli.linalg.pairs import pair_count
 
@@ -69,4 +69,4 @@ class StrongPart:
 
     def solve(self, rhs: Array) -> Array:
         assert self._factor
-        return self._scale * self._factor.solve(self._scale * rhs)
+        return scaled_solve(self._factor.solve, self._scale, rhs)
