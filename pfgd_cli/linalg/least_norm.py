@@ -11,8 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, svd
 
-from pfgd_cli.linalg.factors import Pattern, analyse
-from pfgd_cli.linalg.factors.base import definite_pattern
+from pfgd_cli.linalg.factors.symmetric import Symmetric
 from pfgd_cli.linalg.gram.pairs import pair_count
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
@@ -107,23 +106,22 @@ def _by_sparse_factors(B: Any) -> Iterator[Solve]:
     tall = m >= n
     is_sparse = costs.multiplied_pairs(2 * _pairs(B)).seconds <= costs.ordering(0, B.nnz).seconds
     if is_sparse:
-        pattern, values = definite_pattern(B.T @ B if tall else B @ B.T, (GRAM_DAMPING * length) ** 2)
-        symmetric = analyse(pattern, factorizations=1)
-        if symmetric.factor(values):
+        gram = B.T @ B if tall else B @ B.T
+        symmetric = Symmetric(gram, factorizations=1)
+        if symmetric.factor(gram.diagonal() + (GRAM_DAMPING * length) ** 2, symmetric.values):
             yield lambda rhs: B @ symmetric.solve(rhs) if tall else symmetric.solve(B @ rhs)
     signs = sp.diags_array(np.append(np.ones(m), -np.ones(n)) * length)
     below = sp.block_array([[sp.csr_array((m, m)), None], [B.T, sp.csr_array((n, n))]], format="csr")
     if not is_sparse:
-        lower = sp.coo_array(sp.csr_array(below + GRAM_DAMPING * signs).sorted_indices())
-        symmetric = analyse(Pattern(lower.row, lower.col, m + n, definite=False), factorizations=1)
-        if symmetric.factor(lower.data):
+        symmetric = Symmetric(below, factorizations=1)
+        if symmetric.factor(GRAM_DAMPING * signs.diagonal(), symmetric.values):
             yield lambda rhs: symmetric.solve(np.append(np.zeros(m), rhs))[:m]
 
     from scipy.sparse.linalg import splu
 
     system = sp.csc_array(below + below.T + STABLE_DAMPING * signs)
     try:
-        pivoted = awaited(lambda: splu(system), costs.pivoted_factor(symmetric.cost).per_iteration.seconds)
+        pivoted = awaited(lambda: splu(system), costs.pivoted_factor(symmetric.factors.cost).per_iteration.seconds)
     except (RuntimeError, MemoryError):
         return
     if pivoted:

@@ -42,18 +42,6 @@ def count(index: Index) -> int:
     return index.stop - index.start if isinstance(index, slice) else len(index)
 
 
-def ratio(top: Any, bottom: Any) -> Array:
-    """top / bottom, with 0 / 0 = 0."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(top == 0, 0.0, np.divide(top, bottom))
-
-
-def times(left: Array | float, right: Array | float) -> Array:
-    """left * right, with 0 * inf = 0."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.where((left == 0) | (right == 0), 0.0, np.multiply(left, right))
-
-
 def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of arange(start, start + length) over the pairs."""
     ends = np.cumsum(lengths)

@@ -6,17 +6,16 @@ It lies below all the packages because a factorization chooses its algorithm by 
 from dataclasses import dataclass
 
 NANOSECOND = 1e-9
-CALL = 2_000  # nanoseconds of a call into NumPy or SciPy
+CALL = 700  # nanoseconds of a call into NumPy or SciPy
 BLAS_FLOP = 0.03  # in a matrix-matrix product
 DENSE_ENTRY = 0.6  # read from memory, in a matrix-vector product
 ENTRY = 1.4  # in any other loop: an elementwise pass, or a product with a sparse matrix
 SHARING = 0.7  # a dense factorization's speed grows with this power of the cores
-TREE_SHARING = 0.3  # and a supernodal one's
 
 NEWTON_ITERATIONS = 20  # of a typical interior-point solve
 SOLVES_PER_ITERATION = 4  # the predictor, the corrector, and their refinement
 PASSES_PER_ITERATION = 70  # over vectors with an entry for each column
-CALLS_PER_ITERATION = 300  # which are all that a small problem costs
+CALLS_PER_ITERATION = 100  # which are all that a small problem costs
 BYTES_PER_COLUMN = 400  # in an interior point's vectors
 ENTRIES_PER_COLUMN = 20  # so many entries take about the time of a column's own work
 
@@ -46,8 +45,16 @@ class FactorCost:
         return FactorCost(self.factor + other.factor, self.solve + other.solve, self.bytes + other.bytes)
 
     @property
+    def seconds(self) -> float:
+        """Of an iteration."""
+        return self.factor + SOLVES_PER_ITERATION * self.solve
+
+    @property
     def per_iteration(self) -> Cost:
-        return Cost(self.factor + SOLVES_PER_ITERATION * self.solve, self.bytes)
+        return Cost(self.seconds, self.bytes)
+
+
+BORDER_CALLS = Cost(150 * CALL * NANOSECOND)  # by which a dense border and its links slow an iteration
 
 
 def cheapest(*ways: Cost) -> Cost:
@@ -81,14 +88,24 @@ def dense_gram(size: float, depth: float, single: bool = False) -> Cost:
     return _cost(size * depth * (BLAS_FLOP * size / (1 + single) + 2 * ENTRY), 16 * size**2)
 
 
-def stored_pairs(pairs: float, changing: bool = False) -> Cost:
+def stored_pairs(pairs: float) -> Cost:
     """A sparse Gram matrix from a map of the pairs of entries in each column, with its share of making the map."""
-    return _cost(((5 if changing else 2) + 25 / NEWTON_ITERATIONS) * pairs, 24 * pairs)
+    return _cost((1 + 6 / NEWTON_ITERATIONS) * pairs, 4 * pairs)
+
+
+def added_pairs(pairs: float) -> Cost:
+    """The same as a dense matrix, which needs no map."""
+    return _cost(1.5 * pairs)
+
+
+def kept_columns(columns: float, entries: float) -> Cost:
+    """Scaling the columns that stay unknowns, and refining their equations too."""
+    return passes(columns, 3) + _cost(30 * CALL + (1.5 + 20 / NEWTON_ITERATIONS) * entries, 4 * entries)
 
 
 def sorted_pairs(pairs: float) -> Cost:
     """An iteration's share of finding the pattern that the pairs make."""
-    return _cost(40 / NEWTON_ITERATIONS * pairs)
+    return _cost(4 / NEWTON_ITERATIONS * pairs)
 
 
 def multiplied_pairs(pairs: float) -> Cost:
@@ -112,23 +129,16 @@ def dense_factor(size: float, definite: bool = True, cores: int = 1) -> FactorCo
     return _factor_cost(5 * CALL + BLAS_FLOP * flops + 4 * size**2, 2 * CALL + DENSE_ENTRY * size**2, 8 * size**2)
 
 
-def simplicial_factor(size: float, entries: float, flops: float) -> FactorCost:
-    """Column by column. `flops` is the sum of the squares of the factor's column counts."""
-    factor = 60 * CALL + 30 * size + 12 * entries + 0.45 * flops
-    return _factor_cost(factor, 3 * CALL + 10 * size + 3 * entries, 40 * entries + 100 * size)
-
-
-def supernodal_factor(fronts: float, entries: float, flops: float, cores: int) -> FactorCost:
-    speed = cores**TREE_SHARING
-    factor = 100 * CALL + (1500 * fronts + 38 * entries + 0.04 * flops) / speed
-    return _factor_cost(factor, 10 * CALL + (500 * fronts + 4.5 * entries) / speed, 24 * entries)
+def sparse_factor(size: float, entries: float, flops: float) -> FactorCost:
+    """`flops` is the sum of the squares of the factor's column counts. Long columns go to BLAS, in panels."""
+    factor = 15 * size + min(4 * entries + 0.3 * flops, 14 * entries + 0.025 * flops)
+    return _factor_cost(4 * CALL + factor, 2 * CALL + 6 * size + 0.9 * entries, 12 * entries + 150 * size)
 
 
 def unfilled_factor(size: float, entries: float) -> Cost:
     """The least that an iteration could spend on a sparse pattern, with its share of the ordering."""
-    flops = entries**2 / max(size, 1)
-    ways = simplicial_factor(size, entries, flops), supernodal_factor(size / 8, entries, flops, 1)
-    return cheapest(*(way.per_iteration for way in ways)) + ordering(size, entries).repeated(1 / NEWTON_ITERATIONS)
+    factor = sparse_factor(size, entries, entries**2 / max(size, 1))
+    return factor.per_iteration + ordering(size, entries).repeated(1 / NEWTON_ITERATIONS)
 
 
 def pivoted_factor(static: FactorCost) -> FactorCost:
@@ -138,7 +148,7 @@ def pivoted_factor(static: FactorCost) -> FactorCost:
 
 def ordering(size: float, entries: float, dissecting: bool = False) -> Cost:
     """Finding an order of the pivots, and the fill that it leaves."""
-    return _cost((5 if dissecting else 1) * (300 * CALL + 1200 * size + 250 * entries), 100 * entries)
+    return _cost((12 if dissecting else 1) * (40 * CALL + 150 * size + 40 * entries), 40 * entries)
 
 
 def approximate_laplacian(size: float, edges: float) -> FactorCost:

@@ -12,8 +12,9 @@ from pfgd_cli.api.cvxpy.composite.model import Composite, NormBlocks, Product
 from pfgd_cli.api.cvxpy.composite.separated import Separated
 from pfgd_cli.api.cvxpy.rewriting import Limit, Rewriting, StandIn
 from pfgd_cli.api.cvxpy.solver import bounds_of
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.result import ResultData
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 class Assembly:

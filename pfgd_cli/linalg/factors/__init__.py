@@ -1,65 +1,62 @@
-"""Factorizations of a symmetric matrix with a fixed pattern, and the choice among them by predicted cost."""
+"""Factorizations of a symmetric matrix with a fixed pattern, and the choice of an order by predicted cost."""
 
-from functools import cache
-from importlib.util import find_spec
+import numpy as np
 
 from pfgd_cli.linalg.factors.banded import Banded, Diagonal
-from pfgd_cli.linalg.factors.base import Factor, Pattern
-from pfgd_cli.linalg.factors.dense import LONGEST_CALL, Dense
-from pfgd_cli.linalg.factors.sparse import Simplicial, Supernodal
+from pfgd_cli.linalg.factors.base import Factor, Graph
+from pfgd_cli.linalg.factors.orderings import Ordering, after, as_given, minimum_degree, nested_dissection
+from pfgd_cli.linalg.factors.sparse import SparseLDL
 from pfgd_cli.support import costs
+from pfgd_cli.support.analyses import once
+from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.costs import FactorCost
 from pfgd_cli.support.parallel.limits import limit_reached
 
-ORDERING_GAIN = 0.2  # of a factor's cost, what a better ordering may be hoped to save
+DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
 LARGEST_SEPARATOR = 0.2  # of the unknowns; a factor as dear as a dense one on more is of a graph with no good cuts
 
 
-def analyse(pattern: Pattern, factorizations: float = costs.NEWTON_ITERATIONS) -> Factor:
-    """The cheapest factorization. The fill is counted only if that may save more than the counting costs."""
-    size, entries = pattern.size, len(pattern.rows)
-    if entries == size:
-        return Diagonal(pattern)
-    widths = pattern.widths().astype(float)
-    # A minimum-degree order seldom fills more than the envelope does.
-    candidates: list[Factor] = [Simplicial(pattern, costs.simplicial_factor(size, widths.sum(), widths @ widths))]
-    whole = [Dense(pattern), Banded(pattern)] if pattern.definite else [Dense(pattern)]
-    candidates += filter(_can_be_stopped, whole)
-    best = min(candidates, key=_seconds)
-    unfilled = costs.simplicial_factor(size, entries, entries**2 / size).per_iteration.seconds
-    saving = factorizations * (_seconds(best) - unfilled) / 2
-    ordering = costs.ordering(size, entries).seconds
-    if saving <= ordering or limit_reached():
-        return best
-    if not _has_rslab():
-        return best
-    counted = Supernodal(pattern, "amd")
-    simplicial = Simplicial(pattern, costs.simplicial_factor(size, counted.entries, counted.flops))
-    return min([*candidates[1:], counted, simplicial], key=_seconds)
+def analyse(graph: Graph | None, factorizations: float = costs.NEWTON_ITERATIONS, first: Array | None = None) -> Factor:
+    """By minimum degree, unless the given order leaves too little to gain. `first` masks nodes that must come first."""
+    if graph is None:
+        return Factor(0, FactorCost(np.inf, np.inf, np.inf))
+    given = _ordered(graph, as_given, first)
+    entries = graph.size + graph.edges
+    unfilled = costs.sparse_factor(graph.size, entries, entries**2 / max(graph.size, 1))
+    saving = factorizations * (given.cost.seconds - unfilled.seconds)
+    if given.tree.entries == entries or saving <= costs.ordering(graph.size, graph.edges).seconds or limit_reached():
+        return given
+    return min(given, _ordered(graph, minimum_degree, first), key=_seconds)
 
 
-def reordered(factor: Factor, seconds_to_beat: float) -> Factor:
-    """In a better order, if one is found. Each is tried only if an iteration to beat is dear enough to pay for it."""
-    pattern = factor.pattern
-    has_separators = factor.dense_share < LARGEST_SEPARATOR
-    for ordering in ("amf", "metis") if has_separators else ("amf",):
-        price = costs.ordering(pattern.size, len(pattern.rows), dissecting=ordering == "metis").seconds
-        hope = ORDERING_GAIN * costs.NEWTON_ITERATIONS * min(seconds_to_beat, _seconds(factor))
-        if hope > price and factor.fills_in and _has_rslab() and not limit_reached():
-            factor = min(factor, Supernodal(pattern, ordering), key=_seconds)
-    return factor
+def reordered(factor: Factor, seconds_to_beat: float, first: Array | None = None) -> Factor:
+    """By nested dissection, if an iteration to beat is dear enough to pay for the search, and that is better."""
+    if not isinstance(factor, SparseLDL) or np.cbrt(3 * factor.tree.flops) > LARGEST_SEPARATOR * factor.size:
+        return factor
+    graph = factor.graph
+    hope = DISSECTION_GAIN * costs.NEWTON_ITERATIONS * min(seconds_to_beat, factor.cost.factor)
+    if hope <= costs.ordering(graph.size, graph.edges, dissecting=True).seconds or limit_reached():
+        return factor
+    return min(factor, _ordered(graph, nested_dissection, first), key=_seconds)
 
 
-def _can_be_stopped(factor: Factor) -> bool:
-    """A limit cannot end a call of LAPACK, and only Cholesky's factorization is cut into panels."""
-    in_panels = isinstance(factor, Dense) and factor.pattern.definite
-    return in_panels or factor.cost.factor <= LONGEST_CALL
+def as_band(graph: Graph, widest: int) -> Factor | None:
+    """Of a positive definite matrix, if it is diagonal or no wider than that."""
+    if not graph.edges:
+        return Diagonal(graph.size)
+    first_columns = as_given(graph)
+    np.minimum.at(first_columns, graph.nodes(), graph.neighbours)
+    band = Banded(first_columns)
+    return band if band.width <= widest else None
+
+
+def _ordered(graph: Graph, ordering: Ordering, first: Array | None) -> SparseLDL:
+    def search() -> Array:
+        return ordering(graph) if first is None else after(first, ordering, graph)
+
+    order = once((ordering, graph.size, graph.edges), (*graph, first), search)
+    return SparseLDL(graph, order, "sparse, by nested dissection" if ordering is nested_dissection else "sparse")
 
 
 def _seconds(factor: Factor) -> float:
-    return factor.cost.per_iteration.seconds
-
-
-@cache
-def _has_rslab() -> bool:
-    """It has no wheel for some platforms, where it is left out."""
-    return find_spec("rslab") is not None
+    return factor.cost.seconds

@@ -1,80 +1,75 @@
 """What every factorization provides."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
+from pfgd_cli.kernels.assembly import Storage
+from pfgd_cli.kernels.graphs import graph_of
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import FactorCost
+from pfgd_cli.support.lazy import lazy
+
+MOST_EDGES = 2**31 - 2  # with the nodes, as the orderings count in 32 bits
+MOST_ENTRIES = 2**32  # of a factor, as its slots do
 
 
-@dataclass(frozen=True)
-class Pattern:
-    """The lower triangle of a symmetric matrix, with its whole diagonal, sorted by row and then by column."""
+class Graph(NamedTuple):
+    """The pattern of a symmetric matrix without its diagonal. Each edge is listed at both its ends."""
 
-    rows: Array
-    columns: Array
-    size: int
-    definite: bool
-    balanced: bool = True  # whether its entries will be of like size, as pivoting needs
+    starts: Array
+    neighbours: Array
 
-    def balance(self, values: Array) -> tuple[Array, Array | None]:
-        """The values with a diagonal of ±1 and the factors that give it, unless they are balanced as they are."""
-        if self.balanced:
-            return values, None
-        scale = 1 / np.sqrt(abs(values[self.rows == self.columns]))
-        return values * scale[self.rows] * scale[self.columns], scale
+    @property
+    def size(self) -> int:
+        return len(self.starts) - 1
 
-    def upper(self, values: Array) -> Any:
-        """The upper triangle, by columns."""
-        starts = np.searchsorted(self.rows, np.arange(self.size + 1))
-        return sp.csc_matrix((values, self.columns, starts), shape=(self.size, self.size))
+    @property
+    def edges(self) -> int:
+        return len(self.neighbours) // 2
 
-    def widths(self) -> Array:
-        """How far each row reaches to the left of the diagonal."""
-        firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
-        return np.arange(self.size) - self.columns[firsts]
+    def nodes(self) -> Array:
+        """The other end of each of `neighbours`."""
+        return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.starts))
 
 
-def definite_pattern(gram: Any, shift: float = 1.0) -> tuple[Pattern, Array]:
-    """Of a sparse Gram matrix with a positive `shift` on its diagonal, and its values."""
-    size = gram.shape[0]
-    whole = sp.csr_array(gram + shift * sp.eye_array(size, format=gram.format))
-    whole.sort_indices()
-    rows = np.repeat(np.arange(size, dtype=whole.indices.dtype), np.diff(whole.indptr))
-    lower = whole.indices <= rows
-    return Pattern(rows[lower], whole.indices[lower], size, definite=True, balanced=False), whole.data[lower]
-
-
-def scaled_solve(solve: Callable[[Array], Array], scale: Array | None, rhs: Array) -> Array:
-    if scale is None:
-        return solve(rhs)
-    scale = scale if rhs.ndim == 1 else scale[:, None]
-    return scale * solve(scale * rhs)
+def graph_from(columns: Any, centres: Array, size: int) -> Graph | None:
+    """As `kernels.graphs.graph_of` describes it. None if it is too large to order."""
+    found = graph_of(columns, centres, size, MOST_EDGES - size)
+    return Graph(*found) if found else None
 
 
 class Factor:
-    """Making one is the symbolic phase, which allocates nothing of the factor's size."""
+    """Making one is the symbolic phase, which allocates nothing of the factor's size.
 
-    name: str
-    pivots_freely = False  # otherwise the matrix must be regularized enough to factor in any order
+    The matrix is written into `values`, as `storage` lays it out, and factored there.
+    """
+
+    name = "too large"
     fills_in = True
-    dense_share = 0.0  # of the unknowns, on which a dense factorization would take as many flops, if they were counted
+    least_pivot = 1.0  # of the last factorization, over the magnitudes of its parts
 
-    def __init__(self, pattern: Pattern, cost: FactorCost) -> None:
-        self.pattern = pattern
-        self.size = pattern.size
+    def __init__(self, size: int, cost: FactorCost) -> None:
+        self.size = size
         self.cost = cost
 
-    def factor(self, values: Array) -> bool:
-        """False if a pivot fails, or a limit is reached first."""
+    @lazy
+    def storage(self) -> Storage:
+        return self._laid_out()
+
+    @lazy
+    def values(self) -> Array:
+        return np.empty(self.storage.entries)
+
+    def _laid_out(self) -> Storage:
+        raise NotImplementedError
+
+    def factor(self, sizes: Array) -> bool:
+        """False if a pivot fails, or a limit is reached first. `sizes` are the rows' squared lengths, for pivoting."""
         raise NotImplementedError
 
     def solve(self, rhs: Array) -> Array:
         raise NotImplementedError
 
     def solve_columns(self, rhs: Array) -> Array:
-        return np.column_stack([self.solve(np.ascontiguousarray(column)) for column in rhs.T])
+        return np.column_stack([self.solve(column) for column in rhs.T])

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
-from pfgd_cli.support.parallel.cores import blas_on_spare_cores, spare_cores
+from pfgd_cli.support.parallel.cores import blas_on_spare_cores
 from pfgd_cli.support.parallel.limits import limit_reached
 
 LONGEST_CALL = 0.7  # seconds; SciPy's wrappers cannot be interrupted, so a larger matrix is factored in panels
@@ -59,28 +58,3 @@ class BunchKaufman:
 
     def solve(self, rhs: Array) -> Array:
         return lapack.dsytrs(self._factors, self._order, rhs)[0]
-
-
-class Dense(Factor):
-    name = "dense"
-
-    def __init__(self, pattern: Pattern) -> None:
-        super().__init__(pattern, costs.dense_factor(pattern.size, pattern.definite, spare_cores(1.0)))
-        self.pivots_freely = not pattern.definite
-        self._factors: Cholesky | BunchKaufman | None = None
-        self._scale: Array | None = None
-
-    def factor(self, values: Array) -> bool:
-        self._factors = None  # its memory serves the next one
-        if self.pivots_freely:
-            values, self._scale = self.pattern.balance(values)
-        matrix = np.zeros((self.size, self.size))
-        matrix[self.pattern.rows, self.pattern.columns] = values
-        self._factors = Cholesky(matrix) if self.pattern.definite else BunchKaufman(matrix)
-        return self._factors.succeeded
-
-    def solve(self, rhs: Array) -> Array:
-        assert self._factors
-        return scaled_solve(self._factors.solve, self._scale, rhs)
-
-    solve_columns = solve

@@ -1,216 +1,93 @@
-"""Sparse factorizations, from libraries."""
-
-import sys
-import threading
-from collections.abc import Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+"""The sparse L D Lᵀ of a quasi-definite matrix."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from pfgd_cli.linalg.factors.base import Factor, Pattern, scaled_solve
+from pfgd_cli.kernels.assembly import Storage
+from pfgd_cli.kernels.ldl import LDL, Worker
+from pfgd_cli.kernels.supernodes import Supernodes
+from pfgd_cli.kernels.symbolic import EliminationTree
+from pfgd_cli.linalg.factors.base import MOST_ENTRIES, Factor, Graph
 from pfgd_cli.support import costs
-from pfgd_cli.support.analyses import once
 from pfgd_cli.support.arrays import Array
-from pfgd_cli.support.costs import FactorCost
-from pfgd_cli.support.parallel.cores import hold, spare_cores
-from pfgd_cli.support.parallel.limits import awaited, settle
+from pfgd_cli.support.lazy import lazy
+from pfgd_cli.support.parallel.cores import blas_on_spare_cores, spare_cores, spread
+from pfgd_cli.support.parallel.limits import limit_reached
 
-ORDERING_OVERRUN = 40  # times its predicted seconds, what an ordering may take where the factor fills in
-POOL_PRICE = 3  # starting and ending rslab's threads, in starts of one of ours
-# Bytes. After a fork, a new thread that was given this stack would pass for the loader, so it is too small for any.
-LOADER_STACK = 1 << 20
-_POOL = threading.Lock()
+WIDEST_PANEL = 128  # columns, enough for BLAS to reach its speed
+LEAST_HEIGHT = 12  # rows, below which a panel's bookkeeping costs more than its columns would alone
+ZERO_SHARE = 0.15  # of a panel, that may be padding
+LOST_PIVOT = 1e-15  # of the magnitudes of its parts: rounding is all that is left, as in a dependent row
+SUBSTITUTE_PIVOT = 1e-8  # of them, which takes its place, and all but leaves that row out
+FLOPS_BETWEEN_LOOKS = 2e8  # at the limits
+SUBTREE_SHARE = 0.6  # of one core's part of the work, the most in a subtree that it takes whole
 
 
-class Simplicial(Factor):
-    """qdldl's L D Lᵀ of a quasi-definite matrix. It is the fastest while the factor stays very sparse."""
+class SparseLDL(Factor):
+    def __init__(self, graph: Graph, order: Array, name: str = "sparse") -> None:
+        self.name = name
+        self.graph = graph
+        self.tree = tree = EliminationTree(*graph, order)
+        fits = tree.entries * (1 + ZERO_SHARE) < MOST_ENTRIES / 2  # a panel stores its upper triangle too
+        super().__init__(graph.size, costs.sparse_factor(tree.size, tree.entries, tree.flops if fits else np.inf))
+        self._workers: list[Worker] = []
+        self._owners: dict[int, tuple[Array, float]] = {}  # by the number of cores
 
-    name = "sparse"
+    @lazy
+    def _supernodes(self) -> Supernodes:
+        return Supernodes(self.tree, WIDEST_PANEL, LEAST_HEIGHT, ZERO_SHARE)
 
-    def __init__(self, pattern: Pattern, cost: FactorCost) -> None:
-        super().__init__(pattern, cost)
-        self._upper: Any = None
-        self._solver: Any = None
-        self._last_unit = np.zeros(0)  # picks the last pivot
-        self._last_inverse = np.nan
+    def _laid_out(self) -> Storage:
+        return Storage(*self._supernodes.storage())
 
-    def factor(self, values: Array) -> bool:
-        try:
-            return bool(awaited(lambda: self._factor(values), self.cost.factor))
-        except (RuntimeError, ValueError):
+    @lazy
+    def values(self) -> Array:
+        return np.empty(self._supernodes.entries)
+
+    @lazy
+    def _ldl(self) -> LDL:
+        return LDL(self._supernodes, self.values, LOST_PIVOT, SUBSTITUTE_PIVOT)
+
+    def factor(self, sizes: Array) -> bool:
+        cores = spare_cores(self.cost.factor)
+        while len(self._workers) < cores:
+            self._workers.append(Worker(self._supernodes))
+        for worker in self._workers:
+            worker.least_pivot = 1.0
+            worker.has_failed = False
+        succeeded = self._factor_owned(None, -1) if cores == 1 else self._factor_side_by_side(cores)
+        self.least_pivot = min([worker.least_pivot for worker in self._workers])
+        return succeeded
+
+    def _factor_owned(self, owners: Array | None, owner: int) -> bool:
+        worker = self._workers[max(owner, 0)]
+        done = 0
+        while (done := self._ldl.factor(worker, done, FLOPS_BETWEEN_LOOKS, owners, owner)) < self._supernodes.count:
+            if worker.has_failed or limit_reached():
+                return False
+        return not worker.has_failed
+
+    def _factor_side_by_side(self, cores: int) -> bool:
+        """Each core takes whole subtrees. The large supernodes above those have BLAS's threads."""
+        owners, share = self._shared_out(cores)
+        self._ldl  # noqa: B018  (the threads must not each make one)
+
+        def factor_subtrees(workers: range) -> bool:
+            return all(self._factor_owned(owners, worker) for worker in workers)
+
+        if not all(spread(factor_subtrees, range(cores), share * self.cost.factor)):
             return False
+        with blas_on_spare_cores((1 - share) * self.cost.factor):
+            return self._factor_owned(owners, -1)
 
-    def _factor(self, values: Array) -> bool:
-        import qdldl
-
-        if self._solver is None:
-            self._upper = self.pattern.upper(values)
-            self._solver = qdldl.Solver(self._upper, upper=True)
-            self._last_unit = 1.0 * (np.arange(self.size) == self._solver.factors()[2][-1])
-        else:
-            self._upper.data = values
-            self._solver.update(self._upper, upper=True)
-        # `update` stops at a zero pivot without a word, and so leaves the last one as it was. One solve shows that
-        # pivot, at a fraction of the price of fetching them all.
-        column = self._solver.solve(self._last_unit)
-        before, self._last_inverse = self._last_inverse, column @ self._last_unit
-        return bool(
-            np.isfinite(self._last_inverse) and (self._last_inverse != before or self._solver.factors()[1].all())
-        )
+    def _shared_out(self, cores: int) -> tuple[Array, float]:
+        """Each supernode's core, and the share of the work that has one."""
+        if cores not in self._owners:
+            flops, parents = self._supernodes.subtree_flops()
+            is_small = flops <= SUBTREE_SHARE * flops[-1] / cores
+            roots = np.flatnonzero(is_small[:-1] & ~is_small[parents])
+            roots = roots[np.argsort(-flops[roots], kind="stable")].astype(np.int32)
+            self._owners[cores] = self._supernodes.shared_out(roots, flops, cores), flops[roots].sum() / flops[-1]
+        return self._owners[cores]
 
     def solve(self, rhs: Array) -> Array:
-        return self._solver.solve(rhs)
-
-
-@cache
-def _rslab() -> Any:
-    """Its allocator belongs to the thread that loads it, and crashes once that has ended. So that one must stay."""
-    if threading.current_thread() is threading.main_thread():
-        return _load_rslab()
-    loaded: Future[Any] = Future()
-
-    def load_and_stay() -> None:
-        settle(loaded, _load_rslab)
-        threading.Event().wait()
-
-    usual = threading.stack_size(LOADER_STACK)
-    try:
-        threading.Thread(target=load_and_stay, daemon=True).start()
-    finally:
-        threading.stack_size(usual)
-    return loaded.result()
-
-
-def _load_rslab() -> Any:
-    """That starts a pool of threads, which would not survive a fork. Unless the user wants it, it is ended."""
-    is_ours = "rslab" not in sys.modules
-    import rslab
-
-    if is_ours:
-        rslab.set_threads(1)
-    return rslab
-
-
-def _share_out(seconds: float) -> None:
-    """For work that takes so long. The pool belongs to the process, so one solve at a time has it, until it ends."""
-    if spare_cores(seconds / POOL_PRICE) > 1 and _POOL.acquire(blocking=False):
-        hold(_pool(spare_cores(1.0)))
-
-
-@contextmanager
-def _pool(cores: int) -> Iterator[None]:
-    before = _rslab().threads()
-    try:
-        _rslab().set_threads(cores)
-        yield
-    finally:
-        _rslab().set_threads(before)
-        _POOL.release()
-
-
-class Supernodal(Factor):
-    """rslab's L D Lᵀ. Its analysis counts the fill, in `entries` and `flops`, before any number is factored."""
-
-    def __init__(self, pattern: Pattern, ordering: str) -> None:
-        lower = pattern.upper(np.arange(len(pattern.rows), dtype=float)).T.tocsc()
-        dissecting = ordering == "metis"
-        self.name = "supernodal, by nested dissection" if dissecting else "supernodal"
-        self._by_columns = lower.data.astype(np.intp)
-        # The analysis looks at the values too, and spoils its order to pair up pivots that seem weak.
-        lower.data = _dominant_diagonal(pattern)[self._by_columns]
-        self._factors: Any = None
-        self._scale: Array | None = None
-        seconds = costs.ordering(pattern.size, lower.nnz, dissecting).seconds
-        rslab = _rslab()
-        _share_out(seconds * dissecting)
-        settings = {"ordering": ordering, "scaling": "identity", "force_accept": True}
-        self._analysis: Any = once(
-            (ordering, pattern.size, lower.nnz),
-            (pattern.rows, pattern.columns),
-            lambda: awaited(lambda: rslab.analyze(lower, path="ldlt", **settings), ORDERING_OVERRUN * seconds),
-        )
-        if self._analysis is None:  # a limit came first
-            self.entries = self.flops = np.inf
-            super().__init__(pattern, FactorCost(np.inf, np.inf, 0.0))
-            return
-        # Its own estimate of these takes longer than the analysis where the factor fills in.
-        columns, rows = np.array(self._analysis.front_dims, float).T
-        self.entries = float(self._analysis.factor_nnz)
-        self.flops = float((rows**3 - (rows - columns) ** 3).sum() / 3)
-        self.dense_share = np.cbrt(3 * self.flops) / pattern.size
-        super().__init__(pattern, costs.supernodal_factor(len(rows), self.entries, self.flops, spare_cores(1.0)))
-
-    def factor(self, values: Array) -> bool:
-        self._factors = None  # its memory serves the next one
-        values, self._scale = self.pattern.balance(values)
-        if self._analysis is None or not np.isfinite(values).all():
-            return False
-        _share_out(self.cost.factor)
-        flag, data = _rslab().Interrupt(), values[self._by_columns]
-        try:
-            self._factors = awaited(lambda: self._analysis.factor(data, interrupt=flag), self.cost.factor, flag.cancel)
-        except RuntimeError:
-            return False
-        return self._factors is not None
-
-    def solve(self, rhs: Array) -> Array:
-        return scaled_solve(self._factors.solve, self._scale, np.ascontiguousarray(rhs))
-
-    def solve_columns(self, rhs: Array) -> Array:
-        return scaled_solve(self._factors.solve_many, self._scale, rhs)
-
-
-class Pivoted(Factor):
-    """SuperLU's L U with threshold pivoting: slow, but it needs next to no regularization.
-
-    Its usual order allows for any pivots, and so treats the unknowns of each row as all tied to each other. Where the
-    rows are long, a `symmetric` order fills far less, even after the pivoting has upset it.
-    """
-
-    name = "pivoted"
-    pivots_freely = True
-    THRESHOLD = 0.1  # of the largest entry of its column, from which a diagonal pivot is taken
-
-    def __init__(self, pattern: Pattern, cost: FactorCost, symmetric: bool) -> None:
-        super().__init__(pattern, cost)
-        self._symmetric = symmetric
-        self._order: Array | None = None
-        self._lu: Any = None
-
-    def factor(self, values: Array) -> bool:
-        self._lu = None
-        try:
-            self._lu = awaited(lambda: self._factored(values), self.cost.factor)
-        except RuntimeError:
-            return False
-        return self._lu is not None
-
-    def _factored(self, values: Array) -> Any:
-        from scipy.sparse.linalg import splu
-
-        if self._order is None:
-            self._order = _minimum_degree(self.pattern) if self._symmetric else np.arange(self.size)
-        upper = self.pattern.upper(values)
-        matrix = sp.csc_array(upper + sp.triu(upper, 1).T)[self._order][:, self._order]
-        ordered = {"permc_spec": "NATURAL", "options": {"SymmetricMode": True}} if self._symmetric else {}
-        return splu(matrix, diag_pivot_thresh=self.THRESHOLD, **ordered)
-
-    def solve(self, rhs: Array) -> Array:
-        solution = np.empty_like(rhs)
-        solution[self._order] = self._lu.solve(rhs[self._order])
-        return solution
-
-
-def _minimum_degree(pattern: Pattern) -> Array:
-    """qdldl's order. SuperLU's own takes time that grows with the square of a long row's length."""
-    import qdldl
-
-    return qdldl.Solver(pattern.upper(_dominant_diagonal(pattern)), upper=True).factors()[2]
-
-
-def _dominant_diagonal(pattern: Pattern) -> Array:
-    return np.where(pattern.rows == pattern.columns, float(pattern.size), 1.0)
+        return self._ldl.solve(rhs)

@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.gram.pairs import ChangingPairs, FixedPairs, pair_count
+from pfgd_cli.linalg.gram.pairs import pair_count
 from pfgd_cli.linalg.matrix.blocks import LEAST_DEPTH, DenseBlock
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, column_range, row_range, with_data
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_range, compiled, row_range
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import CACHED_ENTRIES, Array
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.parallel.limits import LONG_STEP_SECONDS, limit_reached
-
-MOST_STORED_PAIRS = 1e7  # bounds their memory, unless they are few beside the entries of A or of the result
 
 
 def dense_gram(entries: Any, d: Array) -> Array:
@@ -42,15 +40,10 @@ def signed_gram(entries: Any, d: Array) -> Array:
     return dense_gram(entries, np.maximum(d, 0)) - dense_gram(entries, np.maximum(-d, 0))
 
 
-def _ways(shape: tuple[int, int], counts: Array, changing: bool = False) -> dict[str, Cost]:
+def _ways(shape: tuple[int, int], counts: Array) -> dict[str, Cost]:
     """To the dense A D Aᵀ of a sparse A, from the number of entries in each column."""
     m, n = shape
-    pairs = pair_count(counts)
-    result = Cost(0, 8 * m * m)
-    ways = {"blas": costs.dense_gram(m, n), "product": costs.multiplied_pairs(pairs) + result}
-    if pairs <= max(6 * counts.sum(), 2 * m * m, MOST_STORED_PAIRS):
-        ways["pairs"] = costs.stored_pairs(pairs, changing) + result
-    return ways
+    return {"blas": costs.dense_gram(m, n), "pairs": costs.added_pairs(pair_count(counts)) + Cost(0, 8 * m * m)}
 
 
 def border_gram_cost(matrix: ConstraintMatrix, rows: int) -> Cost:
@@ -60,19 +53,20 @@ def border_gram_cost(matrix: ConstraintMatrix, rows: int) -> Cost:
 
 
 class SparseGram:
-    """The dense A D Aᵀ of a sparse A, by the cheapest of three ways. Only its lower triangle is valid."""
+    """The dense A D Aᵀ of a sparse A with a fixed pattern, by the cheaper way. Only its lower triangle is valid."""
 
-    def __init__(self, matrix: Any, changing: bool = False, way: str | None = None) -> None:
-        ways = _ways(matrix.shape, np.diff(matrix.indptr), changing)
+    def __init__(self, matrix: Any, way: str | None = None) -> None:
+        ways = _ways(matrix.shape, np.diff(matrix.indptr))
         self.way = way or min(ways, key=lambda name: ways[name].seconds)
-        self._pairs = (ChangingPairs if changing else FixedPairs)(matrix) if self.way == "pairs" else None
+        self._data = self._compiled = None
 
     def __call__(self, matrix: Any, d: Array) -> Array:
-        if self._pairs:
-            return self._pairs(matrix.data, d).reshape(matrix.shape[0], matrix.shape[0])
         if self.way == "blas":
             return signed_gram(matrix, d)
-        return (with_data(matrix, matrix.data * d[column_of_entries(matrix)]) @ matrix.T).toarray(order="C")
+        if matrix.data is not self._data:
+            self._data = matrix.data
+            self._compiled = compiled(matrix)
+        return self._compiled.dense_gram(d)
 
 
 class BorderGram:

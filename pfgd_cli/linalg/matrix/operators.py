@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
 from pfgd_cli.linalg.matrix.blocks import DenseBlock, OperatorBlock
 from pfgd_cli.support.arrays import Array, Index, compact
 from pfgd_cli.support.lazy import lazy
@@ -12,34 +13,33 @@ from pfgd_cli.support.lazy import lazy
 SMALL_ENTRIES = 50_000  # a matrix of so many is copied freely; a larger dense one is sampled down to them
 LEAST_SAMPLED = 200  # lines of a dense matrix, from which the typical sizes of the lines across them are judged
 LEAST_DENSE_COLUMN = 40  # entries; a shorter column adds too little to A D Aᵀ to be kept out of it
+MOST_INDEX = 2**31 - 1
+
+_BLANK = {name: value for name, value in vars(sp.csc_array((0, 0))).items() if not name.startswith("_has")}
+
+
+class TooLarge(MemoryError):
+    def __str__(self) -> str:
+        return f"one process takes a sparse matrix of at most {MOST_INDEX:,} entries; share it among MPI ranks"
 
 
 class ConstraintMatrix:
     """A sparse matrix by columns, plus a dense matrix or an operator, the block, in its top left corner."""
 
     def __init__(self, sparse: Any, block: DenseBlock | OperatorBlock | None = None) -> None:
-        if sparse.indices.dtype != np.int32 and max(sparse.nnz, *sparse.shape) < 2**31:
-            parts = sparse.data, sparse.indices.astype(np.int32), sparse.indptr.astype(np.int32)
-            sparse = sp.csc_array(parts, shape=sparse.shape)
-        self.sparse = sparse
+        self.sparse = sparse = _narrow(sparse)
         self.block = block
         self.shape = sparse.shape
-        self._small: dict[np.ufunc, tuple[Any, Any]] = {}
         self._whole: Any = None
         self.products = 0  # with the matrix or its transpose, so far
+        self.dense_shape: tuple[int, int] = block.shape if block else (0, 0)  # the corner in which any entry may be
+        self.dense_entries = self.dense_shape[0] * self.dense_shape[1]
+        self.entries = len(sparse.data) + self.dense_entries
 
-    @property
-    def entries(self) -> int:
-        return int(self.sparse.nnz) + self.dense_entries
-
-    @property
-    def dense_entries(self) -> int:
-        return self.dense_shape[0] * self.dense_shape[1]
-
-    @property
-    def dense_shape(self) -> tuple[int, int]:
-        """The corner in which any entry may be nonzero."""
-        return self.block.shape if self.block else (0, 0)
+    @lazy
+    def compiled(self) -> SparseColumns:
+        """Of the sparse part."""
+        return compiled(self.sparse)
 
     @property
     def lacks_entries(self) -> str | None:
@@ -53,8 +53,10 @@ class ConstraintMatrix:
         return self.shape, self.sparse.indptr, self.sparse.indices, self.sparse.data, block
 
     def column_counts(self) -> Array:
-        counts = np.diff(self.sparse.indptr)
-        counts[: self.dense_shape[1]] += self.dense_shape[0]
+        starts = self.sparse.indptr
+        counts = starts[1:] - starts[:-1]
+        if self.block:
+            counts[: self.dense_shape[1]] += self.dense_shape[0]
         return counts
 
     def with_dense_columns(self, index: Array, entries: Array) -> "ConstraintMatrix":
@@ -102,54 +104,47 @@ class ConstraintMatrix:
             entries[:m, : np.count_nonzero(index < n)] += self.block.entries[:, compact(index[index < n])]
         return DenseBlock(entries)
 
-    @lazy
-    def _transposed(self) -> Any:
-        return self.sparse.T
-
-    def _mapped(self, function: np.ufunc) -> tuple[Any, Any]:
-        """Of the sparse entries, and its transpose."""
-        found = self._small.get(function)
-        if found is None:
-            data = function(self.sparse.data)
-            found = with_data(self.sparse, data), with_data(self._transposed, data)
-        if self.sparse.nnz < SMALL_ENTRIES:
-            self._small[function] = found
-        return found
-
-    def _combined(self, sparse: Any, vector: Array, block_product: Any, axis: int) -> Array:
-        if self.block is None:
-            return sparse @ vector
+    def _with_block(self, sparse_product: Any, vector: Array, block_product: Any, axis: int) -> Array:
+        assert self.block
         part = block_product(self.block, vector[: self.block.shape[1 - axis]])
-        if len(part) == self.shape[axis] and not len(sparse.data):
+        if len(part) == self.shape[axis] and not len(self.sparse.data):
             return part
-        total = sparse @ vector
+        total = sparse_product(vector)
         total[: len(part)] += part
         return total
 
     def dot(self, x: Array) -> Array:
         self.products += 1
-        return self._combined(self.sparse, x, lambda block, x: block.dot(x), 0)
+        if self.block is None:
+            return self.compiled.dot(x)
+        return self._with_block(self.compiled.dot, x, lambda block, x: block.dot(x), 0)
 
     def tdot(self, y: Array) -> Array:
         self.products += 1
-        return self._combined(self._transposed, y, lambda block, y: block.tdot(y), 1)
+        if self.block is None:
+            return self.compiled.tdot(y)
+        return self._with_block(self.compiled.tdot, y, lambda block, y: block.tdot(y), 1)
 
     def abs_dot(self, x: Array) -> Array:
-        """|A| x, for x ≥ 0."""
-        return self._combined(self._mapped(np.abs)[0], x, lambda block, x: block.mapped_dot(np.abs, x), 0)
+        """|A| |x|."""
+        if self.block is None:
+            return self.compiled.abs_dot(x)
+        return self._with_block(self.compiled.abs_dot, x, lambda block, x: block.mapped_dot(np.abs, abs(x)), 0)
 
     def abs_tdot(self, y: Array) -> Array:
-        return self._combined(self._mapped(np.abs)[1], y, lambda block, y: block.mapped_tdot(np.abs, y), 1)
+        if self.block is None:
+            return self.compiled.abs_tdot(y)
+        return self._with_block(self.compiled.abs_tdot, y, lambda block, y: block.mapped_tdot(np.abs, abs(y)), 1)
 
     def gram_diagonal(self, d: Array) -> Array:
         """diag(A D Aᵀ)."""
-        return self._combined(self._mapped(np.square)[0], d, lambda block, d: block.mapped_dot(np.square, d), 0)
+        if self.block is None:
+            return self.compiled.gram_diagonal(d)
+        return self._with_block(self.compiled.gram_diagonal, d, lambda block, d: block.mapped_dot(np.square, d), 0)
 
     def column_maxima(self, weights: Array) -> Array:
         """max over i of |A_ij| weights_i."""
-        largest, weighted = np.zeros(self.shape[1]), abs(self.sparse.data)
-        weighted *= weights.take(self.sparse.indices)
-        np.maximum.at(largest, column_of_entries(self.sparse), weighted)
+        largest = self.compiled.column_maxima(weights)
         if self.block:
             m, n = self.block.shape
             np.maximum(largest[:n], self.block.column_maxima(weights[:m]), out=largest[:n])
@@ -180,13 +175,22 @@ class ConstraintMatrix:
         """Some columns, in increasing order. An operator cannot be cut."""
         if isinstance(index, slice) and index == slice(0, self.shape[1]):
             return self
-        sparse = column_range(self.sparse, index) if isinstance(index, slice) else self.sparse[:, index]
+        sparse = column_range(self.sparse, index) if isinstance(index, slice) else self.taken(index)
         if self.block is None:
             return ConstraintMatrix(sparse)
         assert isinstance(self.block, DenseBlock)
         if isinstance(index, slice):
             return ConstraintMatrix(sparse, self.block.columns(index))
         return ConstraintMatrix(sparse, self.block.columns(compact(index[index < self.block.shape[1]])))
+
+    def taken(self, columns: Array, rows: Array | None = None) -> Any:
+        """Some columns of the sparse part, with all its rows or with some in increasing order."""
+        height = self.shape[0] if rows is None else len(rows)
+        places = np.arange(height, dtype=np.int32)
+        if rows is not None:
+            places = np.full(self.shape[0], -1, np.int32)
+            places[rows] = np.arange(height)
+        return by_columns(height, *self.compiled.taken(columns.astype(np.int32), places))
 
     def rows(self, order: Array) -> "ConstraintMatrix":
         """The given rows, which must start with the block's and include every row that has an entry."""
@@ -202,10 +206,44 @@ class ConstraintMatrix:
         """With sparse columns added on the right, and then sparse rows below."""
         sparse = self.sparse
         if columns is not None and columns.shape[1]:
-            sparse = sp.hstack([sparse, sp.csc_array(columns)], "csc")
+            sparse = _beside(sparse, columns if columns.format == "csc" else sp.csc_array(columns))
         if rows is not None and rows.shape[0]:
             sparse = sp.vstack([sparse, sp.csc_array(rows)], "csc")
         return self if sparse is self.sparse else ConstraintMatrix(sparse, self.block)
+
+
+def by_columns(height: int, values: Array, rows: Array, starts: Array) -> Any:
+    """A `csc_array` of these very arrays. SciPy's constructor takes longer than an iteration on a small problem."""
+    matrix = object.__new__(sp.csc_array)
+    vars(matrix).update(_BLANK, data=values, indices=rows, indptr=starts, _shape=(height, len(starts) - 1))
+    return matrix
+
+
+def sparse_copy(dense: Array) -> Any:
+    return by_columns(len(dense), *nonzeros_of(dense))
+
+
+def compiled(matrix: Any) -> SparseColumns:
+    """Of a `csc_array`, whose values it shares."""
+    matrix = _narrow(matrix)
+    return SparseColumns(matrix.shape[0], *map(np.ascontiguousarray, (matrix.indptr, matrix.indices, matrix.data)))
+
+
+def _narrow(matrix: Any) -> Any:
+    """With the indices of 32 bits that the kernels take."""
+    if matrix.indices.dtype == matrix.indptr.dtype == np.int32:
+        return matrix
+    if max(len(matrix.data), *matrix.shape) > MOST_INDEX:
+        raise TooLarge
+    return by_columns(matrix.shape[0], matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
+
+
+def _beside(left: Any, right: Any) -> Any:
+    if len(left.data) + len(right.data) > MOST_INDEX:
+        raise TooLarge
+    starts = np.concatenate([left.indptr, right.indptr[1:] + left.indptr[-1]])
+    rows = np.concatenate([left.indices, right.indices])
+    return by_columns(left.shape[0], np.concatenate([left.data, right.data]), rows, starts)
 
 
 def with_data(matrix: Any, data: Array) -> Any:
@@ -219,9 +257,7 @@ def with_data(matrix: Any, data: Array) -> Any:
 def column_range(matrix: Any, columns: slice) -> Any:
     starts = matrix.indptr[columns.start : columns.stop + 1]
     entries = slice(starts[0], starts[-1])
-    part = sp.csc_array((matrix.shape[0], len(starts) - 1))  # the constructor would copy a view
-    part.data, part.indices, part.indptr = matrix.data[entries], matrix.indices[entries], starts - starts[0]
-    return part
+    return by_columns(matrix.shape[0], matrix.data[entries], matrix.indices[entries], starts - starts[0])
 
 
 def row_range(matrix: Any, start: int, stop: int) -> Any:
@@ -240,11 +276,11 @@ def bandwidth(matrix: Any) -> int:
 
 def dense_columns(counts: Array, rows: int) -> Array:
     """The columns that would fill A D Aᵀ, if they are few enough to be worth keeping out of it."""
-    dense = counts > max(LEAST_DENSE_COLUMN, min(rows / 8, 3 * np.sqrt(rows)))
-    return dense if dense.sum() < rows / 3 else np.zeros(len(counts), bool)
+    dense = counts > max(LEAST_DENSE_COLUMN, min(rows / 8, 3 * rows**0.5))
+    return dense if np.count_nonzero(dense) < rows / 3 else np.zeros(len(counts), bool)
 
 
 def selector(positions: Array, size: int, value: float = 1.0) -> Any:
     """A column for each position, with one entry in that row."""
     parts = np.full(len(positions), value), positions.astype(np.int32), np.arange(len(positions) + 1, dtype=np.int32)
-    return sp.csc_array(parts, shape=(size, len(positions)))
+    return by_columns(size, *parts)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.graphs import components
-from pfgd_cli.support.arrays import Array, numbered, ratio
+from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.graphs import components
+from pfgd_cli.support.arrays import Array, numbered
 
 DOMINANCE = 1e-11  # of each diagonal entry, so that rounding leaves the matrix diagonally dominant
 EXACT_NODES = 24  # approx_chol's own default

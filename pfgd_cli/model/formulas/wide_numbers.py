@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.bisection import LARGEST_EXPONENT
-from pfgd_cli.support.arrays import Array, times
+from pfgd_cli.support.arrays import Array
 
 HUGE = 1e303  # the largest exponent; a zero has its negative
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.sets.blocks import Blocks
 from pfgd_cli.model.values import Axis
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 USABLE_ERROR = 0.5  # in the barrier's local norm; Nesterov's bound holds below 1, and is poor near it
 

@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.sets.blocks import Blocks
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.model.values import Axis
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 class Ball(Blocks):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio, times
 from pfgd_cli.model.errors import Key
 from pfgd_cli.model.terms.base import Term, Values, require
 from pfgd_cli.model.terms.exponential import relative_entropy
 from pfgd_cli.model.values import Label
-from pfgd_cli.support.arrays import Array, ratio, times
+from pfgd_cli.support.arrays import Array
 
 
 class _FromPrior(Term):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio, times
 from pfgd_cli.model.errors import Key
 from pfgd_cli.model.terms.base import Term, Values, require
 from pfgd_cli.model.values import Label
-from pfgd_cli.support.arrays import TINY, Array, ratio, times
+from pfgd_cli.support.arrays import TINY, Array
 
 STEEPEST_START = 2.0  # lengths up an exponential, which Newton's method comes down by only one a step
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.model.errors import InputError, Key, suggestion
 from pfgd_cli.model.formulas import wide_numbers
 from pfgd_cli.model.formulas.calculus import Curve
@@ -14,7 +15,7 @@ from pfgd_cli.model.rounding import HORIZON
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.model.terms.sampled import SampledTerm
 from pfgd_cli.model.values import Label, vector
-from pfgd_cli.support.arrays import Array, Index, times
+from pfgd_cli.support.arrays import Array, Index
 
 FAR = (np.sqrt(HORIZON), HORIZON, np.square(HORIZON))  # equally spaced, for a logarithm
 

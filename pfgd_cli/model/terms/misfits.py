@@ -4,12 +4,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.model.errors import Key
 from pfgd_cli.model.terms.base import Term, Values, require
 from pfgd_cli.model.terms.exponential import Exp, Softplus
 from pfgd_cli.model.terms.piecewise import Hinge
 from pfgd_cli.model.values import Label, vector
-from pfgd_cli.support.arrays import Array, times
+from pfgd_cli.support.arrays import Array
 
 
 class Misfit:

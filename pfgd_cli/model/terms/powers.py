@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.model.errors import Key
 from pfgd_cli.model.terms.base import Term, Values, require
 from pfgd_cli.model.values import Label
-from pfgd_cli.support.arrays import Array, times
+from pfgd_cli.support.arrays import Array
 
 
 class Quadratic(Term):

@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.linalg.matrix.blocks import CACHED_ENTRIES
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.terms.base import Term, Values
 from pfgd_cli.model.values import Label
-from pfgd_cli.support.arrays import Array, Index, times
+from pfgd_cli.support.arrays import Array, Index
 
 SAMPLES = 400_000  # for each family of points, over all variables; each variable gets from 2 to 60 of them
 NUDGES = (1, 16, 4096)  # in units of the last place

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.solver.certify.blocks import set_reach
 from pfgd_cli.solver.certify.forces import Forces, priced_sides
 from pfgd_cli.solver.certify.projection import Limits, Stakes, projected
 from pfgd_cli.solver.certify.tolerances import LONG, ROUNDS, SLIGHT, SUM_ERROR
 from pfgd_cli.solver.standard.form import Point, StandardForm
-from pfgd_cli.support.arrays import Array, times
+from pfgd_cli.support.arrays import Array
 
 
 class Farkas:

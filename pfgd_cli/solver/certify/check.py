@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.options import LOOSEST_TOL, Options
 from pfgd_cli.model.problem import ProblemData, ValidProblem, data_of
 from pfgd_cli.model.result import ResultData
@@ -20,7 +21,7 @@ from pfgd_cli.solver.certify.tolerances import MOST_ROUNDOFF, SLIGHT, SUM_ERROR
 from pfgd_cli.solver.standard.figures import figures
 from pfgd_cli.solver.standard.form import Point, StandardForm, form_of
 from pfgd_cli.solver.standard.points import point_of
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 SLACK = 1.001  # sums taken in another order differ in their last digits
 SAME_NUMBER = 1e-10  # of its scale: how far a stated figure may be from the one that x and y give

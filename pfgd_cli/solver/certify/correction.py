@@ -6,13 +6,14 @@ over a very long way. So such slopes are not excused but removed, by moving the 
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.solver.certify.forces import far_slopes
 from pfgd_cli.solver.certify.optimality import Measure, heavy_losses, measure_at
 from pfgd_cli.solver.certify.projection import Limits, Stakes, projected, scaled_within
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.tolerances import LONG, ROUNDS, SLIGHT
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.support.arrays import Array, times
+from pfgd_cli.support.arrays import Array
 
 
 def corrected(form: StandardForm, found: Measure, tol: float) -> Measure:

@@ -1,16 +1,19 @@
 """How well a point meets the rows."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.kernels.check import row_violations
+from pfgd_cli.kernels.elementwise import clip, ratio
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.blocks import set_violation
 from pfgd_cli.solver.certify.misfits import with_true_misfits
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.tolerances import CANCELLED
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 SMALL_RANGE = 1e-4  # of the size at which a variable would dominate a row: a range that the tolerance could swallow
 DETAIL_TOLERANCES = 1e3  # a detail must hold to so many tolerances, as it is not the row's own measure
@@ -30,14 +33,15 @@ class Feasibility:
 
 
 def feasibility(form: StandardForm, x: Array, tol: float) -> Feasibility:
-    x, activity, parts = with_true_misfits(form, np.clip(x, form.lower, form.upper))
-    nearest = np.clip(activity, form.row_lower, form.row_upper)
-    sizes = parts + abs(nearest)
-    violations = ratio(abs(activity - nearest), sizes)
-    if ROUNDING < form.comm.max(violations.max(initial=0)) <= tol:
+    x, activity, parts = with_true_misfits(form, clip(x, form.lower, form.upper))
+    nearest, sizes, violations, worst = row_violations(activity, parts, form.row_lower, form.row_upper)
+    if ROUNDING < form.comm.max(worst) <= tol:
         violations /= strictness(form, x, nearest, sizes, tol)
-    worst = np.maximum(violations.max(initial=0), set_violation(form, x))
-    residual = float(form.comm.max(worst if np.isfinite(x).all() and not np.isnan(worst) else np.inf))
+        worst = violations.max(initial=0)
+    if form.blocks:
+        worst = np.maximum(worst, set_violation(form, x))
+    is_finite = np.count_nonzero(np.isfinite(x)) == len(x) and not math.isnan(worst)
+    residual = float(form.comm.max(worst if is_finite else np.inf))
     return Feasibility(x, activity, nearest, parts, sizes, violations, residual)
 
 

@@ -2,14 +2,15 @@
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.check import price_sides
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
 from pfgd_cli.solver.standard.form import StandardForm, over_columns
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.lazy import lazy
 
 
 @dataclass
@@ -43,10 +44,10 @@ class Forces:
         other.net = net
         return other
 
-    @cached_property
+    @lazy
     def sizes(self) -> Array:
         """The sum of the magnitudes of each net price's parts."""
-        sizes = self.form.matrix.abs_tdot(abs(self.y))
+        sizes = self.form.matrix.abs_tdot(self.y)
         for block, multiplier in zip(self.form.blocks, self.multipliers, strict=True):
             sizes[block.index] += block.force_sizes(multiplier)
         return sizes
@@ -80,9 +81,7 @@ class Forces:
 def priced_sides(form: StandardForm, y: Array) -> tuple[Array, Array]:
     """y with 0 where the side that it prices is infinite, and those sides."""
     y = form.combined(y.copy(), np.maximum)  # a proof must not rest on the shards having kept the same prices
-    sides = np.where(y > 0, form.row_lower, form.row_upper)
-    priced = np.isfinite(sides) & (y != 0)
-    return np.where(priced, y, 0.0), np.where(priced, sides, 0.0)
+    return y, price_sides(y, form.row_lower, form.row_upper)
 
 
 def far_slopes(form: StandardForm) -> tuple[Array, Array]:

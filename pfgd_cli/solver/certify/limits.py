@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.rounding import HORIZON, ROUNDING
 from pfgd_cli.solver.certify.optimality import Measure
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.rays import corrected_ray, ray_slopes
 from pfgd_cli.solver.certify.tolerances import CANCELLED
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 class Tails:

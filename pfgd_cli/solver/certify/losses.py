@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.check import Trials, straight_losses
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.model.bisection import least_enough
 from pfgd_cli.solver.certify.tolerances import LAST_DIGITS, OVERSHOOT
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.pieces import Costs
-from pfgd_cli.support.arrays import Array, times
+from pfgd_cli.support.arrays import Array
 
 
 def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Array]:
@@ -14,24 +16,14 @@ def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Arr
     pieces = form.pieces
     v, price = pieces.nearest(x), pieces.spread(price)
     slope, curvature = pieces.derivatives(v)
-    slope -= price
-    room = np.where(slope > 0, v - pieces.lower, pieces.upper - v)
-    loss = times(abs(slope), room)
+    loss = straight_losses(v, slope, price, pieces.lower, pieces.upper)
     if not pieces.smooth.terms:
         return slope, loss
 
-    # The gain is at most the slope times the distance to any point where the slope has turned.
-    # Newton's step gives one, if it is long enough to change both x and the slope.
-    pull = OVERSHOOT * abs(slope) + LAST_DIGITS * (abs(price) + abs(pieces.slope))
-    distance = np.fmin(pull / curvature + LAST_DIGITS * abs(v), room)
-    distance[~np.isfinite(distance) | (loss == 0)] = 0
-    direction = -np.sign(slope)
-    trial = np.clip(v + direction * distance, pieces.lower, pieces.upper)
-    turned = direction * (pieces.derivatives(trial)[0] - price) >= 0
-    loss = np.where(turned, np.minimum(loss, times(abs(slope), distance)), loss)
-
-    if len(at := np.flatnonzero(pieces.is_smooth & (loss > 0) & (~turned & (distance < room) | np.isinf(slope)))):
-        costs = form.costs.take(pieces.spread(np.arange(form.n))[at])
+    trials = Trials(v, slope, curvature, price, pieces.slope, pieces.lower, pieces.upper, loss, OVERSHOOT, LAST_DIGITS)
+    at = trials.lower_losses(pieces.derivatives(trials.points)[0])
+    if len(at) and len(at := at[pieces.is_smooth[at]]):
+        costs = form.costs.take(pieces.variable[at])
         limits = pieces.lower[at], pieces.upper[at]
         found = _by_bisection(costs, v[at], limits, slope[at], price[at], pieces.slope[at])
         loss[at] = np.fmin(loss[at], found)

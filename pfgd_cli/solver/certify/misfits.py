@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.tolerances import MOST_ROUNDOFF, SLIGHT
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 class Resolution(NamedTuple):
@@ -34,6 +35,8 @@ def resolution_of(form: StandardForm, nearest: Array, sizes: Array) -> Resolutio
 
 def with_true_misfits(form: StandardForm, x: Array) -> tuple[Array, Array, Array]:
     """x with its residuals replaced, in place; the rows' activities; and the sums of their parts' magnitudes."""
+    if not form.comm.any(len(form.residual_columns)):
+        return x, form.activity(x), form.row_sizes(x)
     x[form.residual_columns] = 0
     activity, parts = form.activity(x), form.row_sizes(x)
     of_balls = form.is_local[form.residual_rows]  # these come second, since a ball with Q may hold misfits

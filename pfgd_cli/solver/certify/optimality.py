@@ -1,9 +1,12 @@
 """The test that decides `optimal`. docs/optimality.md has the formulas."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.kernels.check import holding_prices
+from pfgd_cli.kernels.elementwise import ratio, sum_and_magnitude, times
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.solver.certify.blocks import exerted, multipliers_of, set_reach
@@ -14,7 +17,7 @@ from pfgd_cli.solver.certify.ranges import implied_widths, reach_of
 from pfgd_cli.solver.certify.scale import bound_parts, objective_rounding, objective_scale
 from pfgd_cli.solver.certify.tolerances import MOST_ROUNDOFF, NEGLIGIBLE, SUM_ERROR
 from pfgd_cli.solver.standard.form import Point, StandardForm
-from pfgd_cli.support.arrays import Array, ratio, times
+from pfgd_cli.support.arrays import Array
 
 FARTHEST = 0.1  # of a variable's size, the most within which a bound counts as holding
 
@@ -80,14 +83,16 @@ def measure_at(
     slopes, losses = piece_losses(form, x, forces.net)
     if reach is not None:
         losses = np.fmin(losses, times(abs(slopes), pieces.spread(reach)))
-    if rows.residual <= tol and (heavy := heavy_losses(form, losses, tol * scale)) is not None:
+    heavy = heavy_losses(form, losses, tol * scale)
+    if rows.residual <= tol and heavy is not None:
         widths = implied_widths(form, rows.activity, pieces.sums(heavy, np.logical_or))
         losses = np.fmin(losses, times(abs(slopes), pieces.spread(widths)))
         reach = widths if reach is None else np.minimum(reach, widths)
-    if (heavy := heavy_losses(form, losses, tol * scale)) is not None:
+        heavy = heavy_losses(form, losses, tol * scale)
+    if heavy is not None:
         _discount_rounding(form, rows, forces, slopes, losses, heavy, tol * scale)
 
-    loss, unused, signed, unsigned = form.comm.sums(losses.sum(), unused, slack.sum(), abs(slack).sum())
+    loss, unused, signed, unsigned = form.comm.sums(sum_and_magnitude(losses)[0], unused, *sum_and_magnitude(slack))
     rest = unused + unsigned + blur
     if not loss + rest <= tol * scale and rows.residual <= tol:
         scale = max(scale, min(objective_rounding(form, rows, forces, tol * scale), most_rounding) / tol)
@@ -101,7 +106,7 @@ def measure_at(
 
 def heavy_losses(form: StandardForm, losses: Array, allowed: float) -> Array | None:
     """The pieces without which the losses would be negligible; None if they are so already."""
-    total, count = form.comm.sums(losses.sum(), np.count_nonzero(losses))
+    total, count = form.comm.sums(sum_and_magnitude(losses)[0], np.count_nonzero(losses))
     return None if total <= NEGLIGIBLE * allowed else ~(losses <= NEGLIGIBLE * allowed / count)
 
 
@@ -136,12 +141,9 @@ def _discount_rounding(
 def bound_prices(form: StandardForm, found: Measure) -> tuple[Array, Array]:
     """The change of the optimum per unit increase of each lower and each upper bound that holds x, to its gap."""
     first, last = end_slopes(form, found)
-    slope = abs(first) + abs(last)
     # Where the bound is far away, a slope is an error of the prices, and no price itself.
-    x, near = found.point.x, np.fmin(np.sqrt(found.gap), FARTHEST)
-    size = np.minimum(form.upper - form.lower, np.maximum(abs(x), ratio(near * found.scale, slope)))
-    reach = np.where(slope > SUM_ERROR * found.forces.sizes, times(near, size), 0.0)
-    return np.maximum(first, 0) * (x - form.lower <= reach), np.minimum(last, 0) * (form.upper - x <= reach)
+    near, noise = min(FARTHEST, math.sqrt(found.gap)), SUM_ERROR * found.forces.sizes
+    return holding_prices(found.point.x, form.lower, form.upper, first, last, noise, near, found.scale)
 
 
 def end_slopes(form: StandardForm, found: Measure) -> tuple[Array, Array]:

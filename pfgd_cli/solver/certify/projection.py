@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.accurate import exact_sum
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of, singletons
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.forces import Forces
 from pfgd_cli.solver.certify.least_change import least_row_change
 from pfgd_cli.solver.certify.tolerances import LAST_DIGITS, NEGLIGIBLE, SLIGHT, SWEEPS
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 HELD_MARGIN = 10.0  # a price within so many times the worst excess of its limit would cross it, so it is held too
 LATER_GOAL = 1e-4  # of the rounding that the tests allow, where x is so large that even that adds up

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.matrix.columns import has_entries
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, with_data
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.tolerances import MOST_DENSE_ENTRIES
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.support.arrays import TINY, Array, ratio
+from pfgd_cli.support.arrays import TINY, Array
 
 FEW = 0.25  # of the columns, below which it pays to copy them out
 

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.elementwise import ratio, times
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
 from pfgd_cli.solver.certify.forces import far_slopes
 from pfgd_cli.solver.certify.least_change import least_column_change
 from pfgd_cli.solver.certify.projection import HELD_MARGIN, LATER_GOAL
 from pfgd_cli.solver.certify.tolerances import LAST_DIGITS, MOST_ROUNDOFF, ROUNDS, SLIGHT
 from pfgd_cli.solver.standard.form import StandardForm, over_columns
-from pfgd_cli.support.arrays import Array, ratio, times
+from pfgd_cli.support.arrays import Array
 
 Q_ROUNDING = 8  # times an entry's: Q is itself a sum of products, as a rule
 

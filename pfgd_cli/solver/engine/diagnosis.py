@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.linalg.matrix.operators import selector
 from pfgd_cli.model.rounding import ROUNDING
@@ -25,7 +26,7 @@ from pfgd_cli.solver.engine.watch import Watch
 from pfgd_cli.solver.methods.iterate import Iterate
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm, over_columns
 from pfgd_cli.solver.standard.pieces import Costs
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 TOL = 1e-8  # of a helping problem, whose solution must leave little to correct
 NEARLY_SOLVED = 1e-6  # from here on its points are tried as proofs, and smaller parts of them are noise

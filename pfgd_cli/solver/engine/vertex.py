@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.terms import Linear
 from pfgd_cli.solver.certify.optimality import Measure
 from pfgd_cli.solver.engine.judge import EXACT
 from pfgd_cli.solver.standard.form import Scaling, StandardForm
 from pfgd_cli.solver.standard.pieces import Costs
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 def require_linear(form: StandardForm) -> None:

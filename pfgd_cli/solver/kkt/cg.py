@@ -4,13 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.conjugate_gradients import conjugate_gradients
 from pfgd_cli.linalg.preconditioners.laplacian import Laplacian
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.system import FactorInfo, Hessian, Solution, Tolerance
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.parallel.limits import activity
 
@@ -87,7 +88,7 @@ class ConjugateGradients:
 
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
         rhs = primal_rhs if dual_rhs is None else primal_rhs - self._form.activity(dual_rhs)
-        with activity("conjugate gradients", self._longest * self._step_seconds):
+        with activity(self._longest * self._step_seconds, "conjugate gradients"):
             dy, error = self._iterate(rhs * (self._inverse_diagonal > 0), tolerance)
         price = self._form.matrix.tdot(dy)
         dx = self._d * price if dual_rhs is None else self._d * price + dual_rhs

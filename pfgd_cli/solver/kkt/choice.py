@@ -5,9 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.solver.kkt.bordered import BorderedEquations
 from pfgd_cli.solver.kkt.cg import PATIENCE, ConjugateGradients
-from pfgd_cli.solver.kkt.column_system import AugmentedSystem, ColumnSystem, PivotedAugmentedSystem
-from pfgd_cli.solver.kkt.normal import NormalEquations
+from pfgd_cli.solver.kkt.column_system import DenseColumnSystem
+from pfgd_cli.solver.kkt.sparse_system import (
+    AugmentedSystem,
+    NormalEquations,
+    PivotedAugmentedSystem,
+    SparseColumnSystem,
+)
 from pfgd_cli.solver.kkt.system import KKTSolver, KKTSystem
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support.costs import Cost
@@ -17,7 +23,9 @@ from pfgd_cli.support.parallel.memory import available_bytes
 
 SOLVERS: tuple[type[KKTSolver], ...] = (
     NormalEquations,
-    ColumnSystem,
+    BorderedEquations,
+    SparseColumnSystem,
+    DenseColumnSystem,
     AugmentedSystem,
     ConjugateGradients,
 )  # type: ignore[assignment]
@@ -34,14 +42,16 @@ class KKTChoice:
     def __init__(self, structure: Structure, wanted: str = "auto") -> None:
         self._structure = structure
         self._wanted = wanted
-        kinds = [kind for kind in SOLVERS if wanted in ("auto", kind.name)]
-        obstacles = [kind.obstacle(structure) for kind in kinds]
-        self._kinds = [kind for kind, obstacle in zip(kinds, obstacles, strict=True) if not obstacle]
-        if not self._kinds:
-            raise InputError(f"{kinds[-1].name} cannot take this problem: {obstacles[-1]}", ("solver", "kkt"))
+        self._named = [kind for kind in SOLVERS if wanted in ("auto", kind.name)]
+        if all(obstacle := kind.obstacle(structure) for kind in self._named):
+            raise InputError(f"{self._named[-1].name} cannot take this problem: {obstacle}", ("solver", "kkt"))
         self._estimates: dict[type[KKTSolver], Cost] = {}
         self._sampled: set[type[KKTSolver]] = set()
         self._direct: list[KKTSolver] = []  # those that are analysed
+
+    @lazy
+    def _kinds(self) -> list[type[KKTSolver]]:
+        return [kind for kind in self._named if not kind.obstacle(self._structure)]
 
     def system(self) -> KKTSystem:
         return KKTSystem(self._structure, self._in_turn())
@@ -96,7 +106,17 @@ class KKTChoice:
 
     @lazy
     def _waiting(self) -> list[type[KKTSolver]]:
-        return sorted((kind for kind in self._kinds if kind.is_direct), key=self._floor)
+        analysed = [type(solver) for solver in self._direct]
+        return sorted((kind for kind in self._kinds if kind.is_direct and kind not in analysed), key=self._floor)
+
+    def _is_settled_at_once(self) -> bool:
+        """Whether the usual solver costs less than the rest of an iteration, which no other can better by much."""
+        usual, settled = self._named[0], MARGIN * self._structure.newton_passes.seconds
+        if not usual.is_direct or self._structure.form.shared or usual.obstacle(self._structure):
+            return False
+        if self._floor(usual) < settled:
+            self._direct.append(usual(self._structure))
+        return self._best() < settled
 
     @lazy
     def _best_direct(self) -> KKTSolver | None:
@@ -113,6 +133,8 @@ class KKTChoice:
     @lazy
     def first(self) -> KKTSolver:
         """An iterative solver is assumed to converge fast, since it soon gives way if it does not."""
+        if self._is_settled_at_once():
+            return self._direct[0]
         for kind in (kind for kind in self._kinds if not kind.is_direct):
             hope = self._floor(kind)
             self._analyse(hope)

@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.graphs import CLIQUE
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
 from pfgd_cli.linalg.matrix.operators import column_of_entries, with_data
+from pfgd_cli.solver.kkt.reduced import ReducedMatrix
 from pfgd_cli.solver.kkt.schur import LARGEST_TEMPORARY
 from pfgd_cli.support.arrays import Array, numbered, ranges
 
 
 class Links:
-    """Each link is a sum over the columns that the two rows have in common. `changing`: B's values will."""
+    """Each link is a sum over the columns that the two rows have in common."""
 
-    def __init__(self, border: Any, block: DenseBlock | None, local: Any, changing: bool) -> None:
+    def __init__(self, border: Any, block: DenseBlock | None, reduced: ReducedMatrix) -> None:
+        self._reduced = reduced
+        self._local = local = _linked(reduced)
+        changing = reduced.is_changing
         m, size, column = border.shape[0], local.shape[0], column_of_entries(local)
         repeats = np.diff(border.indptr)[column]
         entries, starts = ranges(border.indptr[column], repeats), np.append(0, np.cumsum(repeats))
@@ -30,8 +35,12 @@ class Links:
         starts = np.append(0, np.cumsum(np.bincount(unknown, minlength=size)))
         self._links = sp.csc_array((np.empty(len(row)), row.astype(kind), starts.astype(kind)), shape=(m, size))
 
-    def __call__(self, local: Any, d: Array) -> Any:
-        """Sparse with a fixed pattern, or dense if the border is."""
+    def __call__(self, d: Array) -> Any:
+        """Sparse with a fixed pattern, or dense if the border is. `d` has the scales of the kept columns."""
+        local, reduced = self._local, self._reduced
+        if reduced.is_changing:
+            rows = reduced.rows.sparse
+            local.data[local.indices < reduced.height] = rows.data[reduced.unknowns[column_of_entries(rows)] == CLIQUE]
         weighted = d if self._column is None else local.data * d[self._column]
         self._links.data = self._map @ weighted
         if self._block is None:
@@ -43,3 +52,18 @@ class Links:
             rows = slice(start, start + step)
             links[rows] += (over_block @ entries[rows].T).T
         return links
+
+
+def _linked(reduced: ReducedMatrix) -> Any:
+    """B. A kept column is linked as if it had the single entry 1, in the row of its own unknown."""
+    rows, unknowns = reduced.rows.sparse, reduced.unknowns
+    is_eliminated = unknowns == CLIQUE
+    if is_eliminated.all():
+        return rows
+    counts = np.where(is_eliminated, np.diff(rows.indptr), unknowns >= 0)
+    indices = np.repeat(unknowns, counts)
+    values = np.ones(len(indices))
+    is_own, is_copied = indices == CLIQUE, is_eliminated[column_of_entries(rows)]
+    indices[is_own] = rows.indices[is_copied]
+    values[is_own] = rows.data[is_copied]
+    return sp.csc_array((values, indices, np.append(0, np.cumsum(counts))), shape=(reduced.size, len(unknowns)))

@@ -37,7 +37,7 @@ class Schur:
         if isinstance(local, Diagonal):
             if not sp.issparse(links):
                 return signed_gram(links, local.inverse)
-            self._gram = self._gram or SparseGram(links, changing=True)
+            self._gram = self._gram or SparseGram(links)
             return self._gram(links, local.inverse)
         if isinstance(local, Banded) and sp.issparse(links):
             self._sweep = self._sweep or _sweep_for(local, links)
@@ -47,8 +47,7 @@ class Schur:
 
 def _sweep_for(local: Banded, links: Any) -> Callable[[Array], Array]:
     """The fastest way from the values of links with this pattern to the result."""
-    first_column = np.arange(local.size) - local.pattern.widths()
-    starts = np.flatnonzero(np.minimum.accumulate(first_column[::-1])[::-1] == np.arange(local.size))
+    starts = np.flatnonzero(np.minimum.accumulate(local.first_columns[::-1])[::-1] == np.arange(local.size))
     longest = np.diff(starts, append=local.size).max()
     sweeping = costs.passes(0, 4 * local.width).repeated(longest)  # its calls at each position
     if links.shape[0] * local.cost.solve < sweeping.seconds:

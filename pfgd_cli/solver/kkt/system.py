@@ -7,19 +7,21 @@ D is the inverse of the Hessian's diagonal. The first equation is multiplied by 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import largest_ratio
 from pfgd_cli.solver.standard.curvature import Curvature
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.structure import Structure
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.parallel.limits import activity, heed_limits
 
 LEAST_REGULARIZATION = 2e-15  # relative to each diagonal entry, so that it has no unit
 REGULARIZATION_GROWTH = 30.0  # after a failed factorization; it halves again at each later one
+DEPENDENT_PIVOT = 100.0  # times the regularization: a smaller pivot is little but that
 MOST_REFINEMENTS = 12  # each costs a solve, and a factor that needs more is failing
 USELESS_REFINEMENT = 1e-3  # the share of the squared error that a step must remove to be taken
 
@@ -47,13 +49,12 @@ class Tolerance:
     """The errors that may remain in the rows, and in the reduced costs of the columns."""
 
     rows: Array
-    columns: Callable[[], Array]
+    columns: Callable[[Array], Array]  # for some of them
     refine: bool = True  # otherwise only an iterative solver heeds it
     essential: bool = True  # otherwise a miss is no reason for a dearer solver
 
 
-@dataclass(frozen=True)
-class FactorInfo:
+class FactorInfo(NamedTuple):
     succeeded: bool
     dependent: bool = False  # whether it met a row that the others all but determine
 
@@ -128,7 +129,7 @@ class KKTSystem:
         self._least_regularization = least_regularization
         self._needed /= 2
         for regularization in regularizations(max(self._needed, least_regularization)):
-            with activity(f"factoring ({self.name}: {self._solver.description})", self._solver.cost.seconds):
+            with activity(self._solver.cost.seconds, "factoring ({}: {})", self.name, self._solver.description):
                 info = self._solver.update(hessian, regularization)
             if info.succeeded:
                 self.dependent = info.dependent
@@ -151,12 +152,15 @@ class KKTSystem:
         if tolerance is None or not tolerance.refine or not self._solver.is_direct:
             return solution
         kept, d = self._solver.kept, self._hessian.d
-        rhs, weights = primal_rhs, np.zeros(len(primal_rhs) + len(kept))
-        weights[: len(tolerance.rows)] = 1 / tolerance.rows
+        rhs, allowed = primal_rhs, tolerance.rows
+        if curvature:
+            allowed = np.append(allowed, np.full(len(curvature.E), np.inf))
         if len(kept):
-            rhs = np.append(primal_rhs, np.zeros(len(kept)) if dual_rhs is None else dual_rhs[kept])
-            weights[len(primal_rhs) :] = ratio(d[kept] > 0, d[kept] * tolerance.columns()[kept])
-        return self._refined(solution, rhs - self._image(solution), weights)
+            rhs = np.concatenate([rhs, np.zeros(len(kept)) if dual_rhs is None else dual_rhs[kept]])
+            allowed = np.concatenate([allowed, np.where(d[kept] > 0, d[kept] * tolerance.columns(kept), np.inf)])
+        residual = rhs - self._image(solution)
+        solution.error = self._form.comm.max(largest_ratio(residual, allowed))
+        return self._refined(solution, residual, 1 / allowed) if solution.error > 1 else solution
 
     def _image(self, solution: Solution) -> Array:
         """The left sides of the equations of A, of U, and of the kept columns."""

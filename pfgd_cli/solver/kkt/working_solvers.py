@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.conjugate_gradients import conjugate_gradients
-from pfgd_cli.linalg.factors import analyse
-from pfgd_cli.linalg.factors.base import definite_pattern
 from pfgd_cli.linalg.factors.dense import Cholesky
+from pfgd_cli.linalg.factors.symmetric import Symmetric
 from pfgd_cli.linalg.gram.pairs import pair_count, sampled_entries
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
 from pfgd_cli.linalg.matrix.operators import column_of_entries, with_data
 from pfgd_cli.solver.kkt.system import regularizations
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import Cost
 
 FACTORIZATIONS = 6  # of a typical Gram matrix, as variables reach their ends
@@ -86,9 +86,7 @@ class SparseFactored(Factored):
 
     def __init__(self, gram: Any) -> None:
         super().__init__(gram)
-        self._pattern, self._values = definite_pattern(gram)
-        self._on_diagonal = np.flatnonzero(self._pattern.rows == self._pattern.columns)
-        self._factors = analyse(self._pattern, FACTORIZATIONS)
+        self._matrix = Symmetric(gram, FACTORIZATIONS)
 
     @staticmethod
     def estimate(part: Any, assumes_no_fill: bool) -> Cost:
@@ -107,15 +105,15 @@ class SparseFactored(Factored):
         return costs.multiplied_pairs(2 * pairs) + factor.repeated(FACTORIZATIONS)
 
     def cost(self, free: Array) -> Cost:
-        return Cost(self._factors.cost.factor + self._factors.cost.solve) + costs.passes(len(self._values), 3)
+        cost = self._matrix.factors.cost
+        return Cost(cost.factor + cost.solve) + costs.passes(len(self._matrix.values), 3)
 
     def _factor(self, diagonal: Array, free: Array) -> bool:
-        values = self._values * (free[self._pattern.rows] & free[self._pattern.columns])
-        values[self._on_diagonal] = diagonal
-        return self._factors.factor(values)
+        matrix = self._matrix
+        return matrix.factor(diagonal, matrix.values * (free[matrix.rows] & free[matrix.columns]))
 
     def _substitute(self, rhs: Array, free: Array) -> Array:
-        return self._factors.solve(np.where(free, rhs, 0.0))[free]
+        return self._matrix.solve(np.where(free, rhs, 0.0))[free]
 
 
 class ByProducts:

@@ -162,7 +162,7 @@ class WorkingSystem:
         rows, size = part.shape
         self._is_single = False
         if self.is_direct:
-            with activity("forming the Gram matrix", costs.dense_gram(size, rows).seconds):
+            with activity(costs.dense_gram(size, rows).seconds, "forming the Gram matrix"):
                 self._solver = self._sparse_solver(part) if self._way is SparseFactored else self._dense_solver(part)
         if not self.is_direct:
             # The allowance doubles from one update to the next, until a factorization is cheaper.

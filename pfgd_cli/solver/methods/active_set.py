@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.methods.shortcut_settings import SOLVE_ROUNDING, TYPICAL_ITERATIONS
@@ -17,7 +18,7 @@ from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.solver.standard.pieces import Pieces
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import Cost
 
 LEAST_SECONDS = 0.3  # of the interior-point method's factorizations, from which this is tried first
@@ -71,7 +72,7 @@ class _HeavyRows:
         v = _own_minimizers(pieces)
         if task.start and _has_room(form, pieces.nearest(task.start.x)):
             v = pieces.nearest(task.start.x)
-        self.x = pieces.assemble(v)
+        self.x = pieces.assemble(v.copy())
         self._residual = form.row_lower - form.activity(self.x)
         self._row_units = task.scaling.rows
         self._first_norm = np.linalg.norm(self._residual / self._row_units) or 1.0

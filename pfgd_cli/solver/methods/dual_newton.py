@@ -7,13 +7,14 @@ from itertools import count
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem, SingularSystem, Solution, Tolerance
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, SOLVE_ROUNDING
 from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.solver.standard.structure import Structure
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 COLUMNS_PER_ROW = 10  # with fewer, too many rows lose all their free variables on the way
 HELD = 1e-7  # of its own D, what a variable on a bound still counts for, so that a row of those has a price
@@ -114,7 +115,7 @@ def _iterates(task: Task, system: KKTSystem) -> Iterates:
 
 def _step(system: KKTSystem, at: _Response, primal_rhs: Array) -> Solution:
     allowed = GOOD_STEP**2 * at.residual * at.row_sizes  # so that an iterative solver's error cannot spoil a good step
-    return system.solve(None, primal_rhs, Tolerance(allowed, lambda: at.x, refine=False))
+    return system.solve(None, primal_rhs, Tolerance(allowed, lambda columns: at.x[columns], refine=False))
 
 
 def _rescaled(task: Task, system: KKTSystem, at: _Response) -> _Response | None:

@@ -9,7 +9,6 @@ from pfgd_cli.model.options import Options
 from pfgd_cli.solver.kkt.system import KKTSystem
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.structure import Structure
-from pfgd_cli.support.arrays import Array
 
 
 @dataclass
@@ -21,7 +20,7 @@ class Task:
     tol: float
     system_for: Callable[[Structure], KKTSystem]  # as the plan chooses it
     start: Point | None = None
-    resting: Array | float = 0.0  # the totals of terms that were left out of the form
+    resting: tuple[float, float] = (0.0, 0.0)  # the totals of terms that were left out of the form
     is_overdue: Callable[[float], bool] = lambda seconds: False  # whether a shortcut that has spent so much should stop
     has_passed: Callable[[], bool] = lambda: False  # whether the last iterate would do, if no better one came
     growth: float = 1.0  # of x, in the stage before this one
@@ -38,7 +37,7 @@ class Task:
         return self.structure.scaling
 
 
-@dataclass
+@dataclass(slots=True)
 class Iterate:
     """The numbers are the method's own cheap estimates, for minimization, and alike in all shards.
 

@@ -6,6 +6,7 @@ step. There is no barrier.
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.kkt.working_system import WorkingSystem
@@ -15,7 +16,7 @@ from pfgd_cli.solver.methods.working_set import SUFFICIENT_FALL, Pricing, Workin
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, compact, ratio
+from pfgd_cli.support.arrays import Array, compact
 from pfgd_cli.support.costs import Cost
 
 FIRST_ENTERING = 200  # columns, whose factorization costs about as much as an iteration's calls

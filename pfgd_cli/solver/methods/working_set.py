@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.working_system import WorkingSystem
@@ -16,7 +17,7 @@ from pfgd_cli.solver.methods.iterate import Task
 from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, SOLVE_ROUNDING, TYPICAL_ITERATIONS
 from pfgd_cli.solver.standard.pieces import Costs, Pieces
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, compact, ratio
+from pfgd_cli.support.arrays import Array, compact
 
 MOST_ROUNDS = 10  # of changing which variables are free, before their prices are brought up to date
 SUFFICIENT_FALL = 1e-4  # Armijo's share of the predicted one

@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.matrix.operators import LEAST_SAMPLED
 from pfgd_cli.model.terms import Linear
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.pieces import Costs
 from pfgd_cli.solver.standard.scaling import scaling_of
 from pfgd_cli.solver.standard.structure import Structure
-from pfgd_cli.support.arrays import TINY, Array, ratio
+from pfgd_cli.support.arrays import TINY, Array
 
 DENSE_SHARE = 0.3  # of the rows, from which a column counts as dense
 PARALLEL = 1e-3  # the sine of a column's angle with the free ones, below which the basis is changed

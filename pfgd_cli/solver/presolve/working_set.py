@@ -27,7 +27,8 @@ class WorkingSet:
             costs=form.costs.take(kept),
         )
         self.scaling = Scaling(scaling.columns[kept], scaling.rows)
-        self.resting = np.subtract(form.totals(x), self.form.totals(x[kept]))
+        total, magnitude = np.subtract(form.totals(x), self.form.totals(x[kept]))
+        self.resting = total, magnitude
 
     def forward(self, point: Point) -> Point:
         return Point(point.x[self._kept], point.y)

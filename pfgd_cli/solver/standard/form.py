@@ -66,18 +66,24 @@ class StandardForm:
     shared: int = 0
     comm: Communicator = field(default_factory=Communicator)
     stored_places: Array | None = None  # where blocks were merged: each normal's place in a result's local prices
+    m: int = field(init=False)
+    n: int = field(init=False)
 
-    @property
-    def m(self) -> int:
-        return self.matrix.shape[0]
-
-    @property
-    def n(self) -> int:
-        return self.matrix.shape[1]
+    def __post_init__(self) -> None:
+        self.m, self.n = self.matrix.shape
 
     @lazy
     def pieces(self) -> Pieces:
         return Pieces(self.costs, self.lower, self.upper)
+
+    @lazy
+    def landmarks(self) -> Array:
+        """For each variable, a point that its terms single out, or 0."""
+        landmarks = np.zeros(self.n)
+        for index, term in self.costs:
+            if np.count_nonzero(landmark := term.landmark()):
+                landmarks[index] = np.where(landmark != 0, landmark, landmarks[index])
+        return landmarks
 
     @property
     def counted(self) -> slice:
@@ -95,7 +101,7 @@ class StandardForm:
 
     def row_sizes(self, x: Array) -> Array:
         """Σ_j |A_ij x_j|."""
-        return self.combined(self.matrix.abs_dot(abs(x)))
+        return self.combined(self.matrix.abs_dot(x))
 
     def row_dot(self, u: Array, v: Array) -> float:
         return self.comm.sum(u[self.counted] @ v[self.counted])
@@ -107,8 +113,7 @@ class StandardForm:
             if block.is_cost:
                 values = block.values(x)
                 total, magnitude = total + values.sum(), magnitude + abs(values).sum()
-        total, magnitude = self.comm.sums(total, magnitude)
-        return total, magnitude
+        return self.comm.sums(total, magnitude)
 
     def zero_normals(self) -> list[Array]:
         return [np.zeros(len(block.index)) for block in self.blocks]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.graphs import components
 from pfgd_cli.linalg.gram.pairs import pair_count
-from pfgd_cli.linalg.graphs import components
 from pfgd_cli.linalg.matrix.operators import bandwidth, column_of_entries, dense_columns, with_data
 from pfgd_cli.solver.standard.form import NO_INDEX, StandardForm
 from pfgd_cli.support import costs

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import clip, sum_and_magnitude
 from pfgd_cli.model.terms import Term
 from pfgd_cli.support.arrays import Array, Index, compact, count, expand, where
 from pfgd_cli.support.lazy import lazy
@@ -14,6 +15,7 @@ class Costs:
 
     def __init__(self, terms: Iterable[tuple[Index, Term]], size: int) -> None:
         self.terms, self.size = [(index, term) for index, term in terms if count(index)], size
+        self._curvature: Array | None = None  # once it is known to be constant
 
     def __iter__(self) -> Iterator[tuple[Index, Term]]:
         return iter(self.terms)
@@ -32,17 +34,30 @@ class Costs:
 
     def totals(self, x: Array) -> tuple[float, float]:
         """The sum of all terms' values, and of their magnitudes."""
-        parts = [term.value(x[index]) for index, term in self]
-        return sum(part.sum() for part in parts), sum(abs(part).sum() for part in parts)
+        total = magnitude = 0.0
+        for index, term in self.terms:
+            part, size = sum_and_magnitude(term.value(x[index]))
+            total += part
+            magnitude += size
+        return total, magnitude
 
-    def derivatives(self, x: Array) -> tuple[Array, Array]:
-        """Of the smooth parts."""
-        first, second = np.zeros(self.size), np.zeros(self.size)
-        for index, term in self:
+    @lazy
+    def is_quadratic(self) -> bool:
+        """Whether the curvature is constant."""
+        return all(term.is_quadratic or not term.smooth for _, term in self.terms)
+
+    def derivatives(self, x: Array, linear: Array | None = None) -> tuple[Array, Array]:
+        """Of the smooth parts, beside `linear` slopes. Nobody may change the second."""
+        first = np.zeros(self.size) if linear is None else linear.copy()
+        second = np.zeros(self.size) if self._curvature is None else self._curvature
+        for index, term in self.terms:
             if term.smooth:
                 slope, curvature = term.derivatives(x[index])
                 first[index] += slope
-                second[index] += curvature
+                if second is not self._curvature:
+                    second[index] += curvature
+        if self.is_quadratic:
+            self._curvature = second
         return first, second
 
 
@@ -82,12 +97,14 @@ class Pieces:
             self.layers.append((owners, slice(self.size, self.size + count(owners))))
             self.size += count(owners)
         uppers.append(upper[owners])
-        self.lower, self.upper, self.slope = (_joined(parts) for parts in (lowers, uppers, slopes))
+        self.lower = _joined(lowers)
+        self.upper = _joined(uppers)
+        self.slope = _joined(slopes)
         smooth = Costs(((index, term) for index, term in costs if term.smooth), n)
-        terms = list(smooth)
+        terms = list(smooth.terms)
         for owners, span in self.layers:
             terms += [(shifted(index, span.start), term) for index, term in smooth.take(owners)]
-        self.smooth = Costs(terms, self.size)
+        self.smooth = Costs(terms, self.size) if self.layers else smooth
 
     @lazy
     def is_smooth(self) -> Array:
@@ -98,15 +115,16 @@ class Pieces:
         return found
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
-        if not self.smooth.terms:
-            return self.slope.copy(), np.broadcast_to(0.0, self.size)
-        first, second = self.smooth.derivatives(v)
-        first += self.slope
-        return first, second
+        return self.smooth.derivatives(v, self.slope)
+
+    @lazy
+    def variable(self) -> Array:
+        """Of each piece."""
+        return self.spread(np.arange(self.variables, dtype=np.int32))
 
     def spread(self, values: Array) -> Array:
         """Each variable's value, for each of its pieces."""
-        return _joined([values, *(values[owners] for owners, _ in self.layers)])
+        return np.concatenate([values, *(values[owners] for owners, _ in self.layers)]) if self.layers else values
 
     def sums(self, values: Array, operation: np.ufunc = np.add) -> Array:
         """The sum over each variable's pieces."""
@@ -121,10 +139,12 @@ class Pieces:
         return total
 
     def nearest(self, x: Array) -> Array:
-        return np.clip(self.spread(x), self.lower, self.upper)
+        return clip(self.spread(x), self.lower, self.upper)
 
     def assemble(self, v: Array) -> Array:
         """x from the pieces; exactly on a kink or a bound if they are all at their ends."""
+        if not self.layers:
+            return v
         x = v[: self.variables].copy()
         for owners, span in self.layers:
             so_far, start = x[owners], self.lower[span]
@@ -140,7 +160,7 @@ def _joined(parts: list[Array]) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _sorted_kinks(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+def _sorted_kinks(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Iterable[Array], Iterable[Array]]:
     """The piecewise linear slope at the lower bound, and each variable's distinct kinks inside its bounds, in order."""
     slope, found, kinks = np.zeros(costs.size), np.zeros(costs.size, np.int32), []
     for index, term in costs:
@@ -152,6 +172,8 @@ def _sorted_kinks(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Arra
             owners = expand(index)[inside]
             kinks.append((found[owners], owners, position[inside], rise[inside]))
             found[owners] += 1
+    if not kinks:
+        return slope, (), ()
     positions = np.full((found.max(initial=0), costs.size), np.inf)
     rises = np.zeros(positions.shape)
     for layer, owners, position, rise in kinks:

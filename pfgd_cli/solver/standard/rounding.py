@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.scaling import side_sizes
 from pfgd_cli.model.rounding import LARGEST_LIMIT, ROUNDING, told_by_limits
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 FARTHEST_NEIGHBOUR = 8  # rows between a datum and the data that it is measured against
 
@@ -18,10 +20,9 @@ class Rounding(NamedTuple):
 
 def may_hold_roundoff(form: StandardForm) -> bool:
     """Whether any side or bound is small enough to be what rounding has left of 0."""
-    data = [abs(values) for values in (form.row_lower, form.row_upper, form.lower, form.upper)]
-    least = form.comm.min(min(values.min(initial=np.inf, where=values > 0) for values in data))
-    forced = np.clip(0, form.row_lower, form.row_upper), np.clip(0, form.lower, form.upper)
-    largest = form.comm.max(max(abs(values).max(initial=LARGEST_LIMIT) for values in forced))
+    of_rows, of_columns = side_sizes(form.row_lower, form.row_upper), side_sizes(form.lower, form.upper)
+    least = form.comm.min(min(of_rows[0], of_columns[0]))
+    largest = form.comm.max(max(of_rows[1], of_columns[1], LARGEST_LIMIT))
     return bool(least <= ROUNDING * largest)
 
 

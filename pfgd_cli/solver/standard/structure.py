@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
 from pfgd_cli.solver.standard.curvature import BlockTerms, Curvature
 from pfgd_cli.solver.standard.form import Scaling, StandardForm
 from pfgd_cli.support import costs
@@ -62,10 +63,32 @@ class Structure:
         return self.form.matrix.column_counts()
 
     @lazy
+    def movable(self) -> Array:
+        return self.form.lower < self.form.upper
+
+    @lazy
+    def long_columns(self) -> Array:
+        return long_columns(self.form.matrix, self.curvature)
+
+    @lazy
+    def inner_columns(self) -> Array:
+        """Which are in a block, or can move in several rows. Any other adds to one diagonal entry at most."""
+        inner = (self.column_counts > 0) & self.movable | self.tied
+        inner[self.singletons.columns] = False
+        return inner
+
+    @lazy
+    def inner_row_counts(self) -> Array:
+        """Of a sparse A."""
+        form = self.form
+        counts = np.bincount(form.matrix.sparse.indices, minlength=form.m)
+        return counts - np.bincount(self.singletons.rows, minlength=form.m)
+
+    @lazy
     def singletons(self) -> Singletons:
-        sparse, movable = self.form.matrix.sparse, self.form.lower < self.form.upper
+        sparse = self.form.matrix.sparse
         alone = (self.column_counts == 1) & (np.diff(sparse.indptr) == 1)
-        columns = np.flatnonzero(alone & ~self.tied & movable)
+        columns = np.flatnonzero(alone & ~self.tied & self.movable)
         entries = sparse.indptr[columns]
         return Singletons(columns, sparse.indices[entries], sparse.data[entries])
 
@@ -84,3 +107,9 @@ class Structure:
         for index, term in pieces.smooth:
             free[index] &= np.equal(*term.far_slopes())
         return free[: self.form.n] & ~self.tied
+
+
+def long_columns(rows: ConstraintMatrix, curvature: Curvature | None) -> Array:
+    """A mask of those that stay unknowns beside A D Aᵀ, since they would fill it or Q ties them to another."""
+    is_long = dense_columns(rows.column_counts(), rows.shape[0])
+    return is_long | (np.diff(curvature.Q.indptr) > 0) if curvature else is_long

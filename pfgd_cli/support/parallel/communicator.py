@@ -26,21 +26,21 @@ class Communicator:
         return reduce(operation, self.gather(value.copy() if isinstance(value, np.ndarray) else value))
 
     def sum(self, value: Any) -> Any:
-        return self.reduce(np.add, value)
+        return value if self.size == 1 else self.reduce(np.add, value)
 
     def max(self, value: Any) -> Any:
-        return self.reduce(np.maximum, value)
+        return value if self.size == 1 else self.reduce(np.maximum, value)
 
     def min(self, value: Any) -> Any:
-        return self.reduce(np.minimum, value)
+        return value if self.size == 1 else self.reduce(np.minimum, value)
 
     def any(self, value: Any) -> bool:
         found = value if value is True or value is False else bool(np.count_nonzero(value))
         return found if self.size == 1 else any(self.gather(found))
 
     def sums(self, *values: Any) -> Any:
-        """Several scalars in one exchange."""
-        return self.sum(np.array(values, float))
+        """Several scalars in one exchange. They come back as NumPy's, which overflow and divide by 0 quietly."""
+        return tuple(map(np.float64, values)) if self.size == 1 else self.sum(np.array(values, float))
 
     def on_sum(self, work: Callable[[Any], T], array: Any) -> T:
         """work(the sum of the arrays), done by the first shard alone. The array may be overwritten."""

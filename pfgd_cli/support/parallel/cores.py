@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -15,22 +15,15 @@ LEAST_SECONDS = 0.004  # of work, from which starting threads pays
 BLAS_PRICE = 2  # times that, for BLAS's threads, which lose much on a busy machine
 
 _cores: ContextVar[int] = ContextVar("cores", default=1)
-_held: ContextVar[ExitStack | None] = ContextVar("held", default=None)
 
 
 @contextmanager
 def with_cores(cores: int) -> Iterator[None]:
-    with ExitStack() as held:
-        held.callback(_cores.reset, _cores.set(cores))
-        held.callback(_held.reset, _held.set(held))
+    token = _cores.set(cores)
+    try:
         yield
-
-
-def hold(pool: AbstractContextManager) -> None:
-    """Enters it until the cores are given back."""
-    held = _held.get()
-    assert held
-    held.enter_context(pool)
+    finally:
+        _cores.reset(token)
 
 
 def spare_cores(seconds: float) -> int:

@@ -4,7 +4,7 @@ import atexit
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -16,6 +16,7 @@ LONG_STEP_SECONDS = 0.2  # a step predicted to take longer is announced, and wai
 POLL_SECONDS = 0.05  # too short a wait for a person to notice
 AWAITED = "pfgd: a library's call"
 
+_SILENCE = nullcontext()
 _limit: ContextVar[Callable[[], str]] = ContextVar("limit", default=lambda: "")
 _listener: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda text: None)
 
@@ -58,11 +59,13 @@ def heed_limits(comm: Communicator) -> None:
         raise Stopped(status)
 
 
+def activity(seconds: float, text: str, *details: str) -> AbstractContextManager:
+    """Announces a step, with the `details` in the text's braces, if it is a long one."""
+    return _SILENCE if seconds < LONG_STEP_SECONDS else _announced(text.format(*details))
+
+
 @contextmanager
-def activity(text: str, seconds: float) -> Iterator[None]:
-    if seconds < LONG_STEP_SECONDS:
-        yield
-        return
+def _announced(text: str) -> Iterator[None]:
     _listener.get()(text)
     try:
         yield

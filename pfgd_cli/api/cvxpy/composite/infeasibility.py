@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.model.result import ResultData
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.support.arrays import Array, times
+from pfgd_cli.support.arrays import Array
 
 
 def proof_as_prices(keys: dict[str, Any], result: ResultData) -> ResultData | None:

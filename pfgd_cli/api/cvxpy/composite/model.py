@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.graphs import components
+from pfgd_cli.kernels.graphs import components
 from pfgd_cli.support.arrays import Array
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.bisection import least_enough
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.limits import Tails, towards_limit
@@ -9,7 +10,7 @@ from pfgd_cli.solver.certify.optimality import Measure
 from pfgd_cli.solver.certify.repair.cleaning import best_measure
 from pfgd_cli.solver.certify.tolerances import CANCELLED, NEGLIGIBLE, OVERSHOOT
 from pfgd_cli.solver.standard.form import Point, StandardForm
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 def rows_left_behind(form: StandardForm, ray: Array) -> Array:

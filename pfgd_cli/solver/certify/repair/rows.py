@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.tolerances import MOST_DENSE_ENTRIES, NEGLIGIBLE, ROUNDS, SWEEPS
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 def cleaned_rows(form: StandardForm, rows: Feasibility, tol: float) -> Feasibility:

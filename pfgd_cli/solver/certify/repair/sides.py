@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.certify.certificates import proves_infeasible
 from pfgd_cli.solver.certify.feasibility import feasibility
 from pfgd_cli.solver.certify.repair.rows import cleaned_rows
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.rounding import may_hold_roundoff, rounding_in
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 def rounded_sides(form: StandardForm, x: Array, tol: float) -> tuple[Array, Array] | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.start import cost_changes
 from pfgd_cli.solver.methods.interior_point.bounds import Bounds
 from pfgd_cli.solver.methods.interior_point.settings import QUICK, SETTINGS, Strategy
 from pfgd_cli.solver.standard.structure import Structure
@@ -17,19 +18,19 @@ class Barrier:
         self.scaling = structure.scaling
         self.comm = form.comm
         self.pieces = pieces = form.pieces
-        self.bounds = Bounds(form, strategy.trusts_priors)
         self.blocks = blocks = structure.block_terms
         self.unit = np.minimum(pieces.spread(self.scaling.columns), pieces.upper - pieces.lower)
-        smooth = self.bounds.smooth.terms
+        self.bounds = Bounds(form, self.unit, strategy.trusts_priors)
+        smooth = self.bounds.smooth
         degree, curved, beyond_quadratic, barriers, cones, coupled = self.comm.sums(
-            self.bounds.size + (blocks.cone_count + blocks.nu if blocks else 0),
-            bool(smooth or blocks),
-            bool(blocks) or not all(term.is_quadratic for _, term in smooth),
+            self.bounds.ends.size + (blocks.cone_count + blocks.nu if blocks else 0),
+            bool(smooth.terms or blocks),
+            bool(blocks) or not smooth.is_quadratic,
             bool(blocks and blocks.barriers),
             bool(blocks and blocks.cone_count),
             bool(blocks),
         )
-        self.degree = degree
+        self.degree = int(degree)
         self.is_curved = bool(curved)
         self.is_quadratic = not beyond_quadratic  # then Newton's model is exact
         self.has_blocks = bool(coupled)
@@ -37,20 +38,19 @@ class Barrier:
         self.has_cones = bool(cones)
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
-        gradient, curvature = self.bounds.smooth.derivatives(v)
-        gradient += self.pieces.slope
-        gradient[self.bounds.fixed] = 0
+        gradient, curvature = self.bounds.smooth.derivatives(v, self.pieces.slope)
+        if len(self.bounds.fixed):
+            gradient[self.bounds.fixed] = 0
         return gradient, curvature
 
     def cost_scale(self, gradient: Array, curvature: Array, size: Array) -> float:
         """The mean change of the objective when one piece moves by its size; 1 if nothing costs anything."""
-        parts = [(abs(gradient) + np.where(np.isfinite(curvature), curvature, 0) * size) * size]
+        sums = cost_changes(gradient, curvature, size)
         for block in self.form.blocks:
             steps = self.scaling.columns[block.index]
             changes = block.slopes(steps) * steps
-            parts.append(changes if block.is_smooth else block.norms(changes))
-        changes = np.concatenate([part[part > 0] for part in parts])
-        total, logs, costly, movable = self.comm.sums(
-            changes.sum(), np.log(changes).sum(), len(changes), np.count_nonzero(size)
-        )
+            changes = changes if block.is_smooth else block.norms(changes)
+            changes = changes[changes > 0]
+            sums = np.add(sums, [changes.sum(), np.log(changes).sum(), len(changes), 0])
+        total, logs, costly, movable = self.comm.sums(*sums)
         return min(total / movable, SETTINGS.steepest_share * np.exp(logs / costly)) if costly and movable else 1.0

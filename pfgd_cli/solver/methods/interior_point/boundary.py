@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.methods.interior_point.cones import Cones
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 class ConeBoundary:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.interior import Move
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.system import LEAST_REGULARIZATION, Hessian, KKTSystem, Solution, Tolerance
 from pfgd_cli.solver.methods.interior_point.cones import ConeStep
@@ -9,7 +10,7 @@ from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Direction, State
 from pfgd_cli.solver.methods.interior_point.step_length import step_limits
 from pfgd_cli.solver.standard.curvature import Curvature
-from pfgd_cli.support.arrays import TINY, Array
+from pfgd_cli.support.arrays import Array
 
 
 class ReducedSystem:
@@ -28,38 +29,35 @@ class ReducedSystem:
     ) -> None:
         self.state = state
         self.system = system
-        self._theta = theta
-        self._d = state.barrier.pieces.sums(theta)
-        self._price_error: Array | None = None
+        self.theta = theta
+        self._ends = state.barrier.bounds.ends
+        self._d = d = self._ends.sums(theta)
         self._shrinking: Array | None = None
-        hessian = Hessian(self._d, None, lambda: state.sizes() / np.sqrt(state.cost_scale))
+        curvature = None
         if blocks:
             diagonal, curvature = blocks
-            self._shrinking = 1 / (1 + self._d * diagonal)
-            hessian = Hessian(self._d * self._shrinking, curvature, hessian.typical)
+            self._shrinking = 1 / (1 + d * diagonal)
+            d = d * self._shrinking
+        hessian = Hessian(d, curvature, lambda: state.sizes() / np.sqrt(state.cost_scale))
         system.update(hessian, regularization)
 
     def tolerance(self, rows: Array, refine: bool = True, essential: bool = True) -> Tolerance:
         return Tolerance(rows, self._allowed_price_error, refine, essential)
 
-    def _allowed_price_error(self) -> Array:
-        if self._price_error is None:
-            state = self.state
-            self._price_error = ROUNDING * state.price_sizes() + SETTINGS.price_accuracy * state.mu / state.sizes()
-        return self._price_error
+    def _allowed_price_error(self, columns: Array) -> Array:
+        state = self.state
+        return ROUNDING * state.price_sizes(columns) + SETTINGS.price_accuracy * state.mu / state.sizes(columns)
 
     def solve(
-        self, force: Array, primal_rhs: Array, tolerance: Tolerance, pull: Array | float = 0.0
+        self, dv: Array, primal_rhs: Array, tolerance: Tolerance, pull: Array | float = 0.0
     ) -> tuple[Array, Solution]:
-        """The move of the pieces under a `force` on each and the blocks' `pull` on each variable."""
-        pieces = self.state.barrier.pieces
-        dv = self._theta * force
-        alone = pieces.sums(dv)
+        """The move of the pieces, from the one at the present prices and the blocks' `pull` on each variable."""
+        alone = self._ends.sums(dv)
         dual_rhs = alone if self._shrinking is None else (alone + self._d * pull) * self._shrinking
         solution = self.system.solve(dual_rhs, primal_rhs, tolerance)
-        if not pieces.layers:
+        if alone is dv:  # each variable is one piece
             return solution.dx, solution
-        dv += self._theta * pieces.spread((solution.dx - alone) / np.maximum(self._d, TINY))
+        self._ends.share_out(dv, self.theta, solution.dx, alone, self._d)
         return dv, solution
 
     def cone_prices(self, solution: Solution) -> list[Array]:
@@ -69,44 +67,36 @@ class ReducedSystem:
 
 
 class NewtonEquations(ReducedSystem):
-    """At the state itself. `primal_residual` is the state's, unless another is given."""
-
-    def __init__(self, state: State, system: KKTSystem, primal_residual: Array | None = None) -> None:
+    def __init__(self, state: State, system: KKTSystem, primal_residual: Array) -> None:
         blocks = (state.coupled.diagonal, state.coupled.curvature) if state.coupled else None
         super().__init__(state, system, state.theta, blocks)
-        self._primal_residual = state.primal_residual if primal_residual is None else primal_residual
+        self._primal_residual = primal_residual
 
     def direction(
-        self, target: float, tolerance: Tolerance, predictor: Direction | None = None, aim: Array | None = None
+        self, target: float, tolerance: Tolerance, predictor: Direction | None = None, move: Move | None = None
     ) -> Direction:
-        """To the point of the path at mu = `target`, with the second-order term of a predictor."""
-        state, bounds = self.state, self.state.barrier.bounds
-        if aim is None and (target or bounds.weights is not None):
-            aim = bounds.products_at(target) / state.products
-            if predictor:
-                aim -= predictor.bounds.primal * predictor.bounds.dual
-        force = -state.reduced_cost
-        if aim is not None:
-            bounds.add(force, aim * state.z)
-        if target and state.damping is not None:
-            force -= min(target, state.least_mu) * state.damping
-        dv, solution, cones = self._with_cones(force, tolerance, target, predictor)
-        ends = bounds.step(state.s, dv, aim)
-        limits = step_limits(state, ends, cones)
-        dy = solution.dy[: len(state.y)]
-        return Direction(dv, solution.dx, dy, cones, solution.error, ends, target, aim, limits)
+        """To the point of the path at mu = `target`, with the second-order term of a predictor; or as `move` aims."""
+        state = self.state
+        move = move or state.interior.aim_at(target, predictor.move if predictor else None)
+        dv = state.interior.moves_alone(move, min(target, state.least_mu))
+        if state.coupled:
+            dv, solution, cones = self._with_cones(dv, tolerance, target, predictor)
+            dy = solution.dy[: len(state.y)]
+        else:
+            dv, solution = self.solve(dv, self._primal_residual, tolerance)
+            dy, cones = solution.dy, []
+        return Direction(dv, solution.dx, dy, cones, solution.error, move, target, step_limits(state, move, dv, cones))
 
     def _with_cones(
-        self, force: Array, tolerance: Tolerance, target: float, predictor: Direction | None
+        self, dv: Array, tolerance: Tolerance, target: float, predictor: Direction | None
     ) -> tuple[Array, Solution, list[ConeStep]]:
         coupled = self.state.coupled
-        if not coupled:
-            return *self.solve(force, self._primal_residual, tolerance), []
+        assert coupled
         earlier = predictor.cones if predictor else [None] * len(coupled.cones)
         forces = [cone.force(target, step) for cone, step in zip(coupled.cones, earlier, strict=True)]
         pull = target * coupled.repulsion
         for cone, cone_force in zip(coupled.cones, forces, strict=True):
             pull[cone.index] += cone_force[1]
-        dv, solution = self.solve(force, self._primal_residual, tolerance, pull)
+        dv, solution = self.solve(dv, self._primal_residual, tolerance, pull)
         parts = zip(coupled.cones, forces, self.cone_prices(solution), strict=True)
         return dv, solution, [cone.step(cone_force, solution.dx, xi) for cone, cone_force, xi in parts]

@@ -1,9 +1,8 @@
 """The primal-dual interior-point method (Mehrotra, 1992). docs/newton.md has its equations."""
 
+import math
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
@@ -39,7 +38,7 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
     dependent = system.dependent  # only the first factorization is of a matrix that the barrier has not yet skewed
     while True:
         errors = progress.measure(state)
-        if not np.isfinite(errors.gap + errors.residual):
+        if not math.isfinite(errors.gap + errors.residual):
             return Stop.DIVERGED
         yield _iterate(task, state, system, progress, errors, step, dependent)
         state.review_steps(errors.dual_error)
@@ -65,7 +64,7 @@ def _iterate(
         ready=max(errors.gap, errors.residual) <= task.tol,
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
-        polish=partial(polish, state, system, progress.holding_bounds, errors.row_sizes, task.tol),
+        polish=partial(polish, state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol),
         kkt=system.name,
         dependent=dependent,
     )

@@ -1,10 +1,12 @@
 """From a point near the optimum to one whose variables are exactly on the bounds, kinks and cones that hold them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import clip, largest_ratio
+from pfgd_cli.kernels.polish import Guess
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.exactness import allowed_reduced_costs
@@ -13,7 +15,7 @@ from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.standard.form import Point
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 @dataclass
@@ -23,60 +25,41 @@ class _Solved:
     reduced_cost: Array
 
 
-@dataclass
-class _Allowed:
-    row_sizes: Array
-    reduced_costs: Array
-
-
-def polish(
-    state: State, system: KKTSystem, holding_bounds: Callable[[], Array], row_sizes: Array, tol: float
-) -> Iterator[Point]:
+def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes: Array, tol: float) -> Iterator[Point]:
     """Pins the pieces whose bound holds, and solves for the others without a barrier. Wrong guesses are mended."""
     barrier = state.barrier
     if barrier.has_barriers:
         return
-    pieces, bounds, comm = barrier.pieces, barrier.bounds, barrier.comm
-    holds = holding_bounds()
-    if bounds.weights is not None:
-        holds &= bounds.weights == 0
-    side = np.sign(bounds.add(np.zeros(pieces.size), np.where(holds, state.stiffness, 0.0)))  # 1: lower, -1: upper
+    comm = barrier.comm
     interior = state.coupled.cones if state.coupled else []
     cones = [ConeBoundary(cone, barrier.scaling.columns, state.cost_scale) for cone in interior]
-    noise = ROUNDING * (barrier.unit + abs(state.v))
-    allowed = _Allowed(row_sizes, allowed_reduced_costs(barrier.form, barrier.scaling, state.point(), tol) / 2)
+    allowed = allowed_reduced_costs(barrier.form, barrier.scaling, state.point(), tol) / 2
+    guess = Guess(barrier.bounds.ends, state.stiffness, earlier_stiffness, allowed)
+    free_theta = _free_theta(state)
     for _ in range(SETTINGS.guesses):
         apex, v = _at_apexes(state, cones)
-        pinned = (side != 0) | apex
-        v = np.where(apex, v, np.where(side > 0, pieces.lower, np.where(side < 0, pieces.upper, v)))
+        v, theta = guess.pin(v, free_theta, apex)
         try:
-            solved = _solve_free(state, _free_system(state, system, pinned, cones), v, pinned, cones, allowed)
+            solved = _solve_free(state, _free_system(state, system, theta, cones), v, guess, cones, row_sizes)
         except SingularSystem:
             return
         if solved is None:
             return
-        v, reduced_cost = solved.v, solved.reduced_cost
-        below, above = v < pieces.lower - noise, v > pieces.upper + noise
-        strayed = comm.any(below | above)
-        v = np.where(v <= pieces.lower + noise, pieces.lower, v)
-        x = pieces.assemble(np.where(v >= pieces.upper - noise, pieces.upper, v))
-        normals = _normals(state, x, cones, reduced_cost, apex)
-        if not strayed:
+        has_strayed, is_loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
+        has_strayed = comm.any(has_strayed)
+        x = barrier.pieces.assemble(solved.v)
+        normals = [] if apex is None else _normals(state, x, cones, solved.reduced_cost, apex)
+        if not has_strayed:
             yield Point(x, solved.y, state.coupled.normals(barrier.form, x, normals) if state.coupled else [])
-        # A pinned piece that is pulled away from its bound was pinned wrongly.
-        pulled = side * reduced_cost < -allowed.reduced_costs
-        loosened = pulled & np.isfinite(reduced_cost) & ~apex
         wrong = [cone.wrong_guesses(x, normal) for cone, normal in zip(cones, normals, strict=True)]
-        if not strayed and not comm.any(any(map(np.any, (loosened, *wrong)))):
+        if not has_strayed and not comm.any(is_loosened or any(map(np.any, wrong))):
             return
-        side = np.where(below, 1.0, np.where(above, -1.0, np.where(loosened, 0.0, side)))
         for cone, flipped in zip(cones, wrong, strict=True):
             cone.tight = cone.tight ^ flipped
 
 
-def _free_system(state: State, system: KKTSystem, pinned: Array, cones: list[ConeBoundary]) -> ReducedSystem:
+def _free_system(state: State, system: KKTSystem, theta: Array, cones: list[ConeBoundary]) -> ReducedSystem:
     barrier, form = state.barrier, state.barrier.form
-    theta = _free_theta(state, pinned)
     regularization = SETTINGS.polish_regularization
     if not barrier.blocks:
         return ReducedSystem(state, system, theta, None, regularization)
@@ -88,43 +71,40 @@ def _free_system(state: State, system: KKTSystem, pinned: Array, cones: list[Con
     return ReducedSystem(state, system, theta, (diagonal, curvature), regularization)
 
 
-def _free_theta(state: State, pinned: Array) -> Array:
+def _free_theta(state: State) -> Array:
     if not state.barrier.is_curved:  # then only the ratios count
-        return np.where(pinned, 0.0, state.theta)
-    weights = state.barrier.bounds.weights
-    share = SETTINGS.barrier_left if weights is None else np.where(weights > 0, 1.0, SETTINGS.barrier_left)
-    return np.where(pinned, 0.0, state.inverse_curvature(share * state.stiffness))
+        return state.theta
+    return state.interior.theta_without_barrier(state.v, state.curvature, state.proximal_level(), SETTINGS.barrier_left)
 
 
 def _solve_free(
-    state: State, system: ReducedSystem, v: Array, pinned: Array, cones: list[ConeBoundary], allowed: _Allowed
+    state: State, system: ReducedSystem, v: Array, guess: Guess, cones: list[ConeBoundary], row_sizes: Array
 ) -> _Solved | None:
     """Newton's steps with one factorization. None if the rows cannot be met without the pinned pieces."""
     barrier = state.barrier
     form, pieces, comm = barrier.form, barrier.pieces, barrier.comm
     y = state.y
+    sizes = np.concatenate([row_sizes, *(cone.sizes for cone in cones)])
+    tolerance = system.tolerance(SETTINGS.finest_accuracy * row_sizes, essential=False)
     earlier_residual = earlier_error = np.inf
     for step in range(SETTINGS.chord_steps + 1):
         x = pieces.assemble(v)
         price = form.matrix.tdot(y)
+        primal_rhs = form.row_lower - form.activity(x)
         if barrier.blocks:
             price -= barrier.blocks.gradient(x)
-        for cone in cones:
-            price[cone.index] -= cone.force(x)
-        reduced_cost = pieces.derivatives(np.clip(v, pieces.lower, pieces.upper))[0] - pieces.spread(price)
-        force = np.where(pinned | ~np.isfinite(reduced_cost), 0.0, -reduced_cost)
-        force[barrier.bounds.fixed] = 0
-        primal_rhs = np.concatenate([form.row_lower - form.activity(x), *(cone.shortfall(x) for cone in cones)])
-        sizes = np.concatenate([allowed.row_sizes, *(cone.sizes for cone in cones)])
-        residual = comm.max((abs(primal_rhs) / sizes).max(initial=0))
-        error = comm.max(ratio(abs(force), allowed.reduced_costs).max(initial=0))
+            for cone in cones:
+                price[cone.index] -= cone.force(x)
+            primal_rhs = np.concatenate([primal_rhs, *(cone.shortfall(x) for cone in cones)])
+        reduced_cost = pieces.derivatives(clip(v, pieces.lower, pieces.upper))[0] - pieces.spread(price)
+        dv, error, outside = guess.moves_alone(v, reduced_cost, system.theta)
+        residual, error, outside = comm.max((largest_ratio(primal_rhs, sizes), error, outside))
         if residual > SETTINGS.rough_polish and not residual < earlier_residual / 2:
             return None
         is_settled = residual < ROUNDING and not 1 < error < earlier_error / 2
-        if step and (is_settled or step == SETTINGS.chord_steps or comm.any(_far_outside(state, v))):
+        if step and (is_settled or step == SETTINGS.chord_steps or outside > SETTINGS.rough_polish):
             break
-        tolerance = system.tolerance(SETTINGS.finest_accuracy * allowed.row_sizes, essential=False)
-        dv, solution = system.solve(force, primal_rhs, tolerance)
+        dv, solution = system.solve(dv, primal_rhs, tolerance)
         v = v + dv
         y = y + solution.dy[: form.m]
         earlier_residual = residual if step or not barrier.is_curved else np.inf  # a curved cost's first is rough
@@ -134,13 +114,10 @@ def _solve_free(
     return _Solved(v, y, reduced_cost)
 
 
-def _far_outside(state: State, v: Array) -> Array:
-    pieces = state.barrier.pieces
-    return np.maximum(pieces.lower - v, v - pieces.upper) > SETTINGS.rough_polish * state.barrier.unit
-
-
-def _at_apexes(state: State, cones: list[ConeBoundary]) -> tuple[Array, Array]:
-    """The pieces of the blocks that are at their norm's centre, and v with them there."""
+def _at_apexes(state: State, cones: list[ConeBoundary]) -> tuple[Array | None, Array]:
+    """The pieces of the blocks that are at their norm's centre, if there are cones; and v with them there."""
+    if not cones:
+        return None, state.v
     pieces = state.barrier.pieces
     apex = np.zeros(state.barrier.form.n, bool)
     x = state.x.copy()
@@ -153,8 +130,6 @@ def _at_apexes(state: State, cones: list[ConeBoundary]) -> tuple[Array, Array]:
 
 def _normals(state: State, x: Array, cones: list[ConeBoundary], reduced_cost: Array, apex: Array) -> list[Array]:
     """At its apex, a norm takes up whatever force its variables' own bounds and kinks do not."""
-    if not cones:
-        return []
     pieces = state.barrier.pieces
     v = pieces.nearest(x)
     can_move = np.where(reduced_cost > 0, v > pieces.lower, v < pieces.upper) & (v == pieces.spread(x))

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import sum_of_ratios
+from pfgd_cli.kernels.interior import row_errors
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import State
@@ -13,7 +15,7 @@ from pfgd_cli.support.arrays import Array
 DECADE = 10.0  # by which mu or the costs must fall before they count as changed
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Errors:
     objective: float
     residual: float  # the largest of a row, over its size
@@ -40,7 +42,9 @@ class Progress:
 
     def measure(self, state: State) -> Errors:
         task, form = self._task, self._task.form
-        total, magnitude = np.add(task.resting, form.totals(state.x))
+        total, magnitude = form.totals(state.x)
+        total += task.resting[0]
+        magnitude += task.resting[1]
         if state.barrier.is_curved and magnitude < self._magnitude / DECADE:
             self._magnitude = magnitude
             state.lower_cost_scale()
@@ -48,33 +52,28 @@ class Progress:
         self._remember(state)
 
         row_sizes = self._sizes_of_rows(state)
-        missing, counted = abs(state.primal_residual), form.counted
-        residual = form.comm.max((missing / row_sizes).max(initial=0))
-        prices = abs(state.y[counted])
-        dual_error, priced, priced_sizes, shortfall = form.comm.sums(
-            state.dual_error(),
-            prices @ missing[counted],
-            prices @ row_sizes[counted],
-            (missing / task.scaling.rows)[counted].sum(),
-        )
+        residual, *sums = row_errors(state.primal_residual, state.y, row_sizes, task.scaling.rows, form.counted.start)
+        residual = form.comm.max(residual)
+        dual_error, priced, priced_sizes, shortfall = form.comm.sums(state.dual_error, *sums)
         scale = max(gap_scale(total, magnitude, form.constant), SETTINGS.least_gap_scale * state.cost_scale)
         distance = state.complementarity + priced + dual_error
         objective = total + form.constant
         return Errors(objective, residual, shortfall, row_sizes, priced, priced_sizes, dual_error, distance, scale)
 
-    def holding_bounds(self) -> Array:
-        """Tapia's indicator: those whose z / s has grown since mu was much larger."""
-        return self._history[-1][1] > self._history[0][1]
+    def earlier_stiffness(self) -> Array:
+        """z / s when mu was much larger. By Tapia's indicator, a bound holds if that has grown since."""
+        return self._history[0][1]
 
     def _remember(self, state: State) -> None:
         history = [*self._history, (state.mu, state.stiffness)]
-        earlier = [entry for entry in history if entry[0] > DECADE * state.mu][-1:] or history[:1]
-        self._history = earlier + [entry for entry in history[-2:] if entry[0] <= DECADE * state.mu]
+        far = DECADE * state.mu
+        earlier = [entry for entry in history if entry[0] > far][-1:] or history[:1]
+        self._history = earlier + [entry for entry in history[-2:] if entry[0] <= far]
 
     def _sizes_of_rows(self, state: State) -> Array:
         """Σ_j |A_ij x_j| + |b_i|, with a floor. A is gone through again only when x has changed much."""
         form, scaling = self._task.form, self._task.scaling
-        norm = form.comm.sum((abs(state.x) / scaling.columns).sum())
+        norm = form.comm.sum(sum_of_ratios(state.x, scaling.columns))
         if not norm / 2 < self._norm < 2 * norm:
             self._norm = norm
             self._row_sizes = form.row_sizes(state.x) + abs(form.row_lower) + SETTINGS.least_row_size * scaling.rows

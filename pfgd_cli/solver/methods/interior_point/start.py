@@ -1,7 +1,11 @@
 """Where an interior point starts: after Mehrotra, but in the variables' own units and for boxes of any width."""
 
+import math
+
 import numpy as np
 
+from pfgd_cli.kernels import start as passes
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem
 from pfgd_cli.solver.methods.exactness import COSTLESS_SHARE
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
@@ -10,7 +14,7 @@ from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Start
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.solver.standard.pieces import Pieces
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 BISECTIONS = np.finfo(float).nmant  # to the last bit
 
@@ -18,63 +22,65 @@ BISECTIONS = np.finfo(float).nmant  # to the last bit
 def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = None) -> Start:
     """The least-squares point of the rows, moved inside; then the least-squares prices."""
     form, pieces, bounds, comm = barrier.form, barrier.pieces, barrier.bounds, barrier.comm
-    x = np.zeros(form.n)
-    for index, term in form.costs:
-        x[index] = np.where(term.landmark() != 0, term.landmark(), x[index])
-    width = pieces.upper - pieces.lower
-    unit = barrier.unit.copy()
-    resting = np.zeros(pieces.size, bool)
-    for index, term in pieces.smooth:
-        # Its curvature keeps it inside, and that point is its size.
-        if barrier.strategy.trusts_priors and (rest_point := term.rest_point()) is not None:
-            unit[index] = np.minimum(rest_point, width[index])
-            resting[index] = True
-    v = pieces.nearest(x)
+    ends, strategy = bounds.ends, barrier.strategy
+    unit, resting = _units(barrier)
+    v = pieces.nearest(form.landmarks)
 
     theta = unit * np.where(resting, barrier.unit, unit)
-    d = pieces.sums(theta)
+    d = ends.sums(theta)
     system.update(Hessian(d, barrier.blocks.no_curvature() if barrier.blocks else None), SETTINGS.start_regularization)
-    primal_residual = form.row_lower - form.activity(pieces.assemble(v))
-    move = theta * pieces.spread(ratio(system.solve(None, primal_residual).dx, d))
-    outside = ratio(np.maximum(pieces.lower - v - move, v + move - pieces.upper), unit)[~resting]
-    squares, moving = comm.sums(np.square(ratio(move, unit)).sum(), np.count_nonzero(unit))
-    depth = max(SETTINGS.start_depth * comm.max(outside.max(initial=0)), np.sqrt(squares / max(moving, 1)), 1.0)
-    depth *= barrier.strategy.inflation
-    is_log = bounds.weights is not None and bounds.add(np.zeros(len(v)), bounds.weights) > 0
-    depths = np.where(resting, SETTINGS.resting_margin, depth)
-    margin = np.minimum(np.maximum(depths * unit, SETTINGS.least_margin * abs(v)), SETTINGS.widest_margin * width)
-    v += move
-    for index, term in pieces.smooth:
-        v[index], length = term.tamed(v[index])
-        margin[index] = np.minimum(margin[index], length)
-        unit[index] = np.minimum(unit[index], length)
-    v = np.clip(v, pieces.lower + margin, pieces.upper - margin)
-    if not barrier.is_quadratic and len(steep := _overflowing(barrier, v, unit)):
-        v[steep], unit[steep] = _valleys(pieces, steep, v[steep], unit[steep])
-        margin[steep] = np.minimum(margin[steep], unit[steep])
-        v = np.clip(v, pieces.lower + margin, pieces.upper - margin)
+    dx = system.solve(None, form.row_lower - form.activity(pieces.assemble(v))).dx
+    moved, outside, squares, moving = passes.move_to_rows(ends, v, theta, dx, d, unit, resting)
+    squares, moving = comm.sums(squares, moving)
+    depth = max(SETTINGS.start_depth * comm.max(outside), math.sqrt(squares / max(moving, 1)), 1.0) * strategy.inflation
+    limits = SETTINGS.resting_margin, SETTINGS.least_margin, SETTINGS.widest_margin
+    margin = passes.margins(ends, v, unit, resting, depth, *limits)
+    v = moved
+    if not pieces.smooth.is_quadratic:
+        _tame(barrier, v, margin, unit)
+    size = passes.move_inside(ends, v, margin, unit)
     v = _inside_sets(barrier, v)
 
-    s = bounds.distances(v)
-    size = np.minimum(np.maximum(margin, unit), width)
+    s = ends.distances(v)
     gradient, curvature = barrier.derivatives(v)
     if bounds.weights is not None:
-        bounds.add(gradient, -bounds.weights / s)
+        gradient[bounds.below] -= (bounds.weights / s)[: ends.split]
     if barrier.blocks:
         gradient += pieces.spread(barrier.blocks.gradient(pieces.assemble(v)))
     if outer_price is not None:
         gradient -= pieces.spread(outer_price)
-    y = system.solve(-pieces.sums(theta * gradient), np.zeros(form.m)).dy[: form.m]
+    y = system.solve(-ends.sums(theta * gradient), np.zeros(form.m)).dy[: form.m]
     reduced_cost = gradient - pieces.spread(form.matrix.tdot(y))
 
     cost_scale = barrier.cost_scale(gradient, curvature, size)
-    weight = np.where(is_log, 1.0, np.where(resting, SETTINGS.resting_margin**2, SETTINGS.start_mu))
-    stakes = np.maximum(abs(reduced_cost) * size, COSTLESS_SHARE * cost_scale * (size > 0))
-    mu = comm.sum(weight @ stakes) / max(moving, 1) or cost_scale
-    mu *= barrier.strategy.inflation
-    toward = np.maximum(bounds.pick(reduced_cost, -1), 0)
-    z = np.minimum(toward, SETTINGS.most_product * mu / s) + bounds.products_at(mu) / s
-    return Start(v, y, z, mu, cost_scale)
+    factors = SETTINGS.start_mu, SETTINGS.resting_margin**2
+    stakes = passes.stakes(ends, reduced_cost, size, resting, COSTLESS_SHARE * cost_scale, *factors)
+    mu = (comm.sum(stakes) / max(moving, 1) or cost_scale) * strategy.inflation
+    return Start(v, y, passes.multipliers(ends, s, reduced_cost, mu, SETTINGS.most_product), mu, cost_scale)
+
+
+def _units(barrier: Barrier) -> tuple[Array, Array]:
+    """Each piece's size, and whether that is a point at which its own curvature keeps it inside."""
+    pieces, unit = barrier.pieces, barrier.unit.copy()
+    resting = np.zeros(pieces.size, bool)
+    for index, term in pieces.smooth if barrier.strategy.trusts_priors else ():
+        if (rest_point := term.rest_point()) is not None:
+            unit[index] = np.minimum(rest_point, pieces.upper[index] - pieces.lower[index])
+            resting[index] = True
+    return unit, resting
+
+
+def _tame(barrier: Barrier, v: Array, margin: Array, unit: Array) -> None:
+    """Draws v back from where its costs are too steep, and shortens its margins and units there. All in place."""
+    pieces = barrier.pieces
+    for index, term in pieces.smooth:
+        v[index], length = term.tamed(v[index])
+        margin[index] = np.minimum(margin[index], length)
+        unit[index] = np.minimum(unit[index], length)
+    passes.move_inside(barrier.bounds.ends, v, margin, unit)
+    if len(steep := _overflowing(barrier, v, unit)):
+        v[steep], unit[steep] = _valleys(pieces, steep, v[steep], unit[steep])
+        margin[steep] = np.minimum(margin[steep], unit[steep])
 
 
 def _overflowing(barrier: Barrier, v: Array, unit: Array) -> Array:
@@ -150,7 +156,7 @@ def warm_start(barrier: Barrier, point: Point) -> Start:
     mu = max(SETTINGS.warm_mu * distance, SETTINGS.least_warm_mu * cost_scale)
 
     # The pair with s z = mu for which s − z, in like units, is as it was.
-    s = bounds.distances(v)
+    s = bounds.ends.distances(v)
     scale = SETTINGS.warm_reach * bounds.pick(size) ** 2 / cost_scale
     toward = np.maximum(bounds.pick(reduced_cost, -1), 0)
     difference = s - scale * toward
@@ -158,8 +164,8 @@ def warm_start(barrier: Barrier, point: Point) -> Start:
     lifted = np.where(difference > 0, (root + difference) / 2, 2 * scale * mu / (root - difference))
     margin = np.minimum(lifted, SETTINGS.widest_margin * bounds.pick(width)) * (lifted > 2 * s)
     lower, upper = pieces.lower.copy(), pieces.upper.copy()
-    lower[bounds.below] += margin[: bounds.split]
-    upper[bounds.above] -= margin[bounds.split :]
+    lower[bounds.below] += margin[: bounds.ends.split]
+    upper[bounds.above] -= margin[bounds.ends.split :]
     v = _inside_sets(barrier, np.clip(v, lower, upper))
-    z = np.maximum(bounds.products_at(mu) / bounds.distances(v), toward)
+    z = np.maximum(bounds.products_at(mu) / bounds.ends.distances(v), toward)
     return Start(v, point.y.copy(), z, mu, cost_scale)

@@ -2,48 +2,43 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.interior import Move
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.solver.methods.interior_point.bounds import BoundStep
 from pfgd_cli.solver.methods.interior_point.cones import ConeStep
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Direction, State, Step
 from pfgd_cli.support.arrays import TINY, Array
 
 
-def step_limits(state: State, ends: BoundStep, cones: list[ConeStep]) -> tuple[float, float]:
-    """The longest primal and dual steps that stay inside."""
-    reach = -np.array([ends.primal.min(initial=0), ends.dual.min(initial=0)])
-    if len(ends.natural):
-        reach[0] = max(reach[0], -ends.natural.min() / SETTINGS.natural_reach)
-    for cone, step in zip(state.coupled.cones if state.coupled else (), cones, strict=True):
-        reach = np.maximum(reach, cone.reach(step))
-    primal, dual = 1 / abs(state.barrier.comm.max(reach))
-    return primal, dual
+def step_limits(state: State, move: Move, dv: Array, cones: list[ConeStep]) -> tuple[float, float]:
+    """The longest primal and dual steps that stay inside. This completes the move."""
+    reach = state.interior.follow(move, dv, SETTINGS.natural_reach)
+    if state.coupled:
+        for cone, step in zip(state.coupled.cones, cones, strict=True):
+            reach = np.maximum(reach, cone.reach(step))
+    primal, dual = state.barrier.comm.max(reach)
+    return 1 / primal if primal else np.inf, 1 / dual if dual else np.inf
 
 
 def lengths(state: State, direction: Direction, fraction: float = 1.0) -> tuple[float, float]:
     """A fraction of the way to the boundary."""
-    primal, dual = (min(1.0, fraction * limit) for limit in direction.limits)
+    primal = min(1.0, fraction * direction.limits[0])
+    dual = min(1.0, fraction * direction.limits[1])
     return (min(primal, dual),) * 2 if state.needs_equal_steps else (primal, dual)
 
 
 def mu_after(state: State, direction: Direction, primal: float, dual: float) -> float:
-    barrier, step = state.barrier, direction.bounds
-    if barrier.bounds.weights is None:
-        moved = state.products * step.primal
-        total = state.products.sum() + primal * moved.sum()
-        total += dual * (state.products @ step.dual + primal * (moved @ step.dual))
-    else:
-        total = barrier.bounds.complementarity(state.products * (1 + primal * step.primal) * (1 + dual * step.dual))
-    for cone, move in zip(state.coupled.cones if state.coupled else (), direction.cones, strict=True):
-        total += cone.products(move, primal, dual).sum()
-    return max(barrier.comm.sum(total), 0) / max(barrier.degree, 1)
+    total = state.interior.complementarity_after(direction.move, primal, dual)
+    if state.coupled:
+        for cone, move in zip(state.coupled.cones, direction.cones, strict=True):
+            total += cone.products(move, primal, dual).sum()
+    return max(state.barrier.comm.sum(total), 0) / (state.barrier.degree or 1)
 
 
 def step_along(state: State, direction: Direction, gap: float, distance: float) -> Step:
     """Nearer to the boundary as the relative `gap` closes. `distance` is that gap in the objective's units."""
-    margin = np.clip(gap, SETTINGS.last_margin, SETTINGS.usual_margin)
+    margin = min(max(gap, SETTINGS.last_margin), SETTINGS.usual_margin)
     margin = max(margin, SETTINGS.blocked_margin * (1 - min(direction.limits) / SETTINGS.long_step))
     primal, dual = lengths(state, direction, 1 - margin)
     is_uneven = state.barrier.degree and min(primal, dual) < max(primal, dual) / 2
@@ -60,30 +55,20 @@ def trusted_step(state: State, direction: Direction, primal: float, dual: float,
     barrier, dv, length = state.barrier, direction.dv, primal
     comm = barrier.comm
     if barrier.is_quadratic:
-        v = _moved(state, direction, length)
+        v = state.interior.moved(state.v, dv, length)
         derivatives = barrier.derivatives(v) if barrier.bounds.smooth.terms else (state.gradient, state.curvature)
         return Step(primal, dual, v, derivatives)
     of_model = np.nan_to_num(state.curvature * dv, posinf=0, neginf=0) @ dv
     energy, slope, modelled = comm.sums(_energy(state, direction), state.gradient @ dv, of_model)
     rounding = ROUNDING * (abs(slope) + state.cost_scale)
     while True:
-        v = _moved(state, direction, length)
+        v = state.interior.moved(state.v, dv, length)
         derivatives = barrier.derivatives(v)
         rise = comm.sum((derivatives[0] - state.gradient) @ dv + _barriers_rise(state, direction, v))
         is_modelled = length * (rise - 2 * length * modelled) <= budget + abs(length * slope)
         if rise <= 2 * energy + rounding and is_modelled or not length > EPSILON * primal:
             return Step(length, dual * length / primal, v, derivatives)
         length *= SETTINGS.step_cut
-
-
-def _moved(state: State, direction: Direction, length: float) -> Array:
-    bounds, pieces = state.barrier.bounds, state.barrier.pieces
-    v = length * direction.dv
-    v += state.v
-    if len(direction.bounds.natural):
-        at = bounds.natural_pieces
-        v[at] = state.v[at] * bounds.bent(length * direction.bounds.natural)
-    return np.clip(v, pieces.lower, pieces.upper, out=v)
 
 
 def _barriers_rise(state: State, direction: Direction, v: Array) -> float:

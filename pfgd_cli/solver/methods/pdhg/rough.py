@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.matrix.operators import with_data
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.methods.iterate import Iterate, Task
 from pfgd_cli.solver.methods.pdhg.halpern import Model, halpern_steps
 from pfgd_cli.solver.methods.pdhg.settings import SETTINGS
 from pfgd_cli.solver.standard.form import Point
-from pfgd_cli.support.arrays import Array, Index, ratio
+from pfgd_cli.support.arrays import Array, Index
 
 
 class RoughPoint:
@@ -133,7 +134,7 @@ class RoughPoint:
 
     def _assess(self) -> None:
         form, pieces = self.form, self.form.pieces
-        self.x = pieces.assemble(self.v)
+        self.x = pieces.assemble(self.v.copy())
         self._primal_residual = form.row_lower - form.activity(self.x)
         self._gradient, self._curvature = pieces.derivatives(self.v)
         self._gradient /= self._cost_scale

@@ -100,7 +100,7 @@ class Centring:
             if not np.isfinite(state.mu):
                 return None
             if self._barrier.has_barriers:
-                target = barrier_target(state, state.dual_error())
+                target = barrier_target(state, state.dual_error)
                 direction = equations.direction(max(target, t), tolerance)
             else:
                 predictor = equations.direction(0.0, replace(tolerance, refine=False))
@@ -134,8 +134,8 @@ def _take(state: State, direction: Direction) -> float:
 
 
 def _size(state: State, direction: Direction) -> float:
-    near = max(abs(direction.bounds.primal).max(initial=0), abs(direction.bounds.dual).max(initial=0))
-    size = max(near, (abs(direction.dx) / state.sizes()).max(), 1 / min(direction.limits))
+    near = direction.move.largest_change()
+    size = max(near, (abs(direction.dx) / state.sizes()).max(), np.reciprocal(min(direction.limits)))
     if state.coupled and state.barrier.has_barriers:
         size = max(size, abs(state.coupled.level / direction.target - 1))
     return float(size)

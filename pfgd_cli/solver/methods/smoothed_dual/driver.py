@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.solver.methods.iterate import Iterates, Stop, Task
 from pfgd_cli.solver.methods.smoothed_dual.box import Box
@@ -9,7 +10,7 @@ from pfgd_cli.solver.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 from pfgd_cli.solver.methods.smoothed_dual.gauge import Gauge
 from pfgd_cli.solver.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.solver.methods.smoothed_dual.steps import Steps
-from pfgd_cli.support.arrays import TINY, ratio
+from pfgd_cli.support.arrays import TINY
 
 
 class Path:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.certify.blocks import block_forces
 from pfgd_cli.solver.certify.losses import piece_losses
 from pfgd_cli.solver.methods.smoothed_dual.box import Box
@@ -12,7 +13,7 @@ from pfgd_cli.solver.methods.smoothed_dual.intervals import Intervals
 from pfgd_cli.solver.methods.smoothed_dual.settings import HUGE, SETTINGS
 from pfgd_cli.solver.methods.smoothed_dual.window import Window
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
-from pfgd_cli.support.arrays import Array, count, ratio, where
+from pfgd_cli.support.arrays import Array, count, where
 
 
 @dataclass

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 from pfgd_cli.solver.methods.smoothed_dual.settings import HALF_PRECISION, MOST_TRIALS, SETTINGS
 from pfgd_cli.solver.methods.smoothed_dual.steps import Steps
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 class QuasiNewtonSteps(Steps):

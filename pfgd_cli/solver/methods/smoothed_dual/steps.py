@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 from pfgd_cli.solver.methods.smoothed_dual.settings import MOST_TRIALS, SETTINGS
-from pfgd_cli.support.arrays import Array, ratio
+from pfgd_cli.support.arrays import Array
 
 
 class Secant(NamedTuple):

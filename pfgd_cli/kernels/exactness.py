@@ -1,0 +1,78 @@
+"""Each piece's own scale, against which its reduced cost counts. docs/optimality.md has the formulas."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import fabs, log
+from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, clip, expect, is_finite, ratio, times
+
+
+@cython.cclass
+class OwnScales:
+    """Its three passes come in turn, since each needs a geometric mean over all shards from the one before."""
+
+    scales: Reals
+    curvature: Given
+    sizes: Given
+    rounding: cython.double
+
+    def __init__(self, scales: Reals, curvature: Given, sizes: Given, rounding: float) -> None:
+        """`scales` are the magnitudes of the pieces' slopes, and are overwritten."""
+        expect(scales.shape[0] == curvature.shape[0] == sizes.shape[0])
+        self.scales = scales
+        self.curvature = curvature
+        self.sizes = sizes
+        self.rounding = rounding
+
+    def cost_logs(self, lower: Given, upper: Given) -> tuple[float, int]:
+        """The sum of the logarithms of what a move by its size costs each piece, and their number."""
+        expect(lower.shape[0] == upper.shape[0] == self.scales.shape[0])
+        logs = 0.0
+        count: Size = 0
+        with cython.nogil:
+            for p in range(self.scales.shape[0]):
+                cost = self.scales[p] * self.sizes[p]
+                if lower[p] < upper[p] and cost > 0 and is_finite(cost):
+                    logs += log(cost)
+                    count += 1
+        return logs, count
+
+    def move_logs(self, costless: float) -> tuple[float, int]:
+        """Likewise, of how far the prices have moved the curved pieces. One without a slope gets that cost."""
+        logs = 0.0
+        count: Size = 0
+        with cython.nogil:
+            for p in range(self.scales.shape[0]):
+                if not self.scales[p] > 0:
+                    self.scales[p] = costless / self.sizes[p]
+                if self.curvature[p] > 0:
+                    move = min(self.scales[p] / self.curvature[p], self.sizes[p])
+                    if move > self.rounding * self.sizes[p] and is_finite(move):
+                        logs += log(move)
+                        count += 1
+        return logs, count
+
+    def allowed(self, typical_move: float, share: float, price_parts: Given) -> Any:
+        """A share of the scale, plus the rounding of the price. Under a curved cost it is x that must be right."""
+        expect(price_parts.shape[0] == self.scales.shape[0])
+        result = np.empty(self.scales.shape[0])
+        allowed: Reals = result
+        with cython.nogil:
+            for p in range(self.scales.shape[0]):
+                scale, curvature, size = self.scales[p], self.curvature[p], self.sizes[p]
+                if curvature > 0:
+                    scale = times(curvature, clip(typical_move, min(ratio(scale, curvature), size), size))
+                allowed[p] = share * scale + self.rounding * (price_parts[p] + times(curvature, size))
+        return result
+
+
+def largest_unheld(v: Given, lower: Given, upper: Given, reduced_cost: Given, allowed: Given) -> float:
+    """The largest reduced cost that no end holds, over the allowed one. NaN does not count."""
+    expect(v.shape[0] == lower.shape[0] == upper.shape[0] == reduced_cost.shape[0] == allowed.shape[0])
+    largest = 0.0
+    with cython.nogil:
+        for p in range(v.shape[0]):
+            if v[p] > lower[p] if reduced_cost[p] > 0 else v[p] < upper[p]:
+                largest = max(largest, ratio(fabs(reduced_cost[p]), allowed[p]))
+    return largest

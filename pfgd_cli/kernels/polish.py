@@ -1,0 +1,95 @@
+"""The passes that put pieces exactly on the ends that hold them."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import fabs
+from cython.cimports.pfgd_cli.kernels.common import Flags, Given, Mask, Reals, expect, is_finite, ratio, worst
+from cython.cimports.pfgd_cli.kernels.ends import Ends
+
+
+@cython.cclass
+class Guess:
+    """`side` is positive where a piece is held on its lower end, and negative on its upper one."""
+
+    ends: Ends
+    side: Reals
+    is_pinned: Flags
+    allowed: Given
+
+    def __init__(self, ends: Ends, stiffness: Given, earlier: Given, allowed: Given) -> None:
+        """An end without a weight holds if its z / s has grown. `allowed` is the reduced cost that a piece may keep."""
+        expect(stiffness.shape[0] == earlier.shape[0] == ends.size and allowed.shape[0] == ends.pieces)
+        self.ends = ends
+        self.side = np.zeros(ends.pieces)
+        self.is_pinned = np.zeros(ends.pieces, np.uint8)
+        self.allowed = allowed
+        with cython.nogil:
+            for k in range(ends.size):
+                if stiffness[k] > earlier[k] and not (ends.has_weights and ends.weights[k] != 0):
+                    self.side[ends.piece[k]] += stiffness[k] if k < ends.split else -stiffness[k]
+
+    def pin(self, v: Given, theta: Given, at_apex: Mask | None) -> tuple[Any, Any]:
+        """v with the held pieces on their ends, and theta with 0 for them. Those `at_apex` are pinned as they are."""
+        ends = self.ends
+        has_cones: cython.bint = at_apex is not None
+        expect(v.shape[0] == theta.shape[0] == ends.pieces and (not has_cones or at_apex.shape[0] == ends.pieces))
+        parts = np.empty(ends.pieces), np.empty(ends.pieces)
+        pinned: Reals = parts[0]
+        free: Reals = parts[1]
+        with cython.nogil:
+            for p in range(ends.pieces):
+                stays: cython.bint = has_cones and at_apex[p]
+                pinned[p] = v[p]
+                if self.side[p] != 0 and not stays:
+                    pinned[p] = ends.lower[p] if self.side[p] > 0 else ends.upper[p]
+                self.is_pinned[p] = stays or self.side[p] != 0
+                free[p] = 0.0 if self.is_pinned[p] else theta[p]
+        return parts
+
+    def moves_alone(self, v: Given, reduced_cost: Given, theta: Given) -> tuple[Any, float, float]:
+        """Of the free pieces. Also their largest reduced cost over the allowed one, and how many units one is outside."""
+        ends = self.ends
+        expect(v.shape[0] == reduced_cost.shape[0] == theta.shape[0] == ends.pieces)
+        result = np.zeros(ends.pieces)
+        dv: Reals = result
+        error = outside = 0.0
+        with cython.nogil:
+            for p in range(ends.pieces):
+                if not (self.is_pinned[p] or ends.is_fixed[p]) and is_finite(reduced_cost[p]):
+                    dv[p] = -theta[p] * reduced_cost[p]
+                    error = worst(error, ratio(fabs(reduced_cost[p]), self.allowed[p]))
+                beyond = max(ends.lower[p] - v[p], v[p] - ends.upper[p])
+                if beyond > outside * ends.unit[p]:
+                    outside = beyond / ends.unit[p]
+        return result, error, outside
+
+    def revise(
+        self, v: Reals, before: Given, reduced_cost: Given, at_apex: Mask | None, rounding: float
+    ) -> tuple[bool, bool]:
+        """Puts pieces that are within rounding of an end, or beyond it, on it, and mends the guess.
+
+        Returns whether any was beyond its end, and whether any is pulled away from the end that was to hold it.
+        """
+        ends = self.ends
+        has_cones: cython.bint = at_apex is not None
+        expect(v.shape[0] == before.shape[0] == reduced_cost.shape[0] == ends.pieces)
+        expect(not has_cones or at_apex.shape[0] == ends.pieces)
+        has_strayed: cython.bint = False
+        is_loosened: cython.bint = False
+        with cython.nogil:
+            for p in range(ends.pieces):
+                noise = rounding * (ends.unit[p] + fabs(before[p]))
+                pull = -reduced_cost[p] if self.side[p] > 0 else reduced_cost[p] if self.side[p] < 0 else 0.0
+                if pull > self.allowed[p] and is_finite(pull) and not (has_cones and at_apex[p]):
+                    is_loosened = True
+                    self.side[p] = 0
+                if v[p] < ends.lower[p] - noise or v[p] > ends.upper[p] + noise:
+                    has_strayed = True
+                    self.side[p] = 1 if v[p] < ends.lower[p] else -1
+                if v[p] <= ends.lower[p] + noise:
+                    v[p] = ends.lower[p]
+                if v[p] >= ends.upper[p] - noise:
+                    v[p] = ends.upper[p]
+        return has_strayed, is_loosened

@@ -1,0 +1,7 @@
+from pfgd_cli.kernels.common cimport Indices, Size, Values
+
+
+cdef class SparseColumns:
+    cdef readonly Size height, width
+    cdef Indices starts, rows
+    cdef Values values

@@ -1,0 +1,193 @@
+"""A sparse matrix by columns, and its products."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import fabs
+from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Reals, Size, Values, expect, worst
+
+
+@cython.cclass
+class SparseColumns:
+    """Its pattern is validated here, once, for all the kernels that take it. Nobody may change that afterwards."""
+
+    def __init__(self, height: Size, starts: Indices, rows: Indices, values: Values) -> None:
+        width = starts.shape[0] - 1
+        expect(width >= 0 and starts[0] == 0 and starts[width] <= min(rows.shape[0], values.shape[0]))
+        faults: cython.int = 0
+        with cython.nogil:
+            for j in range(width):
+                faults |= starts[j] > starts[j + 1]
+            for p in range(starts[width]):
+                faults |= (rows[p] < 0) | (rows[p] >= height)
+        expect(not faults)
+        self.height = height
+        self.width = width
+        self.starts = starts
+        self.rows = rows
+        self.values = values
+
+    def dot(self, x: Given) -> Any:
+        expect(x.shape[0] == self.width)
+        result = np.zeros(self.height)
+        total: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                factor = x[j]
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    total[self.rows[p]] += self.values[p] * factor
+        return result
+
+    def abs_dot(self, x: Given) -> Any:
+        """|A| |x|."""
+        expect(x.shape[0] == self.width)
+        result = np.zeros(self.height)
+        total: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                factor = x[j]
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    total[self.rows[p]] += fabs(self.values[p] * factor)
+        return result
+
+    def gram_diagonal(self, d: Given) -> Any:
+        """diag(A D Aᵀ)."""
+        expect(d.shape[0] == self.width)
+        result = np.zeros(self.height)
+        total: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                factor = d[j]
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    total[self.rows[p]] += self.values[p] * self.values[p] * factor
+        return result
+
+    def tdot(self, y: Given) -> Any:
+        expect(y.shape[0] == self.height)
+        result = np.empty(self.width)
+        totals: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                total = 0.0
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    total += self.values[p] * y[self.rows[p]]
+                totals[j] = total
+        return result
+
+    def abs_tdot(self, y: Given) -> Any:
+        """|A|ᵀ |y|."""
+        expect(y.shape[0] == self.height)
+        result = np.empty(self.width)
+        totals: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                total = 0.0
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    total += fabs(self.values[p] * y[self.rows[p]])
+                totals[j] = total
+        return result
+
+    def column_maxima(self, weights: Given) -> Any:
+        """max over i of |A_ij| weights_i."""
+        expect(weights.shape[0] == self.height)
+        result = np.empty(self.width)
+        maxima: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                largest = 0.0
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    largest = worst(largest, fabs(self.values[p]) * weights[self.rows[p]])
+                maxima[j] = largest
+        return result
+
+    def dense_gram(self, d: Given) -> Any:
+        """The lower triangle of A D Aᵀ."""
+        expect(d.shape[0] == self.width)
+        result = np.zeros(self.height * self.height)
+        gram: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                if d[j] == 0:
+                    continue
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    factor = d[j] * self.values[p]
+                    row = self.rows[p]
+                    for q in range(self.starts[j], p + 1):
+                        gram[self.height * max(row, self.rows[q]) + min(row, self.rows[q])] += factor * self.values[q]
+        return result.reshape(self.height, self.height)
+
+    def extents(self) -> tuple[Any, Any]:
+        """Each row's first and last column. An empty row's first is the last of all, and its last is 0."""
+        firsts = np.full(self.height, self.width - 1, np.int32)
+        lasts = np.zeros(self.height, np.int32)
+        first: Ints = firsts
+        last: Ints = lasts
+        with cython.nogil:
+            for j in range(self.width):
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    first[self.rows[p]] = min(first[self.rows[p]], j)
+                    last[self.rows[p]] = j
+        return firsts, lasts
+
+    def taken(self, columns: Indices, places: Indices) -> tuple[Any, Any, Any]:
+        """The values, rows and starts of some columns. Each row goes to its place, or is left out if that is −1."""
+        expect(places.shape[0] == self.height)
+        most: Size = 0
+        for k in range(columns.shape[0]):
+            expect(0 <= columns[k] < self.width)
+            most += self.starts[columns[k] + 1] - self.starts[columns[k]]
+        expect(most <= np.iinfo(np.int32).max)
+        parts = np.empty(most), np.empty(most, np.int32), np.zeros(columns.shape[0] + 1, np.int32)
+        values: Reals = parts[0]
+        rows: Ints = parts[1]
+        starts: Ints = parts[2]
+        filled: Size = 0
+        with cython.nogil:
+            for k in range(columns.shape[0]):
+                for p in range(self.starts[columns[k]], self.starts[columns[k] + 1]):
+                    values[filled] = self.values[p]
+                    rows[filled] = places[self.rows[p]]
+                    filled += rows[filled] >= 0
+                starts[k + 1] = filled
+        return parts[0][:filled], parts[1][:filled], parts[2]
+
+
+def transposed_pattern(matrix: SparseColumns) -> tuple[Any, Any, Any]:
+    """By rows: the starts, each entry's column, and its position in the matrix."""
+    entries = matrix.starts[matrix.width]
+    parts = np.zeros(matrix.height + 2, np.int32), np.empty(entries, np.int32), np.empty(entries, np.int32)
+    starts: Ints = parts[0]
+    columns: Ints = parts[1]
+    positions: Ints = parts[2]
+    with cython.nogil:
+        for p in range(entries):
+            starts[matrix.rows[p] + 2] += 1
+        for i in range(matrix.height):
+            starts[i + 2] += starts[i + 1]
+        for j in range(matrix.width):
+            for p in range(matrix.starts[j], matrix.starts[j + 1]):
+                place = starts[matrix.rows[p] + 1]
+                starts[matrix.rows[p] + 1] += 1
+                columns[place] = j
+                positions[place] = p
+    return parts[0][: matrix.height + 1], parts[1], parts[2]
+
+
+def nonzeros_of(dense: cython.const[cython.double][:, :]) -> tuple[Any, Any, Any]:
+    """The values, rows and starts of a small dense matrix."""
+    height, width = dense.shape[0], dense.shape[1]
+    expect(height * width < 1 << 31)
+    parts = np.empty(height * width), np.empty(height * width, np.int32), np.zeros(width + 1, np.int32)
+    values: Reals = parts[0]
+    rows: Ints = parts[1]
+    starts: Ints = parts[2]
+    filled: Size = 0
+    with cython.nogil:
+        for j in range(width):
+            for i in range(height):
+                values[filled] = dense[i, j]
+                rows[filled] = i
+                filled += dense[i, j] != 0
+            starts[j + 1] = filled
+    return parts[0][:filled], parts[1][:filled], parts[2]

@@ -1,0 +1,7 @@
+from pfgd_cli.kernels.common cimport Ints, Offsets, Size
+
+
+cdef class Supernodes:
+    cdef readonly Size size, count, widest, tallest, entries
+    cdef Ints order, place, first, parent, rows, sources, source_tops
+    cdef Offsets row_starts, value_starts, update_starts
