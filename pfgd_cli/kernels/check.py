@@ -136,8 +136,8 @@ def holding_prices(
             slope = fabs(first[j]) + fabs(last[j])
             extent = min(upper[j] - lower[j], max(fabs(x[j]), ratio(near * scale, slope)))
             reach = times(near, extent) if slope > noise[j] else 0.0
-            if x[j] - lower[j] <= reach:
+            if x[j] - lower[j] <= reach and is_finite(lower[j]):
                 of_lower[j] = max(first[j], 0.0)
-            if upper[j] - x[j] <= reach:
+            if upper[j] - x[j] <= reach and is_finite(upper[j]):
                 of_upper[j] = min(last[j], 0.0)
     return parts

@@ -5,7 +5,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
-from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Reals, Size, Values, expect, worst
+from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Reals, Size, Values, expect, times, worst
 
 
 @cython.cclass
@@ -101,6 +101,68 @@ class SparseColumns:
                 maxima[j] = largest
         return result
 
+    def row_maxima(self, weights: Given) -> Any:
+        """max over j of |A_ij| weights_j, where 0 times infinity is 0."""
+        expect(weights.shape[0] == self.width)
+        result = np.zeros(self.height)
+        maxima: Reals = result
+        with cython.nogil:
+            for j in range(self.width):
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    maxima[self.rows[p]] = max(maxima[self.rows[p]], fabs(self.values[p]) * weights[j])
+        return result
+
+    def tdot_parts(self, y: Given) -> Any:
+        """Two vectors whose sum is Aᵀy to about 1e-23 of |A|ᵀ|y|: the factors' leading halves multiply exactly."""
+        expect(y.shape[0] == self.height)
+        result = np.empty((2, self.width))
+        parts: cython.double[:, ::1] = result
+        with cython.nogil:
+            for j in range(self.width):
+                total = rest = 0.0
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    value, factor = self.values[p], y[self.rows[p]]
+                    exact = _leading(value) * _leading(factor)
+                    before = total
+                    total += exact
+                    added = total - before
+                    rest += (before - (total - added)) + (exact - added)
+                    rest += _leading(value) * (factor - _leading(factor)) + (value - _leading(value)) * factor
+                parts[0, j] = total
+                parts[1, j] = rest
+        return result
+
+    def activity_limits(self, lower: Given, upper: Given) -> Any:
+        """For each row, the least and the most that A x can be within the bounds."""
+        expect(lower.shape[0] == upper.shape[0] == self.width)
+        result = np.zeros((self.height, 2))
+        limits: cython.double[:, ::1] = result
+        with cython.nogil:
+            for j in range(self.width):
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    value = self.values[p]
+                    limits[self.rows[p], 0] += times(value, lower[j] if value > 0 else upper[j])
+                    limits[self.rows[p], 1] += times(value, upper[j] if value > 0 else lower[j])
+        return result
+
+    def scaled(self, row_factors: Given, column_factors: Given) -> tuple[Any, Any, Any]:
+        """The values, rows and starts, without the entries that become 0."""
+        expect(row_factors.shape[0] == self.height and column_factors.shape[0] == self.width)
+        entries = self.starts[self.width]
+        parts = np.empty(entries), np.empty(entries, np.int32), np.zeros(self.width + 1, np.int32)
+        values: Reals = parts[0]
+        rows: Ints = parts[1]
+        starts: Ints = parts[2]
+        filled: Size = 0
+        with cython.nogil:
+            for j in range(self.width):
+                for p in range(self.starts[j], self.starts[j + 1]):
+                    values[filled] = self.values[p] * column_factors[j] * row_factors[self.rows[p]]
+                    rows[filled] = self.rows[p]
+                    filled += values[filled] != 0
+                starts[j + 1] = filled
+        return parts[0][:filled], parts[1][:filled], parts[2]
+
     def dense_gram(self, d: Given) -> Any:
         """The lower triangle of A D Aᵀ."""
         expect(d.shape[0] == self.width)
@@ -137,7 +199,7 @@ class SparseColumns:
         for k in range(columns.shape[0]):
             expect(0 <= columns[k] < self.width)
             most += self.starts[columns[k] + 1] - self.starts[columns[k]]
-        expect(most <= np.iinfo(np.int32).max)
+        expect(most < 1 << 31)
         parts = np.empty(most), np.empty(most, np.int32), np.zeros(columns.shape[0] + 1, np.int32)
         values: Reals = parts[0]
         rows: Ints = parts[1]
@@ -151,6 +213,21 @@ class SparseColumns:
                     filled += rows[filled] >= 0
                 starts[k + 1] = filled
         return parts[0][:filled], parts[1][:filled], parts[2]
+
+
+_Bits = cython.union(real=cython.double, whole=cython.ulonglong)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _leading(value: float) -> float:
+    """The first 26 bits of its mantissa."""
+    bits = cython.declare(_Bits)
+    bits.real = value
+    bits.whole = bits.whole >> 27 << 27
+    return bits.real
 
 
 def transposed_pattern(matrix: SparseColumns) -> tuple[Any, Any, Any]:

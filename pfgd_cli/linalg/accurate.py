@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.linalg.matrix.operators import compiled
 from pfgd_cli.support.arrays import Array
 
 EPSILON = float(np.finfo(float).eps)
@@ -38,7 +39,7 @@ def accurate_tdot(matrix: Any, y: Array) -> Array:
 
 def tdot_parts(matrix: Any, y: Array) -> Array:
     """The same, not yet rounded: two vectors whose sum it is."""
-    return _dense_tdot(matrix, y) if isinstance(matrix, np.ndarray) else _sparse_tdot(matrix, y)
+    return _dense_tdot(matrix, y) if isinstance(matrix, np.ndarray) else compiled(matrix).tdot_parts(y)
 
 
 def accurate_sum(vectors: Iterable[Array]) -> Array:
@@ -69,22 +70,4 @@ def _dense_tdot(matrix: Array, y: Array) -> Array:
             leading -= on_grid
             large[columns], cut = exact_sum(large[columns], ones[: len(leading)] @ on_grid)
             small[columns] += cut + ones[: len(leading)] @ leading
-    return parts
-
-
-def _sparse_tdot(matrix: Any, y: Array) -> Array:
-    used = np.flatnonzero(np.diff(matrix.indptr))
-    edges = np.append(matrix.indptr[used], matrix.nnz)
-    cuts = np.unique([*np.searchsorted(edges, np.arange(0, matrix.nnz, TILE_ENTRIES)), len(used)]).tolist()
-    parts = np.zeros((2, matrix.shape[1]))
-    for first, last in zip(cuts, cuts[1:], strict=False):
-        entries, starts = slice(edges[first], edges[last]), edges[first:last] - edges[first]
-        factors = y[matrix.indices[entries].astype(np.intp)]
-        leading, trailing = _split(matrix.data[entries].astype(float, copy=False))
-        y_leading, y_trailing = _split(factors)
-        exact = leading * y_leading
-        grid = np.repeat(_grid(np.add.reduceat(abs(exact), starts)), np.diff(edges[first : last + 1]))
-        on_grid = (grid + exact) - grid
-        rest = (exact - on_grid) + (leading * y_trailing + trailing * factors)
-        parts[:, used[first:last]] = np.add.reduceat(on_grid, starts), np.add.reduceat(rest, starts)
     return parts

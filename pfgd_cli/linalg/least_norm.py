@@ -11,8 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, svd
 
-from pfgd_cli.linalg.factors.symmetric import Symmetric
+from pfgd_cli.linalg.factors.damped import DampedGram
 from pfgd_cli.linalg.gram.pairs import pair_count
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns, transposed
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.parallel.limits import awaited
@@ -30,42 +31,38 @@ def least_norm(B: Any, rhs: Array, goal: float) -> Array:
     if not rhs.any() or not np.isfinite(rhs).all():
         return solution
     if not sp.issparse(B):
-        return _refined(B, rhs, goal, _by_dense_factors(B) if isinstance(B, np.ndarray) else _by_products(B))
-    B = sp.csc_array(B)
-    rows = np.flatnonzero(np.bincount(B.indices, minlength=B.shape[0]))
-    columns = np.flatnonzero(np.diff(B.indptr))
+        ways = _by_dense_factors(B) if isinstance(B, np.ndarray) else _by_products(B)
+        return _refined(B.T.dot, B.shape[0], rhs, goal, ways)
+    whole = ConstraintMatrix(B if B.format == "csc" else sp.csc_array(B))
+    rows = np.bincount(whole.sparse.indices, minlength=B.shape[0]).nonzero()[0]
+    columns = whole.column_counts().nonzero()[0]
     if not len(rows) or not np.isfinite(B.data).all():
         return solution
-    if len(rows) < B.shape[0]:
-        B = B[rows]
-    if len(columns) < B.shape[1]:
-        B, rhs = B[:, columns], rhs[columns]
-    if _is_cheaper_dense(B):
-        B = B.toarray()
-    solution[rows] = _refined(B, rhs, goal, _by_sparse_factors(B) if sp.issparse(B) else _by_dense_factors(B))
+    used = ConstraintMatrix(whole.taken(columns, rows))
+    ways = _by_dense_factors(used.sparse.toarray()) if _is_cheaper_dense(used) else _by_sparse_factors(used)
+    solution[rows] = _refined(used.tdot, len(rows), rhs[columns], goal, ways)
     return solution
 
 
-def _pairs(B: Any) -> float:
-    """Of entries that meet in the smaller Gram matrix."""
-    return pair_count(np.bincount(B.indices) if B.shape[0] >= B.shape[1] else np.diff(B.indptr))
-
-
-def _is_cheaper_dense(B: Any) -> bool:
+def _is_cheaper_dense(B: ConstraintMatrix) -> bool:
     size, depth = sorted(B.shape)
     dense = costs.dense_gram(size, depth).seconds + costs.dense_factor(size).factor
-    sparse = costs.cheapest(costs.multiplied_pairs(2 * _pairs(B)), costs.ordering(depth, B.nnz))
-    return dense < (sparse + costs.ordering(size, size)).seconds
+    counts = np.bincount(B.sparse.indices) if B.shape[0] >= B.shape[1] else B.column_counts()
+    pairs = pair_count(counts * ~dense_columns(counts, size))
+    return (
+        dense
+        < costs.sorted_pairs(pairs).repeated(3 * costs.NEWTON_ITERATIONS).seconds + costs.ordering(size, size).seconds
+    )
 
 
-def _refined(B: Any, rhs: Array, goal: float, ways: Iterator[Solve]) -> Array:
-    solution, residual = np.zeros(B.shape[0]), rhs
+def _refined(image: Solve, size: int, rhs: Array, goal: float, ways: Iterator[Solve]) -> Array:
+    solution, residual = np.zeros(size), rhs
     for solve in ways:
         progress = 0.0
         while progress < 0.5:
             trial = solution + solve(residual)
-            left = rhs - B.T @ trial
-            progress = float(np.linalg.norm(left) / np.linalg.norm(residual))
+            left = rhs - image(trial)
+            progress = float(np.sqrt((left @ left) / (residual @ residual)))
             if progress < 1:
                 solution, residual = trial, left
             if abs(residual).max() <= goal:
@@ -99,33 +96,15 @@ def _by_dense_factors(B: Array) -> Iterator[Solve]:
     yield lambda rhs: left @ (inverses * (right @ rhs))
 
 
-def _by_sparse_factors(B: Any) -> Iterator[Solve]:
-    """Of a Gram matrix that stays sparse, or of [λI, B; Bᵀ, −λI]. With pivoting that is as well conditioned as B."""
-    m, n = B.shape
-    length = np.sqrt(np.add.reduceat(B.data**2, B.indptr[:-1]).max())
-    tall = m >= n
-    is_sparse = costs.multiplied_pairs(2 * _pairs(B)).seconds <= costs.ordering(0, B.nnz).seconds
-    if is_sparse:
-        gram = B.T @ B if tall else B @ B.T
-        symmetric = Symmetric(gram, factorizations=1)
-        if symmetric.factor(gram.diagonal() + (GRAM_DAMPING * length) ** 2, symmetric.values):
-            yield lambda rhs: B @ symmetric.solve(rhs) if tall else symmetric.solve(B @ rhs)
-    signs = sp.diags_array(np.append(np.ones(m), -np.ones(n)) * length)
-    below = sp.block_array([[sp.csr_array((m, m)), None], [B.T, sp.csr_array((n, n))]], format="csr")
-    if not is_sparse:
-        symmetric = Symmetric(below, factorizations=1)
-        if symmetric.factor(GRAM_DAMPING * signs.diagonal(), symmetric.values):
-            yield lambda rhs: symmetric.solve(np.append(np.zeros(m), rhs))[:m]
-
-    from scipy.sparse.linalg import splu
-
-    system = sp.csc_array(below + below.T + STABLE_DAMPING * signs)
-    try:
-        pivoted = awaited(lambda: splu(system), costs.pivoted_factor(symmetric.factors.cost).per_iteration.seconds)
-    except (RuntimeError, MemoryError):
-        return
-    if pivoted:
-        yield lambda rhs: pivoted.solve(np.append(np.zeros(m), rhs))[:m]
+def _by_sparse_factors(B: ConstraintMatrix) -> Iterator[Solve]:
+    """Of the smaller Gram matrix; and then of [λI, B; Bᵀ, −λI], which with pivoting is as well conditioned as B."""
+    by_rows = ConstraintMatrix(transposed(B.sparse))
+    length = np.sqrt(by_rows.gram_diagonal(np.ones(B.shape[0])).max())
+    tall = B.shape[0] >= B.shape[1]
+    if (gram := DampedGram(by_rows if tall else B)).factor(GRAM_DAMPING * length):
+        yield lambda rhs: B.dot(gram.solve(rhs)[0]) if tall else gram.solve(B.dot(rhs))[0]
+    if (stable := DampedGram(by_rows, pivoting=True)).factor(STABLE_DAMPING * length):
+        yield lambda rhs: stable.solve(rhs)[1]
 
 
 def _by_products(B: Any) -> Iterator[Solve]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.model.errors import InputError, Key, suggestion
-from pfgd_cli.model.rounding import narrowed
+from pfgd_cli.model.rounding import is_everywhere, narrowed
 from pfgd_cli.model.sets import BLOCK_KEYS, Ball, Blocks
 from pfgd_cli.model.sets.custom import CustomSet
 from pfgd_cli.model.sets.ellipsoid import Ellipsoid
@@ -91,13 +91,15 @@ def convex_terms(
 ) -> list[tuple[Index, Term]]:
     """The terms times sign, each checked within the bounds and all the domains, to which the bounds are narrowed."""
     for index, term, key in terms:
-        lower[index], upper[index] = narrowed(lower[index], upper[index], *term.domain(), (lower, upper, *sides))
+        if is_everywhere(domain := term.domain()):
+            continue
+        lower[index], upper[index] = narrowed(lower[index], upper[index], *domain, (lower, upper, *sides))
         if (empty := lower[index] > upper[index]).any():
             label = axis.labels(index)(int(empty.argmax()))
             raise InputError(f"the bounds of {label} lie outside the domain of its {term.type} term", key)
     for index, term, key in terms:
         term.check_curvature(lower[index], upper[index], sign, key, axis.labels(index))
-        if (fixed := lower[index] == upper[index]).any():
+        if np.count_nonzero(fixed := lower[index] == upper[index]):
             with np.errstate(all="ignore"):
                 infinite = np.isinf(term.take(np.flatnonzero(fixed)).value(lower[index][fixed]))
             if infinite.any():

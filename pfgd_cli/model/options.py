@@ -49,11 +49,15 @@ class Options:
         return self.threads or usable_cores()
 
 
+_KINDS = {option.name: option.metadata["kind"] for option in fields(Options)}
+_DEFAULTS = Options()
+
+
 def read_options(given: dict[str, Any]) -> Options:
     """Validated options; None stands for the default."""
-    kinds = {option.name: option.metadata["kind"] for option in fields(Options)}
-    check_keys(given, kinds, ("solver",))
-    return Options(**{name: _checked(name, value, kinds[name]) for name, value in given.items() if value is not None})
+    check_keys(given, _KINDS, ("solver",))
+    checked = {name: _checked(name, value, _KINDS[name]) for name, value in given.items() if value is not None}
+    return Options(**checked) if checked else _DEFAULTS
 
 
 def _checked(name: str, value: Any, kind: Any) -> Any:

@@ -137,7 +137,7 @@ class ProblemData:
             self.lower, self.upper, self.uncrossed_variables = bounds
         if changed & {"variables", "gamma"}:
             self.gamma = values.vector(keys.get("gamma", 0.0), self.variables.size, ("gamma",), self.variables.label)
-            if (self.gamma < 0).any():
+            if np.count_nonzero(self.gamma < 0):
                 raise InputError(f"must not be negative, found {self.gamma.min():g}", ("gamma",))
         if "constant" in changed:
             self.constant = values.vector(keys.get("constant", 0.0), 1, ("constant",), str, "number").item()
@@ -156,7 +156,7 @@ class ProblemData:
 
     def residual_sides(self) -> tuple[Array, Array]:
         """The rows' sides, but 0 where a misfit is a function of A x itself."""
-        if not self._of_activity.any():
+        if not self._activity_misfits:
             return self.row_lower, self.row_upper
         return np.where(self._of_activity, 0.0, self.row_lower), np.where(self._of_activity, 0.0, self.row_upper)
 
@@ -233,6 +233,8 @@ class ProblemData:
 
     def _check_misfits(self) -> None:
         """On an inequality the misfit is the distance beyond its sides, which is convex only for some costs."""
+        if not self._scalar_misfits and not self.misfit_balls:
+            return
         with np.errstate(all="ignore"):
             centred = [(index, term.is_least_at_zero(count(index)), key) for index, term, key in self._scalar_misfits]
         centred += [(ball.index, ball.center == 0, ball.key) for ball in self.misfit_balls]

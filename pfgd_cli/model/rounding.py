@@ -24,11 +24,17 @@ def surely_crossed(lower: Array, upper: Array) -> Array:
 
 def crossed_by_rounding(lower: Array, upper: Array, data: Iterable[Array]) -> Array:
     """Where sides cross in their last digits, or in those of a typical one of the data."""
-    if not (crossed := lower > upper).any():
+    if not np.count_nonzero(crossed := lower > upper):
         return crossed
     sizes = np.concatenate([told_by_limits(values) for values in data])
     sizes = sizes[sizes > ROUNDING * sizes.max(initial=0)]
     return _within(lower, upper, float(np.median(sizes)) if len(sizes) else 0.0)
+
+
+def is_everywhere(domain: tuple[Array | float, Array | float]) -> bool:
+    """Whether a term's domain is plainly the whole line."""
+    least, most = domain
+    return isinstance(least, float) and isinstance(most, float) and least == -most == -np.inf
 
 
 def narrowed(

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 from pfgd_cli.model.rounding import crossed_by_rounding
-from pfgd_cli.support.arrays import Array, Index, compact, count, expand
+from pfgd_cli.support.arrays import Array, Index, compact, count, expand, filled
 
 INDEX_DIGITS = len(str(np.iinfo(np.int64).max))  # anything so long can only be a name
 INFINITE = 1e20  # a bound of this magnitude or more is no bound
@@ -102,6 +102,8 @@ def whole(value: Any, key: Key) -> int:
 
 def numbers(value: Any, key: Key, null: float | None = None) -> Array:
     """A float array of any shape. `null` is what None stands for, where it may occur."""
+    if type(value) in (float, int) and abs(value) < INFINITE or type(value) is np.ndarray and value.dtype == float:
+        return np.asarray(value, float)
     if sp.issparse(value):
         value = value.toarray()
     if isinstance(value, dict):
@@ -146,7 +148,7 @@ def vector(value: Any, size: int, key: Key, label: Label, noun: str = "variable"
     if array.ndim == 1 and len(array) != size:
         raise InputError(f"has {len(array)} entries for {size} {noun}s", key)
     bad = np.isnan(array) if null is not None else ~np.isfinite(array)
-    if bad.any():
+    if np.count_nonzero(bad):
         at = int(np.argmax(bad))
         raise InputError(f"is {_spelled(array.flat[at])}" + (f" for {label(at)}" if array.ndim else ""), key)
     return array
@@ -169,11 +171,13 @@ def sides(node: Any, axis: Axis, key: Key, nearby: Sequence[Array] = ()) -> Side
     found = []
     for side, far in (("lower", -np.inf), ("upper", np.inf)):
         values = vector(node.get(side), axis.size, (*key, side), axis.label, axis.noun, null=far)
-        values = np.broadcast_to(np.where(abs(values) >= INFINITE, np.copysign(np.inf, values), values), axis.size)
-        if (wrong := values == -far).any():
+        values = filled(np.where(abs(values) >= INFINITE, np.copysign(np.inf, values), values), axis.size)
+        if np.count_nonzero(wrong := values == -far):
             raise InputError(f"is {-far} for {axis.label(int(wrong.argmax()))}, which nothing can meet", (*key, side))
         found.append(values)
     lower, upper = found
+    if not np.count_nonzero(lower > upper):
+        return Sides(lower, upper, np.zeros(0, int))
     rounded = crossed_by_rounding(lower, upper, (lower, upper, *nearby))
     if (crossed := (lower > upper) & ~rounded).any():
         j = int(crossed.argmax())
@@ -192,7 +196,7 @@ def row_sides(node: dict[str, Any], rows: Axis, key: Key) -> Sides:
         raise InputError("the rows of A need b or row_bounds", (*key, "A"))
     if b is None:
         return sides(limits, rows, (*key, "row_bounds"))
-    values = np.broadcast_to(vector(b, rows.size, (*key, "b"), rows.label, "row"), rows.size)
+    values = filled(vector(b, rows.size, (*key, "b"), rows.label, "row"), rows.size)
     return Sides(values, values, np.zeros(0, int))
 
 

@@ -19,7 +19,7 @@ def compact(positions: Array) -> Index:
     if len(positions) == 0:
         return slice(0, 0)
     first, last = int(positions[0]), int(positions[-1])
-    if last - first == len(positions) - 1 and (positions[1:] > positions[:-1]).all():
+    if last - first == len(positions) - 1 and not np.count_nonzero(positions[1:] <= positions[:-1]):
         return slice(first, last + 1)
     return positions
 
@@ -31,7 +31,7 @@ def selection(positions: Array) -> dict[str, int] | Array:
 
 
 def where(mask: Array) -> Index:
-    return slice(0, len(mask)) if mask.all() else compact(np.flatnonzero(mask))
+    return slice(0, len(mask)) if np.count_nonzero(mask) == len(mask) else compact(mask.nonzero()[0])
 
 
 def expand(index: Index) -> Array:
@@ -40,6 +40,13 @@ def expand(index: Index) -> Array:
 
 def count(index: Index) -> int:
     return index.stop - index.start if isinstance(index, slice) else len(index)
+
+
+def filled(values: Array, size: int) -> Array:
+    """A read-only vector from one or from a single number, without a copy. `np.broadcast_to` takes four times as long."""
+    vector = values.view() if values.ndim else np.ndarray(size, values.dtype, values, strides=0)
+    vector.flags.writeable = False
+    return vector
 
 
 def ranges(starts: Array, lengths: Array) -> Array:

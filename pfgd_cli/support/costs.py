@@ -20,7 +20,7 @@ BYTES_PER_COLUMN = 400  # in an interior point's vectors
 ENTRIES_PER_COLUMN = 20  # so many entries take about the time of a column's own work
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Cost:
     seconds: float = 0.0
     bytes: float = 0.0
@@ -33,7 +33,7 @@ class Cost:
         return Cost(times * self.seconds, self.bytes)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class FactorCost:
     """Seconds for a factorization and for a solve with it, and its size."""
 
@@ -96,6 +96,11 @@ def stored_pairs(pairs: float) -> Cost:
 def added_pairs(pairs: float) -> Cost:
     """The same as a dense matrix, which needs no map."""
     return _cost(1.5 * pairs)
+
+
+def dense_as_sparse(rows: int, columns: int) -> Cost:
+    """An iteration's products and Gram matrix, if a dense matrix were stored as a sparse one."""
+    return added_pairs(rows * rows * columns / 2) + _cost(2 * (SOLVES_PER_ITERATION + 1) * rows * columns)
 
 
 def kept_columns(columns: float, entries: float) -> Cost:
@@ -162,7 +167,7 @@ def band_sweep(rows: float, border: float, width: float) -> Cost:
 
 def general_elimination(entries: float) -> Cost:
     """A guess at a sparse factorization of A D Aᵀ, from the entries of A alone."""
-    return _cost(400 * entries)
+    return _cost(150 * entries)
 
 
 def elimination_by_solves(entries: float, border: float) -> Cost:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from pfgd_cli.linalg.accurate import EPSILON, accurate_sum, accurate_tdot, tdot_parts
 from pfgd_cli.linalg.matrix.blocks import DenseBlock, OperatorBlock
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns, compiled, transposed
 from pfgd_cli.support.arrays import TINY, Array, compact
 from pfgd_cli.support.parallel.communicator import Communicator
 
@@ -37,7 +37,8 @@ class Columns:
     """The picked columns, in increasing order, with further sparse rows `below` them."""
 
     def __init__(self, matrix: ConstraintMatrix, picked: Array, below: list[Any]) -> None:
-        self._sparse = sp.vstack([matrix.sparse[:, picked], *below], "csc") if below else matrix.sparse[:, picked]
+        self._sparse = sp.vstack([matrix.taken(picked), *below], "csc") if below else matrix.taken(picked)
+        self._compiled = compiled(self._sparse)
         self.shape = self._sparse.shape
         self._height, width = matrix.block.shape if matrix.block else (0, 0)
         self._in_block = picked[picked < width]
@@ -56,10 +57,10 @@ class Columns:
         return total
 
     def tdot(self, y: Array) -> Array:
-        return self._with_block(self._sparse.T @ y, y, lambda dense, y: y @ dense)
+        return self._with_block(self._compiled.tdot(y), y, lambda dense, y: y @ dense)
 
     def accurate_tdot(self, y: Array) -> Array:
-        return self._with_block(accurate_tdot(self._sparse, y), y, accurate_tdot)
+        return self._with_block(np.add(*self._compiled.tdot_parts(y)), y, accurate_tdot)
 
     def _with_operator(self, total: Array, weights: Array) -> Array:
         if self._operator:
@@ -71,7 +72,7 @@ class Columns:
     def accurate_dot(self, weights: Array, comm: Communicator, shared: int) -> Array:
         """Complete on the first `shared` rows too, to which all shards add."""
         parts = np.zeros((4, self.shape[0]))
-        parts[:2] = tdot_parts(sp.csc_array(self._sparse.T), weights)
+        parts[:2] = tdot_parts(transposed(self._sparse), weights)
         if self._dense.size:
             parts[2:, : self._height] = tdot_parts(self._dense.T, weights[: len(self._in_block)])
         self._with_operator(parts[2], weights)
@@ -84,19 +85,22 @@ class Columns:
         """max over j of |entry_ij| weights_j, where 0 times infinity is 0; None if the entries are not known."""
         if self._operator:
             return None
-        largest, weighted = np.zeros(self.shape[0]), np.repeat(weights, np.diff(self._sparse.indptr))
-        weighted *= abs(self._sparse.data)
-        np.maximum.at(largest, self._sparse.indices, np.nan_to_num(weighted, copy=False, posinf=np.inf))
+        largest = self._compiled.row_maxima(weights)
         if self._dense.size:
             block = DenseBlock(self._dense.T).column_maxima(np.minimum(weights[: len(self._in_block)], 1 / TINY))
             largest[: self._height] = np.maximum(largest[: self._height], block)
         return largest
 
-    def product(self, row_factors: Array, right: Any) -> Any:
-        """diag(row_factors) @ these columns @ right, as an array, a sparse matrix or an operator."""
+    def product(self, row_factors: Array, column_factors: Array, combination: Any = None) -> Any:
+        """diag(row_factors) @ these columns @ combination @ diag(column_factors), with no `combination` for None.
+
+        It is an array, a sparse matrix or an operator.
+        """
         if self._operator:
             from scipy.sparse.linalg import LinearOperator
 
+            right = sp.diags_array(column_factors)
+            right = right if combination is None else combination @ right
             return LinearOperator(
                 (self.shape[0], right.shape[1]),
                 matvec=lambda v: row_factors * self._with_operator(self._sparse @ (right @ v), right @ v),
@@ -104,9 +108,8 @@ class Columns:
                 dtype=float,
             )
         rows, whole = np.flatnonzero(row_factors[: self._height]), self._sparse
-        diagonal = right.shape[0] == right.shape[1] == right.nnz == np.count_nonzero(right.diagonal())
-        if diagonal and self._dense.shape == self.shape and 2 * len(rows) > self._height and not whole.nnz:
-            scaled = self._dense * right.diagonal()
+        if combination is None and self._dense.shape == self.shape and 2 * len(rows) > self._height and not whole.nnz:
+            scaled = self._dense * column_factors
             scaled *= row_factors[:, None]
             return scaled
         if self._dense.size:
@@ -114,7 +117,5 @@ class Columns:
             block = sp.csc_array((block.data, rows[block.indices], block.indptr), shape=(self.shape[0], block.shape[1]))
             block.resize(self.shape)
             whole = whole + block
-        scaled = sp.csc_array(whole @ right)
-        scaled.data *= row_factors.take(scaled.indices)
-        scaled.eliminate_zeros()
-        return scaled
+        whole = whole if combination is None else sp.csc_array(whole @ combination)
+        return by_columns(self.shape[0], *compiled(whole).scaled(row_factors, column_factors))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
+from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of, transposed_pattern
 from pfgd_cli.linalg.matrix.blocks import DenseBlock, OperatorBlock
 from pfgd_cli.support.arrays import Array, Index, compact
 from pfgd_cli.support.lazy import lazy
@@ -40,6 +40,11 @@ class ConstraintMatrix:
     def compiled(self) -> SparseColumns:
         """Of the sparse part."""
         return compiled(self.sparse)
+
+    @lazy
+    def extents(self) -> tuple[Array, Array]:
+        """Each row's first and last column in the sparse part."""
+        return self.compiled.extents()
 
     @property
     def lacks_entries(self) -> str | None:
@@ -194,7 +199,7 @@ class ConstraintMatrix:
 
     def rows(self, order: Array) -> "ConstraintMatrix":
         """The given rows, which must start with the block's and include every row that has an entry."""
-        if np.array_equal(order, np.arange(self.shape[0])):
+        if len(order) == self.shape[0] and isinstance(compact(order), slice):
             return self
         position = np.zeros(self.shape[0], self.sparse.indices.dtype)
         position[order] = np.arange(len(order))
@@ -219,8 +224,18 @@ def by_columns(height: int, values: Array, rows: Array, starts: Array) -> Any:
     return matrix
 
 
+def empty(height: int, width: int) -> Any:
+    return by_columns(height, np.zeros(0), np.zeros(0, np.int32), np.zeros(width + 1, np.int32))
+
+
 def sparse_copy(dense: Array) -> Any:
     return by_columns(len(dense), *nonzeros_of(dense))
+
+
+def transposed(matrix: Any) -> Any:
+    """A `csc_array`, from one."""
+    starts, columns, positions = transposed_pattern(compiled(matrix))
+    return by_columns(matrix.shape[1], matrix.data.take(positions), columns, starts)
 
 
 def compiled(matrix: Any) -> SparseColumns:
@@ -261,7 +276,9 @@ def column_range(matrix: Any, columns: slice) -> Any:
 
 
 def row_range(matrix: Any, start: int, stop: int) -> Any:
-    return matrix if (start, stop) == (0, matrix.shape[0]) else matrix[start:stop]
+    if (start, stop) == (0, matrix.shape[0]):
+        return matrix
+    return ConstraintMatrix(matrix).taken(np.arange(matrix.shape[1]), np.arange(start, stop))
 
 
 def column_of_entries(matrix: Any) -> Array:

@@ -28,8 +28,12 @@ class Term:
     center: Array
 
     def __init__(self, **values: Any) -> None:
-        vars(self).update({name: np.asarray(default, float) for name, default in self.parameters.items()})
-        vars(self).update({name: np.asarray(value, float) for name, value in values.items()})
+        vars(self).update({name: np.asarray(value, float) for name, value in (self.parameters | values).items()})
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))  # several times faster than the general way
+        vars(other).update(vars(self))
+        return other
 
     @classmethod
     def read(cls, node: dict[str, Any], size: int, key: Key, label: Label) -> Self:
@@ -149,8 +153,8 @@ class Term:
 
     def check_curvature(self, lower: Array, upper: Array, sign: float, key: Key, label: Label) -> None:
         """Refuse the term unless sign times it is convex between the bounds."""
-        wrong = self.scaled(sign).concave(lower, upper) & (lower < upper)
-        if wrong.any():
+        wrong = (self if sign > 0 else self.scaled(sign)).concave(lower, upper)
+        if np.count_nonzero(wrong) and (wrong := wrong & (lower < upper)).any():
             shape, verb = ("convex", "minimized") if sign > 0 else ("concave", "maximized")
             j = int(wrong.argmax())
             weight = np.broadcast_to(self.weight, wrong.shape)[j]

@@ -26,6 +26,8 @@ class Forces:
         return np.concatenate([self.y, *self.multipliers])
 
     def unstacked(self, values: Array) -> tuple[Array, list[Array]]:
+        if not self.multipliers:
+            return values, []
         y, *multipliers = np.split(values, np.cumsum([len(part) for part in (self.y, *self.multipliers)])[:-1])
         return y, multipliers
 

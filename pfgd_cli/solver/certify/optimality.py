@@ -148,11 +148,12 @@ def bound_prices(form: StandardForm, found: Measure) -> tuple[Array, Array]:
 
 def end_slopes(form: StandardForm, found: Measure) -> tuple[Array, Array]:
     """The reduced costs of each variable's first and last piece, with a quadratic form's tangent touching at x."""
-    shift = np.zeros(form.n)
+    slopes = np.where(np.isfinite(found.slopes), found.slopes, 0.0)
     for block, multiplier in zip(form.blocks, found.forces.multipliers, strict=True):
         if block.is_smooth:
-            shift[block.index] += block.gradient(found.point.x) - block.hessian() @ multiplier
-    slopes = np.where(np.isfinite(found.slopes), found.slopes + form.pieces.spread(shift), 0.0)
+            shift = np.zeros(form.n)
+            shift[block.index] = block.gradient(found.point.x) - block.hessian() @ multiplier
+            slopes += np.where(np.isfinite(found.slopes), form.pieces.spread(shift), 0.0)
     first, last = slopes[: form.n], slopes[: form.n].copy()
     for owners, span in form.pieces.layers:
         last[owners] = slopes[span]
@@ -162,6 +163,6 @@ def end_slopes(form: StandardForm, found: Measure) -> tuple[Array, Array]:
 def user_bound_prices(data: ProblemData, form: StandardForm, lower: Array, upper: Array) -> Array:
     """z. A domain's edge or a simplex may hold a variable too, but is not one of the user's bounds."""
     n = data.variables.size
-    lower = np.where(np.isfinite(data.lower) & (form.lower[:n] == data.lower), lower[:n], 0.0)
-    upper = np.where(np.isfinite(data.upper) & (form.upper[:n] == data.upper), upper[:n], 0.0)
+    lower = lower[:n] * (form.lower[:n] == data.lower)
+    upper = upper[:n] * (form.upper[:n] == data.upper)
     return data.sign * (lower + upper) + 0.0

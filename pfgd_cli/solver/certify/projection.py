@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.elementwise import clip, ratio
 from pfgd_cli.linalg.accurate import exact_sum
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of, singletons
 from pfgd_cli.model.rounding import ROUNDING
@@ -47,7 +47,7 @@ def absorbed(forces: Forces, limits: Limits) -> tuple[list[Array], Array]:
     net = forces.net.copy()
     for place, block in enumerate(forces.form.blocks):
         if block.longest_normals() is not None:
-            allowed = np.clip(net[block.index], limits.floor[block.index], limits.ceiling[block.index])
+            allowed = clip(net[block.index], limits.floor[block.index], limits.ceiling[block.index])
             multipliers[place] = multipliers[place] + (net[block.index] - allowed)
             net[block.index] = allowed
     return multipliers, net
@@ -94,10 +94,12 @@ def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Mu
     picked, combination, spare = _equations(forces, (margins <= near) & ~settled, near)
     columns = forces.columns(picked)
     units = _units(forces, columns, sizes[picked], leeway, stakes.total)
-    parts = abs(combination).T @ sizes[picked]
+    parts, missing = sizes[picked], targets[picked] - forces.accurate_net(columns)
+    if combination is not None:
+        parts, missing = abs(combination).T @ parts, combination.T @ missing + spare
     weights = ratio(parts > 0, parts)
-    rhs = weights * (combination.T @ (targets[picked] - forces.accurate_net(columns)) + spare)
-    B = columns.product(units, combination @ sp.diags_array(weights))
+    rhs = weights * missing
+    B = columns.product(units, weights, combination)
     goal = (NEGLIGIBLE if first else LATER_GOAL) * rounding_of(form.matrix)
     change = units * least_row_change(form, B, rhs, goal)
 
@@ -117,7 +119,7 @@ def _without_noise(forces: Forces, limits: Limits, stakes: Stakes) -> Forces | N
     y = forces.y
     for sweep in range(SWEEPS):
         net = absorbed(forces, limits)[1]
-        allowed = np.clip(net, limits.floor, limits.ceiling)
+        allowed = clip(net, limits.floor, limits.ceiling)
         wrong = abs(net - allowed) > SLIGHT * forces.sizes
         if sweep and form.comm.any(wrong & (allowed != 0)):
             return None
@@ -141,7 +143,7 @@ def _nearness(forces: Forces, limits: Limits, farthest: float) -> float:
     """The margin within which a price is held."""
     excesses = [-_margins(forces, limits)[2], *(excess for _, _, excess in _norms(forces))]
     worst = forces.form.comm.max(max(excess[excess <= SLIGHT].max(initial=0) for excess in excesses))
-    return float(np.clip(HELD_MARGIN * worst, ROUNDING, farthest))
+    return float(clip(HELD_MARGIN * worst, ROUNDING, farthest))
 
 
 def _with_singletons_settled(forces: Forces, limits: Limits, near: float) -> tuple[Forces, Array, Array]:
@@ -185,14 +187,16 @@ def _norms(forces: Forces) -> list[tuple[Any, Array, Array]]:
 
 
 def _equations(forces: Forces, held: Array, near: float) -> tuple[Array, Any, Array]:
-    """The variables in the equations, the combinations of their net prices, and what each has to spare.
+    """The variables in the equations, the combinations of their net prices if there are any, and what each has to spare.
 
     A 2-norm takes up any change on its variables but one that lengthens a multiplier at its limit. So they give one
     equation for each such block, along the multiplier.
     """
+    if not (norms := _norms(forces)):
+        return np.flatnonzero(held), None, np.zeros(0)
     groups = []
     alone = held.copy()
-    for block, multiplier, excess in _norms(forces):
+    for block, multiplier, excess in norms:
         tight = excess >= -near
         members = block.spread(tight) & alone[block.index]
         alone[block.index] = False

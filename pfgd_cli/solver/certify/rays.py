@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
 from pfgd_cli.kernels.elementwise import ratio, times
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
@@ -100,7 +99,7 @@ def _projected(form: StandardForm, ray: Array, changes: _Changes) -> Array:
     worst = form.comm.max(ratio(abs(changes.values), changes.sizes)[changes.blocking()].max(initial=0))
     held = (changes.capped | changes.floored) & (abs(changes.values) <= HELD_MARGIN * worst * changes.sizes)
     weights, units = ratio(held & (changes.sizes > 0), changes.sizes), abs(ray[changes.moving])
-    B = changes.columns.product(weights, sp.diags_array(units))
+    B = changes.columns.product(weights, units)
     shares = least_column_change(form, B, -weights * changes.values, LATER_GOAL * rounding_of(form.matrix))
     moved = ray[changes.moving] + units * shares
     ray = ray.copy()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import clip, sum_and_magnitude
 from pfgd_cli.solver.certify.feasibility import Feasibility
 from pfgd_cli.solver.certify.forces import Forces
 from pfgd_cli.solver.certify.misfits import resolution_of
@@ -20,11 +21,10 @@ def gap_scale(total: float, magnitude: float, constant: float) -> float:
 def objective_scale(form: StandardForm, x: Array, total: float, magnitude: float) -> float:
     """The size of the objective, without the constants inside its terms."""
     fixed = form.lower == form.upper
-    levels = [np.ravel(term.level() * ~fixed[index]) for index, term in form.costs if np.any(term.level())]
-    if fixed.any():
+    levels = [np.ravel(term.level() * ~fixed[index]) for index, term in form.costs if np.count_nonzero(term.level())]
+    if np.count_nonzero(fixed):
         levels.append(form.costs.take(np.flatnonzero(fixed)).values(x[fixed]))
-    constants = np.concatenate([np.zeros(0), *levels])
-    offset, offsets = form.comm.sums(constants.sum(), abs(constants).sum())
+    offset, offsets = form.comm.sums(*(sum_and_magnitude(np.concatenate(levels)) if levels else (0, 0)))
     scale = gap_scale(total, magnitude, form.constant)
     return min(scale, max(gap_scale(total - offset, magnitude - offsets, 0.0), LEAST_WITHOUT_CONSTANTS * scale))
 
@@ -72,7 +72,7 @@ def _distances(form: StandardForm, rows: Feasibility, needed: Array | None = Non
 def _changes(form: StandardForm, x: Array, steps: Array) -> Array:
     """How much each variable's cost can change within so far of x."""
     here = form.costs.values(x)
-    down, up = (form.costs.values(np.clip(x + side * steps, form.lower, form.upper)) for side in (-1, 1))
+    down, up = (form.costs.values(clip(x + side * steps, form.lower, form.upper)) for side in (-1, 1))
     return np.nan_to_num(np.fmax(abs(down - here), abs(up - here)), posinf=0)
 
 
@@ -81,8 +81,8 @@ def _all_vanish(form: StandardForm, rows: Feasibility, values: Array, coarse: fl
     x = rows.x
     # The largest cost nearly always settles it, for a small part of the work.
     largest = np.flatnonzero(values == values.max(initial=0))[:1]
-    step = coarse * _distances(form, rows, np.isin(np.arange(form.n), largest))[largest]
-    nearby = np.clip(x[largest] + np.outer([-1, 1], step), form.lower[largest], form.upper[largest])
+    step = coarse * _distances(form, rows, np.arange(form.n) == largest.sum())[largest]
+    nearby = clip(x[largest] + np.outer([-1, 1], step), form.lower[largest], form.upper[largest])
     costs = form.costs.take(largest)
     change = np.fmax(*(abs(costs.values(side) - costs.values(x[largest])) for side in nearby))
     if form.comm.any(~(values[largest] <= change)):

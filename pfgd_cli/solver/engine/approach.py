@@ -15,6 +15,7 @@ from pfgd_cli.solver.certify.repair.limits import at_limit, rows_left_behind
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.pieces import Costs
 from pfgd_cli.support.arrays import Array, expand
+from pfgd_cli.support.lazy import lazy
 
 Solutions: TypeAlias = Callable[[StandardForm, Scaling, str], Iterator[tuple[Point, bool]]]
 
@@ -36,15 +37,20 @@ class Approach:
         self._scaling = scaling
         self._tol = tol
         self._solutions = solutions
-        self._tails = Tails(form)
-        self._possible = form.comm.any(self._tails.direction)
+        # Only a cost that is neither straight nor quadratic can level out.
+        self._possible = form.comm.any(not form.costs.is_quadratic) and form.comm.any(self._tails.direction)
         self._height = self._tails.height(self._tails.start, self._tails.direction) if self._possible else 0.0
         self._searched = False
 
+    @lazy
+    def _tails(self) -> Tails:
+        return Tails(self._form)
+
     def is_due(self, objective: float, is_slow: bool) -> bool:
         """Whether it is time to search: the run is slow, or the objective has all but faded."""
-        has_faded = abs(objective - self._form.constant) < FADED * self._height
-        return self._possible and not self._searched and (is_slow or has_faded)
+        if not self._possible or self._searched:
+            return False
+        return is_slow or abs(objective - self._form.constant) < FADED * self._height
 
     def limit(self, latest: Callable[[], Point]) -> Limit | None:
         """A point that passes, for a run that has not found one. The search is made once."""

@@ -32,18 +32,20 @@ def _noun_and_names(noun: str, names: list[str], total: int) -> str:
 
 def changes_of(rows: Axis, changes: Array) -> list[dict[str, Any]]:
     """A row of a set goes by its index, which counts on from the user's rows."""
-    changed = np.flatnonzero(changes).tolist()
+    changed = changes.nonzero()[0].tolist()
     return [{"row": rows.name(i) if i < rows.size else i, "change": float(changes[i])} for i in changed]
 
 
 def explain_repairs(data: ProblemData, form: StandardForm, changes: Array, x: Array) -> str:
     """Empty if the problem was solved as it was given."""
-    changed = np.flatnonzero(changes)
+    changed = changes.nonzero()[0]
     moves = [_move(data, i, changes[i]) for i in changed[:NAMED]]
     parts = [_listed(moves, len(changed))] if moves else []
     if len(data.uncrossed_rows):
         parts.append(f"join the crossed sides of {_names(data.rows, data.uncrossed_rows)}")
-    outside = np.union1d(data.uncrossed_variables, np.flatnonzero((x < data.lower) | (x > data.upper)))
+    is_outside = (x < data.lower) | (x > data.upper)
+    is_outside[data.uncrossed_variables] = True
+    outside = is_outside.nonzero()[0]
     names = sum(form.comm.gather([str(data.variables.name(i)) for i in outside[:NAMED].tolist()]), [])
     if names:
         parts.append(f"join the crossed bounds of {_noun_and_names('variable', names, form.comm.sum(len(outside)))}")

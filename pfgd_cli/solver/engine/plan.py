@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.linalg.gram.pairs import pair_count
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import PAPER_METHODS, Options
 from pfgd_cli.solver.engine.monitor import LONG_PATIENCE, SHORT_PATIENCE, Monitor
@@ -33,6 +34,7 @@ GRADIENT_BUDGET = 200_000
 GRADIENT_PATIENCE = 30_000  # on a linear program it may take thousands of steps to halve the error
 GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
+WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
 SHORTCUTS = ("primal", "support", "dual", "screen")
 UNSHARDED = ("primal", "augmented", "support")  # linear systems and shortcuts that need all the columns in one shard
 
@@ -53,7 +55,7 @@ class Tuning:
     may_regroup: bool = True  # whether a run on several shards may go on in one
 
 
-@dataclass(frozen=True)
+@dataclass
 class Stage:
     method: str  # as the user names it
     phase: str  # as the trace does
@@ -80,16 +82,19 @@ class Partition:
 
 def partition(form: StandardForm, options: Options, tuning: Tuning) -> Partition:
     """The rows of the border, and the columns of each thread."""
-    layout = _cheapest_layout(form)
-    columns = cut_columns(form, layout, options.cores, tuning.min_columns_per_worker)
+    layout = _cheapest_layout(form, tuning)
+    columns = cut_columns(form, layout, options, tuning.min_columns_per_worker)
     if len(columns) > 1 and sharding_pays(form, len(layout.border), True, options, tuning):
         return Partition(layout, columns)
     return Partition(layout, [slice(0, form.n)])
 
 
-def _cheapest_layout(form: StandardForm) -> Layout:
+def _cheapest_layout(form: StandardForm, tuning: Tuning) -> Layout:
     """The first border that costs little beside a sparse factorization, or whose rows would fill one anyway."""
     sparse = costs.general_elimination(form.matrix.sparse.nnz)
+    whole = sparse + costs.stored_pairs(pair_count(form.matrix.column_counts()))
+    if not form.matrix.block and whole.seconds < tuning.least_seconds:
+        return unbordered(form)
     for layout in layouts(form):
         dense = costs.dense_factor(len(layout.border)).per_iteration
         is_modest = len(layout.border) < form.m and dense.seconds <= sparse.seconds / 2
@@ -136,7 +141,7 @@ def _shortcut(structure: Structure, options: Options, tuning: Tuning) -> str | N
 
 def _shortcut_before_presolve(form: StandardForm, options: Options, tuning: Tuning) -> str | None:
     """Where all rows are equalities, presolve changes nothing that a shortcut asks of a form."""
-    if form.comm.size > 1 or (form.row_lower < form.row_upper).any():
+    if form.comm.size > 1 or np.count_nonzero(form.row_lower < form.row_upper):
         return None
     return _shortcut(Structure(form, Scaling(np.zeros(0), np.zeros(0))), options, tuning)
 
@@ -163,7 +168,7 @@ class Plan:
     def _presolved(self) -> Presolved:
         form, options = self.form, self.options
         # A regression's rows force nothing, and its method needs each row to keep its misfit.
-        is_regression = form.n > form.m and _shortcut_before_presolve(form, Options(), Tuning()) == "primal"
+        is_regression = regression.may_suit(form) and _shortcut_before_presolve(form, Options(), Tuning()) == "primal"
         fixing = not options.literal and not is_regression
         rebasing = options.is_newton and form.comm.size == 1
         reducing = fixing and rebasing and form.matrix.entries >= self.tuning.least_reduced_entries
@@ -255,21 +260,22 @@ class Plan:
 
     def _interior_point(self) -> Iterator[Stage]:
         reason = "the interior-point method takes every problem"
-        plain = Stage("newton", "newton", reason, interior_point, self._newton_cost, LONG_PATIENCE)
-        *warm, cold = self._warm_then_cold(replace(plain, uses_kkt=True, is_decisive=True))
-        yield from (replace(stage, patience=SHORT_PATIENCE) for stage in warm)
-        yield cold
+        newton = partial(Stage, "newton", "newton", cost=self._newton_cost, uses_kkt=True)
+        if self.has_start:
+            yield newton(reason, interior_point)
+            reason = WARM_SAYS_NOTHING
+        cold = partial(newton, warm=False, is_decisive=True)
+        yield cold(reason, interior_point, patience=LONG_PATIENCE)
         reason = "if its steps jam, it starts again far inside the bounds, and solves more accurately"
-        yield replace(cold, reason=reason, run=careful_interior_point, patience=2 * LONG_PATIENCE)
+        yield cold(reason, careful_interior_point, patience=2 * LONG_PATIENCE)
         if self.form.comm.size > 1 and self.tuning.may_regroup and fits_in_one_shard(self.form):
-            yield replace(cold, reason="one shard has more accurate linear solvers", run=_in_one_shard)
+            yield cold("one shard has more accurate linear solvers", _in_one_shard)
 
     def _warm_then_cold(self, stage: Stage) -> list[Stage]:
         cold = replace(stage, warm=False)
         if not self.has_start:
             return [cold]
-        reason = "a warm start that stalls says nothing of the problem"
-        return [replace(stage, is_decisive=False), replace(cold, reason=reason)]
+        return [replace(stage, is_decisive=False), replace(cold, reason=WARM_SAYS_NOTHING)]
 
     def _support(self) -> Stage:
         structure = self.structure

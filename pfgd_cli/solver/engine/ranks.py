@@ -94,7 +94,7 @@ def _arranged(data: ProblemData, comm: Communicator, options: Options) -> tuple[
         form = form_of(data, coupling)
         layout = partition(form, options, Tuning()).layout
         columns = slice(0, form.n)
-        return Shards(form, [columns], [layout.rows_of(columns)]), len(layout.border)
+        return Shards(form, [columns], [layout.rows_of(form, columns)]), len(layout.border)
     shared, mine = _row_owners(data, coupling, comm)
     form = replace(form_of(_with_misfits_of(data, mine, comm.rank), coupling), shared=m, comm=comm)
     border, kept = np.append(shared, np.zeros(form.m - m, bool)), np.append(mine, np.ones(form.m - m, bool))

@@ -93,8 +93,11 @@ class Run:
             outcome.status = self._finish(answer)
         else:
             self._remark_on_failure(answer.measure)
-        prices = bound_prices(answer.form, answer.measure)
-        return replace(outcome, measure=answer.measure, bound_prices=prices, ray=answer.ray, changes=answer.changes)
+        outcome.bound_prices = bound_prices(answer.form, answer.measure)
+        outcome.measure = answer.measure
+        outcome.ray = answer.ray
+        outcome.changes = answer.changes
+        return outcome
 
     def _follow_stages(self) -> Proof | None:
         """Until a point has passed, something is proved, or no stage is left."""

@@ -31,7 +31,7 @@ class Shards:
 
     def join(self, parts: list[Point]) -> Point:
         normals = self.whole.zero_normals()
-        for rank, part in enumerate(parts):
+        for rank, part in enumerate(parts if normals else ()):
             for normal, mine, values in zip(normals, self._members(rank), part.normals, strict=True):
                 normal[mine] = values
         return Point(np.concatenate([part.x for part in parts]), self.rows([part.y for part in parts]), normals)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -50,7 +51,8 @@ def solve_tuned(
         start = warm_point(data, form, warm_start) if warm_start else None
 
         def work(shards: Shards, shard: StandardForm) -> Outcome:
-            own_watch = replace(watch, comm=shard.comm)
+            own_watch = copy(watch)
+            own_watch.comm = shard.comm
             try:
                 with own_watch.limiting(), data.analyses.in_use(shard.comm.rank):
                     plan = Plan(shard, chosen, tuning, bool(start))
@@ -96,19 +98,20 @@ def _on_shards(
     work: Callable[[Shards, StandardForm], T], form: StandardForm, parts: Partition, options: Options
 ) -> tuple[Shards, list[T]]:
     layout, columns = parts.layout, parts.columns
-    shards = Shards(form, columns, [layout.rows_of(shard) for shard in columns])
+    shards = Shards(form, columns, [layout.rows_of(form, shard) for shard in columns])
 
     def on_shard(comm: Communicator) -> T:
         with np.errstate(all="ignore"):
             return work(shards, form.shard(columns[comm.rank], shards.row_ids[comm.rank], len(layout.border), comm))
 
-    return shards, run_shards(on_shard, len(columns), _blas_cores(form, len(layout.border), options), options.cores)
+    blas_cores = _blas_cores(form, len(layout.border), options)
+    return shards, run_shards(on_shard, len(columns), blas_cores, options.cores if blas_cores else 1)
 
 
 def _blas_cores(form: StandardForm, border: int, options: Options) -> int | None:
     """None leaves BLAS alone."""
     matrix = form.matrix
-    is_light = form.n + form.m + matrix.dense_entries + border**2 < LIGHT_SIZE
+    is_light = form.n + form.m + matrix.entries + border**2 < LIGHT_SIZE
     if is_light and (not options.threads or form.m <= FEW_ROWS):
         return None
     heavy = blas_threads_pay(min(border, form.n - form.m if matrix.dense_entries else border))

@@ -54,10 +54,10 @@ class Watch:
         return limited_by(self._clock_or_wish)
 
     def _clock_or_wish(self) -> str:
-        seconds = np.inf if self.options.time_limit is None else self.options.time_limit
+        seconds = self.options.time_limit
         if self.stop and self.stop():
             self._reached = "interrupted"
-        elif not self._reached and time.perf_counter() - self.began >= seconds:
+        elif seconds is not None and not self._reached and time.perf_counter() - self.began >= seconds:
             self._reached = "time_limit"
         return self._reached
 
@@ -71,5 +71,7 @@ class Watch:
         self._stop_for(self._reached)
 
     def _stop_for(self, status: str) -> None:
-        if status := STOPS[self.comm.max(STOPS.index(status))]:
+        if self.comm.size > 1:
+            status = STOPS[self.comm.max(STOPS.index(status))]
+        if status:
             raise Stopped(status)

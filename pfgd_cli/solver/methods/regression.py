@@ -13,7 +13,7 @@ from pfgd_cli.solver.kkt.working_system import WorkingSystem
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, TYPICAL_ITERATIONS
 from pfgd_cli.solver.methods.working_set import SUFFICIENT_FALL, Pricing, WorkingSet
-from pfgd_cli.solver.standard.form import Point
+from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, compact
@@ -23,6 +23,11 @@ FIRST_ENTERING = 200  # columns, whose factorization costs about as much as an i
 MOST_UNCURVED = 2.0  # times the rows: among more free variables without curvature, the model is too singular
 READY = 1e-2  # times tol, the estimated gap from which a point faces the full test
 SAMPLED_FALL = 1e-2  # of the objective: a step that gains less ends the sampling of rows
+
+
+def may_suit(form: StandardForm) -> bool:
+    """A quick look: each row needs a free variable of its own."""
+    return form.n > form.m and np.count_nonzero(form.upper == np.inf) >= form.m and not form.costs.is_straight
 
 
 def obstacle(structure: Structure) -> str | None:
@@ -46,7 +51,9 @@ def estimate(structure: Structure) -> Cost:
 
 def _misfit_columns(structure: Structure) -> Array | None:
     """For each row, the place among the singletons of a free variable with a smooth cost. None if a row has none."""
-    form, singletons = structure.form, structure.singletons
+    if not may_suit(form := structure.form):
+        return None
+    singletons = structure.singletons
     free = np.isinf(form.lower) & np.isinf(form.upper)
     if np.count_nonzero(free[singletons.columns]) < form.m:
         return None

@@ -57,6 +57,8 @@ class Basis:
 
 
 def with_orthogonal_basis(form: StandardForm, scaling: Scaling) -> Basis | None:
+    if not np.count_nonzero(np.isinf(form.lower) & np.isinf(form.upper)):
+        return None
     structure = Structure(form, scaling)
     dense = (structure.column_counts > max(DENSE_SHARE * form.m, 1)) & (form.lower < form.upper)
     if form.matrix.lacks_entries or not 2 <= dense.sum() <= form.m or not (dense & structure.straight_free).any():

@@ -1,5 +1,6 @@
 """The problem as one minimization over columns and rows, whole or one shard of it. It keeps the user's units."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,15 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.linalg.matrix.blocks import DenseBlock, OperatorBlock
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, selector
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, empty, selector, sparse_copy
 from pfgd_cli.model.problem import ProblemData, is_operator
-from pfgd_cli.model.rounding import narrowed
+from pfgd_cli.model.rounding import is_everywhere, narrowed
 from pfgd_cli.model.sets import Blocks
 from pfgd_cli.model.sets.ellipsoid import Ellipsoid
 from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.model.terms import Abs, Term
 from pfgd_cli.solver.standard.merging import merged_blocks, merged_in_order, merged_terms
 from pfgd_cli.solver.standard.pieces import Costs, Pieces
+from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, Index, compact, expand
 from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.communicator import Communicator
@@ -131,8 +133,8 @@ class StandardForm:
         return replace(
             self,
             matrix=self.matrix.extended(columns),
-            lower=np.append(self.lower, np.broadcast_to(lower, columns.shape[1])),
-            upper=np.append(self.upper, np.broadcast_to(upper, columns.shape[1])),
+            lower=_appended(self.lower, lower, columns.shape[1]),
+            upper=_appended(self.upper, upper, columns.shape[1]),
             costs=Costs([*self.costs, *((added, term) for term in terms)], added.stop),
         )
 
@@ -141,8 +143,8 @@ class StandardForm:
         return replace(
             self,
             matrix=self.matrix.extended(rows=rows),
-            row_lower=np.append(self.row_lower, np.broadcast_to(lower, added)),
-            row_upper=np.append(self.row_upper, np.broadcast_to(upper, added)),
+            row_lower=_appended(self.row_lower, lower, added),
+            row_upper=_appended(self.row_upper, upper, added),
             is_local=np.append(self.is_local, np.ones(added, bool)),
             row_ids=np.append(self.row_ids, self.row_ids.max(initial=-1) + 1 + np.arange(added)),
         )
@@ -163,11 +165,16 @@ class StandardForm:
 
     def shard(self, columns: slice, rows: Array, shared: int, comm: Communicator) -> "StandardForm":
         """A range of columns that cuts no block, with the given rows, of which the first are shared."""
+        matrix = self.matrix.columns(columns).rows(rows)
+        if matrix is self.matrix:
+            whole = copy(self)
+            whole.shared, whole.comm, whole.stored_places = shared, comm, None
+            return whole
         position = np.zeros(self.m, np.int64)
         position[rows] = np.arange(len(rows))
         mine = (self.residual_columns >= columns.start) & (self.residual_columns < columns.stop)
         return StandardForm(
-            self.matrix.columns(columns).rows(rows),
+            matrix,
             self.row_lower[rows],
             self.row_upper[rows],
             self.lower[columns],
@@ -184,10 +191,17 @@ class StandardForm:
         )
 
 
+def _appended(values: Array, more: Array | float, count: int) -> Array:
+    whole = np.empty(len(values) + count)
+    whole[: len(values)] = values
+    whole[len(values) :] = more
+    return whole
+
+
 def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> StandardForm:
     m, n = data.A.shape
     terms = merged_terms(data.terms, n)
-    if data.gamma.any():
+    if np.count_nonzero(data.gamma):
         terms.append((slice(0, n), Abs(weight=data.gamma)))
     form = StandardForm(
         coupling or coupling_of(data.A, Communicator()),
@@ -207,7 +221,8 @@ def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> Stan
         _narrow(form, block.index, *block.domain())
     form = _with_plain_balls(form)
     for index, term in form.costs:
-        _narrow(form, index, *term.domain())
+        if not is_everywhere(domain := term.domain()):
+            _narrow(form, index, *domain)
     form.blocks = [_without_trivial_blocks(form, block) for block in form.blocks]
     if coupling is None:  # ranks, which bring their own, must all list the same entries
         form.blocks, form.stored_places = merged_blocks(form.blocks, form.n)
@@ -227,19 +242,23 @@ def over_columns(matrix: Any, index: Array, n: int) -> Any:
 def coupling_of(A: Any, comm: Communicator) -> ConstraintMatrix:
     """Ranks that each hold some columns of A agree on whether it is dense."""
     if is_operator(A):
-        return ConstraintMatrix(sp.csc_array(A.shape), OperatorBlock(A))
-    if not sp.issparse(A):
+        return ConstraintMatrix(empty(*A.shape), OperatorBlock(A))
+    if isinstance(A, np.ndarray):
         m, n = A.shape
+        if comm.sum(costs.dense_as_sparse(m, n).seconds) < costs.BORDER_CALLS.seconds:
+            return ConstraintMatrix(sparse_copy(A))
         sample = A[:: max(m // SAMPLED_LINES, 1), :: max(n // SAMPLED_LINES, 1)]
         nonzeros, sampled = comm.sums(np.count_nonzero(sample), sample.size)
         if nonzeros > LEAST_DENSITY * sampled:
-            return ConstraintMatrix(sp.csc_array(A.shape), DenseBlock(A))
+            return ConstraintMatrix(empty(m, n), DenseBlock(A))
         A = sp.csc_array(A)
     return ConstraintMatrix(A)
 
 
 def _with_misfits(form: StandardForm, data: ProblemData) -> StandardForm:
     """Each row with a misfit becomes lower ≤ A x − r ≤ upper."""
+    if not data.misfit_terms and not data.misfit_balls:
+        return form
     soft = np.zeros(form.m, bool)
     for index in (*(index for index, _ in data.misfit_terms), *(ball.index for ball in data.misfit_balls)):
         soft[index] = True

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from pfgd_cli.kernels.graphs import components
 from pfgd_cli.linalg.gram.pairs import pair_count
 from pfgd_cli.linalg.matrix.operators import bandwidth, column_of_entries, dense_columns, with_data
+from pfgd_cli.model.options import Options
 from pfgd_cli.solver.standard.form import NO_INDEX, StandardForm
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
@@ -28,44 +29,32 @@ LEAST_REORDERED = 3000  # rows, below which the import alone costs more than a b
 class Layout:
     border: Array  # the rows that all shards hold, and that Newton's method factors as a dense matrix
     own: Array  # the others, in an order that keeps their band narrow
-    first: Array  # each row's first and last column
-    last: Array
 
-    def rows_of(self, columns: slice) -> Array:
-        first = self.first[self.own]
+    def rows_of(self, form: StandardForm, columns: slice) -> Array:
+        if columns == slice(0, form.n):
+            return np.concatenate([self.border, self.own])
+        first = form.matrix.extents[0][self.own]
         return np.append(self.border, self.own[(first >= columns.start) & (first < columns.stop)])
 
 
 def layouts(form: StandardForm) -> Iterator[Layout]:
     """Each border of linking rows under which the other rows are cheap to eliminate. The plan picks one."""
-    first, last = _extents(form)
+    first, last = form.matrix.extents
     for linking in _candidates(form, last - first):
         own = np.flatnonzero(~linking) if form.matrix.dense_entries else cheap_order(form, linking)
         if own is not None:
-            yield Layout(np.flatnonzero(linking), own, first, last)
+            yield Layout(np.flatnonzero(linking), own)
 
 
 def unbordered(form: StandardForm) -> Layout:
-    own = cheap_order(form, np.zeros(form.m, bool))
-    return Layout(NO_INDEX, np.arange(form.m) if own is None else own, *_extents(form))
+    return Layout(NO_INDEX, np.arange(form.m))
 
 
 def linking_rows(form: StandardForm) -> Array:
     """A mask of those that tie blocks together, be they in the border or not."""
-    first, last = _extents(form)
+    first, last = form.matrix.extents
     *leaps, user = _candidates(form, last - first)
     return next((linking for linking in leaps if block_count(form, ~linking) > 1), user)
-
-
-def _extents(form: StandardForm) -> tuple[Array, Array]:
-    matrix = form.matrix.sparse
-    column = column_of_entries(matrix)
-    first = np.full(form.m, form.n - 1, column.dtype)
-    last = np.zeros(form.m, column.dtype)
-    if not form.matrix.dense_entries or form.is_local.any():
-        np.minimum.at(first, matrix.indices, column)
-        np.maximum.at(last, matrix.indices, column)
-    return first, last
 
 
 def _candidates(form: StandardForm, spans: Array) -> Iterator[Array]:
@@ -105,7 +94,7 @@ def cheap_order(form: StandardForm, border: Array) -> Array | None:
     cones = [block for block in form.blocks if block.is_cone]
     if not len(own) and not form.blocks:
         return own
-    rows = form.matrix.sparse[own] if m else form.matrix.sparse
+    rows = form.matrix.taken(np.arange(form.n), own) if m else form.matrix.sparse
     counts = np.diff(rows.indptr)
     for cone in cones:
         counts[cone.index] += 1
@@ -138,13 +127,12 @@ def block_count(form: StandardForm, local: Array) -> int:
     return len(np.unique(components(variables, np.concatenate(ties), form.n + form.m)[variables]))
 
 
-def cut_columns(form: StandardForm, layout: Layout, threads: int, min_columns: int) -> list[slice]:
+def cut_columns(form: StandardForm, layout: Layout, options: Options, min_columns: int) -> list[slice]:
     """At most one range for each thread, balanced by entries, that cuts no block and no local row."""
     work = form.n + 2 * len(layout.own) + form.matrix.entries // ENTRIES_PER_COLUMN
-    shards = min(threads, work // min_columns)
-    if shards < 2 or form.matrix.lacks_entries:
+    if work < 2 * min_columns or (shards := min(options.cores, work // min_columns)) < 2 or form.matrix.lacks_entries:
         return [slice(0, form.n)]
-    spans = [(layout.first[layout.own], layout.last[layout.own])]
+    spans = [tuple(ends[layout.own] for ends in form.matrix.extents)]
     spans += [(-block.maxima(-block.index), block.maxima(block.index)) for block in form.blocks]
     first, last = (np.concatenate(ends) for ends in zip(*spans, strict=True))
     first, last = first[first < last], last[first < last]

@@ -42,6 +42,8 @@ def merged_blocks(blocks: Sequence[Blocks], n: int) -> tuple[list[Blocks], Array
 
 def merged_in_order(blocks: Sequence[B], n: int) -> list[B]:
     """Only neighbours are merged, so that the rows that they make keep their order."""
+    if len(blocks) < 2:
+        return list(blocks)
     groups = _disjoint_groups([block.likeness() for block in blocks], [block.index for block in blocks], n)
     group_of = {i: number for number, group in enumerate(groups) for i in group}
     return [_joined([blocks[i] for i in run]) for _, run in groupby(range(len(blocks)), group_of.get)]
@@ -53,6 +55,8 @@ def _joined(parts: list[B]) -> B:
 
 def _disjoint_groups(kinds: Sequence[Hashable], indices: Sequence[Index], n: int) -> list[list[int]]:
     """Entries of one kind that share no variable, by first fit. One whose kind is None stays alone."""
+    if len(set(kinds)) == len(kinds):
+        return [[i] for i in range(len(kinds))]
     uses = Counter(kinds)
     taken: dict[Hashable, Array] = defaultdict(lambda: np.zeros(n, np.int64))  # the layers that hold each variable
     groups: dict[Hashable, list[int]] = defaultdict(list)

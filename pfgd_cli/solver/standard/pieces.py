@@ -41,6 +41,10 @@ class Costs:
             magnitude += size
         return total, magnitude
 
+    @property
+    def is_straight(self) -> bool:
+        return not any(term.smooth for _, term in self.terms)
+
     @lazy
     def is_quadratic(self) -> bool:
         """Whether the curvature is constant."""

@@ -20,8 +20,7 @@ HOPELESS_GAP = 0.1  # what an optimum of 0 looks like from any other point
 
 def best_measure(form: StandardForm, point: Point, tol: float) -> Measure:
     """The measure of the point or, if it fails, of a cleaned copy that does better."""
-    centred = _on_corners(form, point.x)
-    if form.comm.any(centred != point.x):
+    if form.blocks and form.comm.any((centred := _on_corners(form, point.x)) != point.x):
         found = _certified(form, Point(centred, point.y, point.normals), tol)
         if found.error <= tol:
             return found

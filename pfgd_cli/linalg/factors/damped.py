@@ -1,0 +1,39 @@
+"""M Mᵀ + λ² I for a sparse M, as the system [λI, M; Mᵀ, −λI] less the columns that are cheap to eliminate."""
+
+import numpy as np
+
+from pfgd_cli.kernels.assembly import Assembly
+from pfgd_cli.kernels.graphs import CLIQUE
+from pfgd_cli.linalg.factors import analyse
+from pfgd_cli.linalg.factors.base import graph_from
+from pfgd_cli.linalg.factors.pivoted import Pivoted
+from pfgd_cli.linalg.factors.sparse import SparseLDL
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
+from pfgd_cli.support.arrays import Array
+
+
+class DampedGram:
+    """With `pivoting` it keeps all the columns, and is then as well conditioned as M itself."""
+
+    def __init__(self, M: ConstraintMatrix, pivoting: bool = False) -> None:
+        self._M = M
+        is_kept = dense_columns(M.column_counts(), M.shape[0]) | pivoting
+        self._unknowns = np.where(is_kept, M.shape[0] - 1 + is_kept.cumsum(), CLIQUE).astype(np.int32)
+        size = M.shape[0] + np.count_nonzero(is_kept)
+        self._factors = analyse(graph_from(M.compiled, self._unknowns, size), factorizations=1)
+        if pivoting and isinstance(self._factors, SparseLDL):
+            self._factors = Pivoted(self._factors, symmetric=False)
+
+    def factor(self, damping: float) -> bool:
+        (m, n), factors = self._M.shape, self._factors
+        if not np.isfinite(factors.cost.factor):
+            return False
+        self._damping = damping
+        self._assembly = Assembly(self._M.compiled, self._unknowns, factors.storage)
+        self._assembly.fill(factors.values, np.full(n, 1 / damping), np.ones(n), np.full(m, damping), 0, 0, 0)
+        return factors.factor(np.ones(factors.size))
+
+    def solve(self, rhs: Array) -> tuple[Array, Array]:
+        """z with (M Mᵀ + λ² I) z = rhs, and Mᵀz."""
+        found = self._factors.solve(self._assembly.right_side(None, rhs))
+        return found[: len(rhs)] / self._damping, self._assembly.step(found, None)[0]
