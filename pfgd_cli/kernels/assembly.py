@@ -9,7 +9,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import copysign, fabs, sqrt
-from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Offsets, Reals, Size, Slots, expect
+from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Offsets, Reals, Size, Slots, Values, expect
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
 from pfgd_cli.kernels.graphs import CLIQUE
@@ -21,7 +21,7 @@ _HUGE = cython.declare(cython.double, 1e200)
 
 @cython.cclass
 class Storage:
-    """Node i is column `place[i]` of a lower triangle. That has `counts` values from its diagonal on, in sorted rows."""
+    """Node i is column `place[i]` of a lower triangle, which has `counts` values from its diagonal on, by row."""
 
     size = cython.declare(Size, visibility="readonly")
     entries = cython.declare(Size, visibility="readonly")
@@ -195,11 +195,13 @@ class Assembly:
                     rhs[matrix.rows[p]] -= matrix.values[p] * move
         return result
 
-    def step(self, found: Given, dual_rhs: Given | None) -> tuple[Any, Any]:
-        """dx and the change of each column's price, from the solution for `right_side`."""
+    def step(self, found: Values, dual_rhs: Given | None, image: Reals | None) -> tuple[Any, Any]:
+        """dx and the change of each column's price, from the solution for `right_side`. Adds B dx to an `image`."""
         matrix = self.matrix
         has_rhs: cython.bint = dual_rhs is not None
+        wants_image: cython.bint = image is not None
         expect(found.shape[0] == self.storage.size and (not has_rhs or dual_rhs.shape[0] == matrix.width))
+        expect(not wants_image or image.shape[0] == matrix.height)
         parts = np.empty(matrix.width), np.empty(matrix.width)
         dx: Reals = parts[0]
         prices: Reals = parts[1]
@@ -210,9 +212,13 @@ class Assembly:
                     price += matrix.values[p] * found[matrix.rows[p]]
                 prices[j] = price
                 if self.unknowns[j] >= 0:
-                    dx[j] = self.scales[j] * found[self.unknowns[j]]
+                    move = self.scales[j] * found[self.unknowns[j]]
                 else:
-                    dx[j] = self.weights[j] * price + (dual_rhs[j] if has_rhs else 0.0)
+                    move = self.weights[j] * price + (dual_rhs[j] if has_rhs else 0.0)
+                dx[j] = move
+                if wants_image:
+                    for p in range(matrix.starts[j], matrix.starts[j + 1]):
+                        image[matrix.rows[p]] += matrix.values[p] * move
         return parts
 
 

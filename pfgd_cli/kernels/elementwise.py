@@ -3,8 +3,7 @@
 import cython
 from cython.cimports.libc.math import fabs
 from cython.cimports.pfgd_cli.kernels import common
-from cython.cimports.pfgd_cli.kernels.common import Given, expect, is_finite, worst
-from cython.cimports.pfgd_cli.kernels.exceptions import FE_ALL_EXCEPT, feclearexcept
+from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Values, expect, is_finite, worst
 
 
 @cython.ufunc
@@ -13,7 +12,7 @@ from cython.cimports.pfgd_cli.kernels.exceptions import FE_ALL_EXCEPT, feclearex
 @cython.exceptval(check=False)
 def ratio(top: cython.double, bottom: cython.double) -> cython.double:
     """top / bottom, with 0 / 0 = 0."""
-    return _quietly(common.ratio(top, bottom))
+    return common.ratio(top, bottom)
 
 
 @cython.ufunc
@@ -22,7 +21,7 @@ def ratio(top: cython.double, bottom: cython.double) -> cython.double:
 @cython.exceptval(check=False)
 def times(left: cython.double, right: cython.double) -> cython.double:
     """left * right, with 0 * inf = 0."""
-    return _quietly(common.times(left, right))
+    return common.times(left, right)
 
 
 @cython.ufunc
@@ -31,17 +30,6 @@ def times(left: cython.double, right: cython.double) -> cython.double:
 @cython.exceptval(check=False)
 def clip(value: cython.double, lower: cython.double, upper: cython.double) -> cython.double:
     return common.clip(value, lower, upper)
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _quietly(value: float) -> float:
-    """NumPy is not to warn of a result that is not finite."""
-    if not is_finite(value):
-        feclearexcept(FE_ALL_EXCEPT)
-    return value
 
 
 def sum_and_magnitude(values: Given) -> tuple[float, float]:
@@ -75,3 +63,10 @@ def sum_of_ratios(top: Given, bottom: Given) -> float:
         for i in range(top.shape[0]):
             total += fabs(top[i]) / bottom[i]
     return total
+
+
+def add_multiple(total: Reals, factor: float, other: Values) -> None:
+    expect(total.shape[0] == other.shape[0])
+    with cython.nogil:
+        for i in range(total.shape[0]):
+            total[i] += factor * other[i]

@@ -49,7 +49,7 @@ class Guess:
         return parts
 
     def moves_alone(self, v: Given, reduced_cost: Given, theta: Given) -> tuple[Any, float, float]:
-        """Of the free pieces. Also their largest reduced cost over the allowed one, and how many units one is outside."""
+        """Of the free pieces. Also their largest reduced cost over the allowed one, and the farthest stray in units."""
         ends = self.ends
         expect(v.shape[0] == reduced_cost.shape[0] == theta.shape[0] == ends.pieces)
         result = np.zeros(ends.pieces)
@@ -93,3 +93,12 @@ class Guess:
                 if v[p] >= ends.upper[p] - noise:
                     v[p] = ends.upper[p]
         return has_strayed, is_loosened
+
+
+def has_undecided(stiffness: Given, earlier: Given, growth: float) -> bool:
+    """Whether some end's z / s has changed by less than that factor, either way."""
+    expect(stiffness.shape[0] == earlier.shape[0])
+    for k in range(stiffness.shape[0]):
+        if not (stiffness[k] > growth * earlier[k] or growth * stiffness[k] < earlier[k]):
+            return True
+    return False

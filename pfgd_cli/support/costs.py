@@ -9,13 +9,14 @@ NANOSECOND = 1e-9
 CALL = 700  # nanoseconds of a call into NumPy or SciPy
 BLAS_FLOP = 0.03  # in a matrix-matrix product
 DENSE_ENTRY = 0.6  # read from memory, in a matrix-vector product
-ENTRY = 1.4  # in any other loop: an elementwise pass, or a product with a sparse matrix
+ENTRY = 0.8  # in any other loop: an elementwise pass, or a product with a sparse matrix
 SHARING = 0.7  # a dense factorization's speed grows with this power of the cores
 
 NEWTON_ITERATIONS = 20  # of a typical interior-point solve
 SOLVES_PER_ITERATION = 4  # the predictor, the corrector, and their refinement
 PASSES_PER_ITERATION = 70  # over vectors with an entry for each column
 CALLS_PER_ITERATION = 100  # which are all that a small problem costs
+NEWTON_COLUMN = 25  # nanoseconds of an interior point's compiled passes, for each column
 BYTES_PER_COLUMN = 400  # in an interior point's vectors
 ENTRIES_PER_COLUMN = 20  # so many entries take about the time of a column's own work
 
@@ -74,13 +75,13 @@ def passes(length: float, count: float) -> Cost:
 
 
 def product(sparse_entries: float, dense_entries: float = 0.0) -> Cost:
-    return _cost(5 * CALL + ENTRY * sparse_entries + DENSE_ENTRY * dense_entries)
+    return _cost(2 * CALL + ENTRY * sparse_entries + DENSE_ENTRY * dense_entries)
 
 
 def newton_passes(columns: float, rows: float, one_product: Cost) -> Cost:
     """An interior-point iteration without its linear system."""
-    vectors = _cost(CALLS_PER_ITERATION * CALL + PASSES_PER_ITERATION * ENTRY * (columns + rows / 2))
-    return vectors + one_product.repeated(2 * (SOLVES_PER_ITERATION + 1))  # with A and Aᵀ, also for the residuals
+    vectors = _cost(CALLS_PER_ITERATION * CALL + NEWTON_COLUMN * (columns + rows / 2))
+    return vectors + one_product.repeated(2 * SOLVES_PER_ITERATION)  # with A and Aᵀ, also for the residuals
 
 
 def dense_gram(size: float, depth: float, single: bool = False) -> Cost:

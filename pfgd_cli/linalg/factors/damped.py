@@ -36,4 +36,4 @@ class DampedGram:
     def solve(self, rhs: Array) -> tuple[Array, Array]:
         """z with (M Mᵀ + λ² I) z = rhs, and Mᵀz."""
         found = self._factors.solve(self._assembly.right_side(None, rhs))
-        return found[: len(rhs)] / self._damping, self._assembly.step(found, None)[0]
+        return found[: len(rhs)] / self._damping, self._assembly.step(found, None, None)[0]

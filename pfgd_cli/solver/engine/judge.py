@@ -54,7 +54,7 @@ class Judge:
         if self._best is None or iterate.error <= self._best.error:
             self._best = iterate
             self._has_untested = iterate.ready
-        if wants_exact and iterate.ready and self._finds_exact(iterate):
+        if wants_exact and (iterate.ready or iterate.promising) and self._finds_exact(iterate):
             return True
         return (is_idle or not wants_exact) and self.has_passed()
 
@@ -76,7 +76,8 @@ class Judge:
         for point in iterate.polish() if iterate.polish else [iterate.point]:
             candidate = _Candidate(point, iterate, inexactness(presolved.form, presolved.scaling, point, self._tol))
             if candidate.inexactness > 1:
-                if self._nearest is None or candidate.inexactness <= self._nearest.inexactness:
+                is_nearer = self._nearest is None or candidate.inexactness <= self._nearest.inexactness
+                if iterate.ready and is_nearer:
                     self._nearest = candidate
                 continue
             answer = self._tested(candidate)

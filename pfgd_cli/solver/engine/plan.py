@@ -35,6 +35,8 @@ GRADIENT_PATIENCE = 30_000  # on a linear program it may take thousands of steps
 GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
 WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
+SCREENING_PRICE = 8  # its set-up, beside another shortcut's
+BORDER_PRICE = 4  # the search for one, likewise
 SHORTCUTS = ("primal", "support", "dual", "screen")
 UNSHARDED = ("primal", "augmented", "support")  # linear systems and shortcuts that need all the columns in one shard
 
@@ -49,7 +51,7 @@ class Tuning:
 
     shortcuts: tuple[str, ...] = SHORTCUTS  # those that the plan may use
     min_columns_per_worker: int = 140_000  # with fewer, threads mostly wait for each other
-    least_seconds: float = 0.0012  # of an interior-point iteration, below which a shortcut cannot repay its set-up
+    least_seconds: float = 0.0003  # of an interior-point iteration, below which a shortcut cannot repay its set-up
     time_fraction: float = 0.25  # of the interior-point method's predicted cost, after which a shortcut gives way
     least_reduced_entries: int = 8000  # below which an iteration's time is in its calls, whatever presolve removes
     may_regroup: bool = True  # whether a run on several shards may go on in one
@@ -93,7 +95,7 @@ def _cheapest_layout(form: StandardForm, tuning: Tuning) -> Layout:
     """The first border that costs little beside a sparse factorization, or whose rows would fill one anyway."""
     sparse = costs.general_elimination(form.matrix.sparse.nnz)
     whole = sparse + costs.stored_pairs(pair_count(form.matrix.column_counts()))
-    if not form.matrix.block and whole.seconds < tuning.least_seconds:
+    if not form.matrix.block and whole.seconds < BORDER_PRICE * tuning.least_seconds:
         return unbordered(form)
     for layout in layouts(form):
         dense = costs.dense_factor(len(layout.border)).per_iteration
@@ -253,7 +255,9 @@ class Plan:
                 reason = "A is large and dense, and kinks or bounds may leave few variables free"
                 cost = partial(active_set.estimate, structure)
                 yield Stage("support", "support", reason, active_set.support, cost, LONG_PATIENCE)
-        if "screen" in self.tuning.shortcuts and screening.is_promising(structure, 2 * self.tuning.least_seconds):
+        if "screen" in self.tuning.shortcuts and screening.is_promising(
+            structure, SCREENING_PRICE * self.tuning.least_seconds
+        ):
             reason = "the problem is wide, and first-order steps can tell which columns matter"
             cost = partial(screening.estimate, structure)
             yield Stage("newton", "screen", reason, on_working_sets, cost, 2 * SHORT_PATIENCE, uses_kkt=True)

@@ -65,6 +65,10 @@ class KKTChoice:
         """The least seconds that a whole iteration could take."""
         return (self._structure.newton_passes + self._estimate(kind)).seconds
 
+    def _urgency(self, kind: type[KKTSolver]) -> float:
+        """The normal equations go first among near equals, since their floor leaves out the least."""
+        return self._floor(kind) * (1 if kind.name == NormalEquations.name else MARGIN)
+
     def _seconds(self, solver: KKTSolver) -> float:
         return (self._structure.newton_passes + solver.cost).seconds
 
@@ -92,13 +96,13 @@ class KKTChoice:
 
     def _analyse(self, seconds_to_beat: float) -> None:
         """Each direct solver that could still win, in the order of their floors."""
-        while self._waiting and self._floor(kind := self._waiting[0]) < seconds_to_beat:
+        while kind := next((kind for kind in self._waiting if self._floor(kind) < seconds_to_beat), None):
             is_dear = self._estimate(kind).seconds > self._structure.newton_passes.seconds
             if is_dear and kind not in self._sampled and self._could_win(kind):
                 # Counts miss how full a pattern is, so a sample of it may put another solver first.
                 self._sampled.add(kind)
                 self._estimates[kind] = kind.estimate(self._structure, closely=True)
-                self._waiting.sort(key=self._floor)
+                self._waiting.sort(key=self._urgency)
                 continue
             self._waiting.remove(kind)
             if self._could_win(kind) and self._fits(self._estimate(kind)) and not self._repeats_reduced_system(kind):
@@ -107,7 +111,7 @@ class KKTChoice:
     @lazy
     def _waiting(self) -> list[type[KKTSolver]]:
         analysed = [type(solver) for solver in self._direct]
-        return sorted((kind for kind in self._kinds if kind.is_direct and kind not in analysed), key=self._floor)
+        return sorted((kind for kind in self._kinds if kind.is_direct and kind not in analysed), key=self._urgency)
 
     def _is_settled_at_once(self) -> bool:
         """Whether the usual solver costs less than the rest of an iteration, which no other can better by much."""

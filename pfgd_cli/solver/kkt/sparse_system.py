@@ -55,8 +55,9 @@ class _SparseSystem:
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
         matrix = self._matrix
         found = matrix.factors.solve(matrix.assembly.right_side(dual_rhs, primal_rhs))
-        dx, price = matrix.assembly.step(found, dual_rhs)
-        return Solution(dx, found[: matrix.height], price)
+        image = np.zeros(matrix.height) if tolerance is None or tolerance.refine else None
+        dx, price = matrix.assembly.step(found, dual_rhs, image)
+        return Solution(dx, found[: matrix.height], price, image)
 
 
 class NormalEquations(_SparseSystem):

@@ -6,12 +6,12 @@ D is the inverse of the Hessian's diagonal. The first equation is multiplied by 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import largest_ratio
+from pfgd_cli.kernels.elementwise import add_multiple, largest_ratio
 from pfgd_cli.solver.standard.curvature import Curvature
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.structure import Structure
@@ -23,7 +23,7 @@ LEAST_REGULARIZATION = 2e-15  # relative to each diagonal entry, so that it has 
 REGULARIZATION_GROWTH = 30.0  # after a failed factorization; it halves again at each later one
 DEPENDENT_PIVOT = 100.0  # times the regularization: a smaller pivot is little but that
 MOST_REFINEMENTS = 12  # each costs a solve, and a factor that needs more is failing
-USELESS_REFINEMENT = 1e-3  # the share of the squared error that a step must remove to be taken
+USELESS_REFINEMENT = 0.03  # the share of the squared error that a step must remove to be taken
 
 
 class SingularSystem(ArithmeticError):
@@ -37,14 +37,14 @@ def regularizations(regularization: float = LEAST_REGULARIZATION) -> Iterator[fl
         regularization *= REGULARIZATION_GROWTH
 
 
-@dataclass
+@dataclass(slots=True)
 class Hessian:
     d: Array
     curvature: Curvature | None = None
     typical: Callable[[], Array] | None = None  # for each column, a √d of ordinary size; None: all of d is ordinary
 
 
-@dataclass
+@dataclass(slots=True)
 class Tolerance:
     """The errors that may remain in the rows, and in the reduced costs of the columns."""
 
@@ -59,13 +59,14 @@ class FactorInfo(NamedTuple):
     dependent: bool = False  # whether it met a row that the others all but determine
 
 
-@dataclass
+@dataclass(slots=True)
 class Solution:
     dx: Array
     dy: Array  # and then ξ
     price: Array  # Aᵀ dy + Uᵀ ξ
-    error: float = field(default=0.0, kw_only=True)  # over the tolerance; at least 1 if it needed refinement
-    exhausted: bool = field(default=False, kw_only=True)  # an iterative solver used up its steps
+    image: Array | None = None  # A dx and then U dx, if the solver has found them on its way
+    error: float = 0.0  # over the tolerance; at least 1 if it needed refinement
+    exhausted: bool = False  # an iterative solver used up its steps
 
 
 class KKTSolver(Protocol):
@@ -160,18 +161,20 @@ class KKTSystem:
             allowed = np.concatenate([allowed, np.where(d[kept] > 0, d[kept] * tolerance.columns(kept), np.inf)])
         residual = rhs - self._image(solution)
         solution.error = self._form.comm.max(largest_ratio(residual, allowed))
-        return self._refined(solution, residual, 1 / allowed) if solution.error > 1 else solution
+        return self._refined(solution, residual, allowed) if solution.error > 1 else solution
 
     def _image(self, solution: Solution) -> Array:
         """The left sides of the equations of A, of U, and of the kept columns."""
         curvature, kept, dx = self._hessian.curvature, self._solver.kept, solution.dx
-        parts = [self._form.activity(dx)]
+        image = solution.image
+        if image is None:
+            image = np.append(self._form.activity(dx), curvature.U @ dx) if curvature else self._form.activity(dx)
         if curvature:
-            parts.append(curvature.U @ dx + curvature.E * solution.dy[self._form.m :])
-        if len(kept):
-            force = solution.price - curvature.Q @ dx if curvature else solution.price
-            parts.append(dx[kept] - self._hessian.d[kept] * force[kept])
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+            image[self._form.m :] += curvature.E * solution.dy[self._form.m :]
+        if not len(kept):
+            return image
+        force = solution.price - curvature.Q @ dx if curvature else solution.price
+        return np.concatenate([image, dx[kept] - self._hessian.d[kept] * force[kept]])
 
     def _correction(self, residual: Array) -> Solution:
         kept, dual_rhs = self._solver.kept, None
@@ -181,28 +184,27 @@ class KKTSystem:
             dual_rhs[kept] = residual[rows:]
         return self._solver.solve(dual_rhs, residual[:rows], None)
 
-    def _refined(self, solution: Solution, residual: Array, weights: Array) -> Solution:
+    def _refined(self, solution: Solution, residual: Array, allowed: Array) -> Solution:
         """Generalized conjugate residuals on the true matrix, with the regularized factor as the preconditioner."""
-        comm, once = self._form.comm, slice(self._form.counted.start, None)
-        basis: list[tuple[tuple[Array, ...], float]] = []  # with their squared lengths
+        comm, shared = self._form.comm, self._form.counted.start
+        weights = 1 / allowed
+        basis: list[tuple[tuple[Array, ...], float]] = []  # with the squared lengths of their weighted images
         while True:
-            weighted = weights * residual
-            solution.error = max(comm.max(abs(weighted).max(initial=0)), float(bool(basis)))
-            if not solution.error > 1 or len(basis) == MOST_REFINEMENTS:
-                return solution
             correction = self._correction(residual)
             image = self._image(correction)
-            seen = weights * image
-            vectors = seen, image, correction.dx, correction.dy
+            step = weights * image, image, correction.dx, correction.dy
             for earlier, length in basis:
-                overlap = comm.sum(seen[once] @ earlier[0][once]) / length
-                for mine, other in zip(vectors, earlier, strict=True):
-                    mine -= overlap * other
-            pairs = (seen, seen), (seen, weighted), (weighted, weighted)
-            square, along, before = comm.sums(*(u[once] @ v[once] for u, v in pairs))
+                overlap = comm.sum(step[0][shared:] @ earlier[0][shared:]) / length
+                for mine, other in zip(step, earlier, strict=True):
+                    add_multiple(mine, -overlap, other)
+            seen, weighted = step[0][shared:], (weights * residual)[shared:]
+            square, along, before = comm.sums(seen @ seen, seen @ weighted, weighted @ weighted)
             if not along**2 > USELESS_REFINEMENT * square * before:
                 return solution
-            basis.append((vectors, square))
-            residual = residual - along / square * image
-            solution.dx += along / square * correction.dx
-            solution.dy += along / square * correction.dy
+            add_multiple(residual, -along / square, image)
+            add_multiple(solution.dx, along / square, correction.dx)
+            add_multiple(solution.dy, along / square, correction.dy)
+            basis.append((step, square))
+            solution.error = max(comm.max(largest_ratio(residual, allowed)), 1.0)
+            if not solution.error > 1 or len(basis) == MOST_REFINEMENTS:
+                return solution

@@ -53,6 +53,7 @@ class Iterate:
     residual: float
     step: float
     ready: bool  # good enough for the full test; if that fails, the method is simply asked for more
+    promising: bool = False  # not ready, but polish is likely to find the answer from it
     suspect: bool = False  # the method has seen signs that the problem is infeasible or unbounded
     is_start: bool = False  # it begins anew, so earlier errors say nothing of its progress
     progress: tuple[float, float] | None = None  # errors of the rows and prices that fall more steadily than these

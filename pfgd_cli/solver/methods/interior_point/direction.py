@@ -20,6 +20,7 @@ class Directions:
         self._system = system
         self._has_passed = task.has_passed
         self._inexact_in_a_row = 0
+        self.predicted = 1.0  # the longest step along the last predictor
 
     def at(self, state: State, errors: Errors) -> Direction:
         of_gap = SETTINGS.accuracy_of_gap * min(state.complementarity / errors.scale, 1.0)
@@ -30,37 +31,39 @@ class Directions:
         of_prices = SETTINGS.accuracy_of_residual * state.complementarity / (errors.priced_sizes or TINY)
         allowed = max(_accuracy(state, errors, min(of_gap, of_prices)), SETTINGS.finest_accuracy) * errors.row_sizes
         primal_residual = 0 * state.primal_residual if are_rows_met else state.primal_residual
-        direction = predictor_corrector(NewtonEquations(state, self._system, primal_residual), errors, allowed)
+        direction = self._predictor_corrector(NewtonEquations(state, self._system, primal_residual), errors, allowed)
         self._inexact_in_a_row = self._inexact_in_a_row + 1 if direction.error > SETTINGS.inexact_error else 0
         is_failing = direction.error > SETTINGS.fatal_error or self._inexact_in_a_row >= 2
         if is_failing and not self._has_passed() and self._system.escalate():
             self._inexact_in_a_row = 0
-            direction = predictor_corrector(NewtonEquations(state, self._system, primal_residual), errors, allowed)
+            direction = self._predictor_corrector(
+                NewtonEquations(state, self._system, primal_residual), errors, allowed
+            )
         return direction
+
+    def _predictor_corrector(self, equations: NewtonEquations, errors: Errors, allowed: Array) -> Direction:
+        state = equations.state
+        tolerance = equations.tolerance(allowed)
+        if state.barrier.has_barriers:
+            return equations.direction(barrier_target(state, errors.dual_error), tolerance)
+        if not state.barrier.degree:
+            return equations.direction(0.0, tolerance)
+        predictor = equations.direction(0.0, equations.tolerance(SETTINGS.predictor_slack * allowed, refine=False))
+        primal, dual = lengths(state, predictor)
+        self.predicted = min(primal, dual)
+        sigma = min(mu_after(state, predictor, primal, dual) / (state.mu or TINY), 1.0) ** 3
+        target = min(max(sigma * state.mu, _least_mu(state, errors)), state.mu)
+        direction = equations.direction(target, tolerance, predictor)
+        del predictor
+        is_misled = min(direction.limits) < SETTINGS.short_step * max(min(primal, dual), SETTINGS.short_step)
+        if is_misled:
+            plain = equations.direction(max(target, SETTINGS.cautious_sigma * state.mu), tolerance)
+            direction = max(direction, plain, key=lambda found: min(found.limits))
+        return direction if state.barrier.has_cones else _recentred(equations, direction, tolerance)
 
 
 def _accuracy(state: State, errors: Errors, enough: float) -> float:
     return state.barrier.strategy.accuracy * max(SETTINGS.accuracy_of_residual * errors.residual, enough)
-
-
-def predictor_corrector(equations: NewtonEquations, errors: Errors, allowed: Array) -> Direction:
-    state = equations.state
-    tolerance = equations.tolerance(allowed)
-    if state.barrier.has_barriers:
-        return equations.direction(barrier_target(state, errors.dual_error), tolerance)
-    if not state.barrier.degree:
-        return equations.direction(0.0, tolerance)
-    predictor = equations.direction(0.0, equations.tolerance(SETTINGS.predictor_slack * allowed, refine=False))
-    primal, dual = lengths(state, predictor)
-    sigma = min(mu_after(state, predictor, primal, dual) / (state.mu or TINY), 1.0) ** 3
-    target = min(max(sigma * state.mu, _least_mu(state, errors)), state.mu)
-    direction = equations.direction(target, tolerance, predictor)
-    del predictor
-    is_misled = min(direction.limits) < SETTINGS.short_step * max(min(primal, dual), SETTINGS.short_step)
-    if is_misled:
-        plain = equations.direction(max(target, SETTINGS.cautious_sigma * state.mu), tolerance)
-        direction = max(direction, plain, key=lambda found: min(found.limits))
-    return direction if state.barrier.has_cones else _recentred(equations, direction, tolerance)
 
 
 def barrier_target(state: State, dual_error: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pfgd_cli.kernels.interior import Move
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.solver.kkt.system import LEAST_REGULARIZATION, Hessian, KKTSystem, Solution, Tolerance
+from pfgd_cli.solver.kkt.system import Hessian, KKTSystem, Solution, Tolerance
 from pfgd_cli.solver.methods.interior_point.cones import ConeStep
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Direction, State
@@ -25,7 +25,6 @@ class ReducedSystem:
         system: KKTSystem,
         theta: Array,
         blocks: tuple[Array, Curvature] | None,
-        regularization: float = LEAST_REGULARIZATION,
     ) -> None:
         self.state = state
         self.system = system
@@ -39,7 +38,7 @@ class ReducedSystem:
             self._shrinking = 1 / (1 + d * diagonal)
             d = d * self._shrinking
         hessian = Hessian(d, curvature, lambda: state.sizes() / np.sqrt(state.cost_scale))
-        system.update(hessian, regularization)
+        system.update(hessian)
 
     def tolerance(self, rows: Array, refine: bool = True, essential: bool = True) -> Tolerance:
         return Tolerance(rows, self._allowed_price_error, refine, essential)

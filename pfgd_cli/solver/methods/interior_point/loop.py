@@ -9,7 +9,7 @@ from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
-from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, Strategy
+from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, SETTINGS, Strategy
 from pfgd_cli.solver.methods.interior_point.start import cold_start, warm_start
 from pfgd_cli.solver.methods.interior_point.state import State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
@@ -43,7 +43,12 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
         yield _iterate(task, state, system, progress, errors, step, dependent)
         state.review_steps(errors.dual_error)
         direction = directions.at(state, errors)
-        if task.start and not step:
+        if not step and not task.start and directions.predicted < state.barrier.strategy.cramped:
+            state.barrier.strategy = ROOMY
+            state = State(state.barrier, cold_start(state.barrier, system))
+            progress = Progress(task)
+            continue
+        if not step and (task.start or not state.barrier.degree):
             dependent = system.dependent
         step = step_along(state, direction, errors.gap, errors.distance)
         state.advance(direction, step)
@@ -52,6 +57,7 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
 def _iterate(
     task: Task, state: State, system: KKTSystem, progress: Progress, errors: Errors, step: Step | None, dependent: bool
 ) -> Iterate:
+    error = max(errors.gap, errors.residual)
     return Iterate(
         point=state.point(),
         phase="newton",
@@ -61,7 +67,8 @@ def _iterate(
         gap=errors.gap,
         residual=errors.residual,
         step=step.primal if step else 0.0,
-        ready=max(errors.gap, errors.residual) <= task.tol,
+        ready=error <= task.tol,
+        promising=task.tol < error <= SETTINGS.early_error and progress.is_decided(),
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
         polish=partial(polish, state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol),

@@ -60,15 +60,14 @@ def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes:
 
 def _free_system(state: State, system: KKTSystem, theta: Array, cones: list[ConeBoundary]) -> ReducedSystem:
     barrier, form = state.barrier, state.barrier.form
-    regularization = SETTINGS.polish_regularization
     if not barrier.blocks:
-        return ReducedSystem(state, system, theta, None, regularization)
+        return ReducedSystem(state, system, theta, None)
     diagonal = np.zeros(form.n)
     for cone in cones:
         cone.linearize(state.x)
         diagonal[cone.index] += cone.diagonal
     curvature = barrier.blocks.curvature([cone.u for cone in cones], [cone.E for cone in cones], [])
-    return ReducedSystem(state, system, theta, (diagonal, curvature), regularization)
+    return ReducedSystem(state, system, theta, (diagonal, curvature))
 
 
 def _free_theta(state: State) -> Array:

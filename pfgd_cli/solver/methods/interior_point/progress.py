@@ -6,6 +6,7 @@ import numpy as np
 
 from pfgd_cli.kernels.elementwise import sum_of_ratios
 from pfgd_cli.kernels.interior import row_errors
+from pfgd_cli.kernels.polish import has_undecided
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import State
@@ -63,6 +64,14 @@ class Progress:
     def earlier_stiffness(self) -> Array:
         """z / s when mu was much larger. By Tapia's indicator, a bound holds if that has grown since."""
         return self._history[0][1]
+
+    def is_decided(self) -> bool:
+        """Whether that indicator is clear for every end."""
+        (earlier_mu, earlier), (mu, stiffness) = self._history[0], self._history[-1]
+        if not earlier_mu > DECADE * mu > 0:
+            return False
+        growth = (earlier_mu / mu) ** SETTINGS.decisive_growth
+        return not self._task.form.comm.any(has_undecided(stiffness, earlier, growth))
 
     def _remember(self, state: State) -> None:
         history = [*self._history, (state.mu, state.stiffness)]

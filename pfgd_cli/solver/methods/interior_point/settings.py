@@ -60,10 +60,11 @@ class Settings:
     least_warm_mu: float = 1e-7
 
     # Polish
-    guesses: int = 3  # of the bounds that hold; each costs a factorization
+    guesses: int = 2  # of the bounds that hold; each costs a factorization
     chord_steps: int = 6
     barrier_left: float = 1e-4  # it only keeps the system regular
-    polish_regularization: float = 1e-12  # pinning leaves some rows dependent
+    early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
+    decisive_growth: float = 0.4  # the power of mu's fall by which z / s must change to show that
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 
@@ -72,6 +73,7 @@ class Strategy:
     """What differs between the first attempt, which is quick on most problems, and a careful one after it."""
 
     inflation: float = 1.0  # of the start's distances and multipliers. Steps jam if the answer is far beyond them
+    cramped: float = 0.2  # a first predictor that stops so short shows that they will
     proximal: float = 1e-3  # times mu: a little weaker than the barrier of a bound as far away as 0 is
     least_proximal: float = 1e-10
     accuracy: float = 1.0  # a factor for that of the linear solves
@@ -80,4 +82,5 @@ class Strategy:
 
 SETTINGS = Settings()
 QUICK = Strategy()
-CAREFUL = Strategy(inflation=1e4, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)
+ROOMY = Strategy(inflation=1e3, cramped=0.0)
+CAREFUL = Strategy(inflation=1e4, cramped=0.0, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)

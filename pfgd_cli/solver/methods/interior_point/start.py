@@ -26,6 +26,8 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     unit, resting = _units(barrier)
     v = pieces.nearest(form.landmarks)
 
+    if not barrier.degree and barrier.is_quadratic:  # one Newton step leads from any point to the answer
+        return Start(v, np.zeros(form.m), np.zeros(0), 0.0, barrier.cost_scale(*barrier.derivatives(v), unit))
     theta = unit * np.where(resting, barrier.unit, unit)
     d = ends.sums(theta)
     system.update(Hessian(d, barrier.blocks.no_curvature() if barrier.blocks else None), SETTINGS.start_regularization)

@@ -1,3 +1,0 @@
-cdef extern from "<fenv.h>" nogil:
-    int FE_ALL_EXCEPT
-    int feclearexcept(int flags)
