@@ -7,6 +7,8 @@ from typing import Any
 
 from pfgd_cli.api import display
 from pfgd_cli.io.files.sources import forget_pipes
+from pfgd_cli.io.parts.keys import PARTS_KEYS, sample_settings
+from pfgd_cli.io.parts.sources import has_parts
 from pfgd_cli.io.problems.problem_file import ProblemFile
 from pfgd_cli.io.tables.frames.reading import read_changes, read_keys
 from pfgd_cli.model.entries import entries_of
@@ -22,7 +24,13 @@ class Problem(ValidProblem):
     """
 
     def __init__(self, **keys: Any) -> None:
-        super().__init__(*read_keys(keys))
+        if has_parts(keys):
+            from pfgd_cli.io.parts.from_python import joined_problem
+
+            joined = joined_problem(keys)
+            super().__init__(joined._keys, joined._recipe, joined._data)
+        else:
+            super().__init__(*read_keys({name: node for name, node in keys.items() if name not in PARTS_KEYS}))
         for doubt in self._data.doubts:
             warnings.warn(doubt, stacklevel=2)
 
@@ -31,6 +39,10 @@ class Problem(ValidProblem):
 
         `b` and `row_bounds` take each other's place.
         """
+        if self._data.parts or has_parts(keys):
+            from pfgd_cli.io.parts.from_python import flat_changes
+
+            keys = flat_changes(keys, self)
         other = with_plain_keys(self, *read_changes(keys, self._keys, self.shape, self._recipe))
         for doubt in other._data.doubts:
             if doubt not in self._data.doubts:
@@ -56,19 +68,28 @@ class Problem(ValidProblem):
             self._keys.get("sense", "minimize"): " + ".join(costs) or "0",
             "misfit": ", ".join(types("misfit")),
             "sets": ", ".join(types("sets")),
+            "parts": f"{len(self._data.parts.names):,}" if self._data.parts else "",
             "size": f"{display.counted(self.shape[0], 'row')} × {display.counted(self.shape[1], 'variable')}",
         }
         return {name: text for name, text in facts.items() if text}
 
 
-def load(path: str | os.PathLike[str], *, relax: bool = False, overrides: Sequence[str] = ()) -> Problem:
-    """The problem in a YAML, JSON, HDF5, LP, MPS or QPS file; "-" is standard input.
+def load(
+    path: str | os.PathLike[str],
+    *,
+    relax: bool = False,
+    overrides: Sequence[str] = (),
+    sample: int | None = None,
+    seed: int | None = None,
+) -> Problem:
+    """The problem in a YAML, JSON, HDF5, LP, MPS, QPS or SMPS file; "-" is standard input.
 
-    `relax` drops an LP or MPS file's integer marks, and `overrides` are texts such as "gamma=0.5". Raises `InputError`.
+    `relax` drops an LP or MPS file's integer marks, and `overrides` are texts such as "gamma=0.5". `sample` is the
+    number of scenarios to draw from a stochastic program, by the `seed`. Raises `InputError`.
     """
     forget_pipes()
     file = ProblemFile(path, relax)
-    loaded = file.read(overrides)
+    loaded = file.read([*([overrides] if isinstance(overrides, str) else overrides), *sample_settings(sample, seed)])
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=2)
     problem = Problem.__new__(Problem)

@@ -6,6 +6,7 @@ from typing import Any
 from pfgd_cli.api import display
 from pfgd_cli.api.problem import Problem
 from pfgd_cli.io.tables.frames.results import rows_frame, solution_frame
+from pfgd_cli.model.problem import data_of
 from pfgd_cli.model.result import ResultData, layout_of
 from pfgd_cli.solver.engine import solving
 
@@ -17,11 +18,17 @@ class Result(ResultData):
 
     def to_frame(self) -> Any:
         """x and z as a pandas frame: beside the lines of the problem's table, or else beside the names."""
-        return solution_frame(self, layout_of(self)[1])
+        lines = layout_of(self)[1]
+        if parts := getattr(lines, "parts", None):
+            return _by_part(solution_frame(self, None), parts.variables, "variable")
+        return solution_frame(self, lines)
 
     def rows_frame(self) -> Any:
         """Each row's name, activity, sides and y as a pandas frame, with its constraint and group if it has them."""
-        return rows_frame(self, *layout_of(self))
+        sides, lines = layout_of(self)
+        if parts := getattr(lines, "parts", None):
+            return _by_part(rows_frame(self, sides, None), parts.rows, "row")
+        return rows_frame(self, sides, lines)
 
     def _figures(self) -> dict[str, str]:
         known = {name: value for name in SUMMARY_FIGURES if (value := getattr(self, name)) is not None}
@@ -46,6 +53,13 @@ class Result(ResultData):
         )
 
 
+def _by_part(frame: Any, names: Any, noun: str) -> Any:
+    """The columns of the joined files. They stay texts, since the parts 1.1 and 1.10 are not one."""
+    frame.insert(1, "part", names.parts()[: len(frame)])
+    frame.insert(2, noun, names.bare[: len(frame)])
+    return frame
+
+
 def solve(
     problem: Problem,
     *,
@@ -62,4 +76,6 @@ def solve(
     found = solving.solve(problem, warm_start=warm_start, on_iteration=on_iteration, stop=stop, **options)
     result = Result(problem=found.problem, status=found.status)
     vars(result).update(vars(found))
+    if (data := data_of(problem)).parts:
+        data.parts.complete(result, data, result.x)
     return result

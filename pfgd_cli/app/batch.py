@@ -14,11 +14,12 @@ from pfgd_cli.app.job import Job, Record, Report, Series, Watcher, run, unsolved
 from pfgd_cli.io.files.atomic import is_stream
 from pfgd_cli.io.files.sources import suffix
 from pfgd_cli.io.problems import problem_file
+from pfgd_cli.io.programs.smps.files import CORE_SUFFIXES, SMPS_SUFFIXES
 from pfgd_cli.model.options import Options
 
 Chain = list[tuple[int, Job]]  # numbered jobs on one file, which one process runs in turn
 
-PROBLEM_SUFFIXES = (".yaml", ".yml", ".json", ".h5", ".hdf5", ".lp", *problem_file.MPS_SUFFIXES)
+PROBLEM_SUFFIXES = (".yaml", ".yml", ".json", ".h5", ".hdf5", ".lp", *problem_file.MPS_SUFFIXES, *SMPS_SUFFIXES)
 _NO_PROBLEM = re.compile(r"^\.|\.(data\.h5|summary\.json|solution(\.partial)?\.\w+)$", re.IGNORECASE)
 
 
@@ -29,7 +30,11 @@ def problems_in(path: str) -> list[str]:
     except OSError:
         return [path]
     problems = (file for file in files if suffix(file) in PROBLEM_SUFFIXES and not _NO_PROBLEM.search(file.name))
-    return [str(file) for file in problems if file.is_file()] or [path]
+    return [str(file) for file in problems if file.is_file() and not _is_listed_core(file)] or [path]
+
+
+def _is_listed_core(file: Path) -> bool:
+    return suffix(file) in CORE_SUFFIXES and file.with_name(f"{problem_file.stem(file)}.smps").exists()
 
 
 def distinct_stems(paths: Sequence[str]) -> list[str]:

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,11 @@ from pfgd_cli.support.parallel.communicator import Communicator
 from pfgd_cli.support.parallel.limits import listening
 from pfgd_cli.support.parallel.memory import keep_freed_memory
 
+if TYPE_CHECKING:
+    from pfgd_cli.io.parts.layout import Parts
+
 Record = dict[str, Any]
+MOST_PART_COLUMNS = 20  # in a sweep's table, which more would drown
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class Report:
     nonzeros: int | None = None
     x: SolutionColumn | None = None
     warnings: list[str] = field(default_factory=list)
+    shared: dict[str, float] | None = None  # the variables that the parts share
     is_unchanged: bool = False  # whether it is that of an earlier run
 
     @property
@@ -77,6 +82,12 @@ class Report:
         if text not in self.warnings:
             self.warnings.append(text)
             watcher.warned(text)
+
+    def tell_by_part(self, result: ResultData, parts: "Parts", data: ProblemData, x: Array | None) -> None:
+        parts.complete(result, data, x)
+        if x is not None and result.parts and parts.linking_columns:
+            shared = slice(parts.linking_columns)
+            self.shared = dict(zip(parts.variables.bare[shared], x[shared].tolist(), strict=True))
 
     def without_vectors(self) -> "Report":
         vars(self.result).update(dict.fromkeys((*VECTORS, "variable_names", "row_names")))
@@ -158,6 +169,8 @@ class Series:
         problem, data = loaded.problem, data_of(loaded.problem)
         report.result.problem = problem.name
         report.entry_names = {"terms": data.term_names, "set_prices": data.set_names}
+        if data.parts and len(data.parts.names) <= MOST_PART_COLUMNS:
+            report.entry_names["parts"] = data.parts.names
         report.result.seconds["read"] = reading = time.perf_counter() - start
         with solving(job, loaded.warnings, problem.shape, data, watcher, interruption, report) as arguments:
             try:
@@ -165,6 +178,8 @@ class Series:
             except InputError as error:
                 raise loaded.locate(error) from None
 
+        if data.parts:
+            report.tell_by_part(result, data.parts, data, result.x)
         start = time.perf_counter()
         report.result, result.seconds["read"] = result, reading
         report.solution = job.outputs.write(result, data, loaded.name_columns, loaded.lines)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from pfgd_cli.app.digest import digest
 from pfgd_cli.app.interruption import Interruption
@@ -72,10 +73,11 @@ def _solve_write(
     if job.wants_digest and result.status == "optimal":
         report.digest = digest(data, result, ranks)
 
+    def write(vectors: dict[str, Any]) -> str | None:
+        if declared := getattr(shard.lines, "parts", None):
+            report.tell_by_part(result, declared, data, vectors["x"][:] if "x" in vectors else None)
+        return job.outputs.write(replace(result, **vectors), data, shard.name_columns, shard.lines)
+
     start = time.perf_counter()
-    report.solution = on_first_rank(
-        lambda vectors: job.outputs.write(replace(result, **vectors), data, shard.name_columns, shard.lines),
-        parts,
-        ranks,
-    )
+    report.solution = on_first_rank(write, parts, ranks)
     result.seconds["write"] = time.perf_counter() - start

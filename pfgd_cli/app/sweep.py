@@ -108,7 +108,8 @@ class Sweep:
         for group, names in report.entry_names.items():
             figures = getattr(result, group) if result.status == "optimal" else {}
             for name in names:
-                record[f"{group}.{name}" if name in (*record, "warnings") else name] = figures.get(name)
+                needs_group = group == "parts" or name in (*record, "warnings")
+                record[f"{group}.{name}" if needs_group else name] = figures.get(name)
         return record | {"warnings": [*self.warnings, *report.warnings]}
 
 

@@ -1,6 +1,7 @@
 """pfgd check"""
 
 import sys
+from dataclasses import replace
 
 import click
 
@@ -15,6 +16,7 @@ from pfgd_cli.cli.text import number
 @click.option("--tol", type=float, help="Hold the solution to this tolerance instead of its own.")
 @flags.overrides
 @flags.relax
+@flags.sampling
 def check(problem: str, solution: str, tol: float | None, overrides: tuple[str, ...], relax: bool) -> None:
     """Confirm a stored verdict from the two files alone.
 
@@ -23,9 +25,14 @@ def check(problem: str, solution: str, tol: float | None, overrides: tuple[str, 
     """
     flags.given_options({"tol": tol})
     from pfgd_cli.io.results.solution_reader import read_solution
+    from pfgd_cli.model.problem import data_of
     from pfgd_cli.solver.certify.check import check as verify
 
-    verdict = verify(flags.read_problem(problem, relax, overrides).problem, read_solution(solution), tol)
+    posed = flags.read_problem(problem, relax, overrides).problem
+    result = read_solution(solution)
+    verdict = verify(posed, result, tol)
+    if verdict.holds and (data := data_of(posed)).parts and (part := data.parts.misstated(result, data)):
+        verdict = replace(verdict, holds=False, message=f"{part!r} in its parts is not what its vectors give")
     lines = [f"{'holds' if verdict.holds else 'does not hold'}: {printable(verdict.message)}\n"]
     for name, form in (("objective", ".10g"), ("bound", ".10g"), ("gap", ".1e"), ("residual", ".1e")):
         if (value := getattr(verdict, name)) is not None:

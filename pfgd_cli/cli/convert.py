@@ -14,6 +14,7 @@ from pfgd_cli.model.errors import InputError
 @click.argument("target", metavar="OUT", type=flags.FILE)
 @flags.overrides
 @flags.relax
+@flags.sampling
 def convert(source: str, target: str, overrides: tuple[str, ...], relax: bool) -> None:
     """Write any problem as YAML, JSON or HDF5, or a linear or quadratic one as MPS.
 

@@ -5,12 +5,14 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pfgd_cli.app.interruption import Interruption
 from pfgd_cli.cli.text import complain
+from pfgd_cli.io.parts.keys import sample_settings
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import Options, read_options
 
@@ -34,6 +36,19 @@ verbose = click.option("-v", "--verbose", is_flag=True, help="Print a line for e
 def example(*lines: str) -> str:
     """The end of a help page. \\b keeps click from refilling the lines."""
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def sampling(command: Command) -> Command:
+    """--sample and --seed. They arrive among the `overrides`, so that whatever heeds --set heeds them."""
+
+    @wraps(command)
+    def with_settings(sample: int | None, seed: int | None, overrides: Sequence[str] = (), **others: Any) -> Any:
+        return command(overrides=(*overrides, *sample_settings(sample, seed)), **others)
+
+    text = "Draw N scenarios from a two-stage SMPS program, in place of them all."
+    sample = click.option("--sample", type=click.IntRange(1), metavar="N", help=text)
+    seed = click.option("--seed", type=click.IntRange(0), metavar="S", help="The seed of --sample. Default: 0.")
+    return sample(seed(with_settings))
 
 
 def solver(command: Command) -> Command:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @click.argument("problem", type=flags.FILE)
 @flags.overrides
 @flags.relax
+@flags.sampling
 @click.option("-v", "--verbose", is_flag=True, help=f"List every row of each constraint, not the first {ITEMS_SHOWN}.")
 @click.option("--files", is_flag=True, help="Only list the files that the problem reads, for a Makefile.")
 @click.option("--json", "as_json", is_flag=True, help="Print the same as one line of JSON.")
@@ -39,6 +40,7 @@ def info(
     if files:
         print_result(f"{path}\n" for path in dict.fromkeys(loaded.inputs))
         return
+    from pfgd_cli.app.structure import structure_of
     from pfgd_cli.model.problem import data_of
     from pfgd_cli.solver import engine
 
@@ -47,6 +49,7 @@ def info(
         plan = engine.describe(loaded.problem, **options)
     except InputError as error:
         raise loaded.locate(error) from None
+    plan = {"linking_columns": 0} | plan | structure_of(data)
     if as_json:
         from pfgd_cli.io.files.records import json_line
 
@@ -73,6 +76,7 @@ def _facts(data: ProblemData, loaded: Loaded) -> dict[str, Any]:
         "nonzeros": int(overview.nonzeros(data)),
         "ranges": {name: [float(least), float(greatest)] for name, least, greatest in overview.magnitudes(data)},
         **_cost_lists(data),
+        "parts": len(data.parts.names) if data.parts else 0,
         "constraints": {name: len(rows) for name, rows in loaded.constraints},
     }
 
@@ -85,6 +89,9 @@ def _sizes(data: ProblemData) -> Iterator[tuple[str, str]]:
         return ", ".join(f"{count:,} {word}" for count, word in counts if count) or "none"
 
     m, n = data.A.shape
+    if data.parts:
+        names = data.parts.names
+        yield "parts", f"{len(names):,}: " + ", ".join(names[:ITEMS_SHOWN]) + ", …" * (len(names) > ITEMS_SHOWN)
     yield "variables", f"{n:,}: " + kinds(data.lower, data.upper, ("fixed", "boxed", "one-sided", "free"))
     yield "rows", f"{m:,}: " + kinds(data.row_lower, data.row_upper, ("equal", "ranged", "one-sided", "free"))
     if m:
@@ -124,8 +131,8 @@ def _costs(data: ProblemData) -> Iterator[tuple[str, str]]:
 
 
 def _plan(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    parts = counted(plan["blocks"], "block"), counted(plan["local_rows"], "local row")
-    yield "structure", f"{parts[0]}, {parts[1]}, {counted(plan['linking_rows'], 'linking row')}"
+    keys = ["blocks", "local_rows", "linking_rows", *["linking_columns"] * bool(plan["linking_columns"])]
+    yield "structure", ", ".join(counted(plan[key], key.replace("_", " ").removesuffix("s")) for key in keys)
     if plan["presolve"]:
         yield "presolve", ", ".join(plan["presolve"])
     for number_of_stage, stage in enumerate(plan["plan"]):

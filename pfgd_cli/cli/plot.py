@@ -24,8 +24,15 @@ from pfgd_cli.model.errors import InputError
     "--y", metavar="KEY", multiple=True, help="A column to draw, in place of the usual ones. May be repeated."
 )
 @flags.relax
+@flags.sampling
 def plot(
-    files: tuple[str, ...], output: str, problem: str | None, x: str | None, y: tuple[str, ...], relax: bool
+    files: tuple[str, ...],
+    output: str,
+    problem: str | None,
+    x: str | None,
+    y: tuple[str, ...],
+    relax: bool,
+    overrides: tuple[str, ...],
 ) -> None:
     """Draw traces, sweeps and solutions.
 
@@ -45,6 +52,6 @@ def plot(
     check_extension(Path(output), plots.EXTENSIONS, "a picture")
     drawn = [Path(file) for file in files]
     CommandFiles(reads=drawn + (named_files(problem) if problem else []), writes=[Path(output)]).prepare()
-    data = data_of(flags.read_problem(problem, relax).problem) if problem else None
+    data = data_of(flags.read_problem(problem, relax, overrides).problem) if problem else None
     with flags.ended_by_signals():
         plots.plot(drawn, Path(output), data, x, y)

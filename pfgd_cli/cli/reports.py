@@ -52,7 +52,7 @@ def tell_summary(report: Report) -> None:
     if result.objective is not None:
         accuracy = f"gap {number(result.gap, '.1e')}, residual {number(result.residual, '.1e')}"
         lines += _item("objective", f"{number(result.objective, '.10g')}  ({accuracy})")
-    lines += _figure_lines(result)
+    lines += _figure_lines(result, report.shared)
     if report.digest:
         lines += _digest_lines(report.digest)
     if remarks := _remarks(report):
@@ -76,9 +76,10 @@ def _item(title: str, text: str) -> list[str]:
     return [(" " * len(start) if i else start) + part for i, part in enumerate(parts)]
 
 
-def _figure_lines(result: ResultData) -> list[str]:
+def _figure_lines(result: ResultData, shared: dict[str, float] | None) -> list[str]:
     lines = []
-    for title, figures in (("terms", result.terms), ("set prices", result.set_prices)):
+    titled = {"shared": shared, "parts": result.parts, "terms": result.terms, "set prices": result.set_prices}
+    for title, figures in titled.items():
         if figures:
             shown = [f"{name} {_figure(value)}" for name, value in list(figures.items())[:ITEMS_SHOWN]]
             left = len(figures) - len(shown)

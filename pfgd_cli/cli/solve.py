@@ -66,6 +66,7 @@ if TYPE_CHECKING:
 @click.option("-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Solve N problems at once.")
 @click.option("--mpi", is_flag=True, help="Share the columns among the ranks of mpiexec or srun.")
 @flags.relax
+@flags.sampling
 @flags.quiet
 @flags.verbose
 @flags.solver
@@ -93,8 +94,8 @@ def solve(
 ) -> None:
     """Solve problems, and write their solutions and traces.
 
-    A PROBLEM is YAML, JSON, HDF5, LP, MPS or QPS; - reads one from standard input, and a folder stands for the
-    problems in it. A result that is not optimal goes to a file with .partial before its extension.
+    A PROBLEM is YAML, JSON, HDF5, LP, MPS, QPS or SMPS; - reads one from standard input, and a folder stands for
+    the problems in it. A result that is not optimal goes to a file with .partial before its extension.
 
     Exit codes: 0 optimal, 1 numerical error, 2 invalid input, 3 infeasible, 4 unbounded, 5 a limit was reached,
     128 + the signal.

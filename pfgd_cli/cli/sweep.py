@@ -57,6 +57,7 @@ _OTHER_WIDTH = 11  # holds most figures of seven digits
 @flags.overrides
 @flags.warm_start
 @flags.relax
+@flags.sampling
 @flags.quiet
 @flags.verbose
 @flags.solver

@@ -37,6 +37,7 @@ KEYS = (
 )
 SENSES = ("minimize", "maximize")
 ROW_SIDES = ("b", "row_bounds")
+KEYS_THAT_KEEP_PARTS = {"name", "solver", "A", "bounds", *ROW_SIDES}  # they change no part's cost
 
 
 class ValidProblem:
@@ -120,6 +121,8 @@ class ProblemData:
 
     def _read(self, keys: dict[str, Any], changed: set[str]) -> None:
         """Reads each part that depends on something changed. A part is replaced whole, since others may share it."""
+        if changed - KEYS_THAT_KEEP_PARTS:
+            self.parts: Any = None  # by which a result is told, if the problem was joined from some
         if "sense" in changed:
             self.sign = _sign_of(keys.get("sense", "minimize"))
         if "solver" in changed:

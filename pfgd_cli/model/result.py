@@ -34,6 +34,7 @@ class ResultData:
     repairs: list[dict[str, Any]] | None = None  # likewise: the slight changes with which the verdict holds
     terms: dict[str, float] | None = None  # the value of each named term and misfit
     set_prices: dict[str, Any] | None = None  # of each named set's radius or total; a list for several blocks
+    parts: dict[str, float] | None = None  # each part's own objective, unweighted
     weights: dict[str, float] | None = None  # effective_size, design_effect, least_ratio, greatest_ratio
 
     x: Array | None = None

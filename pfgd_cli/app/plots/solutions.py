@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from pfgd_cli.app.plots.panels import MOST_MARKS, name_places
+from pfgd_cli.app.plots.panels import MOST_MARKS, floats, name_places
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import ResultData
@@ -18,17 +18,19 @@ MOST_POINTS = 2000  # points or steps across a panel; more cannot be told apart
 
 
 class Solutions:
-    rows = 1
-
     def __init__(self, files: dict[Path, ResultData], data: ProblemData | None) -> None:
         self._results = list(files.values())
         self._data = data
         self._points = [np.empty(0) if result.x is None else result.x for result in self._results]
+        self.rows = 2 if any(result.parts for result in self._results) else 1
         for path, x in zip(files, self._points, strict=True):
             if data and len(x) != len(data.lower):
                 raise InputError(f"has {len(x)} variables, and the problem {len(data.lower)}", file=str(path))
 
     def draw(self, area: Any) -> Any:
+        if self.rows > 1:
+            above, area = area.subfigures(2)
+            self._draw_parts(above)
         crowded = any(np.count_nonzero(x) > MOST_POINTS for x in self._points)
         priced = any(result.y is not None and len(result.y) for result in self._results)
         widths = [3.0, *[1.2] * crowded, *[2.0] * priced]
@@ -48,6 +50,24 @@ class Solutions:
             notes = [_entries(panels[-1], y, names, "row") for y, names in prices]
             panels[-1].set_title("prices y" + notes[0])
         return panels[0]
+
+    def _draw_parts(self, area: Any) -> None:
+        shared = list(map(_shared_count, self._results))
+        panels = area.subplots(1, 1 + any(shared), squeeze=False)[0]
+        for result, x, count in zip(self._results, self._points, shared, strict=True):
+            objectives = result.parts or {}
+            note = _entries(panels[-1], floats(list(objectives.values())), list(objectives), "part")
+            panels[-1].set_title("each part's objective" + note)
+            if any(shared):
+                note = _entries(panels[0], x[:count], (result.variable_names or [])[:count], "variable")
+                panels[0].set_title("shared variables" + note)
+
+
+def _shared_count(result: ResultData) -> int:
+    """They stand first, and no part's name leads theirs."""
+    prefixes = {part.partition(".")[:1] + (".",) for part in result.parts or ()}
+    names = result.variable_names if prefixes and result.variable_names else []
+    return next((at for at, name in enumerate(names) if name.partition(".")[:2] in prefixes), len(names))
 
 
 def _entries(panel: Any, values: Array, names: Sequence[str] | None, noun: str) -> str:

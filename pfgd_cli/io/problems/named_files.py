@@ -5,7 +5,7 @@ Whatever is wrong with a file is passed over here, since reading the problem rep
 
 import io
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,22 +16,46 @@ from pfgd_cli.io.files.text import decode
 from pfgd_cli.io.problems.documents import parse_json, parse_yaml
 from pfgd_cli.io.problems.overrides import parse_setting
 from pfgd_cli.io.problems.problem_file import DATA_SUFFIXES, MPS_SUFFIXES
+from pfgd_cli.io.programs.smps.files import SMPS_SUFFIXES, program_files
 from pfgd_cli.model.errors import InputError
 
-KEYS = ("file", "table")  # the second stands for table.file if it holds a text
+DATA_KEYS = ("file", "table", "scenarios")  # the last two stand for their `file` if they hold a text
+KEYS = (*DATA_KEYS, "problem")
 _UNREADABLE = (InputError, OSError, MemoryError)
 
 
 def named_files(problem: str, settings: Iterable[str] = ()) -> list[Path]:
     """The problem's file, those that it or any of the settings name, and those that their HDF5 links lead to."""
-    path = located(problem)
-    files = [path]
-    trees = list(_trees_of_settings(settings))
-    with suppress(*_UNREADABLE):
-        trees.append(_tree_of_file(path, files))
-    for name in dict.fromkeys(filter(str.strip, _names_in(trees))):
-        files += stored_in(located(name, path.parent))
+    files: list[Path] = []
+    waiting = [(located(problem), list(_trees_of_settings(settings)))]
+    seen = set()
+    while waiting:
+        path, changes = waiting.pop(0)
+        if (visit := (os.path.realpath(path), str(changes))) in seen:
+            continue
+        seen.add(visit)
+        files.append(path)
+        own = None
+        with suppress(*_UNREADABLE):
+            own = _tree_of_file(path, files)
+        for table in _names_in([changes, own], ("scenarios",)):
+            changes = [*changes, *_trees_of_settings(_settings_in(located(table, path.parent)))]
+        trees = [changes, own]
+        for name in _names_in(trees, DATA_KEYS):
+            files += stored_in(located(name, path.parent))
+        # A path in a setting that reaches into a part starts at that part's folder.
+        handed_down = [{"file": name} for name in sorted(_names_in(changes, DATA_KEYS))]
+        waiting += [(located(name, path.parent), handed_down) for name in _names_in(trees, ("problem",))]
     return list(dict.fromkeys(files))
+
+
+def _settings_in(table: Path) -> list[str]:
+    """Those of a table of scenarios that may name files."""
+    from pfgd_cli.io.problems.scenarios import settings_with_text
+
+    with suppress(*_UNREADABLE):
+        return settings_with_text(table)
+    return []
 
 
 def located(name: str, folder: Path = Path()) -> Path:
@@ -86,6 +110,9 @@ def _follow_links(file: Any, files: list[Path]) -> None:
 def _tree_of_file(path: Path, files: list[Path]) -> Any:
     if _is_hdf5(path):
         return _tree_of_hdf5(path, files)
+    if suffix(path) in SMPS_SUFFIXES:
+        files += program_files(path, lambda _: None)
+        return None
     can_be_read_twice = is_pipe(path) or path.is_file()
     if not can_be_read_twice or suffix(path) in (*MPS_SUFFIXES, *DATA_SUFFIXES, ".lp"):
         return None
@@ -120,7 +147,8 @@ def _trees_of_settings(texts: Iterable[str]) -> Iterator[Any]:
             yield {setting.steps[-1]: setting.value}
 
 
-def _names_in(tree: Any) -> Iterator[str]:
+def _names_in(tree: Any, keys: Sequence[str]) -> list[str]:
+    names = []
     waiting, seen = [tree], set()
     while waiting:
         node = waiting.pop()
@@ -128,5 +156,9 @@ def _names_in(tree: Any) -> Iterator[str]:
             continue
         seen.add(id(node))
         if isinstance(node, dict):
-            yield from (str(node[key]) for key in KEYS if isinstance(node.get(key), str | int))
+            for key in keys:
+                name = node.get(key)
+                name = name.get("file") if key == "scenarios" and isinstance(name, dict) else name
+                names += [str(name)] if isinstance(name, str | int) else []
         waiting += reversed(node.values() if isinstance(node, dict) else node)
+    return list(dict.fromkeys(filter(str.strip, names)))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pfgd_cli.io.parts.keys import PARTS_KEYS
 from pfgd_cli.io.problems.documents import is_null, parse_yaml
 from pfgd_cli.io.problems.entries import set_entry
 from pfgd_cli.io.problems.scalars import NAME_KEYS
@@ -14,7 +15,7 @@ from pfgd_cli.model.problem import KEYS
 from pfgd_cli.model.values import BareName
 
 _STEP = re.compile(r"""\.?\[\s*(?:"([^"]*)"|'([^']*)'|([^\]"']+?))\s*\]|(?:^|\.)(?:"([^"]*)"|([^.\[\]="]+))""")
-LISTS = ("f", "sets", "misfit", "constraints", "sum")  # keys that take one mapping or a list of them
+LISTS = ("f", "sets", "misfit", "constraints", "sum", "parts")  # keys that take one mapping or a list of them
 MAPPINGS = ("bounds", "row_bounds", "solver", "parameters", "table", "wide", "for_each", "where", "lag", "shares")
 ARRAY_KEYS = (
     *("file", "dataset", "transpose", "sheet", "column", "expr", "key", "default", "labels", "by_position"),
@@ -50,8 +51,10 @@ def parse_setting(text: str) -> Setting:
 
 
 class Overrides:
-    def __init__(self, texts: Sequence[str] = ()) -> None:
-        self.settings = [parse_setting(text) for text in texts]
+    def __init__(self, settings: Sequence[str | Setting] = ()) -> None:
+        self.settings = [
+            parse_setting(one) if isinstance(one, str) else Setting(one.text, one.steps, one.value) for one in settings
+        ]
 
     def replace_keys(self, tree: dict[str, Any]) -> dict[str, Any]:
         for i, setting in enumerate(self.settings):
@@ -90,10 +93,10 @@ def _replaced(node: Any, steps: Sequence[str], key: Key, setting: Setting) -> An
     if role in LISTS and isinstance(node, list):
         if len(node) == 1 and not step.isdecimal() and not _named(node, step) and (not rest or step in node[0]):
             return [_replaced(node[0], steps, (*key, 0), setting)]
-        at = _position(node, step, key, adding=not rest)
+        at = position_in(node, step, key, adding=not rest)
         return [*node[:at], _replaced(node[at] if at < len(node) else None, rest, (*key, at), setting), *node[at + 1 :]]
     if role in LISTS and isinstance(node, dict) and step.isdecimal() | (bool(rest) and bool(_named([node], step))):
-        if _position([node], step, key, adding=not rest):
+        if position_in([node], step, key, adding=not rest):
             return _replaced([node], steps, key, setting)
         return _replaced(node, rest, key, setting)
     if role in LISTS and is_null(node) and step.isdecimal():
@@ -116,8 +119,8 @@ def _replaced(node: Any, steps: Sequence[str], key: Key, setting: Setting) -> An
             return node
         child = _replaced(members.get(step), rest, (*key, str(step)), setting)
         return node if setting.entry else members | {str(step): child}
-    check_keys({key[0]: node}, (*KEYS, *TOP_KEYS), ())
-    if key[0] in ("name", "sense", "solver", "table", "constraints", *NAME_KEYS):
+    check_keys({key[0]: node}, (*KEYS, *TOP_KEYS, *PARTS_KEYS), ())
+    if key[0] in ("name", "sense", "solver", "table", "constraints", *NAME_KEYS, *PARTS_KEYS):
         raise InputError(f"has no part {step!r} that can be set; set the whole key", key)
     setting.key, setting.entry = key, steps
     return node
@@ -148,7 +151,7 @@ def _named(items: list[Any], step: str) -> list[int]:
     return []
 
 
-def _position(items: list[Any], step: str, key: Key, adding: bool) -> int:
+def position_in(items: list[Any], step: str, key: Key, adding: bool) -> int:
     """The member that goes by a name, a type or an index."""
     if len(found := _named(items, step)) == 1:
         return found[0]

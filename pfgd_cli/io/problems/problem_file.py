@@ -3,7 +3,8 @@
 import io
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -21,21 +22,38 @@ from pfgd_cli.io.files.sources import (
     warner,
 )
 from pfgd_cli.io.files.text import decode
+from pfgd_cli.io.parts.keys import PARTS_KEYS
+from pfgd_cli.io.parts.settings import is_inner, is_sampling, require_no_costs
+from pfgd_cli.io.parts.sources import Place, has_parts, without_nulls
 from pfgd_cli.io.problems.documents import Lines, json_lines, parse_json, parse_yaml
-from pfgd_cli.io.problems.overrides import Overrides
+from pfgd_cli.io.problems.overrides import Overrides, Setting
 from pfgd_cli.io.problems.references import References
 from pfgd_cli.io.problems.scalars import interpret
+from pfgd_cli.io.programs.smps.files import SMPS_SUFFIXES, STOCH_SUFFIXES, TIME_SUFFIXES
 from pfgd_cli.io.tables import compiler as tables
 from pfgd_cli.io.tables.compiler.keys import TOP_KEYS
 from pfgd_cli.model.errors import InputError, check_keys
-from pfgd_cli.model.problem import KEYS, ROW_SIDES, ValidProblem, data_of, of_plain_keys, with_plain_keys
+from pfgd_cli.model.problem import (
+    KEYS,
+    KEYS_THAT_KEEP_PARTS,
+    ROW_SIDES,
+    ValidProblem,
+    data_of,
+    of_plain_keys,
+    with_plain_keys,
+)
 from pfgd_cli.model.recipe import Recipe
 from pfgd_cli.support.memo import Memo, same
 
 if TYPE_CHECKING:
+    from pfgd_cli.io.parts.layout import Parts
+    from pfgd_cli.io.parts.piece import Piece
+    from pfgd_cli.io.parts.tree import Tree
+    from pfgd_cli.io.programs.smps.program import StochasticProgram
     from pfgd_cli.io.results.joined import TableLines
 
-FILE_KEYS = (*KEYS, *TOP_KEYS, "format_version", "$schema")
+ABOUT_THE_FILE = ("format_version", "$schema")
+FILE_KEYS = (*KEYS, *TOP_KEYS, *PARTS_KEYS, *ABOUT_THE_FILE)
 MPS_SUFFIXES = (".mps", ".qps")
 MPS_ROWS = re.compile(rb"[\r\n]ROWS[ \t]*[\r\n]")
 LP_START = re.compile(rb"(?:\s++|\\.*+)*+(?:min|max)(?:imi[sz]e|imum)?\s", re.IGNORECASE)
@@ -90,33 +108,110 @@ class ProblemFile:
     def __init__(self, path: str | os.PathLike[str], relax: bool = False) -> None:
         self._typed = os.fspath(path)
         self._relax = relax
+        self._document: Document | None = None
         self.recipe = Recipe()  # of the last reading
-        self._inputs: list[Path] = []
+
+    def read(self, overrides: Sequence[str]) -> Loaded:
+        if self._document is None:
+            is_file = self._typed != "-"
+            path = find(self._typed, Path()) if is_file else STANDARD_INPUT
+            place = Place(path.parent, relax=self._relax, inputs=[path] * is_file, within=(os.path.realpath(path),))
+            self._document = Document(place, path, self._typed if is_file else "standard input")
+        loaded = self._document.read(overrides, stem(self._typed))
+        self.recipe = self._document.recipe
+        return loaded
+
+
+class Document:
+    """A problem as it was written: in a file of its own, or as a part within another's."""
+
+    def __init__(self, place: Place, content: Path | dict[str, Any], title: str | None = None) -> None:
+        self._place = place
+        self._content = content
+        self._title = title or (str(content) if isinstance(content, Path) else "")
         self._warnings: list[str] = []  # of the last reading
         self._memo = Memo(self._warnings)
         self._last: tuple[dict[str, Any], ValidProblem] | None = None  # the keys, and the problem made of them
+        self.recipe = Recipe()
 
-    def read(self, overrides: Sequence[str]) -> Loaded:
-        is_file = self._typed != "-"
-        if is_file and not self._inputs:
-            self._inputs.append(find(self._typed, Path()))
-        origin = Origin(self._typed if is_file else "standard input")
+    def read(self, settings: Sequence[str | Setting], name: str) -> Loaded:
+        with self._reading() as origin:
+            loaded = self._loaded(self._content_under(settings, origin), origin, name)
+        loaded.warnings = list(dict.fromkeys([*self._place.warnings, *loaded.warnings]))  # first those of its parts
+        return loaded
+
+    def part(self, settings: Sequence[Setting]) -> "Piece | Tree":
+        """Its own parts are not yet joined, if that can wait."""
+        from pfgd_cli.io.parts.piece import Piece
+
+        with self._reading() as origin:
+            content = self._content_under(settings, origin)
+            found: Piece | Tree | None = content.tree
+            if found is None or any(setting.entry for setting in origin.overrides.settings):
+                found = Piece.of(self._loaded(content, origin, "").problem)
+        self._place.warnings.extend(self._warnings)
+        return found
+
+    @contextmanager
+    def _reading(self) -> Iterator[Origin]:
+        self._warnings.clear()
+        origin = Origin(self._title)
         try:
-            origin.overrides = Overrides([overrides] if isinstance(overrides, str) else overrides)
-            return self._loaded(origin, self._inputs[0].parent if is_file else Path())
+            yield origin
         except InputError as error:
             raise origin.locate(error) from None
         except MemoryError:
             raise InputError("the problem does not fit in memory", file=origin.file) from None
 
-    def _loaded(self, origin: Origin, folder: Path) -> Loaded:
-        memo, inputs, warnings = self._memo, self._inputs, self._warnings
-        warnings.clear()
-        raw, origin.lines = memo.get(
-            "file", None, lambda: (_raw_tree(inputs, self._relax, origin, warnings), origin.lines)
-        )
+    def _content_under(self, given: Sequence[str | Setting], origin: Origin) -> "_Content":
+        settings = Overrides(given).settings
+        sampling = list(filter(is_sampling, settings))
+        inner = list(filter(is_inner, settings))
+        origin.overrides = Overrides([one for one in settings if not is_sampling(one) and not is_inner(one)])
+        raw, origin.lines = self._memo.get("file", None, lambda: (self._raw(origin), origin.lines))
+        parts = None
+        if not isinstance(raw, dict):
+            told = [setting.text for setting in sampling]
+            raw, parts = self._memo.get("equivalent", told, partial(_equivalent, raw, sampling, self._warnings))
+        elif sampling:
+            raise InputError("--sample and --seed need a stochastic program in SMPS")
+        keys = origin.overrides.replace_keys(raw)
+        if has_parts(keys):
+            return self._with_parts(keys, inner, origin)
+        if inner:
+            raise InputError(f"--set {inner[0].text}: the problem has no `parts`")
+        keeps_parts = all(setting.steps[0] in KEYS_THAT_KEEP_PARTS for setting in origin.overrides.settings)
+        return _Content(keys, parts=parts if keeps_parts else None)
+
+    def _raw(self, origin: Origin) -> Any:
+        place, content = self._place, self._content
+        if not isinstance(content, Path):
+            return content
+        if suffix(content) in SMPS_SUFFIXES:
+            from pfgd_cli.io.programs.smps.program import StochasticProgram
+
+            return StochasticProgram(content, place.relax, place.inputs, self._warnings)
+        return _raw_tree(content, place.inputs, place.relax, origin, self._warnings)
+
+    def _with_parts(self, raw: dict[str, Any], inner: list[Setting], origin: Origin) -> "_Content":
+        from pfgd_cli.io.parts.reader import read_tree
+
+        require_no_costs(origin.overrides.settings)
+        keys = without_nulls(raw)
+        about = interpret({name: keys[name] for name in ("name", "solver", *ABOUT_THE_FILE) if name in keys}, ())
+        own = _checked(keys | about)
+        tree = read_tree(own, inner, self._place, origin.locate)
+        return _Content({name: own[name] for name in ("name", "solver") if name in own}, tree)
+
+    def _loaded(self, content: "_Content", origin: Origin, default_name: str) -> Loaded:
+        memo, warnings = self._memo, self._warnings
+        folder, inputs = self._place.folder, self._place.inputs
+        raw, parts = content.keys, content.parts
+        if content.tree:
+            piece, parts = content.tree.joined
+            raw = piece.keys() | raw
         tree: dict[str, Any] = {}
-        for name, node in origin.overrides.replace_keys(raw).items():
+        for name, node in raw.items():
             tree |= memo.get(("typed", name), node, partial(interpret, {name: node}, ()))
         tree = problem_tree(tree)
         references = memo.get("references", None, partial(References, folder, inputs, warnings))
@@ -133,13 +228,19 @@ class ProblemFile:
         keys = origin.overrides.replace_entries(
             references.labelled(keys, compiler.unmatched_tree if compiler else tree)
         )
-        problem = self._problem(keys | {"name": stem(self._typed) if keys.get("name") is None else keys["name"]})
+        problem = self._problem(keys | {"name": default_name if keys.get("name") is None else keys["name"]})
         self.recipe = Recipe(folder=folder.absolute())
-        for doubt in data_of(problem).doubts:
+        data = data_of(problem)
+        data.parts = parts
+        for doubt in data.doubts:
             warner(warnings, origin.file)(doubt)
         warnings = list(dict.fromkeys(warnings))
+        if parts:
+            from pfgd_cli.io.parts.results import lines_of
+
+            self.recipe.lines = lines_of(parts)
         if compiler is None:
-            return Loaded(problem, inputs, warnings, None, [], origin.locate)
+            return Loaded(problem, inputs, warnings, None, [], origin.locate, lines=self.recipe.lines)
         self.recipe.tree = {name: node for name, node in tree.items() if node is not None}
         self.recipe.lines = compiler.lines
         from_tables = compiler.name_columns, compiler.constraints, origin.locate, compiler.shares, compiler.lines
@@ -157,12 +258,30 @@ class ProblemFile:
         return problem
 
 
-def _raw_tree(inputs: list[Path], relax: bool, origin: Origin, warnings: list[str]) -> dict[str, Any]:
-    path = inputs[0] if inputs else STANDARD_INPUT
+@dataclass
+class _Content:
+    """A document once whole keys are set."""
+
+    keys: dict[str, Any]  # still as typed
+    tree: "Tree | None" = None  # which gives the other keys
+    parts: "Parts | None" = None  # of keys that are joined already
+
+
+def _equivalent(
+    program: "StochasticProgram", sampling: list[Setting], warnings: list[str]
+) -> tuple[dict[str, Any], "Parts"]:
+    piece, parts = program.joined(sampling)
+    warnings += filter(None, [parts.remark])
+    return piece.keys(), parts
+
+
+def _raw_tree(path: Path, inputs: list[Path], relax: bool, origin: Origin, warnings: list[str]) -> dict[str, Any]:
     kind = suffix(path)
     warn = warner(warnings, origin.file)
     if kind in DATA_SUFFIXES:
-        raise InputError(f"a {kind} file is not a problem file: those are YAML, JSON, HDF5, LP, MPS or QPS")
+        raise InputError(f"a {kind} file is not a problem file: those are YAML, JSON, HDF5, LP, MPS, QPS or SMPS")
+    if kind in (*TIME_SUFFIXES, *STOCH_SUFFIXES):
+        raise InputError("is one of the three files of a stochastic program; name its .smps or .cor file")
     on_disk = path.suffix.lower() in HDF5_SUFFIXES
     data = b"" if on_disk else read_bytes(path)
     if on_disk or data.startswith(HDF5_MAGIC):
@@ -209,7 +328,13 @@ def _mapping(tree: Any) -> dict[str, Any]:
 
 
 def problem_tree(tree: dict[str, Any]) -> dict[str, Any]:
-    """The tree without the keys that describe the file."""
+    """The tree without the keys that describe the file. It has no parts."""
+    if has_parts(tree):
+        raise InputError("cannot be read a few columns at a time; `pfgd convert` writes the problem flat", ("parts",))
+    return {name: node for name, node in _checked(tree).items() if name not in PARTS_KEYS}
+
+
+def _checked(tree: dict[str, Any]) -> dict[str, Any]:
     if tree.get("format_version") is not None:
         check_version(tree["format_version"])
     if "status" in tree and "x" in tree:
@@ -217,4 +342,4 @@ def problem_tree(tree: dict[str, Any]) -> dict[str, Any]:
     check_keys(tree, FILE_KEYS, ())
     if isinstance(tree.get("name"), dict | list):
         raise InputError("expected a text", ("name",))
-    return {name: node for name, node in tree.items() if name not in ("format_version", "$schema")}
+    return {name: node for name, node in tree.items() if name not in ABOUT_THE_FILE}

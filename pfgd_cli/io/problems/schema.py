@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from pfgd_cli.io.files.sources import FORMAT_VERSION
+from pfgd_cli.io.parts.keys import LISTED_PART_KEYS, SCENARIO_TABLE_KEYS
 from pfgd_cli.io.problems.problem_file import FILE_KEYS
 from pfgd_cli.io.problems.references import REFERENCE_KEYS
 from pfgd_cli.io.tables.compiler import keys as table_keys
@@ -71,6 +72,11 @@ MEANINGS: dict[str, Schema] = {
     "solver": _told("Options; flags override them.", _ref("solver")),
     "table": _told("A variable for each line of a table.", _ref("table")),
     "constraints": _told("A row for each group of the table's lines.", _one_or_list(_ref("constraint"))),
+    "parts": _told("Problems whose weighted objectives are added: a list, or one with a table.", _ref("parts")),
+    "shared_variables": _told("Names or patterns, of which all parts use one copy.", _one_or_list(WORD)),
+    "shared_rows": _told("Names or patterns. The parts' rows of each name are added up.", _one_or_list(WORD)),
+    "problem": _told("A problem's file, or its keys.", {"if": {"type": "object"}, "then": {"$ref": "#"}, "else": WORD}),
+    "scenarios": _told("A table with a line for each part.", _any(WORD, _ref("scenarios"))),
     "variables": _told("Indices, names, {start, stop} or {where}; by default all.", _ref("pick")),
     "block_size": {"type": "integer", "minimum": 1},
     "except": _one_or_list(WORD),
@@ -118,6 +124,12 @@ def problem_schema() -> Schema:
         "misfit": _typed({**SCALAR_TERMS, **MISFITS, "ball": SETS["ball"]}, "rows"),
         "solver": _solver(),
         "table": _object(table_keys.TABLE_KEYS, ["file"], columns=_DERIVED),
+        "parts": {
+            "if": {"type": "array"},
+            "then": {"items": _object(LISTED_PART_KEYS, ["problem"], weight=_ref("number")), "minItems": 1},
+            "else": _object(SCENARIO_TABLE_KEYS, SCENARIO_TABLE_KEYS),
+        },
+        "scenarios": _object(table_keys.READING_KEYS, ["file"]),
         "wide": _object(table_keys.WIDE_KEYS),
         "for_each": _object(table_keys.FOR_EACH_KEYS, ["file", "column"]),
         "lag": _object(table_keys.LAG_KEYS, ["column"]),

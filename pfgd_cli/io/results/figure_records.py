@@ -1,4 +1,4 @@
-"""A result's `terms`, `set_prices` and `weights` as NumPy records, for the files that hold only arrays."""
+"""A result's `terms`, `set_prices`, `parts` and `weights` as NumPy records, for the files that hold only arrays."""
 
 from collections.abc import Callable
 from numbers import Real
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.support.arrays import Array
 from pfgd_cli.io.files.records import plain
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.support.arrays import Array
 
-FIGURES = ("terms", "set_prices", "weights")
+FIGURES = ("terms", "set_prices", "parts", "weights")
 
 
 def to_records(key: str, figures: dict[str, Any], texts: Callable[[list[str]], Array]) -> Array:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pfgd_cli.support.arrays import Array
 from pfgd_cli.io.results.arrow_tables import named_columns
+from pfgd_cli.io.results.solutions import NameColumns
 from pfgd_cli.io.tables.cells import arrow
 from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.frame import Frame
-from pfgd_cli.io.results.solutions import NameColumns
 from pfgd_cli.model.result import ResultData
+from pfgd_cli.support.arrays import Array
 
 Columns = list[tuple[str, Any]]  # headers and Arrow arrays
 ROW_COLUMNS = ("name", "constraint", "activity", "lower", "upper", "y")
@@ -39,6 +39,9 @@ class TableLines:
 
     def on_lines(self, values: Array) -> Array:
         return values if self.variable is None else values[self.variable]
+
+    def row_columns(self, size: int) -> Columns:
+        return _groups(self, size)
 
 
 def solution_table(
@@ -75,7 +78,7 @@ def rows_table(result: ResultData, sides: tuple[Any, Any], lines: TableLines | N
     size = 0 if activity is None else len(activity)
     leading = [("name", _names(result.row_names, activity))]
     if lines:
-        leading += _groups(lines, len(sides[0]))
+        leading += lines.row_columns(len(sides[0]))
     vectors = {"activity": activity, "lower": sides[0], "upper": sides[1], "y": result.y}
     columns = [*leading, *((header, _numbers(values, size)) for header, values in vectors.items())]
     return named_columns((header, cells[:size]) for header, cells in columns)

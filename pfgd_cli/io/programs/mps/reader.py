@@ -20,6 +20,11 @@ SECTION_OF = {"A": "COLUMNS", "row_bounds": "RHS", "constant": "RHS", "bounds": 
 
 def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, Any], Lines]:
     """The keys of the problem, and the line of the section behind each."""
+    return read_model(data, relax, warnings)[:2]
+
+
+def read_model(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, Any], Lines, Model]:
+    """The same, with the file's content in its own terms."""
     sections = _by_name(split_sections(data, warnings))
     sense = _sense(sections.get("OBJSENSE"), data, warnings)
     model = Model(relax)
@@ -38,9 +43,8 @@ def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, A
     remedy = "list it under COLUMNS with a cost of 0"
     warnings += check_unused(keys["variable_names"], model.used, model.bounded, model.bound_lines, remedy)
     warnings += model.warnings
-    return keys | {"sense": sense}, {
-        (key,): sections[name].line for key, name in SECTION_OF.items() if name in sections
-    }
+    lines: Lines = {(key,): sections[name].line for key, name in SECTION_OF.items() if name in sections}
+    return keys | {"sense": sense}, lines, model
 
 
 def _by_name(sections: list[Section]) -> dict[str, Section]:
@@ -72,16 +76,17 @@ def _keys(sections: dict[str, Section], model: Model, fixed: bool) -> dict[str, 
     model.read_rows(cards("LAZYCONS"))
     for piece in sections["COLUMNS"].pieces(fixed):
         model.read_columns(piece)
-    rhs = model.row_values(cards("RHS"))
+    rhs = model.sides = model.row_values(cards("RHS"))
     rhs[np.isnan(rhs)] = 0
-    row_lower, row_upper = _row_sides(model.row_types, rhs, model.row_values(cards("RANGES")))
+    model.ranges = model.row_values(cards("RANGES"))
+    row_lower, row_upper = row_sides(model.row_types, rhs, model.ranges)
     listed = len(model.columns)
     kept = model.row_types != "N"
     lower, upper = model.bounds(cards("BOUNDS"), [row_lower[kept], row_upper[kept]])
     matrix = model.matrix()
     names = _names(model.columns)
     model.used = np.arange(len(names)) < listed
-    objective = _objective_row(sections, model)
+    objective = model.objective = _objective_row(sections, model)
     terms = [] if objective is None else [{"type": "linear", "weight": matrix[[objective]].toarray()[0]}]
     if "QUADOBJ" in sections:
         section = sections["QUADOBJ"]
@@ -145,7 +150,7 @@ def _objective_row(sections: dict[str, Section], model: Model) -> int | None:
     return int(free[0]) if len(free) else None
 
 
-def _row_sides(types: Array, rhs: Array, ranges: Array) -> tuple[Array, Array]:
+def row_sides(types: Array, rhs: Array, ranges: Array) -> tuple[Array, Array]:
     width = np.where(np.isnan(ranges), np.where(types == "E", 0.0, np.inf), abs(ranges))
     downward = (types == "L") | (types == "E") & (ranges < 0)
     with np.errstate(invalid="ignore"):

@@ -42,6 +42,9 @@ class Model:
         self.used = np.zeros(0, bool)  # the columns that occur outside BOUNDS
         self.bounded: list[Array] = []  # the columns whose lower bound, and whose upper one, is not the default
         self.bound_lines = np.zeros(0)
+        self.sides = self.ranges = np.zeros(0)  # as under RHS and RANGES
+        self.set_names: dict[str, bytes] = {}  # of those two
+        self.objective: int | None = None
 
     def read_rows(self, cards: Cards) -> None:
         cards.require(cards.count == 2, "a row's type and name")
@@ -99,7 +102,10 @@ class Model:
         card, place = cards.pairs(cards.count % 2)
         lines = cards.line[card]
         rows = cards.positions(cards.words[place], self.rows, "row", lines)
-        kept = self._first_set(cards.take(card), (cards.count % 2 == 1)[card], 0, rows)
+        is_named = cards.count % 2 == 1
+        if is_named.any():
+            self.set_names[cards.section] = cards.field(0)[is_named.argmax()]
+        kept = self._first_set(cards.take(card), is_named[card], 0, rows)
         place, lines, rows = place[kept], lines[kept], rows[kept]
         given = cards.numbers(cards.words[place + 1], lines)
         values = np.full(len(self.rows), np.nan)

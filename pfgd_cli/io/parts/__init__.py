@@ -1,0 +1,1 @@
+"""Problems made of parts: reading them, and joining them into one flat problem."""
