@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from command_line import INFEASIBLE, SPLIT, UNBOUNDED, csv_lines, files, json_lines, pfgd, wait_for_lines, write
+from command_line import INFEASIBLE, ROOT, SPLIT, UNBOUNDED, csv_lines, files, json_lines, pfgd, wait_for_lines, write
 from mixes import random_mix
 from pytest import approx
 
@@ -358,3 +358,10 @@ def test_a_node_without_mpi4py_leaves_no_rank_waiting():
     lacking = "import os, sys\nif rank: sys.modules['mpi4py'], os.environ['MPI_LOCALRANKID'] = None, '0'"
     process = launched(2, write("p.yaml", SPLIT), "--mpi", prelude=lacking)
     assert "pip install mpi4py" in process.communicate(timeout=180)[1] and process.returncode
+
+
+def test_ranks_tell_the_result_by_part():
+    output, errors = mpi(2, ROOT / "problems" / "farmer.yaml", "--json", "--join", "-o", "x.csv")
+    assert json_lines(output)[0]["parts"] == approx({"good": 167_000, "fair": 109_350, "poor": 48_820})
+    assert "plant_wheat 170" in errors
+    assert csv_lines(Path("x.csv").read_text())[3]["part"] == "good"

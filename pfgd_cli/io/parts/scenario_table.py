@@ -185,7 +185,8 @@ def _stacked(probed: list[Piece], probed_cells: Array, cells: Array) -> Piece | 
         columns = [column_of.get(_signature(found[:, place]), -1) for place in places]
         if -1 in columns:
             return None
-        target.reshape(len(cells), -1)[:, places] = cells[:, columns]
+        if columns:
+            target.reshape(len(cells), -1)[:, places] = cells[:, columns]
         shown.update(columns)
     return stack if len(shown) == len(column_of) else None
 
