@@ -146,7 +146,10 @@ def test_sides_of_shared_rows_from_python_go_by_label_and_can_be_replaced():
     changed = solve(problem.replace(b=[4, 0]))
     assert changed.x == approx([0, 2, 0, 2, 1], abs=1e-6)
     assert changed.parts == approx({"1": 2, "2": 2, "3": 1})
-    assert solve(problem.replace(gamma=1)).parts is None
+    flat = solve(problem.replace(gamma=1))
+    assert flat.parts is None
+    assert list(flat.to_frame()) == ["name", "x", "z"]
+    assert solve(problem).to_frame()["part"].tolist() == ["1", "1", "2", "2", "3"]
 
 
 def test_a_part_of_weight_zero_still_binds_and_has_its_objective():
@@ -354,6 +357,7 @@ def test_more_refusals():
         ),
         ("gamma\n" + "1\n2\n" * 20 + "-1\n" + "3\n" * 9, "lines.csv, line 42: parts.scenarios: scenario '41'"),
         ("name,gamma\nwet,1\nwet,2\n", "'wet'"),
+        ("name,gamma\nwet,1\ndry,2\nTotal,3\n", "line 4: parts.scenarios: column 'name': this line may be a total"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_line(table, message):

@@ -37,13 +37,16 @@ class Problem(ValidProblem):
     def replace(self, **keys: Any) -> "Problem":
         """A problem with these keys changed; None removes one. It shares all that does not depend on them.
 
-        `b` and `row_bounds` take each other's place.
+        `b` and `row_bounds` take each other's place. Of a problem with parts, the keys are those of the flat problem,
+        but the sides may be those of just the shared rows.
         """
         if self._data.parts or has_parts(keys):
             from pfgd_cli.io.parts.from_python import flat_changes
 
             keys = flat_changes(keys, self)
         other = with_plain_keys(self, *read_changes(keys, self._keys, self.shape, self._recipe))
+        if self._data.parts and not other._data.parts:  # and so its results are no longer told by part
+            other._recipe.lines = other._data.table_lines = None
         for doubt in other._data.doubts:
             if doubt not in self._data.doubts:
                 warnings.warn(doubt, stacklevel=2)

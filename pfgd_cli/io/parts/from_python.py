@@ -101,6 +101,7 @@ def _with_keys_replaced(problem: ValidProblem, overrides: Overrides) -> ValidPro
     given = recipe.tree or keys_of(problem)
     if not (changes := _differences(given, overrides.replace_keys(given))):
         return problem
+    changes = flat_changes(changes, problem)
     return with_plain_keys(problem, *read_changes(changes, keys_of(problem), problem.shape, recipe))
 
 

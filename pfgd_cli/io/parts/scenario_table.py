@@ -33,6 +33,7 @@ from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.memo import same
 
 KEY = ("parts", "scenarios")
+TOTAL_NAMES = ("total", "totals", "grand total", "sum")
 FIRST_PROBES = 4  # lines that are read in any case
 # Under these, a number picks or computes something, and is not just put in a place.
 NOT_COPIED = {*ARRAY_KEYS, *FLAG_KEYS, *BLOCK_KEYS, *SAMPLE_KEYS, "table", "parts", "variables", "shares", "norm"}
@@ -50,7 +51,13 @@ def sheet_of(node: Any, place: Place) -> Sheet:
         reference["file"] = os.fspath(file)
     elif not isinstance(file, str):
         raise InputError("expected the path of a table, or in Python a frame", KEY)
-    return Library(place.folder, place.inputs, place.warnings).sheet(reference, KEY, ["name"], Use.KEYS)
+    sheet = Library(place.folder, place.inputs, place.warnings).sheet(reference, KEY, ["name"], Use.KEYS)
+    # A scenario may well be the mean of the others, so the usual search for totals would refuse too much.
+    if "totals" not in reference and len(sheet) and find("name", sheet.headers):
+        names = sheet.column("name", KEY)
+        if names.text(-1).casefold() in TOTAL_NAMES:
+            raise names.error(-1, "this line may be a total; remove it, or add `totals: keep` beside `file`", KEY)
+    return sheet
 
 
 def _frame(frame: Any) -> Frame:
