@@ -11,7 +11,7 @@ SCENARIO_TABLE_KEYS = ("problem", "scenarios")
 SAMPLE_KEYS = ("sample", "seed")  # settings of a stochastic program, as if by --set
 
 MOST_PARTS = 1_000_000  # at the ends of a tree
-MOST_SIZE = 50_000_000  # variables, rows and entries of A together, which take about 5 GB to build
+MOST_SIZE = 100_000_000  # variables, rows and entries of A together; so many take gigabytes to build
 
 
 def sample_settings(sample: int | None, seed: int | None) -> list[str]:
