@@ -1,4 +1,4 @@
-"""The solver class, and the method too, by CVXPY's own tests of its solvers."""
+"""The solver class, the method and the name, by CVXPY's own tests of its solvers."""
 
 import cvxpy as cp
 import numpy as np
@@ -17,7 +17,7 @@ STANDARD = {
 }
 
 
-@pytest.mark.parametrize("how", [{}, {"method": "pfgd"}], ids=["class", "method"])
+@pytest.mark.parametrize("how", [{}, {"method": "pfgd"}, {"solver": "PFGD"}], ids=["class", "method", "name"])
 @pytest.mark.parametrize("name", STANDARD)
 def test_standard(name, how):
     if name.startswith("test_mi_"):
@@ -26,7 +26,7 @@ def test_standard(name, how):
         pytest.skip("it imports the solver SDPA, and tests only that solver's multiple precision")
     if name.endswith("_bound_attr") and Version(cp.__version__) < Version("1.9"):
         pytest.skip("it asks how bounds are passed, and CVXPY 1.8 passes them to this class as rows")
-    STANDARD[name](solver=PFGD(), **how)
+    STANDARD[name](**{"solver": PFGD()} | how)
 
 
 def test_a_quadratic_program_agrees_with_clarabel():

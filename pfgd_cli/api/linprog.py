@@ -8,13 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from pfgd_cli.api.printing import print_iteration
-from pfgd_cli.api.problem import Problem
+from pfgd_cli.api.program import Program
 from pfgd_cli.model.errors import InputError, suggestion
 from pfgd_cli.model.result import ResultData
-from pfgd_cli.model.rounding import crossed_by_rounding
-from pfgd_cli.model.values import INFINITE
-from pfgd_cli.solver.engine import solve
 from pfgd_cli.support.arrays import Array
 
 METHODS = ("pfgd", "highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
@@ -65,24 +61,18 @@ def linprog(
     A_ub, b_ub = _rows(A_ub, b_ub, len(cost), "ub")
     A_eq, b_eq = _rows(A_eq, b_eq, len(cost), "eq")
     lower, upper = _bounds(bounds, len(cost))
-    sides = {"lower": np.append(np.full(len(b_ub), -np.inf), b_eq), "upper": np.append(b_ub, b_eq)}
-
-    crossed = (lower > upper) & ~crossed_by_rounding(lower, upper, (lower, upper, *sides.values()))
-    if (empty := crossed | (lower >= INFINITE) | (upper <= -INFINITE)).any():
-        result = ResultData(
-            problem="linprog", status="infeasible", message=f"no x[{empty.argmax()}] is within its bounds"
-        )
-    else:
-        sparse = sp.issparse(A_ub) or sp.issparse(A_eq)
-        problem = Problem(
-            name="linprog",
-            A=sp.vstack([sp.coo_array(A_ub), sp.coo_array(A_eq)]) if sparse else np.vstack([A_ub, A_eq]),
-            row_bounds=sides,
-            bounds={"lower": lower, "upper": upper},
-            f={"type": "linear", "weight": cost},
-        )
-        result = solve(problem, vertex=True, **settings)
-    return _as_scipy_gives_it(result, sides["upper"], len(b_ub), lower, upper)
+    sparse = sp.issparse(A_ub) or sp.issparse(A_eq)
+    program = Program(
+        name="linprog",
+        A=sp.vstack([sp.coo_array(A_ub), sp.coo_array(A_eq)]) if sparse else np.vstack([A_ub, A_eq]),
+        row_lower=np.append(np.full(len(b_ub), -np.inf), b_eq),
+        row_upper=np.append(b_ub, b_eq),
+        lower=lower,
+        upper=upper,
+        cost=cost,
+    )
+    result = program.solve(vertex=True, **settings)
+    return _as_scipy_gives_it(result, program.row_upper, len(b_ub), lower, upper)
 
 
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
@@ -91,7 +81,7 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
         warnings.warn(f"Unrecognized options detected: {unknown}. They are ignored.", OptimizeWarning, stacklevel=3)
     settings = {ours: options.get(theirs) for theirs, ours in OPTIONS.items()}
     settings["tol"] = min((options[name] for name in TOLERANCES if options.get(name) is not None), default=TOLERANCE)
-    settings["on_iteration"] = print_iteration if options.get("disp") else None
+    settings["verbose"] = bool(options.get("disp"))
     return settings
 
 

@@ -15,10 +15,15 @@ from pfgd_cli.api.cvxpy.assembly import Assembly
 from pfgd_cli.api.cvxpy.composite.infeasibility import proof_as_prices
 from pfgd_cli.api.cvxpy.composite.separated import Separated
 from pfgd_cli.api.cvxpy.rewriting import Rewriting
-from pfgd_cli.api.cvxpy.solver import NAME, PFGD, AffineCompiler
+from pfgd_cli.api.cvxpy.solver import CITATION, NAME, PFGD, AffineCompiler
 from pfgd_cli.api.cvxpy.solves import STATUSES, Solves, statistics, warn
 
-OTHER_KINDS_OF_SOLVE = ("gp", "qcp", "nlp", "requires_grad")
+OTHER_KINDS_OF_SOLVE = {
+    "gp": "a geometric program needs exponential cones, which pfgd lacks",
+    "qcp": 'that needs solver="PFGD" and no method',
+    "nlp": "pfgd solves only convex problems",
+    "requires_grad": "pfgd gives no derivatives",
+}
 REFUSED_ATTRIBUTES = ("boolean", "integer", "PSD", "NSD")
 
 _known: WeakKeyDictionary[cp.Problem, tuple[Rewriting, Solves]] = WeakKeyDictionary()
@@ -33,6 +38,8 @@ def solve(
     enforce_dpp: bool = False,
     ignore_dpp: bool = False,
     canon_backend: str | None = None,
+    solver_verbose: bool | None = None,
+    bibtex: bool = False,
     **options: Any,
 ) -> float:
     """Takes the arguments of CVXPY's own `solve`, and the options of pfgd's."""
@@ -40,6 +47,8 @@ def solve(
     _check_call(problem, solver, options)
     if enforce_dpp and not problem.is_dpp():
         raise DPPError("enforce_dpp is set, but the problem is not DPP")
+    if verbose and bibtex:
+        print(CITATION)
     rewriting, solves = _rewritten(problem)
     if not rewriting.program.variables():
         return problem.solve(solver=PFGD())  # CVXPY evaluates a constant problem itself
@@ -50,7 +59,7 @@ def solve(
     with np.errstate(all="ignore"):
         assembly = Assembly(rewriting, data, float(inverse_data[-1][s.OFFSET]))
         separated = Separated(assembly.model)
-    result = solves.solve(separated.keys, warm_start, verbose, options)
+    result = solves.solve(separated.keys, warm_start, verbose if solver_verbose is None else solver_verbose, options)
     status = STATUSES[result.status]
     if status in s.SOLUTION_PRESENT:
         point = {data[s.PARAM_PROB].x.id: assembly.point(separated.x(result))}
@@ -76,9 +85,9 @@ def solve(
 def _check_call(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> None:
     if not (solver is None or isinstance(solver, PFGD) or str(solver).upper() == NAME):
         raise SolverError(f'method="pfgd" cannot be combined with solver={solver!r}')
-    for name in OTHER_KINDS_OF_SOLVE:
+    for name, cause in OTHER_KINDS_OF_SOLVE.items():
         if options.pop(name, False):
-            raise SolverError(f'method="pfgd" cannot be combined with {name}=True')
+            raise SolverError(f"cannot solve with {name}=True: {cause}")
     for parameter in problem.parameters():
         if parameter.value is None:
             raise ParameterError(f"the Parameter {parameter.name()} has no value")

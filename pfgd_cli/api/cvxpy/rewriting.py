@@ -13,16 +13,24 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
-from cvxpy.error import SolverError
 from cvxpy.expressions.constants.parameter import is_param_affine
+from cvxpy.transforms.partial_optimize import PartialProblem
 
 from pfgd_cli.api.cvxpy import atoms
 from pfgd_cli.api.cvxpy.atoms import Expression, Function
 from pfgd_cli.api.cvxpy.composite.products import DENSE_SHARE
+from pfgd_cli.api.cvxpy.solves import Unsupported
 from pfgd_cli.support.arrays import Array
 
 LEAST_DENSE_ENTRIES = 10_000  # a smaller matrix costs CVXPY less to compile than its stand-in would
 LONGEST_QUOTE = 200  # characters of an expression in a message
+CONES = {
+    "SOC": "second-order",
+    "ExpCone": "exponential",
+    "PowCone3D": "power",
+    "PowConeND": "power",
+    "PSD": "semidefinite",
+}
 
 
 class Place(Enum):
@@ -122,7 +130,9 @@ class Rewriting:
 
     def _add_constraint(self, constraint: Any) -> None:
         if type(constraint) not in (Equality, Zero, Inequality, NonPos, NonNeg):
-            raise SolverError(f"pfgd takes no {type(constraint).__name__} constraint: {_quoted(constraint)}")
+            kind = type(constraint).__name__
+            cause = f", since it has no {CONES[kind]} cone" if kind in CONES else ""
+            raise Unsupported(f"pfgd takes no {kind} constraint{cause}: {_quoted(constraint)}")
         if not constraint.size:
             return
         expression, is_equality = _at_most_zero(constraint)
@@ -144,6 +154,8 @@ class Rewriting:
         return self._done[key][0]
 
     def _rewrite(self, expression: Expression, place: Place) -> Expression:
+        if isinstance(expression, PartialProblem):
+            raise self._refusal("has no term for a partial optimization", expression)
         if expression.is_complex():
             raise self._refusal("takes no complex numbers", expression)
         if expression.is_constant() and not expression.variables():
@@ -207,9 +219,9 @@ class Rewriting:
         variable = self.products[key].variable
         return variable if variable.shape == expression.shape else cp.reshape(variable, expression.shape, order="F")
 
-    def _refusal(self, reason: str, expression: Expression) -> SolverError:
+    def _refusal(self, reason: str, expression: Expression) -> Unsupported:
         where = "the objective" if self._within is None else f"the constraint {_quoted(self._within)}"
-        return SolverError(f"pfgd {reason}: {_quoted(expression)}, in {where}")
+        return Unsupported(f"pfgd {reason}: {_quoted(expression)}, in {where}")
 
 
 def _at_most_zero(constraint: Any) -> tuple[Expression, bool]:

@@ -70,9 +70,8 @@ class PFGD(QpSolver):
         """The solution has one vector of variables and one of duals, which `invert` takes apart."""
         began = time.perf_counter()
         solves = Solves() if solver_cache is None else solver_cache.setdefault(NAME, Solves())
-        options = {name: value for name, value in (solver_opts or {}).items() if name != "use_quad_obj"}
         separated = Separated(_model_of(data))
-        result = solves.solve(separated.keys, warm_start, verbose, options)
+        result = solves.solve(separated.keys, warm_start, verbose, solver_opts or {})
         status = STATUSES[result.status]
         attributes = statistics(result, time.perf_counter() - began)
         if status not in s.SOLUTION_PRESENT:

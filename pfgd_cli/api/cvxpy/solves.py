@@ -8,11 +8,10 @@ from typing import Any
 import cvxpy.settings as s
 from cvxpy.error import SolverError
 
-from pfgd_cli.api.printing import print_iteration
+from pfgd_cli.api.printing import printed_solve
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.problem import ValidProblem, keys_of, of_plain_keys, with_plain_keys
 from pfgd_cli.model.result import ResultData
-from pfgd_cli.solver.engine import solve
 from pfgd_cli.support.memo import same
 
 STATUSES = {
@@ -29,6 +28,10 @@ ONLY_APPROACHED = (
 )
 
 
+class Unsupported(SolverError):
+    """A part of the model for which pfgd has no term or set."""
+
+
 class Solves:
     def __init__(self) -> None:
         self._problem: ValidProblem | None = None
@@ -37,16 +40,13 @@ class Solves:
     def solve(self, keys: dict[str, Any], warm_start: bool, verbose: bool, options: dict[str, Any]) -> ResultData:
         """Raises `SolverError` unless there is a verdict, or a point at a limit."""
         options = dict(options)
+        options.pop("use_quad_obj", None)  # meant for CVXPY's compiler
         options["method"] = options.pop("pfgd_method", None)  # CVXPY takes `method` for itself
-        if verbose:
-            options.setdefault("on_iteration", print_iteration)
         try:
             problem = self._changed_to(keys)
-            result = solve(problem, warm_start=self._last if warm_start else None, **options)
+            result = printed_solve(problem, verbose, warm_start=self._last if warm_start else None, **options)
         except InputError as error:
             raise SolverError(f"pfgd: {error}") from None
-        if verbose:
-            print(f"{result.status}: {result.message}")
         if result.status not in STATUSES or result.x is None:
             raise SolverError(f"pfgd ended with {result.status}: {result.message}")
         if STATUSES[result.status] in s.SOLUTION_PRESENT:

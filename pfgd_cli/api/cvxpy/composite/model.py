@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from pfgd_cli.linalg.graphs import components
+from pfgd_cli.api.quadratics import quadratic_parts
 from pfgd_cli.support.arrays import Array
 
 
@@ -78,17 +77,8 @@ class Composite:
 
     def add_quadratic(self, expressions: Array, Q: Any) -> None:
         """eᵀ Q e / 2, cut into squares and the blocks that Q ties together."""
-        Q = (Q + Q.T) / 2
-        if not sp.issparse(Q) and len(Q) > 1 and Q[0].all():
-            self.quadratics.append(Quadratic(expressions, np.array([len(Q)]), Q))
-            return
-        Q = sp.csr_array(Q)
-        rows, columns = Q.nonzero()
-        block = components(rows, columns, len(expressions))
-        sizes = np.bincount(block)
-        alone = sizes[block] == 1
-        if (squared := alone & (Q.diagonal() != 0)).any():
-            self.add_cost("quadratic", expressions[squared], weight=Q.diagonal()[squared])
-        if not alone.all():
-            members = np.flatnonzero(~alone)[np.argsort(block[~alone], kind="stable")]
-            self.quadratics.append(Quadratic(expressions[members], sizes[sizes > 1], Q[members][:, members]))
+        parts = quadratic_parts(Q)
+        if len(parts.squared):
+            self.add_cost("quadratic", expressions[parts.squared], weight=parts.weights)
+        if len(parts.members):
+            self.quadratics.append(Quadratic(expressions[parts.members], parts.sizes, parts.Q))
