@@ -1,7 +1,7 @@
 """pfgd: separable convex problems by path-following dual decomposition.
 
-The names in `__all__` and the module `pfgd_cli.cvxpy` are the whole public interface. They load on first use, so that
-`pfgd --help` starts fast.
+The names in `__all__` and the modules `cvxpy`, `linopy` and `pyomo` are the whole public interface. They load on first
+use, so that `pfgd --help` starts fast.
 """
 
 from importlib import import_module
