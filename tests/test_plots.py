@@ -18,13 +18,42 @@ def solved(tmp_path, monkeypatch):
     pfgd("solve", write("p.yaml", SPLIT.replace("[a, b, c]", "['$\\bad{$', _b, 温]")), "-o", "s.h5", "-o", "s.csv")
 
 
+def lines_of(panel, kind):
+    return [line for line in panel.lines if line.get_gid() == kind]
+
+
 def test_traces_share_logarithmic_panels():
     pfgd("solve", "p.yaml", "--tol", "1e-3", "--trace", "_rough.jsonl")
     figure = draw([Path("p.trace.csv"), Path("_rough.jsonl")])
-    assert [(panel.get_yscale(), len(panel.lines)) for panel in figure.axes] == [("log", 2)] * 3
+    assert [(panel.get_yscale(), len(lines_of(panel, None))) for panel in figure.axes] == [("log", 2)] * 3
     written = np.array([line["t"] or "nan" for line in csv_lines(Path("p.trace.csv").read_text())], float)
     assert figure.axes[2].lines[0].get_ydata()[written > 0].tolist() == written[written > 0].tolist()
     assert [text.get_text() for text in figure.subfigs[0].legends[0].texts] == ["p", "_rough"]
+
+
+def test_each_tolerance_is_drawn_once_on_the_gap_and_the_residual():
+    for name, tol in (("a", "1e-3"), ("b", "1e-8"), ("c", "1e-8")):
+        pfgd("solve", "p.yaml", "--tol", tol, "--trace", f"{name}.jsonl")
+    panels = draw([Path(f"{name}.jsonl") for name in "abc"]).axes
+    heights = [[line.get_ydata()[0] for line in lines_of(panel, "tolerance")] for panel in panels]
+    assert heights == [[1e-3, 1e-8], [1e-3, 1e-8], []]
+    assert all(panel.get_ylim()[0] < 1e-8 and panel.get_ylim()[1] > 1e-3 for panel in panels[:2])
+
+
+def test_a_switch_of_method_is_marked():
+    pfgd("solve", "p.yaml", "--method", "switching", "--trace", "switch.csv")
+    switch = [line["phase"] for line in csv_lines(Path("switch.csv").read_text())].index("fast")
+    panels = draw([Path("switch.csv")]).axes
+    assert all([line.get_xdata()[0] for line in lines_of(panel, "change")] == [switch] for panel in panels)
+
+
+def test_stages_and_linear_systems_are_named_where_there_is_room():
+    records = ["0,dual,1,cg", "1,newton,0,cg", "2,newton,1,cg", "3,newton,1,normal", "4,newton,0,normal", "4.01,ray,0,"]
+    lines = [f"{index},1,{record}\n" for index, record in enumerate(records)]
+    write("t.csv", "iteration,residual,seconds,phase,step,kkt\n" + "".join(lines))
+    first = draw([Path("t.csv")], x="seconds").axes[0]
+    assert [line.get_xdata()[0] for line in lines_of(first, "change")] == [1, 3, 4, 4.01]
+    assert [text.get_text() for text in first.texts] == ["newton", "kkt normal", "restart"]
 
 
 def test_a_sweep_shows_its_objective_and_the_path_of_x():

@@ -209,10 +209,15 @@ def solving(
         report.warn(text, watcher)
     keep_freed_memory()
     options = job.options_over(data.solver)
-    watcher.started(report.result.problem, shape, read_options(options).tolerance)
+    tol = read_options(options).tolerance
+    watcher.started(report.result.problem, shape, tol)
     with _recorder(job.outputs.trace, watcher, interruption, report) as record, listening(watcher.busy):
         report.trace = job.outputs.trace_file
-        yield {"on_iteration": record, "stop": interruption.requested, **options}
+        yield {
+            "on_iteration": lambda figures: record(figures | {"tol": tol}),
+            "stop": interruption.requested,
+            **options,
+        }
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from pfgd_cli.app.plots.landmarks import draw_changes, draw_tolerances
 from pfgd_cli.app.plots.panels import MOST_MARKS, Choice, Columns, floats, grid, has_numbers, plain_text, rows_for
 from pfgd_cli.model.errors import InputError
 
@@ -18,6 +19,7 @@ TITLES = {
 }
 OF_SOME_METHODS = ("lambda", "g")
 LOGARITHMIC = ("gap", "residual", "t", "lambda", "step", "c_A", "c_F", "sigma", "theta")
+HELD_TO_TOLERANCE = ("gap", "residual")
 COUNTS = ("iteration", "products")
 
 
@@ -44,7 +46,16 @@ class Traces:
             panels[0].set_xscale("log")
         else:
             panels[0].xaxis.set_major_locator(MaxNLocator(5, integer=self._x in COUNTS))
+        self._add_landmarks(panels)
         return panels[0]
+
+    def _add_landmarks(self, panels: list[Any]) -> None:
+        colours = [line.get_color() for line in panels[0].lines]
+        traces = list(zip(self._files.values(), colours, strict=True))
+        for panel, key in zip(panels, self._keys, strict=True):
+            if key in HELD_TO_TOLERANCE:
+                draw_tolerances(panel, traces)
+        draw_changes(panels, [(columns, _values(columns, self._x), colour) for columns, colour in traces])
 
 
 def _values(columns: Columns, key: str) -> Any:
