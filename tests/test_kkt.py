@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from mixes import random_mix
+from pfgd_cli.solver.kkt.normal import NormalEquations
 from tuned import traced
 
 from pfgd_cli import InputError, Problem, solve
@@ -22,7 +23,6 @@ from pfgd_cli.model.problem import data_of
 from pfgd_cli.solver.kkt.cg import ConjugateGradients
 from pfgd_cli.solver.kkt.chains import ChainSweep
 from pfgd_cli.solver.kkt.column_system import AugmentedSystem, ColumnSystem, PivotedAugmentedSystem
-from pfgd_cli.solver.kkt.normal import NormalEquations
 from pfgd_cli.solver.kkt.schur import Schur, by_solves
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem, Tolerance
 from pfgd_cli.solver.standard.form import Scaling, form_of

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.app.overview import nonzeros
-from pfgd_cli.linalg.graphs import components
+from pfgd_cli.kernels.graphs import components
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.support.arrays import Array
 

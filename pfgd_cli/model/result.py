@@ -9,7 +9,7 @@ from pfgd_cli.support.arrays import Array
 TRACE_KEYS = (
     *("iteration", "seconds", "phase", "t", "objective", "bound", "gap", "residual", "step"),
     *("lambda", "c_A", "c_F", "sigma", "theta", "g", "products"),  # of the methods that work on the smoothed dual
-    *("kkt", "columns"),
+    *("kkt", "columns", "tol"),
 )
 
 
