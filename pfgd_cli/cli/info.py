@@ -145,7 +145,7 @@ def _plan(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _constraints(data: ProblemData, loaded: Loaded, most: int | None) -> Iterator[str]:
     from pfgd_cli.app.overview import present_values, soft_rows
-    from pfgd_cli.support.arrays import ratio
+    from pfgd_cli.kernels.elementwise import ratio
 
     present, soft = present_values(data), soft_rows(data)
     totals = None if present is None else data.A @ present

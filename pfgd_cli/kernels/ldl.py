@@ -13,6 +13,10 @@ from cython.cimports.pfgd_cli.kernels.supernodes import Supernodes
 from cython.cimports.scipy.linalg.cython_blas import dgemm, dgemv
 
 _STRIP = cython.declare(Size, 8)  # columns of a panel that are factored without BLAS
+_BATCH = cython.declare(
+    Size, 48
+)  # columns of thin sources, which are padded to a panel's height and go to BLAS together
+_BLAS_GAIN = cython.declare(Size, 10)  # by which that padding may raise their work
 _BLAS_PRODUCTS = cython.declare(Size, 400)  # multiplications, from which a call of BLAS repays its overhead
 
 
@@ -27,6 +31,9 @@ class Worker:
     signs: Reals
     scaled: Reals
     product: Reals
+    batch: Reals
+    batch_pivots: Reals
+    batched: Size
     least_pivot = cython.declare(cython.double, visibility="public")
     has_failed = cython.declare(cython.bint, visibility="public")
 
@@ -36,7 +43,9 @@ class Worker:
         self.relative = np.empty(nodes.tallest, np.int32)
         self.magnitudes = np.empty(nodes.widest)
         self.signs = np.empty(nodes.widest)
-        self.scaled = np.empty(nodes.widest * nodes.widest)
+        self.scaled = np.empty(nodes.widest * max(nodes.widest, _BATCH))
+        self.batch = np.empty(_BATCH * nodes.tallest if nodes.widest > 1 else 0)
+        self.batch_pivots = np.empty(_BATCH)
         self.product = np.empty(nodes.widest * nodes.tallest)
 
 
@@ -159,6 +168,7 @@ def _factor_panel(ldl: LDL, nodes: Supernodes, worker: Worker, s: Size) -> float
     spent = 1.0 * width * width * height
     for u in range(nodes.update_starts[s], nodes.update_starts[s + 1]):
         spent += _update_panel(ldl, nodes, worker, s, nodes.sources[u], nodes.source_tops[u])
+    _apply_batch(ldl, worker, base, height, width)
 
     start: Size = 0
     while start < width:
@@ -205,6 +215,18 @@ def _update_panel(ldl: LDL, nodes: Supernodes, worker: Worker, s: Size, source: 
     for q in range(tall):
         worker.relative[q] = worker.position[nodes.rows[nodes.row_starts[source] + source_top + q]]
         hits += worker.relative[q] < width
+    if depth < _STRIP and tall * hits * _BLAS_GAIN >= height * (width + _STRIP):
+        for k in range(depth):
+            if worker.batched == _BATCH:
+                _apply_batch(ldl, worker, base, height, width)
+            column = worker.batched * height
+            for q in range(height):
+                worker.batch[column + q] = 0
+            for q in range(tall):
+                worker.batch[column + worker.relative[q]] = ldl.values[top + k * stride + q]
+            worker.batch_pivots[worker.batched] = ldl.pivots[nodes.first[source] + k]
+            worker.batched += 1
+        return 2.0 * height * width * depth
     for k in range(depth):
         for h in range(hits):
             entry = ldl.values[top + k * stride + h]
@@ -228,6 +250,23 @@ def _update_panel(ldl: LDL, nodes: Supernodes, worker: Worker, s: Size, source: 
             for q in range(h, tall):
                 ldl.values[column + worker.relative[q]] += worker.product[h * tall + q]
     return 2.0 * tall * hits * depth
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _apply_batch(ldl: LDL, worker: Worker, base: Size, height: Size, width: Size) -> cython.void:
+    if not worker.batched:
+        return
+    for k in range(worker.batched):
+        for h in range(width):
+            worker.scaled[k * width + h] = worker.batch[k * height + h] * worker.batch_pivots[k]
+            worker.magnitudes[h] += fabs(worker.batch[k * height + h] * worker.scaled[k * width + h])
+    left = cython.address(worker.batch[0])
+    _subtract_product(
+        height, width, worker.batched, left, height, worker, 1.0, cython.address(ldl.values[base]), height
+    )
+    worker.batched = 0
 
 
 @cython.cfunc

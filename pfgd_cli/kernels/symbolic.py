@@ -7,6 +7,8 @@ import cython
 import numpy as np
 from cython.cimports.pfgd_cli.kernels.common import Indices, Ints, Size, expect
 
+_BLAS_GAIN = cython.declare(cython.double, 10)  # by which BLAS may pad a lone column and still be faster
+
 
 @cython.cclass
 class EliminationTree:
@@ -36,6 +38,18 @@ class EliminationTree:
                 count: cython.double = self.counts[k]
                 self.entries += count
                 self.flops += count * count
+                if not (_continues(self, k) or k and _continues(self, k - 1)) and self.parent[k] < size:
+                    above: cython.double = self.counts[self.parent[k]]
+                    self.lone_flops += min(count * count, above * above / _BLAS_GAIN)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _continues(tree: EliminationTree, k: Size) -> cython.bint:
+    """Whether the next column has all but the same rows."""
+    return k + 1 == tree.parent[k] < tree.size and tree.counts[k + 1] <= tree.counts[k] + tree.counts[k] // 16
 
 
 @cython.cfunc

@@ -135,9 +135,9 @@ def dense_factor(size: float, definite: bool = True, cores: int = 1) -> FactorCo
     return _factor_cost(5 * CALL + BLAS_FLOP * flops + 4 * size**2, 2 * CALL + DENSE_ENTRY * size**2, 8 * size**2)
 
 
-def sparse_factor(size: float, entries: float, flops: float) -> FactorCost:
+def sparse_factor(size: float, entries: float, flops: float, lone_flops: float = 0.0) -> FactorCost:
     """`flops` is the sum of the squares of the factor's column counts. Long columns go to BLAS, in panels."""
-    factor = 15 * size + min(4 * entries + 0.3 * flops, 14 * entries + 0.025 * flops)
+    factor = 15 * size + min(4 * entries + 0.3 * flops, 14 * entries + 0.025 * flops + 0.3 * lone_flops)
     return _factor_cost(4 * CALL + factor, 2 * CALL + 6 * size + 0.9 * entries, 12 * entries + 150 * size)
 
 
@@ -168,7 +168,7 @@ def band_sweep(rows: float, border: float, width: float) -> Cost:
 
 def general_elimination(entries: float) -> Cost:
     """A guess at a sparse factorization of A D Aᵀ, from the entries of A alone."""
-    return _cost(150 * entries)
+    return _cost(400 * entries)
 
 
 def elimination_by_solves(entries: float, border: float) -> Cost:
@@ -177,11 +177,11 @@ def elimination_by_solves(entries: float, border: float) -> Cost:
 
 
 def first_order_stage(steps: int, rows: float, moving: float, pieces: float, entries: float, length: float) -> Cost:
-    """Single-precision steps on the `moving` pieces, whose columns have `length` entries, and pricing all after."""
-    return _cost(steps * (6 * CALL + 2 * rows + moving * (1.6 + ENTRY * length)) + 20 * pieces + 4 * entries)
+    """Steps on the `moving` pieces, whose columns have `length` entries, and pricing all after."""
+    return _cost(steps * (12 * CALL + 2 * rows + moving * (1.6 + 1.4 * length)) + 20 * pieces + 4 * entries)
 
 
 def newton_on_columns(columns: float, length: float, rows: float, border: float) -> Cost:
     """An interior-point iteration on a part of a wide problem, before that part is known."""
-    each = 100 + 12 * length + min(length, 50) ** 2
+    each = 60 + 10 * length + min(length, 50) ** 2
     return _cost(each * columns + 100 * rows + border**3 / 80)

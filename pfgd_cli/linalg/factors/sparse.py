@@ -28,7 +28,8 @@ class SparseLDL(Factor):
         self.graph = graph
         self.tree = tree = EliminationTree(*graph, order)
         fits = tree.entries * (1 + ZERO_SHARE) < MOST_ENTRIES / 2  # a panel stores its upper triangle too
-        super().__init__(graph.size, costs.sparse_factor(tree.size, tree.entries, tree.flops if fits else np.inf))
+        flops = tree.flops if fits else np.inf
+        super().__init__(graph.size, costs.sparse_factor(tree.size, tree.entries, flops, tree.lone_flops))
         self._workers: list[Worker] = []
         self._owners: dict[int, tuple[Array, float]] = {}  # by the number of cores
 

@@ -292,9 +292,18 @@ def bandwidth(matrix: Any) -> int:
 
 
 def dense_columns(counts: Array, rows: int) -> Array:
-    """The columns that would fill A D Aᵀ, if they are few enough to be worth keeping out of it."""
-    dense = counts > max(LEAST_DENSE_COLUMN, min(rows / 8, 3 * rows**0.5))
-    return dense if np.count_nonzero(dense) < rows / 3 else np.zeros(len(counts), bool)
+    """The columns that would fill A D Aᵀ. Keeping k of them out costs a clique of k, so each must be longer than that.
+
+    More may be kept out if each would fill a good part of it.
+    """
+    dense = counts > LEAST_DENSE_COLUMN
+    if not np.count_nonzero(dense):
+        return dense
+    lengths = np.sort(counts[dense])[::-1]
+    few = np.count_nonzero(lengths > np.arange(len(lengths)))
+    filling = np.count_nonzero(lengths > min(rows / 8, 3 * rows**0.5))
+    kept = max(few, filling if filling < rows / 3 else 0)
+    return counts > lengths[kept] if kept < len(lengths) else dense
 
 
 def selector(positions: Array, size: int, value: float = 1.0) -> Any:

@@ -14,6 +14,7 @@ from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array
 
 EXACT = 1e-11  # a residual or a gap that is only rounding
+AMPLE = 1e-3  # of the tolerance: a gap that is not worth another iteration
 
 
 @dataclass
@@ -118,7 +119,7 @@ class Judge:
 
     def _is_spoilt(self, polished: Measure, iterate: Iterate) -> bool:
         """Whether polish has made the point worse. On a wrong guess it can miss the rows and still pass."""
-        if polished.residual <= EXACT and polished.gap <= max(iterate.gap, EXACT):
+        if polished.residual <= EXACT and polished.gap <= max(iterate.gap, EXACT, AMPLE * self._tol):
             return False
         raw = self.measured(iterate.point)
         return raw.error <= self._tol and (polished.residual > max(raw.residual, EXACT) or polished.gap > raw.gap)

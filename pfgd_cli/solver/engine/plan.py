@@ -36,7 +36,7 @@ GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
 WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
 SCREENING_PRICE = 8  # its set-up, beside another shortcut's
-BORDER_PRICE = 4  # the search for one, likewise
+BORDER_PRICE = 8  # the search for one, likewise
 SHORTCUTS = ("primal", "support", "dual", "screen")
 UNSHARDED = ("primal", "augmented", "support")  # linear systems and shortcuts that need all the columns in one shard
 

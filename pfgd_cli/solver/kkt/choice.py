@@ -66,8 +66,8 @@ class KKTChoice:
         return (self._structure.newton_passes + self._estimate(kind)).seconds
 
     def _urgency(self, kind: type[KKTSolver]) -> float:
-        """The normal equations go first among near equals, since their floor leaves out the least."""
-        return self._floor(kind) * (1 if kind.name == NormalEquations.name else MARGIN)
+        """Among near equals, those go first whose floor leaves out the least."""
+        return self._floor(kind) * (MARGIN if kind in (SparseColumnSystem, AugmentedSystem) else 1)
 
     def _seconds(self, solver: KKTSolver) -> float:
         return (self._structure.newton_passes + solver.cost).seconds
@@ -87,7 +87,7 @@ class KKTChoice:
         return min(map(self._seconds, self._usable()), default=np.inf)
 
     def _could_win(self, kind: type[KKTSolver]) -> bool:
-        return MARGIN * self._floor(kind) < self._best()
+        return (1 if kind is DenseColumnSystem else MARGIN) * self._floor(kind) < self._best()
 
     def _repeats_reduced_system(self, kind: type[KKTSolver]) -> bool:
         luck = AUGMENTED_MARGIN * self._estimate(kind).seconds
@@ -106,7 +106,14 @@ class KKTChoice:
                 continue
             self._waiting.remove(kind)
             if self._could_win(kind) and self._fits(self._estimate(kind)) and not self._repeats_reduced_system(kind):
-                self._direct.append(kind(self._structure))
+                self._add(kind, seconds_to_beat)
+
+    def _add(self, kind: type[KKTSolver], seconds_to_beat: float) -> None:
+        """A better ordering is dear, so it is sought only for a solver that is the cheapest so far."""
+        solver = kind(self._structure)
+        self._direct.append(solver)
+        if self._seconds(solver) <= min(map(self._seconds, self._direct)) and self._could_win(kind):
+            solver.compete(min(seconds_to_beat, self._seconds(solver)))
 
     @lazy
     def _waiting(self) -> list[type[KKTSolver]]:
@@ -119,19 +126,12 @@ class KKTChoice:
         if not usual.is_direct or self._structure.form.shared or usual.obstacle(self._structure):
             return False
         if self._floor(usual) < settled:
-            self._direct.append(usual(self._structure))
+            self._add(usual, np.inf)
         return self._best() < settled
 
     @lazy
     def _best_direct(self) -> KKTSolver | None:
         self._analyse(np.inf)
-        # A better ordering is dear, so it is sought only for the first to be analysed and for the cheapest.
-        # Where a dense factor wins, there are no separators to find.
-        cheapest = self._usable()[:1]
-        if not any(solver.description == "dense" for solver in cheapest):
-            for solver in dict.fromkeys(self._direct[:1] + cheapest):
-                if self._could_win(type(solver)):
-                    solver.compete(self._best())
         return next(iter(self._usable()), None)
 
     @lazy

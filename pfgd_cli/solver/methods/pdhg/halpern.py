@@ -1,14 +1,15 @@
 """Cheap steps towards the optimum of a separable quadratic model, which need only products with A.
 
 They are the primal-dual steps of Chambolle and Pock, reflected and drawn back towards their start by Halpern's rule.
-They need not be accurate, so they run in single precision, on changes from the start in units that make A's norm 1.
+They run on changes from the start, in units that make A's norm 1.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from pfgd_cli.kernels.first_order import ReflectedSteps
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.support.arrays import Array
 
@@ -17,7 +18,7 @@ from pfgd_cli.support.arrays import Array
 class Model:
     """Minimize Σ (curvature u² / 2 − descent u) over lower ≤ u ≤ upper, with matrix u = rhs."""
 
-    matrix: Any
+    matrix: ConstraintMatrix
     descent: Array
     curvature: Array | None
     lower: Array
@@ -27,23 +28,12 @@ class Model:
 
 def halpern_steps(model: Model, weight: float, steps: int, form: StandardForm) -> tuple[Array, Array]:
     """u and the rows' prices. The dual steps are `weight` long, and the primal ones its inverse."""
-    descent, lower, upper, rhs = (
-        values.astype(np.float32) for values in (model.descent / weight, model.lower, model.upper, model.rhs)
-    )
-    damping = None if model.curvature is None else (weight / (weight + model.curvature)).astype(np.float32)
-    matrix, transposed = model.matrix, model.matrix.T
-    u, prices = np.zeros_like(descent), np.zeros_like(rhs)  # the prices over the weight
+    damping = np.ones(len(model.descent)) if model.curvature is None else weight / (weight + model.curvature)
+    primal = ReflectedSteps(model.matrix.compiled, model.descent / weight, damping, model.lower, model.upper)
+    prices = np.zeros(len(model.rhs))  # over the weight
     for step in range(1, steps + 1):
-        moved = transposed @ prices
-        moved += descent
-        moved += u
-        if damping is not None:
-            moved *= damping
-        np.minimum(np.maximum(moved, lower, out=moved), upper, out=moved)
-        np.subtract(moved, u, out=u)
-        u += moved
-        change = rhs - form.combined(matrix @ u)
+        shrinking = step / (step + 1)
+        change = model.rhs - form.combined(primal.step(prices, shrinking))
         if step < steps:
-            u *= step / (step + 1)
-            prices = (prices + 2 * change) * (step / (step + 1))
-    return moved.astype(float), weight * (prices + change).astype(float)
+            prices = (prices + 2 * change) * shrinking
+    return np.asarray(primal.moved), weight * (prices + change)

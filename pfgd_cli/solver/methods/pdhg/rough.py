@@ -1,12 +1,12 @@
 """A rough solution of a wide problem, which runs of cheap steps on some of its pieces improve."""
 
 from math import sqrt
-from typing import Any
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import ratio
-from pfgd_cli.linalg.matrix.operators import with_data
+from pfgd_cli.kernels.elementwise import clip, ratio
+from pfgd_cli.linalg.accurate import ROOT_EPSILON
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns, column_of_entries
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.methods.iterate import Iterate, Task
 from pfgd_cli.solver.methods.pdhg.halpern import Model, halpern_steps
@@ -46,7 +46,7 @@ class RoughPoint:
         self._row_weights = np.maximum(counts, 1) / task.scaling.rows
         lengths = pieces.spread(form.matrix.abs_tdot(self._row_weights))
         self._scale = np.sqrt(self._unit / np.maximum(lengths, SETTINGS.least_size / self._unit))
-        self._probe = np.random.default_rng(0).random(form.m, np.float32)
+        self._probe = np.random.default_rng(0).random(form.m)
         self._weight = 1.0  # the ratio of the dual steps to the primal ones
         self._assess()
 
@@ -63,10 +63,9 @@ class RoughPoint:
         """
         form = self.form
         candidates = np.flatnonzero((self._side != 0) & (self.margins < np.inf))
-        owners = form.pieces.spread(np.arange(form.n))[candidates] if form.pieces.layers else candidates
-        entries = form.matrix.sparse[:, owners].tocoo()
-        pieces = candidates[entries.col]
-        ways = 2 * entries.row + (entries.data * self._side[pieces] > 0)  # a row, raised or lowered
+        entries = form.matrix.taken(form.pieces.variable[candidates])
+        pieces = candidates[column_of_entries(entries)]
+        ways = 2 * entries.indices + (entries.data * self._side[pieces] > 0)  # a row, raised or lowered
         present = np.bincount(ways[kept[pieces]], minlength=2 * form.m).reshape(-1, 2)
         missing = SETTINGS.per_row - form.combined(present).reshape(-1)
         useful = (missing[ways] > 0) & ~kept[pieces]
@@ -104,8 +103,8 @@ class RoughPoint:
             self._weight = self._balance(travelled, self.y / (self._cost_scale * rows))
         move, prices = halpern_steps(model, self._weight, steps, form)
         self._weight = sqrt(self._weight * self._balance(move, prices))  # halfway, since one stage may mislead
-        move *= 1 + np.finfo(np.float32).eps  # so that the steps' rounding cannot miss an end
-        self.v[at] = np.clip(v + move * scale, lower, upper)
+        move *= 1 + ROOT_EPSILON  # so that the steps' rounding cannot miss an end
+        self.v[at] = clip(v + move * scale, lower, upper)
         self.y = self.y + self._cost_scale * rows * prices
         self._assess()
         self.flips = form.comm.sum(np.count_nonzero(self._side != before))
@@ -143,29 +142,25 @@ class RoughPoint:
         self.margins = self._margins(self.descent)
         self.active = form.comm.sum(np.count_nonzero(self.margins <= 0))
 
-    def _scaled_columns(self, at: Index) -> tuple[Any, Array]:
+    def _scaled_columns(self, at: Index) -> tuple[ConstraintMatrix, Array]:
         """A column for each of these pieces, scaled to a norm of at most about 1, and the rows' factors."""
-        form, matrix = self.form, self.form.matrix.sparse
-        if form.pieces.layers:
-            matrix = matrix[:, form.pieces.spread(np.arange(form.n))[at]]
-        elif not isinstance(at, slice):
-            matrix = matrix[:, at]
-        sizes = form.combined(with_data(matrix, abs(matrix.data)) @ self._unit[at])
+        form, matrix = self.form, self.form.matrix
+        if form.pieces.layers or not isinstance(at, slice):
+            matrix = ConstraintMatrix(matrix.taken(form.pieces.variable[at]))
+        sizes = form.combined(matrix.abs_dot(self._unit[at]))
         rows = np.sqrt(self._row_weights / np.maximum(sizes, SETTINGS.least_size / self._row_weights))
-        data = np.repeat(self._scale[at], np.diff(matrix.indptr))
-        data *= matrix.data
-        matrix = with_data(matrix, np.multiply(data, rows.take(matrix.indices), out=np.empty(len(data), np.float32)))
+        matrix = ConstraintMatrix(by_columns(form.m, *matrix.compiled.scaled(rows, self._scale[at])))
         # Signs that cancel lower the norm, which allows longer steps; but little in a network, with two entries an arc.
-        is_network_like = form.comm.sum(matrix.nnz - 2 * matrix.shape[1]) <= 0
+        is_network_like = form.comm.sum(matrix.entries - 2 * matrix.shape[1]) <= 0
         if not is_network_like and 0 < (norm := self._norm(matrix)) < 1:
-            matrix.data /= norm
+            matrix.sparse.data /= norm
             rows /= norm
         return matrix, rows
 
-    def _norm(self, matrix: Any) -> float:
+    def _norm(self, matrix: ConstraintMatrix) -> float:
         """From above, most likely. The power iteration goes on from the last stage's vector."""
         for _ in range(SETTINGS.power_steps):
-            self._probe = self.form.combined(matrix @ (matrix.T @ self._probe))
+            self._probe = self.form.combined(matrix.dot(matrix.tdot(self._probe)))
             square = sqrt(self.form.row_dot(self._probe, self._probe))
             self._probe /= square
         return sqrt(square * (1 + 1 / SETTINGS.power_steps))
