@@ -111,7 +111,7 @@ def test_steps_match_the_dense_solution(local, border, curved):
     for kind in direct + [ConjugateGradients] * (not curved):
         system = system_of(kind, structure, Hessian(d, curvature, lambda: np.ones(len(d))))
         # Unrefined, so that refinement hides nothing.
-        step = system.solve(dual_rhs, primal_rhs, Tolerance(np.full(m, 1e-9), None, refine=False))
+        step = system.solve(dual_rhs, primal_rhs, Tolerance(np.ones(m), 1e-9, None, refine=False))
         assert abs(step.dx - dx).max() <= 1e-5, kind
         assert abs(step.dy[:m] - dy).max() <= 1e-5 * abs(dy).max(initial=1), kind
 
@@ -172,7 +172,7 @@ def test_refinement_undoes_the_regularization_of_dependent_rows():
     system = system_of(NormalEquations, structure_of(A, 7), Hessian(np.ones(30)), least_regularization=1e-6)
     assert system.dependent
     assert abs(A @ system.solve(None, rhs).dx - rhs).max() > 1e-7
-    step = system.solve(None, rhs, Tolerance(np.full(7, 1e-13), None))
+    step = system.solve(None, rhs, Tolerance(np.ones(7), 1e-13, None))
     assert step.dx == pytest.approx(np.linalg.pinv(A) @ rhs, abs=1e-12)
 
 
@@ -186,7 +186,7 @@ def test_a_network_in_any_units_is_preconditioned_as_one(bipartite):
     structure, rhs = structure_of(A), A @ (np.sqrt(d) * rng.normal(size=n))
     solver = ConjugateGradients(structure)
     solver.update(Hessian(d), 1e-15)
-    step = solver.solve(None, rhs, Tolerance(1e-8 * abs(A) @ np.sqrt(d), None))
+    step = solver.solve(None, rhs, Tolerance(abs(A) @ np.sqrt(d), 1e-8, None))
     assert structure.form.matrix.products < 2 * 40
     assert (abs(A @ step.dx - rhs) <= 1e-6 * abs(A) @ np.sqrt(d)).all()
 

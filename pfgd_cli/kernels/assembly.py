@@ -103,7 +103,8 @@ class Assembly:
         self.forces = np.zeros(matrix.width)
         self.weights = np.zeros(matrix.width)
         self.scales = np.zeros(matrix.width)
-        self.sizes = np.ones(storage.size)
+        self.sizes = np.empty(storage.size)
+        self.sizes[:] = 1
         slot_starts: Offsets = np.zeros(matrix.width + 1, np.int64)
         for j in range(matrix.width):
             expect(unknowns[j] < 0 or matrix.height <= unknowns[j] < storage.size)

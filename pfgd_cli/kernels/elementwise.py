@@ -70,3 +70,13 @@ def add_multiple(total: Reals, factor: float, other: Values) -> None:
     with cython.nogil:
         for i in range(total.shape[0]):
             total[i] += factor * other[i]
+
+
+def largest_miss(wanted: Given, found: Given, sizes: Given) -> float:
+    """max |wanted − found| / sizes, or NaN if there is one."""
+    expect(wanted.shape[0] == found.shape[0] == sizes.shape[0])
+    largest = 0.0
+    with cython.nogil:
+        for i in range(wanted.shape[0]):
+            largest = worst(largest, common.ratio(fabs(wanted[i] - found[i]), sizes[i]))
+    return largest

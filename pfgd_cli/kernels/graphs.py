@@ -23,7 +23,8 @@ def graph_of(matrix: SparseColumns, centres: Indices, size: Size, most_edges: Si
     by_rows = transposed_pattern(matrix)
     row_starts: Indices = by_rows[0]
     columns: Indices = by_rows[1]
-    first_star: Ints = np.full(size, -1, np.int32)
+    first_star: Ints = np.empty(size, np.int32)
+    first_star[:] = -1
     next_star: Ints = np.empty(matrix.width, np.int32)
     for j in range(matrix.width):
         expect(centres[j] < size)
@@ -34,14 +35,16 @@ def graph_of(matrix: SparseColumns, centres: Indices, size: Size, most_edges: Si
     all_starts = np.zeros(size + 1, np.int32)
     all_neighbours = np.empty(0, np.int32)
     starts: Ints = all_starts
-    met_by: Ints = np.full(size, -1, np.int32)
+    met_by: Ints = np.empty(size, np.int32)
+    met_by[:] = -1
     node: Size = 0
     filled: Size = 0
     while node < size:
         if filled > most_edges:
             return None
         larger = np.empty(min(2 * (filled + columns.shape[0]), most_edges) + size + 1, np.int32)
-        larger[:filled] = all_neighbours[:filled]
+        if filled:
+            larger[:filled] = all_neighbours[:filled]
         all_neighbours = larger
         neighbours: Ints = all_neighbours
         with cython.nogil:

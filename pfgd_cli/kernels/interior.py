@@ -18,10 +18,14 @@ class Move:
 
     aim: Reals
     change: Reals
+    moves: Reals
+    alone = cython.declare(object, visibility="readonly")  # how far each piece would go at the present prices
 
     def __init__(self, ends: Ends) -> None:
         self.aim = np.empty(ends.size)
         self.change = np.empty(ends.size)
+        self.alone = np.empty(ends.pieces)
+        self.moves = self.alone
 
     def largest_change(self) -> float:
         largest = 0.0
@@ -48,7 +52,7 @@ def _weight(ends: Ends, k: Size) -> float:
 
 @cython.cclass
 class Interior:
-    """The distances s and the multipliers z, which it changes in place."""
+    """The distances s and the multipliers z, which it changes in place. A new move spares only the `last` one."""
 
     ends: Ends
     s: Reals
@@ -57,6 +61,8 @@ class Interior:
     reduced_cost: Reals
     damping: Reals  # a push back from infinity, for a piece with a barrier on one side only
     is_loose: Flags  # whether a piece has no end near it
+    one: Move
+    other: Move
 
     def __init__(self, ends: Ends, v: Given, s: Reals, z: Reals, theta: Reals, far: float, damping: float) -> None:
         """An end is near within `far` sizes. `linearize` writes each piece's inverse curvature to `theta`."""
@@ -65,6 +71,8 @@ class Interior:
         self.s = s
         self.z = z
         self.theta = theta
+        self.one = Move(ends)
+        self.other = Move(ends)
         self.reduced_cost = np.empty(ends.pieces)
         self.damping = np.empty(ends.pieces)
         self.is_loose = np.empty(ends.pieces, np.uint8)
@@ -134,24 +142,26 @@ class Interior:
                 theta[p] = _inverse(self, p, theta[p], level, ends.unit[p] + fabs(v[p]))
         return result
 
-    def aim_at(self, target: float, predictor: Move | None) -> Move:
-        """At the point of the path with that mu, with the second-order term of a predictor."""
+    def aim_at(self, target: float, last: Move | None, is_corrector: cython.bint, mu: float) -> Move:
+        """At the path's point for that mu, perhaps with the second-order term of `last`. `mu` weighs the damping."""
         ends = self.ends
-        move = Move(ends)
-        is_corrector: cython.bint = predictor is not None
-        expect(not is_corrector or predictor.aim.shape[0] == ends.size)
+        move = self.other if last is self.one else self.one
+        expect(not is_corrector or last is self.one or last is self.other)
         with cython.nogil:
             for k in range(ends.size):
                 move.aim[k] = ratio(target + _weight(ends, k), self.s[k] * self.z[k])
                 if is_corrector:
-                    move.aim[k] -= predictor.change[k] * _dual_change(predictor, k)
+                    move.aim[k] -= last.change[k] * _dual_change(last, k)
+            _move_alone(self, ends, move, mu)
         return move
 
-    def recentred(self, last: Move, target: float, primal: float, dual: float, least: float, most: float) -> Move:
+    def recentred(
+        self, last: Move, target: float, primal: float, dual: float, least: float, most: float, mu: float
+    ) -> Move:
         """Its aim moves the products after steps of these lengths to between `least` and `most` times the target."""
         ends = self.ends
-        expect(last.aim.shape[0] == ends.size)
-        move = Move(ends)
+        expect(last is self.one or last is self.other)
+        move = self.other if last is self.one else self.one
         with cython.nogil:
             for k in range(ends.size):
                 product = self.s[k] * self.z[k]
@@ -159,23 +169,8 @@ class Interior:
                 reached = product * (1 + primal * last.change[k]) * (1 + dual * _dual_change(last, k))
                 correction = max(clip(reached, least * wanted, most * wanted) - reached, -most * wanted)
                 move.aim[k] = last.aim[k] + correction / product
+            _move_alone(self, ends, move, mu)
         return move
-
-    def moves_alone(self, move: Move, mu: float) -> Any:
-        """How far each piece would go at the present prices. `mu` weighs the damping."""
-        ends = self.ends
-        expect(move.aim.shape[0] == ends.size)
-        result = np.empty(ends.pieces)
-        dv: Reals = result
-        with cython.nogil:
-            for p in range(ends.pieces):
-                force = -self.reduced_cost[p] - mu * self.damping[p]
-                if ends.below[p] >= 0:
-                    force += move.aim[ends.below[p]] * self.z[ends.below[p]]
-                if ends.above[p] >= 0:
-                    force -= move.aim[ends.above[p]] * self.z[ends.above[p]]
-                dv[p] = self.theta[p] * force
-        return result
 
     def follow(self, move: Move, dv: Given, natural_reach: float) -> tuple[float, float]:
         """Completes the move. Returns one over the longest primal and dual steps that stay inside."""
@@ -231,6 +226,19 @@ class Interior:
                 if ends.is_natural[k]:
                     self.z[k] *= self.s[k] / v[ends.piece[k]]
                     self.s[k] = v[ends.piece[k]]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _move_alone(interior: Interior, ends: Ends, move: Move, mu: float) -> cython.void:
+    for p in range(ends.pieces):
+        force = -interior.reduced_cost[p] - mu * interior.damping[p]
+        if ends.below[p] >= 0:
+            force += move.aim[ends.below[p]] * interior.z[ends.below[p]]
+        if ends.above[p] >= 0:
+            force -= move.aim[ends.above[p]] * interior.z[ends.above[p]]
+        move.moves[p] = interior.theta[p] * force
 
 
 @cython.cfunc

@@ -34,19 +34,25 @@ class Worker:
     batch: Reals
     batch_pivots: Reals
     batched: Size
-    least_pivot = cython.declare(cython.double, visibility="public")
-    has_failed = cython.declare(cython.bint, visibility="public")
+    least_pivot = cython.declare(cython.double, visibility="readonly")
+    has_failed = cython.declare(cython.bint, visibility="readonly")
 
     def __init__(self, nodes: Supernodes) -> None:
         self.column = np.zeros(nodes.size)
+        if nodes.widest == 1:
+            return
         self.position = np.empty(nodes.size, np.int32)
         self.relative = np.empty(nodes.tallest, np.int32)
         self.magnitudes = np.empty(nodes.widest)
         self.signs = np.empty(nodes.widest)
         self.scaled = np.empty(nodes.widest * max(nodes.widest, _BATCH))
-        self.batch = np.empty(_BATCH * nodes.tallest if nodes.widest > 1 else 0)
+        self.batch = np.empty(_BATCH * nodes.tallest)
         self.batch_pivots = np.empty(_BATCH)
         self.product = np.empty(nodes.widest * nodes.tallest)
+
+    def reset(self) -> None:
+        self.least_pivot = 1
+        self.has_failed = False
 
 
 @cython.cclass

@@ -58,7 +58,7 @@ class Balancing:
         self.r = r
         self.inverse = np.empty(matrix.width)
         self.offsets = np.empty(matrix.width)
-        self.diagonal = np.ones(matrix.height)
+        self.diagonal = np.zeros(matrix.height)
         self.residual = np.zeros(matrix.height)
         self.direction = np.zeros(matrix.height)
         with cython.nogil:

@@ -18,7 +18,9 @@ class SparseColumns:
         faults: cython.int = 0
         with cython.nogil:
             for j in range(width):
-                faults |= starts[j] > starts[j + 1]
+                length: cython.double = starts[j + 1] - starts[j]
+                faults |= length < 0
+                self.pairs += length * (length + 1) / 2
             for p in range(starts[width]):
                 faults |= (rows[p] < 0) | (rows[p] >= height)
         expect(not faults)

@@ -21,7 +21,8 @@ class EliminationTree:
         self.starts = starts
         self.neighbours = neighbours
         self.order = np.empty(size, np.int32)
-        self.place = np.full(size, -1, np.int32)
+        self.place = np.empty(size, np.int32)
+        self.place[:] = -1
         self.parent = np.empty(size, np.int32)
         self.counts = np.empty(size, np.int32)
         for k in range(size):

@@ -105,4 +105,4 @@ def convex_terms(
             if infinite.any():
                 label = axis.labels(index)(np.flatnonzero(fixed)[infinite][0])
                 raise InputError(f"the bounds fix {label} where its {term.type} term is infinite", key)
-    return [(index, term.scaled(sign)) for index, term, _ in terms if count(index)]
+    return [(index, term if sign > 0 else term.scaled(sign)) for index, term, _ in terms if count(index)]

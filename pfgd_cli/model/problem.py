@@ -217,8 +217,10 @@ class ProblemData:
             else:
                 self._scalar_misfits.append((*read_term(kind, node, self.rows, key), key))
         # Like gamma, a misfit is a penalty under either sense.
-        far = np.full(self.rows.size, np.inf)
-        self.misfit_terms = convex_terms([*self._scalar_misfits, *self._activity_misfits], -far, far, 1.0, self.rows)
+        self.misfit_terms: list[tuple[Index, Term]] = []
+        if misfits := [*self._scalar_misfits, *self._activity_misfits]:
+            far = np.full(self.rows.size, np.inf)
+            self.misfit_terms = convex_terms(misfits, -far, far, 1.0, self.rows)
         self._of_activity = np.zeros(self.rows.size, bool)
         for index, _, _ in self._activity_misfits:
             self._of_activity[index] = True

@@ -1,5 +1,6 @@
 """Turning what a user wrote into checked arrays, with errors that name the entry."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -102,8 +103,8 @@ def whole(value: Any, key: Key) -> int:
 
 def numbers(value: Any, key: Key, null: float | None = None) -> Array:
     """A float array of any shape. `null` is what None stands for, where it may occur."""
-    if type(value) in (float, int) and abs(value) < INFINITE or type(value) is np.ndarray and value.dtype == float:
-        return np.asarray(value, float)
+    if type(value) is np.ndarray and value.dtype == float:
+        return value
     if sp.issparse(value):
         value = value.toarray()
     if isinstance(value, dict):
@@ -140,6 +141,8 @@ def _number(item: Any, key: Key, null: float | None) -> float:
 
 def vector(value: Any, size: int, key: Key, label: Label, noun: str = "variable", null: float | None = None) -> Array:
     """One number (0-d) or `size` of them. Infinite values are allowed just where `null` is."""
+    if type(value) in (float, int) and abs(value) < INFINITE:
+        return np.array(value, float)
     array = numbers(value, key, null)
     if array.ndim == 2 and 1 in array.shape:
         array = array.reshape(-1)
@@ -171,10 +174,12 @@ def sides(node: Any, axis: Axis, key: Key, nearby: Sequence[Array] = ()) -> Side
     found = []
     for side, far in (("lower", -np.inf), ("upper", np.inf)):
         values = vector(node.get(side), axis.size, (*key, side), axis.label, axis.noun, null=far)
-        values = filled(np.where(abs(values) >= INFINITE, np.copysign(np.inf, values), values), axis.size)
-        if np.count_nonzero(wrong := values == -far):
-            raise InputError(f"is {-far} for {axis.label(int(wrong.argmax()))}, which nothing can meet", (*key, side))
-        found.append(values)
+        if np.count_nonzero(is_far := abs(values) >= INFINITE):
+            values = np.where(is_far, np.copysign(np.inf, values), values)
+            if np.count_nonzero(wrong := filled(values, axis.size) == -far):
+                cause = f"is {-far} for {axis.label(int(wrong.argmax()))}, which nothing can meet"
+                raise InputError(cause, (*key, side))
+        found.append(filled(values, axis.size))
     lower, upper = found
     if not np.count_nonzero(lower > upper):
         return Sides(lower, upper, np.zeros(0, int))
@@ -202,6 +207,8 @@ def row_sides(node: dict[str, Any], rows: Axis, key: Key) -> Sides:
 
 def matrix(value: Any, key: Key) -> Any:
     """A dense float matrix, or a sparse one by columns. The entries are not yet checked."""
+    if type(value) is np.ndarray and value.ndim == 2:
+        return numbers(value, key)
     if isinstance(value, dict) and not sp.issparse(value):  # a dok_matrix is both
         return _inline_sparse(value, key)
     if not sp.issparse(value):
@@ -242,9 +249,11 @@ def _inline_sparse(node: dict[str, Any], key: Key) -> Any:
 
 
 def check_entries(A: Any, key: Key, row: Label, column: Label) -> None:
-    entries = A.data if sp.issparse(A) else A
+    entries = A if isinstance(A, np.ndarray) else A.data
     with np.errstate(all="ignore"):
-        if np.isfinite(entries.sum()) or np.isfinite(entries).all():  # the sum needs no temporary array
+        if (
+            math.isfinite(np.add.reduce(entries, None)) or np.isfinite(entries).all()
+        ):  # the sum needs no temporary array
             return
     at = int(np.argmax(~np.isfinite(entries)))
     i, j = (A.indices[at], np.searchsorted(A.indptr, at, "right") - 1) if sp.issparse(A) else divmod(at, A.shape[1])

@@ -1,11 +1,11 @@
 """What a solve finds out about A alone, kept for the problems that `replace` makes from the same one."""
 
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from pfgd_cli.support.memo import same
+from pfgd_cli.support.parallel.limits import Setting
 
 T = TypeVar("T")
 Findings = dict[Hashable, tuple[Any, Any]]  # by slot: the inputs, and what was made of them
@@ -23,15 +23,11 @@ class Analyses:
     def __reduce__(self) -> tuple[type, tuple]:
         return Analyses, ()
 
-    @contextmanager
-    def in_use(self, shard: Hashable) -> Iterator[None]:
+    def in_use(self, shard: Hashable) -> Setting:
+        earlier = self._last.get(shard, {})
         found: Findings = {}
-        token = _findings.set((self._last.get(shard, {}), found) if self.is_wanted else None)
-        try:
-            yield
-        finally:
-            _findings.reset(token)
-            self._last[shard] = found
+        self._last[shard] = found
+        return Setting(_findings, (earlier, found) if self.is_wanted else None)
 
 
 def recalled(slot: Hashable, inputs: Any) -> Any:

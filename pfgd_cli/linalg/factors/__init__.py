@@ -22,9 +22,11 @@ def analyse(graph: Graph | None, factorizations: float = costs.NEWTON_ITERATIONS
         return Factor(0, FactorCost(np.inf, np.inf, np.inf))
     given = _ordered(graph, as_given, first)
     entries = graph.size + graph.edges
+    if given.tree.entries == entries:
+        return given
     unfilled = costs.sparse_factor(graph.size, entries, entries**2 / max(graph.size, 1))
     saving = factorizations * (given.cost.seconds - unfilled.seconds)
-    if given.tree.entries == entries or saving <= costs.ordering(graph.size, graph.edges).seconds or limit_reached():
+    if saving <= costs.ordering(graph.size, graph.edges).seconds or limit_reached():
         return given
     return min(given, _ordered(graph, minimum_degree, first), key=_seconds)
 
@@ -54,7 +56,7 @@ def _ordered(graph: Graph, ordering: Ordering, first: Array | None) -> SparseLDL
     def search() -> Array:
         return ordering(graph) if first is None else after(first, ordering, graph)
 
-    order = once((ordering, graph.size, graph.edges), (*graph, first), search)
+    order = search() if ordering is as_given else once((ordering, graph.size, graph.edges), (*graph, first), search)
     return SparseLDL(graph, order, "sparse, by nested dissection" if ordering is nested_dissection else "sparse")
 
 

@@ -49,18 +49,18 @@ class SparseLDL(Factor):
         return LDL(self._supernodes, self.values, LOST_PIVOT, SUBSTITUTE_PIVOT)
 
     def factor(self, sizes: Array) -> bool:
-        cores = spare_cores(self.cost.factor)
-        while len(self._workers) < cores:
-            self._workers.append(Worker(self._supernodes))
-        for worker in self._workers:
-            worker.least_pivot = 1.0
-            worker.has_failed = False
-        succeeded = self._factor_owned(None, -1) if cores == 1 else self._factor_side_by_side(cores)
-        self.least_pivot = min([worker.least_pivot for worker in self._workers])
+        if (cores := spare_cores(self.cost.factor)) > 1:
+            return self._factor_side_by_side(cores)
+        self._worker.reset()
+        succeeded = self._factor_owned(self._worker, None, -1)
+        self.least_pivot = self._worker.least_pivot
         return succeeded
 
-    def _factor_owned(self, owners: Array | None, owner: int) -> bool:
-        worker = self._workers[max(owner, 0)]
+    @lazy
+    def _worker(self) -> Worker:
+        return Worker(self._supernodes)
+
+    def _factor_owned(self, worker: Worker, owners: Array | None, owner: int) -> bool:
         done = 0
         while (done := self._ldl.factor(worker, done, FLOPS_BETWEEN_LOOKS, owners, owner)) < self._supernodes.count:
             if worker.has_failed or limit_reached():
@@ -70,15 +70,21 @@ class SparseLDL(Factor):
     def _factor_side_by_side(self, cores: int) -> bool:
         """Each core takes whole subtrees. The large supernodes above those have BLAS's threads."""
         owners, share = self._shared_out(cores)
+        while len(self._workers) < cores:
+            self._workers.append(Worker(self._supernodes))
+        for worker in self._workers:
+            worker.reset()
         self._ldl  # noqa: B018  (the threads must not each make one)
 
-        def factor_subtrees(workers: range) -> bool:
-            return all(self._factor_owned(owners, worker) for worker in workers)
+        def factor_subtrees(numbers: range) -> bool:
+            return all(self._factor_owned(self._workers[number], owners, number) for number in numbers)
 
         if not all(spread(factor_subtrees, range(cores), share * self.cost.factor)):
             return False
         with blas_on_spare_cores((1 - share) * self.cost.factor):
-            return self._factor_owned(owners, -1)
+            succeeded = self._factor_owned(self._workers[0], owners, -1)
+        self.least_pivot = min(worker.least_pivot for worker in self._workers)
+        return succeeded
 
     def _shared_out(self, cores: int) -> tuple[Array, float]:
         """Each supernode's core, and the share of the work that has one."""

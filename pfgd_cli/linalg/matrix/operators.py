@@ -15,6 +15,7 @@ LEAST_SAMPLED = 200  # lines of a dense matrix, from which the typical sizes of 
 LEAST_DENSE_COLUMN = 40  # entries; a shorter column adds too little to A D Aᵀ to be kept out of it
 MOST_INDEX = 2**31 - 1
 
+_INDEX = np.dtype(np.int32)
 _BLANK = {name: value for name, value in vars(sp.csc_array((0, 0))).items() if not name.startswith("_has")}
 
 
@@ -40,6 +41,11 @@ class ConstraintMatrix:
     def compiled(self) -> SparseColumns:
         """Of the sparse part."""
         return compiled(self.sparse)
+
+    @property
+    def pairs(self) -> float:
+        """Of entries that share a column of the sparse part, each with itself too."""
+        return self.compiled.pairs
 
     @lazy
     def extents(self) -> tuple[Array, Array]:
@@ -246,7 +252,7 @@ def compiled(matrix: Any) -> SparseColumns:
 
 def _narrow(matrix: Any) -> Any:
     """With the indices of 32 bits that the kernels take."""
-    if matrix.indices.dtype == matrix.indptr.dtype == np.int32:
+    if matrix.indices.dtype == matrix.indptr.dtype == _INDEX:
         return matrix
     if max(len(matrix.data), *matrix.shape) > MOST_INDEX:
         raise TooLarge

@@ -86,6 +86,10 @@ class Term:
         """The smooth part's first and second derivatives. They may be infinite at the domain's edge, never NaN."""
         return 0.0, 0.0
 
+    def parabola(self) -> tuple[Values, Values, Values] | None:
+        """The slope, curvature and centre of a term that is a line or a square. A kernel then evaluates it."""
+        return None
+
     def inverts_slope(self) -> bool:
         """Whether the term is strictly convex on all its variables, and `at_slope` is a formula."""
         return False

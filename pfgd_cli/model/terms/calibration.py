@@ -40,6 +40,9 @@ class ChiSquare(_FromPrior):
         curvature = self._curvature()
         return curvature * (x - self.prior), curvature
 
+    def parabola(self) -> tuple[Values, Values, Values]:
+        return 0.0, self._curvature(), self.prior
+
     def at_slope(self, slope: Array) -> tuple[Array, Values]:
         rate = self.prior / self.weight
         return self.prior + rate * slope, rate

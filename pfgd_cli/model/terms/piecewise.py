@@ -30,6 +30,9 @@ class Linear(Term):
     def value(self, x: Array) -> Array:
         return self.weight * x
 
+    def parabola(self) -> tuple[Values, Values, Values]:
+        return self.weight, 0.0, 0.0
+
     def first_slope(self) -> Values:
         return self.weight
 

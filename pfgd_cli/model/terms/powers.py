@@ -20,6 +20,9 @@ class Quadratic(Term):
     def derivatives(self, x: Array) -> tuple[Values, Values]:
         return self.weight * (x - self.center), self.weight
 
+    def parabola(self) -> tuple[Values, Values, Values]:
+        return 0.0, self.weight, self.center
+
     def inverts_slope(self) -> bool:
         return bool((self.weight > 0).all())
 

@@ -97,7 +97,7 @@ def measure_at(
     if not loss + rest <= tol * scale and rows.residual <= tol:
         scale = max(scale, min(objective_rounding(form, rows, forces, tol * scale), most_rounding) / tol)
     objective, gap = float(total + form.constant), float(ratio(loss + rest, scale))
-    if not (np.isfinite(objective) and gap >= 0):
+    if not (math.isfinite(objective) and gap >= 0):
         gap = loss = np.inf
     bound = float(objective - loss - unused - signed)
     point = Point(x, y, multipliers)

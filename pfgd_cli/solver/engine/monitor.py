@@ -38,7 +38,7 @@ class Monitor:
     @property
     def is_suspicious(self) -> bool:
         """A conflict makes the gap large, which a first-order method need not wait long to see."""
-        pace = np.sqrt(self._pace) if self._gap >= 1 else self._pace
+        pace = self._pace**0.5 if self._gap >= 1 else self._pace
         return self._idle >= pace * SUSPECT_AFTER
 
     @property

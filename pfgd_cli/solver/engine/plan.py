@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.linalg.gram.pairs import pair_count
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import PAPER_METHODS, Options
 from pfgd_cli.solver.engine.monitor import LONG_PATIENCE, SHORT_PATIENCE, Monitor
@@ -93,8 +92,8 @@ def partition(form: StandardForm, options: Options, tuning: Tuning) -> Partition
 
 def _cheapest_layout(form: StandardForm, tuning: Tuning) -> Layout:
     """The first border that costs little beside a sparse factorization, or whose rows would fill one anyway."""
-    sparse = costs.general_elimination(form.matrix.sparse.nnz)
-    whole = sparse + costs.stored_pairs(pair_count(form.matrix.column_counts()))
+    sparse = costs.general_elimination(form.matrix.entries - form.matrix.dense_entries)
+    whole = sparse + costs.stored_pairs(form.matrix.pairs)
     if not form.matrix.block and whole.seconds < BORDER_PRICE * tuning.least_seconds:
         return unbordered(form)
     for layout in layouts(form):

@@ -1,5 +1,6 @@
 """From the shards' outcomes to the user's result."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -64,9 +65,11 @@ def _fill_repairs(result: ResultData, data: ProblemData, shards: Shards, outcome
 
 def _fill_point(result: ResultData, data: ProblemData, form: StandardForm, point: Point, activity: Array) -> None:
     result.x, result.local_prices = point.x[: data.variables.size] + 0.0, local_prices(data, form, point)
-    misfits = np.zeros(form.m)
-    misfits[form.residual_rows] = point.x[form.residual_columns]
-    result.row_activity = (activity + form.combined(misfits))[: data.rows.size]
+    if form.comm.any(len(form.residual_rows)):
+        misfits = np.zeros(form.m)
+        misfits[form.residual_rows] = point.x[form.residual_columns]
+        activity = activity + form.combined(misfits)
+    result.row_activity = activity[: data.rows.size] + 0.0
 
 
 def _fill_measure(result: ResultData, data: ProblemData, shards: Shards, outcomes: list[Any]) -> None:
@@ -102,4 +105,4 @@ def _fill_proof(result: ResultData, data: ProblemData, shards: Shards, proofs: l
 
 
 def _finite(value: float) -> float | None:
-    return float(value) + 0.0 if np.isfinite(value) else None
+    return float(value) + 0.0 if math.isfinite(value) else None

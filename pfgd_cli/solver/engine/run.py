@@ -117,14 +117,14 @@ class Run:
 
     def _follow(self, stage: Stage) -> Proof | Stop | None:
         """A proof, or why the stage gave up; None once a point has passed."""
-        judge, presolved = self._judge, self._plan.presolved
+        judge, presolved, is_exact = self._judge, self._plan.presolved, stage.is_exact
         before = None
         monitor = self._plan.begin(stage, self._start, judge.has_passed, self._growth())
         for iterate in monitor:
             self._watch.record(iterate, self._phase)
             self._first = self._first if before else iterate
             self._last = iterate
-            if judge.is_satisfied_by(iterate, stage.is_exact, monitor.is_idle):
+            if judge.is_satisfied_by(iterate, is_exact, monitor.is_idle):
                 return None
             self._watch.check()
             is_suspect = iterate.suspect or monitor.is_suspicious

@@ -26,7 +26,8 @@ class Shards:
         joined = np.zeros(self.whole.m)
         for ids, part in zip(self.row_ids, parts, strict=True):
             joined[ids] = part
-        joined[self.foreign] = 0
+        if len(self.foreign):
+            joined[self.foreign] = 0
         return self.whole.combined(joined)
 
     def join(self, parts: list[Point]) -> Point:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from copy import copy
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -51,8 +51,7 @@ def solve_tuned(
         start = warm_point(data, form, warm_start) if warm_start else None
 
         def work(shards: Shards, shard: StandardForm) -> Outcome:
-            own_watch = copy(watch)
-            own_watch.comm = shard.comm
+            own_watch = replace(watch, comm=shard.comm) if shard.comm.size > 1 else watch
             try:
                 with own_watch.limiting(), data.analyses.in_use(shard.comm.rank):
                     plan = Plan(shard, chosen, tuning, bool(start))
@@ -101,7 +100,7 @@ def _on_shards(
     shards = Shards(form, columns, [layout.rows_of(form, shard) for shard in columns])
 
     def on_shard(comm: Communicator) -> T:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore") if comm.rank else nullcontext():  # each thread has its own
             return work(shards, form.shard(columns[comm.rank], shards.row_ids[comm.rank], len(layout.border), comm))
 
     blas_cores = _blas_cores(form, len(layout.border), options)

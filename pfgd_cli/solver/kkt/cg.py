@@ -104,7 +104,7 @@ class ConjugateGradients:
         weights /= first * (REDUCTION if tolerance else REDUCTION**2)  # with no tolerance, twice the digits
         most_steps = self._most_steps
         if tolerance:
-            weights = np.clip(1 / tolerance.rows, weights, weights * REDUCTION / ROUNDING)
+            weights = np.clip(1 / (tolerance.share * tolerance.row_sizes), weights, weights * REDUCTION / ROUNDING)
             most_steps = most_steps if tolerance.essential else min(most_steps, PATIENCE * self._longest)
         dy, residual = np.zeros(len(rhs)), rhs.copy()
         if self._last and (energy := dot(*self._last)) > 0:  # a corrector is much like its predictor

@@ -16,6 +16,7 @@ from pfgd_cli.solver.kkt.sparse_system import (
 )
 from pfgd_cli.solver.kkt.system import KKTSolver, KKTSystem
 from pfgd_cli.solver.standard.structure import Structure
+from pfgd_cli.support import costs
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.limits import heed_limits
@@ -31,6 +32,7 @@ SOLVERS: tuple[type[KKTSolver], ...] = (
 )  # type: ignore[assignment]
 MARGIN = 2.0  # a floor leaves out the fill, so it must beat a known cost by this factor to be worth analysing
 AUGMENTED_MARGIN = 10.0  # its ordering mostly begins by forming a reduced system, so it beats that one only by luck
+SLIGHT_SHARE = 0.05  # of an iteration: a matrix that is formed so fast is analysed faster than it is estimated
 SURELY_FITS = 1e8  # bytes, for which the machine is not asked
 DEAREST_RESCUE = 200.0  # times the cost of an iteration so far, what one may cost after a change of solver
 AFFORDABLE_SECONDS = 1.0  # or so long in any case
@@ -70,7 +72,7 @@ class KKTChoice:
         return self._floor(kind) * (MARGIN if kind in (SparseColumnSystem, AugmentedSystem) else 1)
 
     def _seconds(self, solver: KKTSolver) -> float:
-        return (self._structure.newton_passes + solver.cost).seconds
+        return self._structure.newton_passes.seconds + solver.cost.seconds
 
     def _fits(self, cost: Cost) -> bool:
         return cost.bytes < SURELY_FITS or cost.bytes < self._available
@@ -112,8 +114,10 @@ class KKTChoice:
         """A better ordering is dear, so it is sought only for a solver that is the cheapest so far."""
         solver = kind(self._structure)
         self._direct.append(solver)
-        if self._seconds(solver) <= min(map(self._seconds, self._direct)) and self._could_win(kind):
-            solver.compete(min(seconds_to_beat, self._seconds(solver)))
+        seconds = self._seconds(solver)
+        is_dear = seconds > MARGIN * self._structure.newton_passes.seconds
+        if is_dear and seconds <= min(map(self._seconds, self._direct)) and self._could_win(kind):
+            solver.compete(min(seconds_to_beat, seconds))
 
     @lazy
     def _waiting(self) -> list[type[KKTSolver]]:
@@ -125,9 +129,10 @@ class KKTChoice:
         usual, settled = self._named[0], MARGIN * self._structure.newton_passes.seconds
         if not usual.is_direct or self._structure.form.shared or usual.obstacle(self._structure):
             return False
-        if self._floor(usual) < settled:
+        is_slight = costs.stored_pairs(self._structure.form.matrix.pairs).seconds < SLIGHT_SHARE * settled
+        if is_slight or self._floor(usual) < settled:
             self._add(usual, np.inf)
-        return self._best() < settled
+        return any(self._seconds(solver) < settled and self._fits(solver.cost) for solver in self._direct)
 
     @lazy
     def _best_direct(self) -> KKTSolver | None:

@@ -48,8 +48,9 @@ class _SparseSystem:
         self._appraise()
 
     def update(self, hessian: Hessian, regularization: float) -> FactorInfo:
-        has_failed = self._comm.any(not self._matrix.factor(hessian, regularization))
-        is_dependent = self._comm.any(self._matrix.factors.least_pivot < DEPENDENT_PIVOT * regularization)
+        has_failed = not self._matrix.factor(hessian, regularization)
+        is_dependent = self._matrix.factors.least_pivot < DEPENDENT_PIVOT * regularization
+        has_failed, is_dependent = self._comm.max((has_failed, is_dependent))
         return FactorInfo(not has_failed, is_dependent)
 
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
@@ -178,8 +179,10 @@ def _short_soft_rows(structure: Structure) -> Array:
 
 def _filling_cost(structure: Structure, is_kept: Array) -> Cost:
     counts = structure.column_counts
-    cost = costs.stored_pairs(pair_count(counts * ~is_kept))
-    return cost + costs.kept_columns(structure.form.n, counts[is_kept].sum()) if is_kept.any() else cost
+    if not np.count_nonzero(is_kept):
+        return costs.stored_pairs(structure.form.matrix.pairs)
+    pairs = pair_count(counts * ~is_kept)
+    return costs.stored_pairs(pairs) + costs.kept_columns(structure.form.n, counts[is_kept].sum())
 
 
 def _unfilled(structure: Structure, fill: float) -> Cost:

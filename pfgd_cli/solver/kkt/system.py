@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import add_multiple, largest_ratio
+from pfgd_cli.kernels.elementwise import add_multiple, largest_miss, largest_ratio
 from pfgd_cli.solver.standard.curvature import Curvature
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.structure import Structure
@@ -48,7 +48,8 @@ class Hessian:
 class Tolerance:
     """The errors that may remain in the rows, and in the reduced costs of the columns."""
 
-    rows: Array
+    row_sizes: Array
+    share: float  # of those
     columns: Callable[[Array], Array]  # for some of them
     refine: bool = True  # otherwise only an iterative solver heeds it
     essential: bool = True  # otherwise a miss is no reason for a dearer solver
@@ -104,25 +105,22 @@ class KKTSystem:
         self._form: StandardForm = structure.form
         self._passes = structure.newton_passes
         self._solvers = solvers
-        self._solver = next(solvers)
+        self._take(next(solvers))
         self._hessian = Hessian(np.zeros(0))
         self._needed = LEAST_REGULARIZATION  # as failures have shown
         self._least_regularization = LEAST_REGULARIZATION
         self.dependent = False
 
-    @property
-    def name(self) -> str:
-        return self._solver.name
-
-    @property
-    def dearness(self) -> float:
-        """What a factorization costs beside the rest of an iteration, and so how many more solves with it may pay."""
-        return self._solver.cost.seconds / self._passes.seconds if self._solver.is_direct else 0.0
+    def _take(self, solver: KKTSolver) -> None:
+        self._solver = solver
+        self.name = solver.name
+        # What a factorization costs beside the rest of an iteration, and so how many more solves with it may pay.
+        self.dearness = solver.cost.seconds / self._passes.seconds if solver.is_direct else 0.0
 
     def escalate(self) -> bool:
         """Changes to the plan's next solver, if there is one. It must then be updated."""
         following = next(self._solvers, None)
-        self._solver = following or self._solver
+        self._take(following or self._solver)
         return following is not None
 
     def update(self, hessian: Hessian, least_regularization: float = LEAST_REGULARIZATION) -> None:
@@ -153,13 +151,18 @@ class KKTSystem:
         if tolerance is None or not tolerance.refine or not self._solver.is_direct:
             return solution
         kept, d = self._solver.kept, self._hessian.d
-        rhs, allowed = primal_rhs, tolerance.rows
+        image = self._image(solution)
+        if not curvature and not len(kept):  # mostly all is well, and one pass shows it
+            solution.error = self._form.comm.max(largest_miss(primal_rhs, image, tolerance.row_sizes)) / tolerance.share
+            if not solution.error > 1:
+                return solution
+        rhs, allowed = primal_rhs, tolerance.share * tolerance.row_sizes
         if curvature:
             allowed = np.append(allowed, np.full(len(curvature.E), np.inf))
         if len(kept):
             rhs = np.concatenate([rhs, np.zeros(len(kept)) if dual_rhs is None else dual_rhs[kept]])
             allowed = np.concatenate([allowed, np.where(d[kept] > 0, d[kept] * tolerance.columns(kept), np.inf)])
-        residual = rhs - self._image(solution)
+        residual = rhs - image
         solution.error = self._form.comm.max(largest_ratio(residual, allowed))
         return self._refined(solution, residual, allowed) if solution.error > 1 else solution
 

@@ -115,7 +115,7 @@ def _iterates(task: Task, system: KKTSystem) -> Iterates:
 
 def _step(system: KKTSystem, at: _Response, primal_rhs: Array) -> Solution:
     allowed = GOOD_STEP**2 * at.residual * at.row_sizes  # so that an iterative solver's error cannot spoil a good step
-    return system.solve(None, primal_rhs, Tolerance(allowed, lambda columns: at.x[columns], refine=False))
+    return system.solve(None, primal_rhs, Tolerance(allowed, 1.0, lambda columns: at.x[columns], refine=False))
 
 
 def _rescaled(task: Task, system: KKTSystem, at: _Response) -> _Response | None:

@@ -1,5 +1,7 @@
 """Whether each variable is right on its own scale. The gap cannot tell: beside a huge cost, it hides all others."""
 
+import math
+
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import clip
@@ -49,5 +51,5 @@ def _allowed(form: StandardForm, scaling: Scaling, point: Point, tol: float, slo
 
 def _geometric_mean(form: StandardForm, logs: float, count: float) -> float:
     """Infinite if there are no values: where nothing costs anything, any prices will do."""
-    logs, count = form.comm.sums(logs, count)
-    return np.exp(logs / count) if count else np.inf
+    logs, count = form.comm.sum((logs, count))
+    return math.exp(logs / count) if count else math.inf

@@ -62,10 +62,10 @@ class Iterate:
     dependent: bool = False  # whether a factorization has shown rows to be dependent
     ending: str = ""  # why the method would stop here, for the user if it does
     extras: dict[str, float] = field(default_factory=dict)  # for the trace
+    error: float = field(init=False)
 
-    @property
-    def error(self) -> float:
-        return max(self.gap, self.residual) if self.gap + self.residual >= 0 else math.inf
+    def __post_init__(self) -> None:
+        self.error = max(self.gap, self.residual) if self.gap + self.residual >= 0 else math.inf
 
 
 class Stop(Enum):

@@ -1,6 +1,5 @@
 """The problem as one minimization over columns and rows, whole or one shard of it. It keeps the user's units."""
 
-from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -70,9 +69,11 @@ class StandardForm:
     stored_places: Array | None = None  # where blocks were merged: each normal's place in a result's local prices
     m: int = field(init=False)
     n: int = field(init=False)
+    counted: slice = field(init=False)  # the rows that this shard adds to a sum over all rows
 
     def __post_init__(self) -> None:
         self.m, self.n = self.matrix.shape
+        self.counted = slice(self.shared if self.comm.rank else 0, self.m)
 
     @lazy
     def pieces(self) -> Pieces:
@@ -87,11 +88,6 @@ class StandardForm:
                 landmarks[index] = np.where(landmark != 0, landmark, landmarks[index])
         return landmarks
 
-    @property
-    def counted(self) -> slice:
-        """The rows that this shard adds to a sum over all rows."""
-        return slice(self.shared if self.comm.rank else 0, self.m)
-
     def combined(self, rows: Array, operation: np.ufunc = np.add) -> Array:
         """Completes, in place, a vector over the rows to which each shard has given its columns' part."""
         if self.shared and self.comm.size > 1:
@@ -99,7 +95,8 @@ class StandardForm:
         return rows
 
     def activity(self, x: Array) -> Array:
-        return self.combined(self.matrix.dot(x))
+        rows = self.matrix.dot(x)
+        return self.combined(rows) if self.shared else rows
 
     def row_sizes(self, x: Array) -> Array:
         """Σ_j |A_ij x_j|."""
@@ -110,12 +107,16 @@ class StandardForm:
 
     def totals(self, x: Array) -> tuple[float, float]:
         """The objective without its constant, and the sum of its terms' magnitudes."""
+        return self.comm.sums(*self.own_totals(x))
+
+    def own_totals(self, x: Array) -> tuple[float, float]:
+        """This shard's part of them."""
         total, magnitude = self.costs.totals(x)
         for block in self.blocks:
             if block.is_cost:
                 values = block.values(x)
                 total, magnitude = total + values.sum(), magnitude + abs(values).sum()
-        return self.comm.sums(total, magnitude)
+        return total, magnitude
 
     def zero_normals(self) -> list[Array]:
         return [np.zeros(len(block.index)) for block in self.blocks]
@@ -167,9 +168,8 @@ class StandardForm:
         """A range of columns that cuts no block, with the given rows, of which the first are shared."""
         matrix = self.matrix.columns(columns).rows(rows)
         if matrix is self.matrix:
-            whole = copy(self)
-            whole.shared, whole.comm, whole.stored_places = shared, comm, None
-            return whole
+            is_alone = comm.size == 1 and shared == self.shared
+            return self if is_alone else replace(self, shared=shared, comm=comm)
         position = np.zeros(self.m, np.int64)
         position[rows] = np.arange(len(rows))
         mine = (self.residual_columns >= columns.start) & (self.residual_columns < columns.stop)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import clip, sum_and_magnitude
+from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.model.terms import Term
 from pfgd_cli.support.arrays import Array, Index, compact, count, expand, where
 from pfgd_cli.support.lazy import lazy
@@ -32,11 +33,18 @@ class Costs:
             values[index] += term.value(x[index])
         return values
 
+    @lazy
+    def _compiled(self) -> list[tuple[Index, Term, Parabolas | None]]:
+        return [
+            (index, term, Parabolas(self.size, expand(index), *parabola) if (parabola := term.parabola()) else None)
+            for index, term in self.terms
+        ]
+
     def totals(self, x: Array) -> tuple[float, float]:
         """The sum of all terms' values, and of their magnitudes."""
         total = magnitude = 0.0
-        for index, term in self.terms:
-            part, size = sum_and_magnitude(term.value(x[index]))
+        for index, term, parabolas in self._compiled:
+            part, size = parabolas.totals(x) if parabolas else sum_and_magnitude(term.value(x[index]))
             total += part
             magnitude += size
         return total, magnitude
@@ -54,13 +62,15 @@ class Costs:
         """Of the smooth parts, beside `linear` slopes. Nobody may change the second."""
         first = np.zeros(self.size) if linear is None else linear.copy()
         second = np.zeros(self.size) if self._curvature is None else self._curvature
-        for index, term in self.terms:
-            if term.smooth:
+        for index, term, parabolas in self._compiled:
+            if parabolas and second is self._curvature:
+                parabolas.add_derivatives(x, first)
+            elif term.smooth:
                 slope, curvature = term.derivatives(x[index])
                 first[index] += slope
                 if second is not self._curvature:
                     second[index] += curvature
-        if self.is_quadratic:
+        if self._curvature is None and self.is_quadratic:
             self._curvature = second
         return first, second
 

@@ -26,7 +26,6 @@ WIDEST = np.finfo(float).maxexp // 4  # bits, so that the squares of products st
 HINT_KINDS = 5  # the user's unit, a limit, a landmark, a slope and a curvature; a later kind prevails
 
 
-@np.errstate(all="ignore")
 def scaling_of(form: StandardForm) -> Scaling:
     """Geometric-mean scaling, held near the sizes at which the data hint.
 

@@ -29,8 +29,14 @@ class Structure:
         self.form = form
         self.scaling = scaling
         matrix = form.matrix
-        counts = form.n, count(form.counted), matrix.sparse.nnz, matrix.dense_entries, len(form.blocks)
-        self.columns, self.rows, self.sparse_entries, self.dense_entries, blocks = form.comm.sums(*counts)
+        counts = (
+            form.n,
+            count(form.counted),
+            matrix.entries - matrix.dense_entries,
+            matrix.dense_entries,
+            len(form.blocks),
+        )
+        self.columns, self.rows, self.sparse_entries, self.dense_entries, blocks = form.comm.sum(counts)
         self.has_blocks = bool(blocks)
 
     @lazy

@@ -1,34 +1,31 @@
 """The cores that a lone shard has to spare for its long passes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from pfgd_cli.support import costs
 from pfgd_cli.support.parallel.blas import blas_threads
+from pfgd_cli.support.parallel.limits import Setting
 
 T = TypeVar("T")
 
 LEAST_SECONDS = 0.004  # of work, from which starting threads pays
+MOST_CORES = 1024
 BLAS_PRICE = 2  # times that, for BLAS's threads, which lose much on a busy machine
 
 _cores: ContextVar[int] = ContextVar("cores", default=1)
 
 
-@contextmanager
-def with_cores(cores: int) -> Iterator[None]:
-    token = _cores.set(cores)
-    try:
-        yield
-    finally:
-        _cores.reset(token)
+def with_cores(cores: int) -> AbstractContextManager:
+    return Setting(_cores, cores)
 
 
 def spare_cores(seconds: float) -> int:
     """For work that would take so long on one."""
-    return max(min(_cores.get(), int(2 * seconds / LEAST_SECONDS)), 1)
+    return min(_cores.get(), int(2 * min(seconds / LEAST_SECONDS, MOST_CORES))) if seconds >= LEAST_SECONDS else 1
 
 
 def blas_on_spare_cores(seconds: float) -> AbstractContextManager:

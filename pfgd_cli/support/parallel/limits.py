@@ -25,27 +25,28 @@ class Stopped(Exception):
     """A limit is reached. The argument is the status."""
 
 
-@contextmanager
-def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
+class Setting:
+    """A context variable's value, within a `with`."""
+
+    def __init__(self, variable: ContextVar[T], value: T) -> None:
+        self._variable = variable
+        self._value = value
+
+    def __enter__(self) -> None:
+        self._token = self._variable.set(self._value)
+
+    def __exit__(self, *_: object) -> None:
+        self._variable.reset(self._token)
 
 
-@contextmanager
-def limited_by(limit: Callable[[], str]) -> Iterator[None]:
+def limited_by(limit: Callable[[], str]) -> Setting:
     """`limit()` is the status with which to stop, or "". Once it has given one, it must keep to it."""
-    with _setting(_limit, limit):
-        yield
+    return Setting(_limit, limit)
 
 
-@contextmanager
-def listening(listener: Callable[[str], None]) -> Iterator[None]:
+def listening(listener: Callable[[str], None]) -> Setting:
     """`listener` hears of each long step as it begins, and "" as it ends."""
-    with _setting(_listener, listener):
-        yield
+    return Setting(_listener, listener)
 
 
 def limit_reached() -> str:

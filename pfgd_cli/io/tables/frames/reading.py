@@ -4,6 +4,9 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+
 from pfgd_cli.io.files.sources import check_version
 from pfgd_cli.io.problems.references import References, is_reference
 from pfgd_cli.io.problems.scalars import FLAGS
@@ -24,17 +27,36 @@ from pfgd_cli.support.memo import Memo, same
 ABOUT_THE_FILE = ("format_version", "$schema")
 SHAPING_KEYS = ("table", "A", "variable_names", "row_names")  # they settle which variables there are
 ROW_KEYS = ("constraints", "A", "row_names", "misfit", *ROW_SIDES)  # a constraint adds to each of the others
+PLAIN_KEYS = set(KEYS) - set(NAMES_OF.values())
+PLAIN_TYPES = {float, int, str, np.float64, sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix}
+SIDES = {"lower", "upper"}
 
 
 def read_keys(given: Keys) -> tuple[Keys, Recipe]:
+    if given.keys() <= PLAIN_KEYS and all(map(_is_plain, given.values())):
+        return given, Recipe()
     tree = {name: node for name, node in _in_file_forms(given, None).items() if node is not None}
     reading = _Reading(Recipe(), given)
     keys = reading.plain(tree)
     return keys, reading.finished(reading.tree if tables.uses_tables(tree) else None)
 
 
+def _is_plain(node: Any, depth: int = 2) -> bool:
+    """Whether it is only numbers, words and bare arrays, in terms, sets and sides. There is then nothing to read."""
+    if type(node) is np.ndarray:
+        return node.dtype.kind in "iuf"
+    if type(node) is dict and depth and ("type" in node or node.keys() <= SIDES):
+        return "file" not in node and all(_is_plain(value, depth - 1) for value in node.values())
+    if type(node) is list and depth == 2:
+        return all(type(item) is dict and _is_plain(item, depth) for item in node)
+    return type(node) in PLAIN_TYPES
+
+
 def read_changes(given: Keys, keys: Keys, shape: tuple[int, int], recipe: Recipe) -> tuple[Keys, Recipe]:
     """The plain keys that change, with None for one that goes, in a problem of these keys. Its names stay."""
+    is_plain = given.keys() <= PLAIN_KEYS and all(map(_is_plain, given.values()))
+    if is_plain and recipe.tree is None and not any(labels is not None for labels in recipe.labels.values()):
+        return given, recipe
     changes = _in_file_forms(given, (recipe.tree or {}).get("table"))
     if any(changes.get(name) is not None for name in ROW_SIDES):
         changes = dict.fromkeys(ROW_SIDES) | changes

@@ -22,13 +22,15 @@ class Barrier:
         self.unit = np.minimum(pieces.spread(self.scaling.columns), pieces.upper - pieces.lower)
         self.bounds = Bounds(form, self.unit, strategy.trusts_priors)
         smooth = self.bounds.smooth
-        degree, curved, beyond_quadratic, barriers, cones, coupled = self.comm.sums(
-            self.bounds.ends.size + (blocks.cone_count + blocks.nu if blocks else 0),
-            bool(smooth.terms or blocks),
-            bool(blocks) or not smooth.is_quadratic,
-            bool(blocks and blocks.barriers),
-            bool(blocks and blocks.cone_count),
-            bool(blocks),
+        degree, curved, beyond_quadratic, barriers, cones, coupled = self.comm.sum(
+            (
+                self.bounds.ends.size + (blocks.cone_count + blocks.nu if blocks else 0),
+                bool(smooth.terms or blocks),
+                bool(blocks) or not smooth.is_quadratic,
+                bool(blocks and blocks.barriers),
+                bool(blocks and blocks.cone_count),
+                bool(blocks),
+            )
         )
         self.degree = int(degree)
         self.is_curved = bool(curved)
@@ -53,4 +55,6 @@ class Barrier:
             changes = changes[changes > 0]
             sums = np.add(sums, [changes.sum(), np.log(changes).sum(), len(changes), 0])
         total, logs, costly, movable = self.comm.sums(*sums)
-        return min(total / movable, SETTINGS.steepest_share * np.exp(logs / costly)) if costly and movable else 1.0
+        return (
+            float(min(total / movable, SETTINGS.steepest_share * np.exp(logs / costly))) if costly and movable else 1.0
+        )

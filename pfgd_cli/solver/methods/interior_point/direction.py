@@ -10,7 +10,7 @@ from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Direction, State
 from pfgd_cli.solver.methods.interior_point.step_length import lengths, mu_after
 from pfgd_cli.solver.methods.iterate import Task
-from pfgd_cli.support.arrays import TINY, Array
+from pfgd_cli.support.arrays import TINY
 
 
 class Directions:
@@ -29,7 +29,7 @@ class Directions:
         are_rows_met = errors.residual < accuracy and errors.priced < state.complementarity
         # Where prices are large beside the objective, a slight error in the rows would make up the whole gap.
         of_prices = SETTINGS.accuracy_of_residual * state.complementarity / (errors.priced_sizes or TINY)
-        allowed = max(_accuracy(state, errors, min(of_gap, of_prices)), SETTINGS.finest_accuracy) * errors.row_sizes
+        allowed = max(_accuracy(state, errors, min(of_gap, of_prices)), SETTINGS.finest_accuracy)
         primal_residual = 0 * state.primal_residual if are_rows_met else state.primal_residual
         direction = self._predictor_corrector(NewtonEquations(state, self._system, primal_residual), errors, allowed)
         self._inexact_in_a_row = self._inexact_in_a_row + 1 if direction.error > SETTINGS.inexact_error else 0
@@ -41,14 +41,15 @@ class Directions:
             )
         return direction
 
-    def _predictor_corrector(self, equations: NewtonEquations, errors: Errors, allowed: Array) -> Direction:
+    def _predictor_corrector(self, equations: NewtonEquations, errors: Errors, allowed: float) -> Direction:
         state = equations.state
-        tolerance = equations.tolerance(allowed)
+        tolerance = equations.tolerance(errors.row_sizes, allowed)
         if state.barrier.has_barriers:
             return equations.direction(barrier_target(state, errors.dual_error), tolerance)
         if not state.barrier.degree:
             return equations.direction(0.0, tolerance)
-        predictor = equations.direction(0.0, equations.tolerance(SETTINGS.predictor_slack * allowed, refine=False))
+        rough = equations.tolerance(errors.row_sizes, SETTINGS.predictor_slack * allowed, refine=False)
+        predictor = equations.direction(0.0, rough)
         primal, dual = lengths(state, predictor)
         self.predicted = min(primal, dual)
         sigma = min(mu_after(state, predictor, primal, dual) / (state.mu or TINY), 1.0) ** 3
@@ -57,7 +58,7 @@ class Directions:
         del predictor
         is_misled = min(direction.limits) < SETTINGS.short_step * max(min(primal, dual), SETTINGS.short_step)
         if is_misled:
-            plain = equations.direction(max(target, SETTINGS.cautious_sigma * state.mu), tolerance)
+            plain = equations.direction(max(target, SETTINGS.cautious_sigma * state.mu), tolerance, rival=direction)
             direction = max(direction, plain, key=lambda found: min(found.limits))
         return direction if state.barrier.has_cones else _recentred(equations, direction, tolerance)
 
@@ -78,16 +79,14 @@ def _least_mu(state: State, errors: Errors) -> float:
 
 
 def _recentred(equations: NewtonEquations, direction: Direction, tolerance: Tolerance) -> Direction:
-    """Aims the products s z that would block a longer step back at the target."""
     state = equations.state
     for _ in range(2 if equations.system.dearness >= SETTINGS.second_corrector else 1):
         before = lengths(state, direction)
         if min(before) > SETTINGS.long_step:
             break
-        primal, dual = (min(1.0, length + SETTINGS.length_increment) for length in before)
-        products = SETTINGS.least_product, SETTINGS.most_product
-        move = state.interior.recentred(direction.move, direction.target, primal, dual, *products)
-        better = equations.direction(direction.target, tolerance, move=move)
+        primal = min(1.0, before[0] + SETTINGS.length_increment)
+        dual = min(1.0, before[1] + SETTINGS.length_increment)
+        better = equations.recentred(direction, primal, dual, tolerance)
         if math.prod(lengths(state, better)) <= math.prod(before):
             break
         direction = better

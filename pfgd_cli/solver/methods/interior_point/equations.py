@@ -40,8 +40,8 @@ class ReducedSystem:
         hessian = Hessian(d, curvature, lambda: state.sizes() / np.sqrt(state.cost_scale))
         system.update(hessian)
 
-    def tolerance(self, rows: Array, refine: bool = True, essential: bool = True) -> Tolerance:
-        return Tolerance(rows, self._allowed_price_error, refine, essential)
+    def tolerance(self, sizes: Array, share: float, refine: bool = True, essential: bool = True) -> Tolerance:
+        return Tolerance(sizes, share, self._allowed_price_error, refine, essential)
 
     def _allowed_price_error(self, columns: Array) -> Array:
         state = self.state
@@ -72,12 +72,26 @@ class NewtonEquations(ReducedSystem):
         self._primal_residual = primal_residual
 
     def direction(
-        self, target: float, tolerance: Tolerance, predictor: Direction | None = None, move: Move | None = None
+        self, target: float, tolerance: Tolerance, predictor: Direction | None = None, rival: Direction | None = None
     ) -> Direction:
-        """To the point of the path at mu = `target`, with the second-order term of a predictor; or as `move` aims."""
-        state = self.state
-        move = move or state.interior.aim_at(target, predictor.move if predictor else None)
-        dv = state.interior.moves_alone(move, min(target, state.least_mu))
+        """To the path's point at mu = `target`, with the second-order term of a predictor.
+
+        Of the earlier directions, only that or the `rival` stays valid.
+        """
+        state, last = self.state, predictor or rival
+        move = state.interior.aim_at(target, last and last.move, predictor is not None, min(target, state.least_mu))
+        return self._following(move, target, tolerance, predictor)
+
+    def recentred(self, last: Direction, primal: float, dual: float, tolerance: Tolerance) -> Direction:
+        """Aims the products s z that would block steps of these lengths back at the target."""
+        state, products = self.state, (SETTINGS.least_product, SETTINGS.most_product)
+        move = state.interior.recentred(
+            last.move, last.target, primal, dual, *products, min(last.target, state.least_mu)
+        )
+        return self._following(move, last.target, tolerance, None)
+
+    def _following(self, move: Move, target: float, tolerance: Tolerance, predictor: Direction | None) -> Direction:
+        state, dv = self.state, move.alone
         if state.coupled:
             dv, solution, cones = self._with_cones(dv, tolerance, target, predictor)
             dy = solution.dy[: len(state.y)]

@@ -59,14 +59,14 @@ def _iterate(
 ) -> Iterate:
     error = max(errors.gap, errors.residual)
     return Iterate(
-        point=state.point(),
-        phase="newton",
-        t=state.mu,
-        objective=errors.objective,
-        bound=errors.objective - errors.distance,
-        gap=errors.gap,
-        residual=errors.residual,
-        step=step.primal if step else 0.0,
+        state.point(),
+        "newton",
+        state.mu,
+        errors.objective,
+        errors.objective - errors.distance,
+        errors.gap,
+        errors.residual,
+        step.primal if step else 0.0,
         ready=error <= task.tol,
         promising=task.tol < error <= SETTINGS.early_error and progress.is_decided(),
         is_start=step is None,

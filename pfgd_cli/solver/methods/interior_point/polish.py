@@ -84,7 +84,7 @@ def _solve_free(
     form, pieces, comm = barrier.form, barrier.pieces, barrier.comm
     y = state.y
     sizes = np.concatenate([row_sizes, *(cone.sizes for cone in cones)])
-    tolerance = system.tolerance(SETTINGS.finest_accuracy * row_sizes, essential=False)
+    tolerance = system.tolerance(row_sizes, SETTINGS.finest_accuracy, essential=False)
     earlier_residual = earlier_error = np.inf
     for step in range(SETTINGS.chord_steps + 1):
         x = pieces.assemble(v)

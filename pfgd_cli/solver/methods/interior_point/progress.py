@@ -11,9 +11,10 @@ from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.methods.iterate import Task
-from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.arrays import TINY, Array
 
 DECADE = 10.0  # by which mu or the costs must fall before they count as changed
+Record = tuple[float, Array]
 
 
 @dataclass(slots=True)
@@ -27,61 +28,63 @@ class Errors:
     dual_error: float
     distance: float  # those two and the complementarity: about the duality gap
     scale: float
-
-    @property
-    def gap(self) -> float:
-        return self.distance / self.scale
+    gap: float  # the distance over that
 
 
 class Progress:
     def __init__(self, task: Task) -> None:
-        self._task = task
+        self._form = task.form
+        self._scaling = task.scaling
+        self._resting = task.resting
         self._magnitude = 0.0
         self._norm = np.inf
-        self._row_sizes = np.zeros(0)
-        self._history: list[tuple[float, Array]] = []  # mu and z / s: now, and at the last two decades of mu
+        self._row_sizes = task.scaling.rows
+        # mu and z / s: when mu was last a decade larger, and at the last two iterates
+        self._earlier: Record | None = None
+        self._recent: list[Record] = []
 
     def measure(self, state: State) -> Errors:
-        task, form = self._task, self._task.form
-        total, magnitude = form.totals(state.x)
-        total += task.resting[0]
-        magnitude += task.resting[1]
+        form, comm = self._form, self._form.comm
+        row_sizes = self._sizes_of_rows(state)
+        residual, *sums = row_errors(state.primal_residual, state.y, row_sizes, self._scaling.rows, form.counted.start)
+        residual = comm.max(residual)
+        sums += (state.dual_error, *form.own_totals(state.x))
+        priced, priced_sizes, shortfall, dual_error, total, magnitude = comm.sum(sums)
+        total += self._resting[0]
+        magnitude += self._resting[1]
         if state.barrier.is_curved and magnitude < self._magnitude / DECADE:
             self._magnitude = magnitude
             state.lower_cost_scale()
         self._magnitude = self._magnitude or magnitude
         self._remember(state)
 
-        row_sizes = self._sizes_of_rows(state)
-        residual, *sums = row_errors(state.primal_residual, state.y, row_sizes, task.scaling.rows, form.counted.start)
-        residual = form.comm.max(residual)
-        dual_error, priced, priced_sizes, shortfall = form.comm.sums(state.dual_error, *sums)
-        scale = max(gap_scale(total, magnitude, form.constant), SETTINGS.least_gap_scale * state.cost_scale)
+        scale = max(gap_scale(total, magnitude, form.constant), SETTINGS.least_gap_scale * state.cost_scale, TINY)
         distance = state.complementarity + priced + dual_error
         objective = total + form.constant
-        return Errors(objective, residual, shortfall, row_sizes, priced, priced_sizes, dual_error, distance, scale)
+        gap = distance / scale
+        return Errors(objective, residual, shortfall, row_sizes, priced, priced_sizes, dual_error, distance, scale, gap)
 
     def earlier_stiffness(self) -> Array:
         """z / s when mu was much larger. By Tapia's indicator, a bound holds if that has grown since."""
-        return self._history[0][1]
+        return (self._earlier or self._recent[0])[1]
 
     def is_decided(self) -> bool:
         """Whether that indicator is clear for every end."""
-        (earlier_mu, earlier), (mu, stiffness) = self._history[0], self._history[-1]
+        (earlier_mu, earlier), (mu, stiffness) = self._earlier or self._recent[0], self._recent[-1]
         if not earlier_mu > DECADE * mu > 0:
             return False
         growth = (earlier_mu / mu) ** SETTINGS.decisive_growth
-        return not self._task.form.comm.any(has_undecided(stiffness, earlier, growth))
+        return not self._form.comm.any(has_undecided(stiffness, earlier, growth))
 
     def _remember(self, state: State) -> None:
-        history = [*self._history, (state.mu, state.stiffness)]
-        far = DECADE * state.mu
-        earlier = [entry for entry in history if entry[0] > far][-1:] or history[:1]
-        self._history = earlier + [entry for entry in history[-2:] if entry[0] <= far]
+        for record in self._recent:
+            if self._earlier is None or record[0] > DECADE * state.mu:
+                self._earlier = record
+        self._recent = [*self._recent[-1:], (state.mu, state.stiffness)]
 
     def _sizes_of_rows(self, state: State) -> Array:
         """Σ_j |A_ij x_j| + |b_i|, with a floor. A is gone through again only when x has changed much."""
-        form, scaling = self._task.form, self._task.scaling
+        form, scaling = self._form, self._scaling
         norm = form.comm.sum(sum_of_ratios(state.x, scaling.columns))
         if not norm / 2 < self._norm < 2 * norm:
             self._norm = norm

@@ -21,8 +21,14 @@ def is_promising(structure: Structure, least_seconds: float) -> bool:
     is_wide = structure.columns > SETTINGS.per_row * structure.rows > 0
     if not is_wide or structure.has_blocks or structure.dense_entries:
         return False
+    length = structure.sparse_entries / structure.columns
+    if (
+        costs.newton_on_columns(structure.columns, length, structure.rows, structure.form.shared).seconds
+        < least_seconds
+    ):
+        return False
     screening = Screening(structure)
-    return screening.newton_seconds(structure.columns) >= least_seconds and screening.budget >= screening.least_cost
+    return screening.budget >= screening.least_cost
 
 
 def estimate(structure: Structure) -> Cost:

@@ -73,7 +73,7 @@ class Centring:
         # A row that is met but for rounding is left alone, which gives a set without an interior a thin one.
         residual = np.where(abs(state.primal_residual) < ROUNDING * sizes, 0.0, state.primal_residual)
         equations = NewtonEquations(state, self._system, residual)
-        return equations, equations.tolerance(ROUNDING / 2 * sizes)
+        return equations, equations.tolerance(sizes, ROUNDING / 2)
 
     def _centre(self, state: State, t: float) -> bool:
         """Newton's steps at t. They are given up when a change of prices has left them too short."""

@@ -1,0 +1,61 @@
+"""Linear and quadratic terms, in one pass each. A parameter has one value for each variable, or one for all."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import fabs
+from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, expect, is_finite
+
+
+@cython.cclass
+class Parabolas:
+    """slope x + curvature (x − center)² / 2, on the variables at some positions among `variables`."""
+
+    positions: cython.const[Size][::1]
+    slope: Given
+    curvature: Given
+    center: Given
+    size: Size
+    variables: Size
+
+    def __init__(self, variables: Size, positions: Any, slope: Any, curvature: Any, center: Any) -> None:
+        self.positions = np.ascontiguousarray(positions, np.intp)
+        self.size = self.positions.shape[0]
+        self.variables = variables
+        for j in range(self.size):
+            expect(0 <= self.positions[j] < variables)
+        self.slope = _each(slope, self.size)
+        self.curvature = _each(curvature, self.size)
+        self.center = _each(center, self.size)
+
+    def totals(self, x: Given) -> tuple[float, float]:
+        """The sum of the values, which is compensated, and of their magnitudes."""
+        expect(x.shape[0] == self.variables)
+        total = lost = magnitude = 0.0
+        with cython.nogil:
+            for j in range(self.size):
+                here = x[self.positions[j]]
+                offset = here - self.center[j]
+                value = self.slope[j] * here + (self.curvature[j] / 2 * (offset * offset) if self.curvature[j] else 0.0)
+                before = total
+                total += value
+                added = total - before
+                lost += (before - (total - added)) + (value - added)
+                magnitude += fabs(value)
+        return (total + lost if is_finite(lost) else total), magnitude
+
+    def add_derivatives(self, x: Given, slopes: Reals) -> None:
+        """Of the squares alone."""
+        expect(x.shape[0] == slopes.shape[0] == self.variables)
+        with cython.nogil:
+            for j in range(self.size):
+                slopes[self.positions[j]] += self.curvature[j] * (x[self.positions[j]] - self.center[j])
+
+
+def _each(values: Any, size: Size) -> Any:
+    values = np.asarray(values, float)
+    if values.ndim:
+        expect(len(values) == size)
+        return values
+    return np.ndarray(size, float, values, 0, (0,))
