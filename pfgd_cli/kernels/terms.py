@@ -53,9 +53,11 @@ class Parabolas:
                 slopes[self.positions[j]] += self.curvature[j] * (x[self.positions[j]] - self.center[j])
 
 
-def _each(values: Any, size: Size) -> Any:
-    values = np.asarray(values, float)
-    if values.ndim:
-        expect(len(values) == size)
-        return values
-    return np.ndarray(size, float, values, 0, (0,))
+@cython.cfunc
+def _each(values: Any, size: Size) -> Given:
+    each: Given = np.array(values, float, copy=None, ndmin=1)
+    if each.shape[0] == 1:
+        each.shape[0] = size
+        each.strides[0] = 0
+    expect(each.shape[0] == size)
+    return each

@@ -68,7 +68,7 @@ def _iterate(
         errors.residual,
         step.primal if step else 0.0,
         ready=error <= task.tol,
-        promising=task.tol < error <= SETTINGS.early_error and progress.is_decided(),
+        promising=error > task.tol and progress.is_promising(error),
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
         polish=partial(polish, state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol),

@@ -38,6 +38,7 @@ class Progress:
         self._resting = task.resting
         self._magnitude = 0.0
         self._norm = np.inf
+        self._early_error = SETTINGS.early_error
         self._row_sizes = task.scaling.rows
         # mu and z / s: when mu was last a decade larger, and at the last two iterates
         self._earlier: Record | None = None
@@ -68,7 +69,14 @@ class Progress:
         """z / s when mu was much larger. By Tapia's indicator, a bound holds if that has grown since."""
         return (self._earlier or self._recent[0])[1]
 
-    def is_decided(self) -> bool:
+    def is_promising(self, error: float) -> bool:
+        """Whether polish is worth an early try. After one, the error must fall much further before the next."""
+        if not (error <= self._early_error and self._is_decided()):
+            return False
+        self._early_error = SETTINGS.retry_share * error
+        return True
+
+    def _is_decided(self) -> bool:
         """Whether that indicator is clear for every end."""
         (earlier_mu, earlier), (mu, stiffness) = self._earlier or self._recent[0], self._recent[-1]
         if not earlier_mu > DECADE * mu > 0:
