@@ -4,15 +4,19 @@ NEWEST_PYTHON ?= $(PYTHON)
 PYTEST_FLAGS ?= -n 2
 BIN := .venv/bin
 PFGD ?= $(BIN)/pfgd
-INSTALLED := $(if $(filter $(BIN)/pfgd,$(PFGD)),.venv/installed)
+INSTALLED := $(if $(filter $(BIN)/pfgd,$(PFGD)),.venv/compiled)
+KERNELS := $(wildcard pfgd_cli/kernels/*.py pfgd_cli/kernels/*.pxd) setup.py
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: help demo batch test test-versions test-lowest test-newest bench paper clean
+.PHONY: help demo batch test test-checked test-versions test-lowest test-newest wheel bench paper clean
 
 help:
 	@echo 'make demo    solve one example'
 	@echo 'make batch   solve what changed in problems/ into results/; takes -j, -k and FLAGS="--tol 1e-8"'
 	@echo 'make test    lint, type-check and test'
+	@echo 'make test-checked  test the solver with bounds checks in its compiled code'
 	@echo 'make test-versions  test with the lowest and the newest dependencies; NEWEST_PYTHON=python3.14 picks the Python'
+	@echo 'make wheel   build a wheel in dist/, which installs without a compiler'
 	@echo 'make bench   time pfgd beside other solvers; FLAGS=--help lists the choices'
 	@echo "make paper   run the paper's experiments"
 	@echo 'make clean   remove results/'
@@ -20,12 +24,18 @@ help:
 demo: $(INSTALLED)
 	$(PFGD) solve problems/exp_l1.yaml --out-dir results/demo
 
-test: .venv/installed-test
+test: .venv/installed-test .venv/compiled
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -n 2
+	PATH="$(CURDIR)/$(BIN):$$PATH" pytest $(PYTEST_FLAGS)
+
+# The checked kernels take the place of the plain ones, until the next target that needs those.
+test-checked: .venv/installed-test
+	rm -f .venv/compiled
+	PFGD_CHECKED=1 $(PIP_INSTALL) --no-deps --editable .
+	PATH="$(CURDIR)/$(BIN):$$PATH" pytest $(PYTEST_FLAGS)
 
 test-versions: test-lowest test-newest
 
@@ -44,10 +54,13 @@ test-newest:
 	.venv/newest/bin/pip install --quiet --disable-pip-version-check --editable '.[test]'
 	PATH="$(CURDIR)/.venv/newest/bin:$$PATH" pytest -o 'filterwarnings=error::DeprecationWarning:pfgd_cli' $(PYTEST_FLAGS)
 
-bench: .venv/installed-bench .venv/installed-apart
+wheel: .venv/installed
+	$(BIN)/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
+
+bench: .venv/installed-bench .venv/installed-apart .venv/compiled
 	$(BIN)/python -m benchmarks $(FLAGS)
 
-paper: .venv/installed-plot
+paper: .venv/installed-plot .venv/compiled
 	$(BIN)/python -m benchmarks.paper $(FLAGS)
 
 clean:
@@ -55,16 +68,20 @@ clean:
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(PIP_INSTALL) --editable .
+	touch $@ .venv/compiled
+
+.venv/compiled: $(KERNELS) | .venv/installed
+	$(PIP_INSTALL) --no-deps --editable .
 	touch $@
 
 .venv/installed-test .venv/installed-bench .venv/installed-plot: .venv/installed-%: .venv/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(PIP_INSTALL) --editable '.[$*]'
 	touch $@
 
 # OR-Tools' copy of HiGHS clashes with highspy's, so only its own process of the benchmark is given this folder.
 .venv/installed-apart: .venv/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --upgrade --no-deps --target .venv/apart ortools
+	$(PIP_INSTALL) --upgrade --no-deps --target .venv/apart ortools
 	touch $@
 
 # pfgd finds what changed, and goes on after a failure as with -k. It is handed make's -j, and -B solves everything.

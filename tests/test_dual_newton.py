@@ -108,6 +108,6 @@ def test_totals_beyond_the_trimming_are_handed_on_and_named():
     keys = trimmed(4, "entropy")
     keys |= {"A": keys["A"][:3], "b": keys["b"][:3].copy()}
     keys["b"][1] = keys["A"][[1]] @ keys["bounds"]["upper"] @ [1] + 5
-    result, phases = run(keys, "infeasible")
+    result, phases = run(keys, "infeasible", Tuning(least_seconds=0))
     assert {"dual", "conflict"} <= phases
     assert [item["change"] for item in result.conflict] == pytest.approx([-5])

@@ -6,28 +6,32 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from mixes import random_mix
-from pfgd_cli.solver.kkt.normal import NormalEquations
 from tuned import traced
 
 from pfgd_cli import InputError, Problem, solve
-from pfgd_cli.linalg.factors import analyse
-from pfgd_cli.linalg.factors.banded import Banded
-from pfgd_cli.linalg.factors.base import Pattern, definite_pattern
-from pfgd_cli.linalg.factors.dense import Cholesky, Dense
-from pfgd_cli.linalg.factors.sparse import Pivoted, Simplicial, Supernodal
+from pfgd_cli.linalg.factors import as_band
+from pfgd_cli.linalg.factors.base import graph_from
+from pfgd_cli.linalg.factors.dense import Cholesky
+from pfgd_cli.linalg.factors.orderings import as_given, minimum_degree, nested_dissection
+from pfgd_cli.linalg.factors.pivoted import Pivoted
+from pfgd_cli.linalg.factors.sparse import SparseLDL
+from pfgd_cli.linalg.factors.symmetric import Symmetric
 from pfgd_cli.linalg.gram.border import SparseGram, dense_gram
-from pfgd_cli.linalg.gram.pairs import ChangingPairs, FixedPairs
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, compiled
 from pfgd_cli.model.problem import data_of
+from pfgd_cli.solver.kkt.bordered import BorderedEquations
 from pfgd_cli.solver.kkt.cg import ConjugateGradients
 from pfgd_cli.solver.kkt.chains import ChainSweep
-from pfgd_cli.solver.kkt.column_system import AugmentedSystem, ColumnSystem, PivotedAugmentedSystem
+from pfgd_cli.solver.kkt.choice import SOLVERS
 from pfgd_cli.solver.kkt.schur import Schur, by_solves
+from pfgd_cli.solver.kkt.sparse_system import (
+    NormalEquations,
+    PivotedAugmentedSystem,
+)
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem, Tolerance
 from pfgd_cli.solver.standard.form import Scaling, form_of
 from pfgd_cli.solver.standard.structure import Structure
-from pfgd_cli.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 N = 720
@@ -107,8 +111,9 @@ def test_steps_match_the_dense_solution(local, border, curved):
         hessian = (curvature.Q + curvature.U.T @ sp.diags_array(1 / curvature.E) @ curvature.U).toarray()
     dx, dy = plain_step(A.toarray(), d, dual_rhs, primal_rhs, hessian)
 
-    direct = [NormalEquations, ColumnSystem, AugmentedSystem, PivotedAugmentedSystem]
-    for kind in direct + [ConjugateGradients] * (not curved):
+    kinds = [kind for kind in (*SOLVERS, PivotedAugmentedSystem) if not kind.obstacle(structure)]
+    assert {kind.name for kind in kinds} >= {"normal", "primal", "augmented"} | (set() if curved else {"cg"})
+    for kind in kinds:
         system = system_of(kind, structure, Hessian(d, curvature, lambda: np.ones(len(d))))
         # Unrefined, so that refinement hides nothing.
         step = system.solve(dual_rhs, primal_rhs, Tolerance(np.ones(m), 1e-9, None, refine=False))
@@ -123,8 +128,8 @@ def test_ramps_under_hourly_rows_are_solved_as_a_band_under_a_border():
     A = sp.hstack([A, sp.eye_array(A.shape[0], 2900, k=-hours)], "csc")
     d, rhs = 10 ** rng.uniform(-2, 2, A.shape[1]), rng.normal(size=A.shape[0])
     structure = structure_of(A, hours)
-    assert NormalEquations(structure).description == "banded blocks under a dense border"
-    assert A @ system_of(NormalEquations, structure, Hessian(d)).solve(None, rhs).dx == pytest.approx(rhs, abs=1e-8)
+    assert BorderedEquations(structure).description == "banded blocks under a dense border"
+    assert A @ system_of(BorderedEquations, structure, Hessian(d)).solve(None, rhs).dx == pytest.approx(rhs, abs=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -136,9 +141,7 @@ def test_the_sweep_for_chains_matches_plain_solves(seed):
     ramps = sp.diags_array(10 ** rng.uniform(-9, 9, sizes.sum())) @ ramps
     d = sp.diags_array(10 ** rng.uniform(-4, 2, hours * blocks) * 1e-30 ** (rng.random(hours * blocks) < 0.3 * seed))
     matrix = ramps @ d @ ramps.T
-    lower = sp.tril(matrix + 1e-3 * sp.diags_array(matrix.diagonal()), format="csr").tocoo()
-    local = Banded(Pattern(lower.row.astype(int), lower.col.astype(int), sizes.sum(), True))
-    assert local.factor(lower.data)
+    local = factored(matrix + 1e-3 * sp.diags_array(matrix.diagonal()), "banded")
     links = sp.csc_array(sp.hstack([sp.eye_array(hours)] * blocks) @ d @ ramps.T)
     sweep = ChainSweep(local, np.cumsum(sizes) - sizes, column_of_entries(links), links.indices, hours)
     found, wanted = sweep(links.data), by_solves(local, links)
@@ -152,24 +155,24 @@ def test_sparse_blocks_are_eliminated_for_a_border():
     zones = [rng.normal(size=(4, 6)) for _ in range(10 * regions)]
     order = rng.permutation(40 * regions)
     matrix = sp.block_diag([zone @ zone.T for zone in zones], format="csr")[order][:, order]
-    pattern, values = definite_pattern(matrix)
-    local = Simplicial(pattern, costs.simplicial_factor(pattern.size, len(values), len(values)))
-    assert local.factor(values)
+    matrix = matrix + sp.eye_array(len(order))
+    local = factored(matrix, "minimum degree")
     reach = np.kron(np.eye(regions) + (rng.random((regions, regions)) < 0.02), np.ones((4, 40)))[:, order]
     reach[7] = 0
     schur = Schur(local)
     for _ in range(2):
         links = reach * rng.normal(size=reach.shape)
-        wanted = links @ np.linalg.solve(matrix.toarray() + np.eye(pattern.size), links.T)
+        wanted = links @ np.linalg.solve(matrix.toarray(), links.T)
         assert schur(sp.csc_array(links)) == pytest.approx(wanted, abs=1e-10)
 
 
-def test_refinement_undoes_the_regularization_of_dependent_rows():
+@pytest.mark.parametrize(("kind", "shared"), [(NormalEquations, 0), (BorderedEquations, 7)])
+def test_refinement_undoes_the_regularization_of_dependent_rows(kind, shared):
     rng = np.random.default_rng(2)
     A = rng.normal(size=(5, 30))
     A = np.vstack([A, A[0] + A[1], np.zeros(30)])
     rhs = A @ rng.normal(size=30)
-    system = system_of(NormalEquations, structure_of(A, 7), Hessian(np.ones(30)), least_regularization=1e-6)
+    system = system_of(kind, structure_of(A, shared), Hessian(np.ones(30)), least_regularization=1e-6)
     assert system.dependent
     assert abs(A @ system.solve(None, rhs).dx - rhs).max() > 1e-7
     step = system.solve(None, rhs, Tolerance(np.ones(7), 1e-13, None))
@@ -196,26 +199,30 @@ def test_the_ways_to_form_the_gram_matrix_agree(density):
     rng = np.random.default_rng(3)
     A, d = sp.random_array((40, 3000), density=density, rng=rng, format="csc"), rng.uniform(size=3000)
     wanted = np.tril((A.toarray() * d) @ A.toarray().T)
-    by_pairs = [kind(A)(A.data, d).reshape(40, 40) for kind in (FixedPairs, ChangingPairs)]
-    for found in (*by_pairs, *(SparseGram(A, way=way)(A, d) for way in (None, "blas", "product")), dense_gram(A, d)):
+    for found in (*(SparseGram(A, way=way)(A, d) for way in (None, "blas", "pairs")), dense_gram(A, d)):
         assert np.tril(found) == pytest.approx(wanted, rel=1e-12)
 
 
-ANY_COST = costs.diagonal_factor(1)
 FACTORS = {
-    "banded": Banded,
-    "dense": Dense,
-    "simplicial": lambda pattern: Simplicial(pattern, ANY_COST),
-    "supernodal": lambda pattern: Supernodal(pattern, "amd"),
-    "reordered": lambda pattern: Supernodal(pattern, "metis"),
-    "pivoted": lambda pattern: Pivoted(pattern, ANY_COST, symmetric=False),
-    "pivoted symmetrically": lambda pattern: Pivoted(pattern, ANY_COST, symmetric=True),
+    "banded": lambda graph: as_band(graph, graph.size),
+    "as given": lambda graph: SparseLDL(graph, as_given(graph)),
+    "minimum degree": lambda graph: SparseLDL(graph, minimum_degree(graph)),
+    "nested dissection": lambda graph: SparseLDL(graph, nested_dissection(graph)),
+    "pivoted": lambda graph: Pivoted(FACTORS["minimum degree"](graph), symmetric=False),
+    "pivoted symmetrically": lambda graph: Pivoted(FACTORS["minimum degree"](graph), symmetric=True),
 }
 
 
-def pattern_of(matrix, definite=True):
-    lower = sp.tril(matrix, format="csr").tocoo()
-    return Pattern(lower.row.astype(int), lower.col.astype(int), matrix.shape[0], definite), lower.data
+def analysed(matrix, kind):
+    symmetric, size = Symmetric(matrix, 1), matrix.shape[0]
+    symmetric.factors = FACTORS[kind](graph_from(compiled(sp.csc_array(matrix)), np.arange(size, dtype=np.int32), size))
+    return symmetric
+
+
+def factored(matrix, kind):
+    symmetric = analysed(matrix, kind)
+    assert symmetric.factor(matrix.diagonal(), symmetric.values)
+    return symmetric.factors
 
 
 def grid(side):
@@ -229,20 +236,21 @@ def test_each_factorization(kind, definite):
     matrix = grid(20)
     if not definite and kind != "banded":
         matrix = sp.block_array([[matrix, sp.eye_array(400)], [sp.eye_array(400), -matrix]], format="csr")
-    (pattern, values), rhs = pattern_of(matrix, definite), np.random.default_rng(4).normal(size=(matrix.shape[0], 2))
-    factor = FACTORS[kind](pattern)
-    assert factor.factor(3 * values)
-    assert not factor.factor(np.where(np.arange(len(values)) == 50, np.nan, values))
-    assert factor.factor(values)
-    assert matrix @ factor.solve(rhs[:, 0].copy()) == pytest.approx(rhs[:, 0])
-    assert matrix @ factor.solve_columns(rhs) == pytest.approx(rhs)
+    rhs = np.random.default_rng(4).normal(size=(matrix.shape[0], 2))
+    symmetric, diagonal = analysed(matrix, kind), matrix.diagonal()
+    values = symmetric.values
+    assert symmetric.factor(3 * diagonal, 3 * values)
+    assert not symmetric.factor(diagonal, np.where(np.arange(len(values)) == 50, np.nan, values))
+    assert symmetric.factor(diagonal, values)
+    assert matrix @ symmetric.solve(rhs[:, 0].copy()) == pytest.approx(rhs[:, 0])
+    assert matrix @ symmetric.factors.solve_columns(rhs) == pytest.approx(rhs)
 
 
 def test_a_zero_pivot_in_a_later_factorization_is_noticed():
-    pattern, values = pattern_of(sp.csr_array([[2.0, 1], [1, 2]]))
-    factor = Simplicial(pattern, ANY_COST)
-    assert factor.factor(values)
-    assert not factor.factor(np.ones(3))
+    symmetric = Symmetric(sp.csr_array([[2.0, 1], [1, 2]]), 1)
+    assert symmetric.factor(np.full(2, 2.0), np.ones(1)) and symmetric.factors.least_pivot > 0.1
+    assert symmetric.factor(np.ones(2), np.ones(1)) and symmetric.factors.least_pivot < 1e-14
+    assert np.sum(symmetric.solve(np.ones(2))) == pytest.approx(1)
 
 
 def test_a_large_dense_matrix_is_factored_in_panels_alike():
@@ -257,8 +265,8 @@ def test_fill_is_told_from_the_pattern():
     rng, size = np.random.default_rng(8), 3600
     scattered = sp.random_array((size, size), density=10 / size, rng=rng)
     shuffled = grid(60)[order := rng.permutation(size)][:, order]
-    assert analyse(pattern_of(scattered + scattered.T + sp.eye_array(size))[0]).cost.bytes > 3e7
-    assert analyse(pattern_of(shuffled @ shuffled)[0]).cost.bytes < 2e7
+    assert Symmetric(scattered + scattered.T, 20).factors.cost.bytes > 2e7
+    assert Symmetric(shuffled @ shuffled, 20).factors.cost.bytes < 1e7
 
 
 @pytest.mark.parametrize("seed", range(12))

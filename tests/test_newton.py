@@ -119,7 +119,7 @@ def test_local_rows_written_as_ordinary_ones_are_found():
     order = np.random.default_rng(0).permutation(keys["A"].shape[0])
     shuffled = keys | {"A": sp.csr_array(keys["A"])[order]}
     shuffled["row_bounds"] = {side: values[order] for side, values in keys["row_bounds"].items()}
-    assert describe(Problem(**shuffled))["plan"][-1]["factorization"] == "banded blocks under a dense border"
+    assert describe(Problem(**shuffled))["linking_rows"] == 96
     assert solved(shuffled).objective == pytest.approx(solved(keys).objective, rel=1e-7)
 
 

@@ -147,14 +147,14 @@ def test_a_library_call_is_cancelled_at_a_limit():
 def test_a_process_ends_cleanly_while_an_abandoned_factorization_runs():
     script = """
 import threading, numpy as np, scipy.sparse as sp
-from pfgd_cli.support.costs import FactorCost
-from pfgd_cli.linalg.factors.base import definite_pattern
-from pfgd_cli.linalg.factors.sparse import Pivoted
+from pfgd_cli.linalg.factors.pivoted import Pivoted
+from pfgd_cli.linalg.factors.symmetric import Symmetric
 from pfgd_cli.support.parallel.limits import limited_by
 A = sp.random_array((2500, 2500), density=0.002, rng=np.random.default_rng(0))
-pattern, values = definite_pattern(A + A.T, 50.0)
+matrix = Symmetric(A + A.T, 1)
+matrix.factors = Pivoted(matrix.factors, symmetric=False)
 with limited_by(lambda: "time_limit" * (threading.active_count() > 1)):
-    print(Pivoted(pattern, FactorCost(10, 0, 0), symmetric=False).factor(values))
+    print(matrix.factor(np.full(2500, 50.0), matrix.values))
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "False\n", "")
@@ -212,20 +212,18 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
     alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # then the child's first thread takes the last one's stack
     kind, first, second = subprocess.check_output([sys.executable, "-c", script], text=True, env=alone).splitlines()
-    assert kind.startswith("supernodal")
+    assert kind == "sparse, by nested dissection"
     assert float(second) == pytest.approx(float(first))
 
 
 def test_a_solve_leaves_the_process_as_it_was():
-    import rslab
-
     line = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(119, 120))
     A = sp.vstack([sp.kron(line, sp.eye_array(120)), sp.kron(sp.eye_array(120), line)]).T
     problem = Problem(A=A, b=A @ np.cos(np.arange(A.shape[1])), f={"type": "quadratic"})
     solve(problem, max_iter=0, kkt="normal")  # it loads the libraries
 
     def settings():
-        return rslab.threads(), threadpool_info(), np.geterr(), threading.active_count()
+        return threadpool_info(), np.geterr(), threading.active_count()
 
     before = settings()
     assert solve(problem, threads=2, kkt="normal").status == "optimal"

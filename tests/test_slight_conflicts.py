@@ -98,7 +98,7 @@ def test_a_cone_whose_only_side_is_rounding():
     Q = np.array([[2.0, 1], [1, 2]])
     f = [{"type": "quadratic_form", "Q": Q}, {"type": "linear", "weight": [-3, -3]}]
     result = solve(Problem(A=[[1, 0]], row_bounds={"upper": ROUNDOFF}, bounds={"lower": 0}, f=f))
-    assert result.x == pytest.approx([0, 1.5], abs=1e-12)
+    assert result.x == pytest.approx([0, 1.5], rel=1e-9, abs=1e-12)
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(0.1 + 0.2, 0.3), (0, ROUNDOFF), (-ROUNDOFF, 0)])

@@ -6,6 +6,8 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 ctypedef Py_ssize_t Size
 ctypedef const double[:] Given  # any vector that is only read, even a broadcast one
 ctypedef const double[::1] Values  # a contiguous one
+ctypedef const double[:, :] Table
+ctypedef const Py_ssize_t[::1] Positions
 ctypedef double[::1] Reals
 ctypedef const int[::1] Indices
 ctypedef int[::1] Ints

@@ -27,6 +27,8 @@ class Ends:
         self.lower = lower
         self.upper = upper
         self.unit = unit
+        self.split = 0
+        self.has_natural = False
         self.is_fixed = np.empty(self.pieces, np.uint8)
         self.below = np.empty(self.pieces, np.int32)
         self.above = np.empty(self.pieces, np.int32)

@@ -5,7 +5,18 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, log2, sqrt
-from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Reals, Size, clip, expect, is_finite, worst
+from cython.cimports.pfgd_cli.kernels.common import (
+    Given,
+    Indices,
+    Ints,
+    Reals,
+    Size,
+    Table,
+    clip,
+    expect,
+    is_finite,
+    worst,
+)
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
 
@@ -70,7 +81,7 @@ class Balancing:
         """For each row, the sum of u over its entries."""
         return _through_columns(self, self.r, 1.0)
 
-    def begin(self, row_sums: cython.const[cython.double][:, :], sums_of_columns: Given) -> tuple[float, float]:
+    def begin(self, row_sums: Table, sums_of_columns: Given) -> tuple[float, float]:
         """From `log_sums` of the rows. Returns the largest update that is due, and the residual's squared length."""
         expect(row_sums.shape[0] == sums_of_columns.shape[0] == self.matrix.height and row_sums.shape[1] == 2)
         for i in range(self.matrix.height):

@@ -5,7 +5,18 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
-from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Reals, Size, Values, expect, times, worst
+from cython.cimports.pfgd_cli.kernels.common import (
+    Given,
+    Indices,
+    Ints,
+    Reals,
+    Size,
+    Table,
+    Values,
+    expect,
+    times,
+    worst,
+)
 
 
 @cython.cclass
@@ -16,6 +27,7 @@ class SparseColumns:
         width = starts.shape[0] - 1
         expect(width >= 0 and starts[0] == 0 and starts[width] <= min(rows.shape[0], values.shape[0]))
         faults: cython.int = 0
+        self.pairs = 0.0
         with cython.nogil:
             for j in range(width):
                 length: cython.double = starts[j + 1] - starts[j]
@@ -253,7 +265,7 @@ def transposed_pattern(matrix: SparseColumns) -> tuple[Any, Any, Any]:
     return parts[0][: matrix.height + 1], parts[1], parts[2]
 
 
-def nonzeros_of(dense: cython.const[cython.double][:, :]) -> tuple[Any, Any, Any]:
+def nonzeros_of(dense: Table) -> tuple[Any, Any, Any]:
     """The values, rows and starts of a small dense matrix."""
     height, width = dense.shape[0], dense.shape[1]
     expect(height * width < 1 << 31)

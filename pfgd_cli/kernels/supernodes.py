@@ -18,6 +18,7 @@ class Supernodes:
     def __init__(self, tree: EliminationTree, widest: Size, least_height: Size, zero_share: float) -> None:
         """Columns are joined while their panel has `least_height` rows, and no more than a share of zeros."""
         self.size = tree.size
+        self.count = self.widest = self.tallest = self.entries = 0
         self.order = tree.order
         self.place = tree.place
         self.first = np.zeros(tree.size + 1, np.int32)

@@ -18,6 +18,7 @@ class EliminationTree:
         size = order.shape[0]
         expect(starts.shape[0] == size + 1 and starts[0] == 0 and starts[size] <= neighbours.shape[0])
         self.size = size
+        self.entries = self.flops = self.lone_flops = 0.0
         self.starts = starts
         self.neighbours = neighbours
         self.order = np.empty(size, np.int32)

@@ -5,14 +5,14 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
-from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, expect, is_finite
+from cython.cimports.pfgd_cli.kernels.common import Given, Positions, Reals, Size, expect, is_finite
 
 
 @cython.cclass
 class Parabolas:
     """slope x + curvature (x − center)² / 2, on the variables at some positions among `variables`."""
 
-    positions: cython.const[Size][::1]
+    positions: Positions
     slope: Given
     curvature: Given
     center: Given

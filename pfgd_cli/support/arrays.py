@@ -43,7 +43,7 @@ def count(index: Index) -> int:
 
 
 def filled(values: Array, size: int) -> Array:
-    """A read-only vector from one or from a single number, without a copy. `np.broadcast_to` takes four times as long."""
+    """A read-only vector from one or from a single number, without a copy. `np.broadcast_to` is 4 times slower."""
     vector = values.view() if values.ndim else np.ndarray(size, values.dtype, values, strides=0)
     vector.flags.writeable = False
     return vector

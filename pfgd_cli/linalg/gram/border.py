@@ -58,7 +58,8 @@ class SparseGram:
     def __init__(self, matrix: Any, way: str | None = None) -> None:
         ways = _ways(matrix.shape, np.diff(matrix.indptr))
         self.way = way or min(ways, key=lambda name: ways[name].seconds)
-        self._data = self._compiled = None
+        self._data: Array | None = None
+        self._compiled: Any = None
 
     def __call__(self, matrix: Any, d: Array) -> Array:
         if self.way == "blas":

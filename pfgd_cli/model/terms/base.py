@@ -157,7 +157,7 @@ class Term:
 
     def check_curvature(self, lower: Array, upper: Array, sign: float, key: Key, label: Label) -> None:
         """Refuse the term unless sign times it is convex between the bounds."""
-        wrong = (self if sign > 0 else self.scaled(sign)).concave(lower, upper)
+        wrong: Any = (self if sign > 0 else self.scaled(sign)).concave(lower, upper)
         if np.count_nonzero(wrong) and (wrong := wrong & (lower < upper)).any():
             shape, verb = ("convex", "minimized") if sign > 0 else ("concave", "maximized")
             j = int(wrong.argmax())

@@ -187,7 +187,7 @@ def _norms(forces: Forces) -> list[tuple[Any, Array, Array]]:
 
 
 def _equations(forces: Forces, held: Array, near: float) -> tuple[Array, Any, Array]:
-    """The variables in the equations, the combinations of their net prices if there are any, and what each has to spare.
+    """The variables in the equations, any combinations of their net prices, and what each has to spare.
 
     A 2-norm takes up any change on its variables but one that lengthens a multiplier at its limit. So they give one
     equation for each such block, along the multiplier.

@@ -14,7 +14,7 @@ FEW = 0.25  # of a dense matrix's columns, below which it pays to copy them out
 
 
 def reach_of(form: StandardForm, sizes: Array, needed: Array | None = None) -> Array:
-    """The least size at which each variable would dominate one of its rows; 0 if it has none, or perhaps if not `needed`."""
+    """The least size at which each variable would dominate a row; 0 if it has none, or perhaps if not `needed`."""
     matrix, weights = form.matrix, ratio(sizes > 0, sizes)
     if needed is not None and matrix.block and has_entries(matrix) and np.count_nonzero(needed) < FEW * form.n:
         stiffness = np.zeros(form.n)

@@ -1,4 +1,4 @@
-"""The route of a solve, decided here alone: the partition, the presolve, and the stages to try in turn."""
+"""The route of a solve, decided here alone: the presolve, and the stages to try in turn."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -20,7 +20,6 @@ from pfgd_cli.solver.methods.pdhg import screening
 from pfgd_cli.solver.methods.shortcut_settings import TYPICAL_ITERATIONS
 from pfgd_cli.solver.presolve.stack import Presolved
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
-from pfgd_cli.solver.standard.layout import Layout, cut_columns, fills_in, layouts, unbordered
 from pfgd_cli.solver.standard.scaling import scaling_of
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
@@ -35,7 +34,6 @@ GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
 WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
 SCREENING_PRICE = 8  # its set-up, beside another shortcut's
-BORDER_PRICE = 8  # the search for one, likewise
 SHORTCUTS = ("primal", "support", "dual", "screen")
 UNSHARDED = ("primal", "augmented", "support")  # linear systems and shortcuts that need all the columns in one shard
 
@@ -75,53 +73,6 @@ class Stage:
         return self.method in ("newton", "support")
 
 
-@dataclass(frozen=True)
-class Partition:
-    layout: Layout
-    columns: list[slice]  # a range for each thread
-
-
-def partition(form: StandardForm, options: Options, tuning: Tuning) -> Partition:
-    """The rows of the border, and the columns of each thread."""
-    layout = _cheapest_layout(form, tuning)
-    columns = cut_columns(form, layout, options, tuning.min_columns_per_worker)
-    if len(columns) > 1 and sharding_pays(form, len(layout.border), True, options, tuning):
-        return Partition(layout, columns)
-    return Partition(layout, [slice(0, form.n)])
-
-
-def _cheapest_layout(form: StandardForm, tuning: Tuning) -> Layout:
-    """The first border that costs little beside a sparse factorization, or whose rows would fill one anyway."""
-    sparse = costs.general_elimination(form.matrix.entries - form.matrix.dense_entries)
-    whole = sparse + costs.stored_pairs(form.matrix.pairs)
-    if not form.matrix.block and whole.seconds < BORDER_PRICE * tuning.least_seconds:
-        return unbordered(form)
-    for layout in layouts(form):
-        dense = costs.dense_factor(len(layout.border)).per_iteration
-        is_modest = len(layout.border) < form.m and dense.seconds <= sparse.seconds / 2
-        if is_modest or form.matrix.dense_entries or fills_in(form, layout.border):
-            return layout
-    return unbordered(form)
-
-
-def sharding_pays(form: StandardForm, border: int, eliminates_cheaply: bool, options: Options, tuning: Tuning) -> bool:
-    """Whether an iteration has more work to divide than is left to the first shard: factoring the `border` rows."""
-    if options.kkt in UNSHARDED or options.method in UNSHARDED:
-        return False
-    if not options.is_newton or options.kkt != "auto":
-        return True
-    if _shortcut_before_presolve(form, options, tuning) in UNSHARDED:
-        return False
-    columns, sparse, dense = form.comm.sums(form.n, form.matrix.sparse.nnz, form.matrix.dense_entries)
-    divided = costs.newton_passes(columns, border, costs.product(sparse, dense))
-    divided += costs.dense_gram(border, dense / max(border, 1))
-    left = costs.dense_factor(border).per_iteration
-    if not eliminates_cheaply:
-        divided += costs.general_elimination(sparse)
-        left += costs.elimination_by_solves(sparse, border)
-    return left.seconds <= max(divided.seconds, costs.NEWTON_ITERATIONS * tuning.least_seconds)
-
-
 def fits_in_one_shard(form: StandardForm) -> bool:
     needed = BYTES_PER_ENTRY * form.matrix.entries + costs.BYTES_PER_COLUMN * form.n
     return bool(form.comm.sum(needed) < form.comm.min(available_bytes()))
@@ -140,7 +91,7 @@ def _shortcut(structure: Structure, options: Options, tuning: Tuning) -> str | N
     return name if name in tuning.shortcuts else None
 
 
-def _shortcut_before_presolve(form: StandardForm, options: Options, tuning: Tuning) -> str | None:
+def shortcut_before_presolve(form: StandardForm, options: Options, tuning: Tuning) -> str | None:
     """Where all rows are equalities, presolve changes nothing that a shortcut asks of a form."""
     if form.comm.size > 1 or np.count_nonzero(form.row_lower < form.row_upper):
         return None
@@ -169,7 +120,7 @@ class Plan:
     def _presolved(self) -> Presolved:
         form, options = self.form, self.options
         # A regression's rows force nothing, and its method needs each row to keep its misfit.
-        is_regression = regression.may_suit(form) and _shortcut_before_presolve(form, Options(), Tuning()) == "primal"
+        is_regression = regression.may_suit(form) and shortcut_before_presolve(form, Options(), Tuning()) == "primal"
         fixing = not options.literal and not is_regression
         rebasing = options.is_newton and form.comm.size == 1
         reducing = fixing and rebasing and form.matrix.entries >= self.tuning.least_reduced_entries

@@ -12,7 +12,8 @@ from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import ResultData
-from pfgd_cli.solver.engine.plan import NeedsOneShard, Plan, Tuning, fits_in_one_shard, partition, sharding_pays
+from pfgd_cli.solver.engine.partition import partition, sharding_pays
+from pfgd_cli.solver.engine.plan import NeedsOneShard, Plan, Tuning, fits_in_one_shard
 from pfgd_cli.solver.engine.report import result_of
 from pfgd_cli.solver.engine.run import run
 from pfgd_cli.solver.engine.shards import Shards

@@ -121,10 +121,11 @@ class Run:
         before = None
         monitor = self._plan.begin(stage, self._start, judge.has_passed, self._growth())
         for iterate in monitor:
-            self._watch.record(iterate, self._phase)
             self._first = self._first if before else iterate
             self._last = iterate
-            if judge.is_satisfied_by(iterate, is_exact, monitor.is_idle):
+            is_done = judge.is_satisfied_by(iterate, is_exact, monitor.is_idle)
+            self._watch.record(iterate, self._phase, judge.answer.measure if is_done and judge.answer else None)
+            if is_done:
                 return None
             self._watch.check()
             is_suspect = iterate.suspect or monitor.is_suspicious

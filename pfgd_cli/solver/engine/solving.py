@@ -11,7 +11,8 @@ import numpy as np
 from pfgd_cli.model.options import Options, read_options
 from pfgd_cli.model.problem import ProblemData, ValidProblem, data_of
 from pfgd_cli.model.result import ResultData
-from pfgd_cli.solver.engine.plan import NeedsOneShard, Partition, Plan, Tuning, partition
+from pfgd_cli.solver.engine.partition import Partition, partition
+from pfgd_cli.solver.engine.plan import NeedsOneShard, Plan, Tuning
 from pfgd_cli.solver.engine.report import result_of
 from pfgd_cli.solver.engine.run import Outcome, run
 from pfgd_cli.solver.engine.shards import Shards

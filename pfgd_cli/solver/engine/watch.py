@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.model.options import Options
+from pfgd_cli.solver.certify.optimality import Measure
 from pfgd_cli.solver.methods.iterate import Iterate
 from pfgd_cli.support.parallel.communicator import Communicator
 from pfgd_cli.support.parallel.limits import Stopped, limited_by
@@ -33,12 +34,13 @@ class Watch:
     def iterations(self) -> int:
         return max(self.records - 1, 0)  # the first record is the starting point
 
-    def record(self, iterate: Iterate, phase: str | None = None) -> None:
-        """`phase` names a helping problem, whose objective is not the user's."""
+    def record(self, iterate: Iterate, phase: str | None = None, answer: Measure | None = None) -> None:
+        """`phase` names a helping problem, whose objective is not the user's. The last record shows the `answer`."""
         if self.on_iteration and self.comm.rank == 0:
-            values = {
-                name: float(getattr(iterate, name)) for name in ("t", "objective", "bound", "gap", "residual", "step")
+            figures = {
+                name: float(getattr(answer or iterate, name)) for name in ("objective", "bound", "gap", "residual")
             }
+            values = {"t": float(iterate.t), **figures, "step": float(iterate.step)}
             for name in ("objective", "bound"):
                 values[name] = np.nan if phase else self.sign * values[name]
             head = {

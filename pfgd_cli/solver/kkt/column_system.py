@@ -53,7 +53,7 @@ class DenseColumnSystem:
     @classmethod
     def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
         columns, rows = np.count_nonzero(structure.inner_columns), np.count_nonzero(structure.soft_rows)
-        return DenseAssembly.estimate(structure, columns, rows)
+        return DenseAssembly.estimate(structure, int(columns), int(rows))
 
     def compete(self, seconds: float) -> None:
         """There is no ordering to improve."""

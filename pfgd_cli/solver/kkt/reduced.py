@@ -1,4 +1,4 @@
-"""The sparse matrix of a Newton step, for any choice of the columns that stay unknowns. kernels/assembly.py shows it."""
+"""The sparse matrix of a Newton step, whichever columns stay unknowns. kernels/assembly.py shows it."""
 
 from typing import Any
 

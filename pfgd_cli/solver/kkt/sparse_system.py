@@ -174,7 +174,7 @@ def _inner_part(structure: Structure) -> Any:
 
 
 def _short_soft_rows(structure: Structure) -> Array:
-    return structure.soft_rows & ~dense_columns(structure.inner_row_counts, np.count_nonzero(structure.inner_columns))
+    return structure.soft_rows & ~dense_columns(structure.inner_row_counts, int(structure.inner_columns.sum()))
 
 
 def _filling_cost(structure: Structure, is_kept: Array) -> Cost:
@@ -188,7 +188,7 @@ def _filling_cost(structure: Structure, is_kept: Array) -> Cost:
 def _unfilled(structure: Structure, fill: float) -> Cost:
     """With all the inner columns kept, and a factor that has only so many more entries than the matrix."""
     curvature, is_kept = structure.curvature, structure.inner_columns
-    size = structure.form.m + np.count_nonzero(is_kept)
+    size = structure.form.m + int(np.count_nonzero(is_kept))
     entries = size + fill + float(structure.column_counts[is_kept].sum())
     entries += curvature.U.nnz + curvature.Q.nnz / 2 if curvature else 0
     return _filling_cost(structure, is_kept) + costs.unfilled_factor(size, entries)

@@ -27,7 +27,7 @@ SAMPLED_FALL = 1e-2  # of the objective: a step that gains less ends the samplin
 
 def may_suit(form: StandardForm) -> bool:
     """A quick look: each row needs a free variable of its own."""
-    return form.n > form.m and np.count_nonzero(form.upper == np.inf) >= form.m and not form.costs.is_straight
+    return form.n > form.m and int(np.count_nonzero(form.upper == np.inf)) >= form.m and not form.costs.is_straight
 
 
 def obstacle(structure: Structure) -> str | None:

@@ -4,6 +4,8 @@ They are fixed by their bounds, so no index changes.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -45,7 +47,7 @@ def with_forced_variables(form: StandardForm, scaling: Scaling) -> "Forcing | No
     for _ in range(ROUNDS):
         ranges = form.combined(row_ranges(matrix.compiled, lower, upper))
         rows = ForcingRows(ranges, form.row_lower, scaling.rows, barred, ROOT_EPSILON, LEAST_ROOM)
-        if not (ways := form.comm.reduce(np.bitwise_or, rows.ways)):
+        if not (ways := reduce(or_, form.comm.gather(rows.ways))):
             break
         rounds += [_Round(*rows.fix(matrix.compiled, lower, upper, way), way) for way in WAYS if ways & way]
     return Forcing(form, scaling, matrix, rounds, replace(form, lower=lower, upper=upper)) if rounds else None

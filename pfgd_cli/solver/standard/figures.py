@@ -65,7 +65,7 @@ def _term_values(data: ProblemData, x: Array, activity: Array, comm: Communicato
     for index, term in data.misfit_terms if comm.rank == 0 else ():  # every rank has all the rows
         if term.name is not None:
             values[term.name] += term.value(np.clip(residuals[index], *term.domain())).sum()
-    return dict(zip(values, (comm.sums(*values.values()) + 0.0).tolist(), strict=True))
+    return {name: float(total) + 0.0 for name, total in zip(values, comm.sums(*values.values()), strict=True)}
 
 
 def _set_prices(data: ProblemData, local_prices: Array | None, comm: Communicator) -> dict[str, Any]:

@@ -156,7 +156,7 @@ class Pieces:
         return clip(self.spread(x), self.lower, self.upper)
 
     def assemble(self, v: Array) -> Array:
-        """x from the pieces; exactly on a kink or a bound if they are all at their ends."""
+        """x from the pieces; exactly on a kink or a bound if they are all at their ends. It may be `v` itself."""
         if not self.layers:
             return v
         x = v[: self.variables].copy()

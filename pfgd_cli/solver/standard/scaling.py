@@ -4,6 +4,8 @@ Newton's method and the diagonal metric of the other methods do not depend on un
 artificial bounds do, and they are stated in these sizes. So A is never rescaled, and nothing has to be undone.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pfgd_cli.kernels import scaling as passes
@@ -64,7 +66,7 @@ class _Balance:
             is_unused = form.matrix.column_counts() == 0
             self.row_labels = np.zeros(form.m, np.int32)
             self.column_labels = np.cumsum(is_unused, dtype=np.int32) * is_unused
-            self.components = 1 + np.count_nonzero(is_unused)
+            self.components = 1 + int(np.count_nonzero(is_unused))
             self.common = 1
             return
         roots = row_components(self.sample.compiled)
@@ -173,7 +175,7 @@ def _component_factors(form: StandardForm, balance: _Balance, columns: Array, ro
     return np.exp2(bits)
 
 
-def _in_bits(sizes: list[tuple[Values, Array, Array]], balance: _Balance) -> passes.Groups:
+def _in_bits(sizes: Sequence[tuple[Values, Array, Array]], balance: _Balance) -> passes.Groups:
     """From values, their units and their components."""
     grouped = passes.Groups(sum([len(units) for _, units, _ in sizes]), balance.components)
     for values, units, labels in sizes:

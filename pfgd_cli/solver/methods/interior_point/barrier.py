@@ -53,7 +53,7 @@ class Barrier:
             changes = block.slopes(steps) * steps
             changes = changes if block.is_smooth else block.norms(changes)
             changes = changes[changes > 0]
-            sums = np.add(sums, [changes.sum(), np.log(changes).sum(), len(changes), 0])
+            sums = tuple(np.add(sums, [changes.sum(), np.log(changes).sum(), len(changes), 0]))
         total, logs, costly, movable = self.comm.sums(*sums)
         return (
             float(min(total / movable, SETTINGS.steepest_share * np.exp(logs / costly))) if costly and movable else 1.0

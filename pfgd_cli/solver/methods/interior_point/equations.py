@@ -79,7 +79,8 @@ class NewtonEquations(ReducedSystem):
         Of the earlier directions, only that or the `rival` stays valid.
         """
         state, last = self.state, predictor or rival
-        move = state.interior.aim_at(target, last and last.move, predictor is not None, min(target, state.least_mu))
+        earlier = last.move if last else None
+        move = state.interior.aim_at(target, earlier, predictor is not None, min(target, state.least_mu))
         return self._following(move, target, tolerance, predictor)
 
     def recentred(self, last: Direction, primal: float, dual: float, tolerance: Tolerance) -> Direction:

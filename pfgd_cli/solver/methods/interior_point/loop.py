@@ -9,7 +9,7 @@ from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
-from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, SETTINGS, Strategy
+from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, Strategy
 from pfgd_cli.solver.methods.interior_point.start import cold_start, warm_start
 from pfgd_cli.solver.methods.interior_point.state import State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
@@ -68,7 +68,7 @@ def _iterate(
         errors.residual,
         step.primal if step else 0.0,
         ready=error <= task.tol,
-        promising=error > task.tol and progress.is_promising(error),
+        promising=error > task.tol and not state.barrier.has_cones and progress.is_promising(error),
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
         polish=partial(polish, state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol),

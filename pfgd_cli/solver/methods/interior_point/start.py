@@ -111,7 +111,7 @@ def _inside_sets(barrier: Barrier, v: Array) -> Array:
     blocks, pieces = barrier.blocks, barrier.pieces
     if not blocks or not blocks.barriers:
         return v
-    x = pieces.assemble(v)
+    x = pieces.assemble(v).copy()
     members = np.zeros(barrier.form.n, bool)
     for block in blocks.barriers:
         x[block.index] = block.interior_point()

@@ -16,7 +16,7 @@ def step_limits(state: State, move: Move, dv: Array, cones: list[ConeStep]) -> t
     reach = state.interior.follow(move, dv, SETTINGS.natural_reach)
     if state.coupled:
         for cone, step in zip(state.coupled.cones, cones, strict=True):
-            reach = np.maximum(reach, cone.reach(step))
+            reach = tuple(np.maximum(reach, cone.reach(step)))
     primal, dual = state.barrier.comm.max(reach)
     return 1 / primal if primal else np.inf, 1 / dual if dual else np.inf
 

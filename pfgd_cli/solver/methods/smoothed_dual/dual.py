@@ -94,7 +94,7 @@ class SmoothedDual:
     def dots(self, *pairs: tuple[Array, Array]) -> Array:
         """Inner products over the rows, in one exchange."""
         counted = self.form.counted
-        return self.form.comm.sums(*(u[counted] @ v[counted] for u, v in pairs))
+        return self.form.comm.sum(np.array([u[counted] @ v[counted] for u, v in pairs]))
 
     def diagonal(self, here: Evaluation) -> Array:
         """About the diagonal of g's Hessian A D Aᵀ. It is 0 on the rows whose prices move nothing."""
