@@ -82,7 +82,7 @@ class Model:
         self.soft = np.zeros(self.m, bool)  # the rows that have a misfit
         for misfit in self.misfits:
             self.soft[misfit.index] = True
-        if data.misfit_balls or (self.row_lower != self.row_upper)[self.soft].any():
+        if data.misfit_blocks or (self.row_lower != self.row_upper)[self.soft].any():
             raise Unsupported("a misfit that is a ball, or on an inequality")
         for blocks in data.blocks:
             self._add(blocks)

@@ -18,7 +18,7 @@ def assert_same_problem(left, right):
     assert (one.sign, one.constant, one.solver) == (other.sign, other.constant, other.solver)
     for name in ("A", "row_lower", "row_upper", "lower", "upper", "gamma"):
         _assert_same(getattr(one, name), getattr(other, name))
-    for name in ("terms", "blocks", "misfit_terms", "misfit_balls"):
+    for name in ("terms", "blocks", "misfit_terms", "misfit_blocks"):
         _assert_same(getattr(one, name), getattr(other, name))
 
 

@@ -19,7 +19,7 @@ def side_counts(lower: Array, upper: Array) -> tuple[int, int, int, int]:
 def soft_rows(data: ProblemData) -> Array:
     """Where a misfit stands in place of the row's sides."""
     soft = np.zeros(data.A.shape[0], bool)
-    for index in (*(index for index, _ in data.misfit_terms), *(ball.index for ball in data.misfit_balls)):
+    for index in (*(index for index, _ in data.misfit_terms), *(ball.index for ball in data.misfit_blocks)):
         soft[index] = True
     return soft
 

@@ -119,7 +119,7 @@ def _cost_lists(data: ProblemData) -> dict[str, list[str]]:
         terms.append(f"gamma on {counted(penalized, 'variable')}")
     sets = [on_blocks(blocks) for blocks in data.blocks if blocks.type not in BLOCK_TERMS]
     misfits = [f"{term.type} on {counted(count(index), 'row')}" for index, term in data.misfit_terms]
-    misfits += map(on_blocks, data.misfit_balls)
+    misfits += map(on_blocks, data.misfit_blocks)
     return {"terms": terms, "sets": sets, "misfit": misfits}
 
 

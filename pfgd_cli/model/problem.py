@@ -23,7 +23,8 @@ from pfgd_cli.model.entries import (
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
 from pfgd_cli.model.options import read_options
 from pfgd_cli.model.recipe import Recipe
-from pfgd_cli.model.sets import BLOCK_TERMS, SETS, Ball, Blocks, Norm2, QuadraticForm
+from pfgd_cli.model.sets import BLOCK_MISFITS, BLOCK_TERMS, SETS, Blocks, QuadraticForm
+from pfgd_cli.model.sets.blocks import WeightedBlocks
 from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
 from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS, Misfit, Term
 from pfgd_cli.model.terms.base import require
@@ -109,7 +110,7 @@ class ProblemData:
     @property
     def doubts(self) -> list[str]:
         """Warnings about what was accepted."""
-        return [block.warning for block in (*self.blocks, *self.misfit_balls) if block.warning]
+        return [block.warning for block in (*self.blocks, *self.misfit_blocks) if block.warning]
 
     def replaced(self, keys: dict[str, Any], changed: Iterable[str]) -> "ProblemData":
         """The data of keys that differ from this one's only under the names `changed`."""
@@ -190,7 +191,7 @@ class ProblemData:
                 self._scalar_terms.append((*read_term(kind, node, self.variables, key), key))
             else:
                 term = read_blocks(kind, node, self.variables, key)
-                assert isinstance(term, Norm2 | QuadraticForm)
+                assert isinstance(term, WeightedBlocks | QuadraticForm)
                 term.orient(self.sign)
                 self._block_terms.append(term)
 
@@ -204,12 +205,14 @@ class ProblemData:
 
     def _read_misfits(self, keys: dict[str, Any]) -> None:
         self._scalar_misfits: list[tuple[Index, Term, Key]] = []
-        self.misfit_balls: list[Any] = []
+        self.misfit_blocks: list[Any] = []
         self._activity_misfits: list[tuple[Index, Term, Key]] = []
         for node, key in entries_of(keys, "misfit"):
-            kind = kind_of(node, {**SCALAR_TERMS, **MISFITS, "ball": Ball}, key)
-            if kind is Ball:
-                self.misfit_balls.append(read_blocks(Ball, node, self.rows, key))
+            kind = kind_of(node, {**SCALAR_TERMS, **MISFITS, **BLOCK_MISFITS}, key)
+            if issubclass(kind, Blocks):
+                self.misfit_blocks.append(blocks := read_blocks(kind, node, self.rows, key))
+                if isinstance(blocks, WeightedBlocks):
+                    blocks.orient(1.0)
             elif issubclass(kind, Misfit):
                 (self._activity_misfits if kind.of_activity else self._scalar_misfits).append(
                     self._fitted(kind, node, key)
@@ -238,11 +241,11 @@ class ProblemData:
 
     def _check_misfits(self) -> None:
         """On an inequality the misfit is the distance beyond its sides, which is convex only for some costs."""
-        if not self._scalar_misfits and not self.misfit_balls:
+        if not self._scalar_misfits and not self.misfit_blocks:
             return
         with np.errstate(all="ignore"):
             centred = [(index, term.is_least_at_zero(count(index)), key) for index, term, key in self._scalar_misfits]
-        centred += [(ball.index, ball.center == 0, ball.key) for ball in self.misfit_balls]
+        centred += [(block.index, (block.center == 0) & (not block.is_cost), block.key) for block in self.misfit_blocks]
         for index, holds, key in centred:
             cause = "a misfit that is not least at 0 needs a row that is an equality"
             require(holds | (self.row_lower[index] == self.row_upper[index]), cause, key, self.rows.labels(index))

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +12,15 @@ from pfgd_cli.model.errors import Key
 from pfgd_cli.model.terms.base import Values, require
 from pfgd_cli.model.values import Axis, block_sizes, vector
 from pfgd_cli.support.arrays import Array
+
+
+class NormalLimit(NamedTuple):
+    """The one smooth limit on each block's multiplier, linearized at a multiplier."""
+
+    excess: Array  # the share of `size` by which it is beyond that limit
+    size: Array
+    direction: Array  # in which it crosses the limit, over the variables
+    is_equality: bool = False
 
 
 class Blocks:
@@ -25,6 +34,9 @@ class Blocks:
     is_smooth: ClassVar[bool] = False  # its force is its `gradient`, so it needs no multiplier of its own
     has_barrier: ClassVar[bool] = False  # it is known only by a barrier function
     has_support: ClassVar[bool] = False  # a set whose `support` is known, so that it can take part in a conflict
+    has_limited_normals: ClassVar[bool] = False  # it cannot exert every force, and so has a `normal_limit`
+    is_endless: ClassVar[bool] = False  # a set that holds rays
+    hessian_rank: ClassVar[int] = 1  # of a cone: how many outer products its Hessian has beside a diagonal
     warning: str | None = None  # a doubt about what the user gave
     name: str | None = None  # the user's, by which a result reports its value or its price
 
@@ -46,8 +58,12 @@ class Blocks:
 
     @property
     def is_cone(self) -> bool:
-        """Whether each block is a second-order cone."""
+        """Whether each block has a slack and a multiplier in a cone, for Newton's method."""
         return False
+
+    def degree(self) -> int:
+        """Of its cones' barriers together: on the path, slacks times multipliers add up to so many mu."""
+        return len(self.sizes)
 
     def trivial(self) -> Array:
         """Which blocks have a radius or a weight of 0."""
@@ -94,9 +110,21 @@ class Blocks:
         """A multiplier near this one that it can exert, and at least what that leaves unused at x."""
         raise NotImplementedError
 
-    def longest_normals(self) -> Array | None:
-        """For each block, the 2-norm that its multiplier may have; None if that is not how they are limited."""
-        return None
+    def normal_limit(self, multiplier: Array) -> NormalLimit:
+        raise NotImplementedError
+
+    def absorbing(self, multiplier: Array) -> Array:
+        """Which entries of a limited multiplier may change a little, as far as its `normal_limit` allows."""
+        return np.ones(len(multiplier), bool)
+
+    def takers(self, multiplier: Array, left: Array) -> Array:
+        """Which entries of a limited multiplier can take up the force that is `left` on their variables."""
+        able = self.absorbing(multiplier)
+        return able & self.absorbing(multiplier + left * able) if np.count_nonzero(left) else able
+
+    def largest_factor(self, multiplier: Array) -> float:
+        """By which a limited multiplier may be scaled; 0 if that cannot be what it needs."""
+        return 0.0
 
     def force_sizes(self, multiplier: Array) -> Array:
         """The magnitude to which the rounding of each variable's force is proportional."""
@@ -129,7 +157,7 @@ class Blocks:
     def joined(self, parts: Sequence[Self]) -> Self:
         """One entry with the blocks of entries like this one."""
         whole = copy(self)
-        vars(whole).pop("starts", None)
+        whole._forget_places()
         for name in ("index", "sizes", "numbers", *self.by_block, *self.by_variable):
             setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
         return whole
@@ -168,6 +196,15 @@ class Blocks:
     def starts(self) -> Array:
         return np.cumsum(self.sizes) - self.sizes
 
+    @cached_property
+    def edges(self) -> Array:
+        """The starts, and then the end."""
+        return np.append(self.starts, len(self.index)).astype(np.intp)
+
+    def _forget_places(self) -> None:
+        vars(self).pop("starts", None)
+        vars(self).pop("edges", None)
+
     def sums(self, values: Array) -> Array:
         return np.add.reduceat(values, self.starts) if len(values) else values
 
@@ -179,7 +216,7 @@ class Blocks:
 
     def spread(self, values: Array) -> Array:
         """Each block's value, for each of its variables."""
-        return np.repeat(values, self.sizes)
+        return values.repeat(self.sizes)
 
     def within(self, columns: slice) -> Array:
         """Which blocks start in a range of columns."""
@@ -189,11 +226,46 @@ class Blocks:
     def take(self, kept: Array, shift: int = 0) -> Self:
         """The blocks that a mask keeps, with `shift` added to their variables' indices."""
         part, members = copy(self), self.spread(kept)
-        vars(part).pop("starts", None)
+        part._forget_places()
         part.index = self.index[members] + shift
         vars(part).update({name: getattr(self, name)[kept] for name in ("sizes", "numbers", *self.by_block)})
         vars(part).update({name: getattr(self, name)[members] for name in self.by_variable})
         return part
+
+
+class WeightedBlocks(Blocks):
+    """A cost that is not smooth, or is not taken so: a weight times a function of each block's offset."""
+
+    parameters = ("center", "weight")
+    by_block = ("weight",)
+    by_variable = ("center",)
+    is_cost = True
+    has_limited_normals = True
+    center: Array
+    weight: Array
+
+    def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
+        self.center = self.read_center(node, axis)
+        self.weight = self.block_values(node, "weight", 1.0)
+
+    def orient(self, sign: float) -> None:
+        """Turn the term into a cost to minimize, and refuse it if that is not convex."""
+        self.weight = sign * self.weight
+        wanted = "positive, for the term to be convex" if sign > 0 else "negative, for the term to be concave"
+        self.require(self.weight >= 0, f"the weight of {self.type} must be {wanted}", "weight")
+
+    @property
+    def is_cone(self) -> bool:
+        return True
+
+    def likeness(self) -> Hashable:
+        return self.type
+
+    def trivial(self) -> Array:
+        return self.weight == 0
+
+    def force_sizes(self, multiplier: Array) -> Array:
+        return self.spread(self.weight)
 
 
 def block_diagonal(matrices: Sequence[Any]) -> Any:

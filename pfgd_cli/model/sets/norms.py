@@ -8,7 +8,7 @@ import numpy as np
 
 from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.errors import InputError
-from pfgd_cli.model.sets.blocks import Blocks
+from pfgd_cli.model.sets.blocks import Blocks, NormalLimit, WeightedBlocks
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import Array
@@ -75,33 +75,8 @@ class Ball(Blocks):
         return self.norms(v) if self.norm == 2 else self.maxima(abs(v))
 
 
-class Norm2(Blocks):
+class Norm2(WeightedBlocks):
     type = "norm2"
-    parameters = ("center", "weight")
-    by_block = ("weight",)
-    by_variable = ("center",)
-    is_cost = True
-    center: Array
-    weight: Array
-
-    def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
-        self.center, self.weight = self.read_center(node, axis), self.block_values(node, "weight", 1.0)
-
-    def orient(self, sign: float) -> None:
-        """Turn the term into a cost to minimize, and refuse it if that is not convex."""
-        self.weight = sign * self.weight
-        wanted = "positive, for the term to be convex" if sign > 0 else "negative, for the term to be concave"
-        self.require(self.weight >= 0, f"the weight of norm2 must be {wanted}", "weight")
-
-    @property
-    def is_cone(self) -> bool:
-        return True
-
-    def likeness(self) -> Hashable:
-        return self.type
-
-    def trivial(self) -> Array:
-        return self.weight == 0
 
     def slopes(self, steps: Array) -> Values:
         return self.spread(self.weight)
@@ -118,11 +93,12 @@ class Norm2(Blocks):
         length = self.spread(self.norms(offset))
         return np.where(length > 0, self.spread(self.weight) * ratio(offset, length), self.usable(x, normal)[0])
 
-    def longest_normals(self) -> Array:
-        return self.weight
+    def normal_limit(self, multiplier: Array) -> NormalLimit:
+        lengths = self.norms(multiplier)
+        return NormalLimit(lengths / self.weight - 1, self.weight, ratio(multiplier, self.spread(lengths)))
 
-    def force_sizes(self, multiplier: Array) -> Array:
-        return self.spread(self.weight)
+    def largest_factor(self, multiplier: Array) -> float:
+        return ratio(self.weight, self.norms(multiplier)).min(initial=np.inf)
 
     def far_values(self, ray: Array) -> Array:
         return self.weight * self.norms(ray[self.index])

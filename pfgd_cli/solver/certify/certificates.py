@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import times
+from pfgd_cli.model.sets import Blocks
 from pfgd_cli.solver.certify.blocks import set_reach
 from pfgd_cli.solver.certify.forces import Forces, priced_sides
 from pfgd_cli.solver.certify.projection import Limits, Stakes, projected
@@ -14,7 +15,7 @@ from pfgd_cli.support.arrays import Array
 
 
 class Farkas:
-    """The rows, added with the weights y, against what the bounds and balls can give."""
+    """The rows, added with the weights y, against what the bounds, balls and cones can give."""
 
     def __init__(self, form: StandardForm, y: Array, normals: list[Array]) -> None:
         self.y, self.sides = priced_sides(form, y)
@@ -26,13 +27,10 @@ class Farkas:
         for block, normal in zip(form.blocks, used, strict=True):
             net[block.index] -= normal
         for place, block in enumerate(form.blocks):
-            # Where a ball is nearer than the bound, it takes up the weight that is left.
-            left = net[block.index]
-            ends = np.where(left > 0, form.upper[block.index], -form.lower[block.index])
-            taken = np.where(ends > block.reach(np.zeros(form.n)), left, 0.0)
-            used[place] = used[place] + taken
-            net[block.index] -= taken
-            supports.append(block.support(used[place]))
+            normal = _taking_up(form, block, used[place], net[block.index])
+            net[block.index] -= normal - used[place]
+            used[place] = normal
+            supports.append(block.support(normal))
         self._supports = np.concatenate(supports)
         self._forces = Forces(form, self.y, used, net)
         if len(doubtful := np.flatnonzero((net != 0) & (abs(net) <= SUM_ERROR * self._forces.sizes))):
@@ -74,7 +72,19 @@ class Farkas:
         )
         limits = Limits(np.where(down, 0.0, -np.inf), np.where(up, 0.0, np.inf))
         moved = projected(forces, limits, Stakes(margin, abs(self.sides)), first)
-        return Farkas(self._whole, moved.y, self.normals)
+        own = iter(moved.blocks)
+        pairs = zip(self._whole.blocks, self.normals, strict=True)
+        return Farkas(self._whole, moved.y, [next(own) if block.has_support else normal for block, normal in pairs])
+
+
+def _taking_up(form: StandardForm, block: Blocks, normal: Array, left: Array) -> Array:
+    """A set takes up the weight that is left where it is nearer than the bound; a cone, as far as it can."""
+    ends = np.where(left > 0, form.upper[block.index], -form.lower[block.index])
+    origin = np.zeros(form.n)
+    if not block.is_endless:
+        return normal + np.where(ends > block.reach(origin), left, 0.0)
+    left = np.where(np.isinf(ends), left, 0.0)
+    return block.usable(origin, normal + left * block.takers(normal, left))[0]
 
 
 def proves_infeasible(form: StandardForm, y: Array, normals: list[Array]) -> bool:

@@ -10,6 +10,7 @@ from pfgd_cli.kernels.elementwise import clip, ratio
 from pfgd_cli.linalg.accurate import exact_sum
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of, singletons
 from pfgd_cli.model.rounding import ROUNDING
+from pfgd_cli.model.sets.blocks import Blocks, NormalLimit
 from pfgd_cli.solver.certify.forces import Forces
 from pfgd_cli.solver.certify.least_change import least_row_change
 from pfgd_cli.solver.certify.tolerances import LAST_DIGITS, NEGLIGIBLE, SLIGHT, SWEEPS
@@ -42,14 +43,16 @@ class Multipliers:
 
 
 def absorbed(forces: Forces, limits: Limits) -> tuple[list[Array], Array]:
-    """The blocks' multipliers and the net prices, once each 2-norm has taken up the excess on its variables."""
+    """The blocks' multipliers and the net prices, once each limited multiplier has taken up what excess it can."""
     multipliers = list(forces.multipliers)
     net = forces.net.copy()
     for place, block in enumerate(forces.form.blocks):
-        if block.longest_normals() is not None:
-            allowed = clip(net[block.index], limits.floor[block.index], limits.ceiling[block.index])
-            multipliers[place] = multipliers[place] + (net[block.index] - allowed)
-            net[block.index] = allowed
+        if block.has_limited_normals:
+            own = net[block.index]
+            allowed = clip(own, limits.floor[block.index], limits.ceiling[block.index])
+            takes = block.takers(multipliers[place], own - allowed)
+            multipliers[place] = multipliers[place] + (own - allowed) * takes
+            net[block.index] = np.where(takes, allowed, own)
     return multipliers, net
 
 
@@ -69,8 +72,8 @@ def scaled_within(forces: Forces, limits: Limits, most: float) -> Multipliers | 
     if form.comm.any((net == 0) & ((limits.floor > 0) | (limits.ceiling < 0))):
         return None
     for block, multiplier in zip(form.blocks, multipliers, strict=True):
-        if (longest := block.longest_normals()) is not None:
-            greatest = min(greatest, (1 - LAST_DIGITS) * ratio(longest, block.norms(multiplier)).min(initial=np.inf))
+        if block.has_limited_normals and len(multiplier):
+            greatest = min(greatest, (1 - LAST_DIGITS) * block.largest_factor(multiplier))
     least, greatest = form.comm.max(least), form.comm.min(greatest)
     factor = min(max(1.0, least), greatest)
     if not (least <= greatest and abs(factor - 1) <= most):
@@ -91,7 +94,7 @@ def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Mu
     form = forces.form
 
     targets, sizes, margins = _margins(forces, limits)
-    picked, combination, spare = _equations(forces, (margins <= near) & ~settled, near)
+    picked, combination, spare = _equations(forces, limits, (margins <= near) & ~settled, near)
     columns = forces.columns(picked)
     units = _units(forces, columns, sizes[picked], leeway, stakes.total)
     parts, missing = sizes[picked], targets[picked] - forces.accurate_net(columns)
@@ -104,7 +107,7 @@ def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Mu
     change = units * least_row_change(form, B, rhs, goal)
 
     moved, tails = exact_sum(forces.stacked, change if forces.tails is None else change + forces.tails)
-    if form.comm.any([block.longest_normals() is not None for block in form.blocks]):
+    if form.comm.any([block.has_limited_normals for block in form.blocks]):
         forces = forces.moved_to(moved)
         return Multipliers(forces.y, absorbed(forces, limits)[0], tails)
     return Multipliers(*forces.unstacked(moved), tails)
@@ -141,7 +144,7 @@ def _margins(forces: Forces, limits: Limits) -> tuple[Array, Array, Array]:
 
 def _nearness(forces: Forces, limits: Limits, farthest: float) -> float:
     """The margin within which a price is held."""
-    excesses = [-_margins(forces, limits)[2], *(excess for _, _, excess in _norms(forces))]
+    excesses = [-_margins(forces, limits)[2], *(limit.excess for _, _, limit in _limited(forces))]
     worst = forces.form.comm.max(max(excess[excess <= SLIGHT].max(initial=0) for excess in excesses))
     return float(clip(HELD_MARGIN * worst, ROUNDING, farthest))
 
@@ -176,34 +179,31 @@ def _with_singletons_settled(forces: Forces, limits: Limits, near: float) -> tup
     return forces, leeway, settled
 
 
-def _norms(forces: Forces) -> list[tuple[Any, Array, Array]]:
-    """Each entry of 2-norms, with its multiplier, and the share by which that is too long on each block."""
+def _limited(forces: Forces) -> list[tuple[Blocks, Array, NormalLimit]]:
+    """Each entry of blocks whose multipliers are limited, with its multiplier and that limit."""
     pairs = zip(forces.form.blocks, forces.multipliers, strict=True)
-    return [
-        (block, multiplier, block.norms(multiplier) / longest - 1)
-        for block, multiplier in pairs
-        if (longest := block.longest_normals()) is not None
-    ]
+    return [(block, own, block.normal_limit(own)) for block, own in pairs if block.has_limited_normals]
 
 
-def _equations(forces: Forces, held: Array, near: float) -> tuple[Array, Any, Array]:
+def _equations(forces: Forces, limits: Limits, held: Array, near: float) -> tuple[Array, Any, Array]:
     """The variables in the equations, any combinations of their net prices, and what each has to spare.
 
-    A 2-norm takes up any change on its variables but one that lengthens a multiplier at its limit. So they give one
-    equation for each such block, along the multiplier.
+    A limited multiplier takes up any change on its variables but one that takes it across its limit. So they give one
+    equation for each block that is at that limit, along its normal.
     """
-    if not (norms := _norms(forces)):
+    if not (limited := _limited(forces)):
         return np.flatnonzero(held), None, np.zeros(0)
     groups = []
     alone = held.copy()
-    for block, multiplier, excess in norms:
-        tight = excess >= -near
-        members = block.spread(tight) & alone[block.index]
-        alone[block.index] = False
-        direction = ratio(multiplier, block.spread(block.norms(multiplier)))
-        spare = -(excess + LAST_DIGITS) * block.longest_normals()
+    left = forces.net - clip(forces.net, limits.floor, limits.ceiling)
+    for block, multiplier, limit in limited:
+        takes = block.takers(multiplier, left[block.index]) & alone[block.index]
+        alone[block.index[takes]] = False
+        tight = ((limit.excess >= -near) | limit.is_equality) & block.maxima(takes)
+        members = block.spread(tight) & takes
+        spare = -(limit.excess + (0.0 if limit.is_equality else LAST_DIGITS)) * limit.size
         equations = block.spread(np.cumsum(tight) - 1)
-        groups.append((block.index[members], equations[members], direction[members], spare[tight]))
+        groups.append((block.index[members], equations[members], limit.direction[members], spare[tight]))
     single = np.flatnonzero(alone)
     groups.append((single, np.arange(len(single)), np.ones(len(single)), np.zeros(len(single))))
     picked = np.sort(np.concatenate([variables for variables, *_ in groups]))

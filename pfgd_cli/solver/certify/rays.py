@@ -1,11 +1,14 @@
 """The proof of `unbounded`."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from pfgd_cli.kernels.elementwise import ratio, times
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
+from pfgd_cli.model.sets import Cone
 from pfgd_cli.solver.certify.forces import far_slopes
 from pfgd_cli.solver.certify.least_change import least_column_change
 from pfgd_cli.solver.certify.projection import HELD_MARGIN, LATER_GOAL
@@ -23,33 +26,39 @@ def ray_slopes(form: StandardForm) -> tuple[Array, Array, Array]:
     for index, term in form.costs:
         falling[index] |= term.falls_forever()
     for block in form.blocks:
-        if not block.is_cost:
+        if not (block.is_cost or block.is_endless):
             left[block.index] = -np.inf
             right[block.index] = np.inf
     return left, right, falling
 
 
 class _Changes:
-    """What a ray does to the rows, and to those of each Q, which must stay as they are."""
+    """What a ray does to the rows; to those of each Q, which must stay as they are; and to the cones' gauges."""
 
     def __init__(self, form: StandardForm, ray: Array) -> None:
         self.moving = np.flatnonzero(ray)
-        hessians = [
-            over_columns(block.hessian(), block.index, form.n)[:, self.moving]
-            for block in form.blocks
-            if block.is_smooth
-        ]
-        self.columns = Columns(form.matrix, self.moving, hessians)
+        own = [(block, block.hessian()) for block in form.blocks if block.is_smooth]
+        level = sum(Q.shape[0] for _, Q in own)
+        own += [(block, _tangents(block, ray)) for block in form.blocks if isinstance(block, Cone)]
+        below = [over_columns(rows, block.index, form.n)[:, self.moving] for block, rows in own]
+        self.columns = Columns(form.matrix, self.moving, below)
         self.values = self.columns.accurate_dot(ray[self.moving], form.comm, form.shared)
-        self.sizes = np.concatenate([form.row_sizes(ray), *(abs(Q) @ abs(ray[self.moving]) for Q in hessians)])
+        self.sizes = np.concatenate([form.row_sizes(ray), *(abs(rows) @ abs(ray[self.moving]) for rows in below)])
         curved = np.ones(len(self.sizes) - form.m, bool)
         self.capped = np.append(np.isfinite(form.row_upper), curved)
-        self.floored = np.append(np.isfinite(form.row_lower), curved)
+        self.floored = np.append(np.isfinite(form.row_lower), np.arange(len(curved)) < level)
         self.rounding = rounding_of(form.matrix) * np.append(np.ones(form.m), Q_ROUNDING * curved)
 
     def blocking(self, excused: float = 0.0) -> Array:
         allowed = np.maximum(self.rounding, excused) * self.sizes
         return ~(self.values <= allowed) & self.capped | ~(self.values >= -allowed) & self.floored
+
+
+def _tangents(cone: Cone, ray: Array) -> Any:
+    """A row for each block. A gauge is homogeneous, so its gradient times the ray is its value."""
+    size = len(cone.index)
+    entries = cone.gauges(ray[cone.index])[2], np.arange(size), cone.edges
+    return sp.csr_array(entries, shape=(len(cone.sizes), size))
 
 
 def falls_without_limit(form: StandardForm, ray: Array) -> bool:

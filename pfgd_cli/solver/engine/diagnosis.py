@@ -12,7 +12,8 @@ from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.linalg.matrix.operators import selector
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.model.terms import Abs, Hinge, Term
+from pfgd_cli.model.sets import Cone, LogSumExp, Norm2
+from pfgd_cli.model.terms import Abs, Hinge, Linear, Term
 from pfgd_cli.solver.certify.certificates import corrected_farkas, farkas_of
 from pfgd_cli.solver.certify.check import SAME_REPAIR
 from pfgd_cli.solver.certify.feasibility import feasibility
@@ -245,7 +246,7 @@ class Diagnosis:
         slopes = Hinge(
             above=np.where(up, right, np.where(down, left, 0)), below=-np.where(down, left, np.where(up, right, 0))
         )
-        norms = [block.at_origin() for block in form.blocks if block.is_cost and block.is_cone]
+        kept = [block.at_origin() for block in form.blocks if isinstance(block, Norm2 | Cone)]
         sides: dict[str, Any] = {
             side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in FREE_SIDES.items()
         }
@@ -254,18 +255,32 @@ class Diagnosis:
             "upper": np.where(up, scaling.columns, 0.0),
         }
         cone = replace(
-            form, costs=Costs([(slice(0, form.n), slopes)], form.n), blocks=[*norms], constant=0.0, **sides, **box
+            form, costs=Costs([(slice(0, form.n), slopes)], form.n), blocks=kept, constant=0.0, **sides, **box
         )
+        columns = scaling.columns
         for block in form.blocks:
             if block.is_smooth:
-                cone = cone.with_local_rows(over_columns(block.hessian(), block.index, form.n), 0.0, 0.0)
-        sizes = cone.row_sizes(scaling.columns)
-        candidates = self._solutions(cone, Scaling(scaling.columns, np.where(sizes > 0, sizes, 1.0)), "ray")
+                cone = cone.with_local_rows(over_columns(block.hessian(), block.index, cone.n), 0.0, 0.0)
+            elif isinstance(block, LogSumExp):
+                cone = _with_maxima(cone, block)
+                columns = np.append(columns, block.maxima(columns[block.index]))
+        sizes = cone.row_sizes(columns)
+        candidates = self._solutions(cone, Scaling(columns, np.where(sizes > 0, sizes, 1.0)), "ray")
         for point, _ in islice(candidates, TRIES):
-            ray = corrected_ray(form, np.where(abs(point.x) > TOL * scaling.columns, point.x, 0.0))
+            x = point.x[: form.n]
+            ray = corrected_ray(form, np.where(abs(x) > TOL * scaling.columns, x, 0.0))
             if ray is not None:
                 return Proof("unbounded", Point(self._feasible, np.zeros(form.m), form.zero_normals()), ray=ray)
         return None
+
+
+def _with_maxima(form: StandardForm, block: LogSumExp) -> StandardForm:
+    """At infinity a soft maximum is the maximum: a column for each block, which lies above all its variables."""
+    size, blocks = len(block.index), len(block.sizes)
+    own = selector(block.spread(np.arange(blocks)), blocks).T
+    rows = sp.hstack([over_columns(sp.eye_array(size), block.index, form.n), -own])
+    form = form.with_columns(sp.csc_array((form.m, blocks)), -np.inf, np.inf, Linear(weight=block.weight))
+    return form.with_local_rows(rows, -np.inf, 0.0)
 
 
 def _without_far(lower: Array, upper: Array, scaling: Array) -> tuple[Array, Array]:

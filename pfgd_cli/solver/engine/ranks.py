@@ -118,7 +118,7 @@ def _row_owners(data: ProblemData, coupling: ConstraintMatrix, comm: Communicato
     touched[coupling.sparse.indices] = True
     holders = comm.sum(touched.astype(float))
     shared = holders > 1
-    for ball in data.misfit_balls:
+    for ball in data.misfit_blocks:
         shared[ball.index] = True
     if np.count_nonzero(~shared) <= FEW_ROWS:
         return everything
@@ -130,7 +130,7 @@ def _with_misfits_of(data: ProblemData, rows: Array, rank: int) -> ProblemData:
     data = copy(data)
     picks = [(expand(index), np.flatnonzero(rows[index]), term) for index, term in data.misfit_terms]
     data.misfit_terms = [(index[kept], term.take(kept)) for index, kept, term in picks]
-    data.misfit_balls = [ball.take(np.full(len(ball.sizes), rank == 0)) for ball in data.misfit_balls]
+    data.misfit_blocks = [ball.take(np.full(len(ball.sizes), rank == 0)) for ball in data.misfit_blocks]
     return data
 
 

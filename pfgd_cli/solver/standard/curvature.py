@@ -13,7 +13,7 @@ from pfgd_cli.support.arrays import Array
 
 @dataclass
 class Curvature:
-    """Q + Uᵀ diag(1 / E) U, with a row of U for each cone. Both are sparse by columns, with fixed patterns."""
+    """Q + Uᵀ diag(1 / E) U, with a row or two of U for each cone. Both are sparse by columns, with fixed patterns."""
 
     U: Any
     E: Array
@@ -44,12 +44,14 @@ class BlockTerms:
         self.cones = [block for block in blocks if block.is_cone]
         self.smooth = [block for block in blocks if block.is_smooth]
         self.barriers = [block for block in blocks if block.has_barrier]
-        self.cone_rows = np.cumsum([0, *(len(block.sizes) for block in self.cones)])
-        self.cone_count = int(self.cone_rows[-1])
+        self.cone_rows = np.cumsum([0, *(block.hessian_rank * len(block.sizes) for block in self.cones)])
+        self.cone_degree = sum(block.degree() for block in self.cones)
         self.nu = sum(block.user.nu * len(block.sizes) for block in self.barriers)
 
-        rows = [block.spread(np.arange(len(block.sizes))) + self.cone_rows[i] for i, block in enumerate(self.cones)]
-        self._U = _Pattern(rows, [block.index for block in self.cones], (self.cone_count, form.n))
+        layers = [block for block in self.cones for _ in range(block.hessian_rank)]
+        tops = np.cumsum([0, *(len(block.sizes) for block in layers)])
+        rows = [block.spread(np.arange(tops[i], tops[i + 1])) for i, block in enumerate(layers)]
+        self._U = _Pattern(rows, [block.index for block in layers], (int(tops[-1]), form.n))
         entries = [sp.coo_array(block.hessian()) for block in self.smooth]
         self._Q_values = [Q.data for Q in entries]
         rows = [block.index[Q.row] for block, Q in zip(self.smooth, entries, strict=True)]
@@ -60,8 +62,8 @@ class BlockTerms:
             columns.append(np.tile(members, members.shape[1]).reshape(-1))
         self._Q = _Pattern(rows, columns, (form.n, form.n))
         self._constant_Q = None if self.barriers else self._Q(self._Q_values)
-        convex_rows = not any(block.is_cost for block in self.cones)
-        self.pattern = Curvature(self._U.matrix, np.ones(self.cone_count), self._Q.matrix, convex_rows)
+        convex_rows = not any(block.is_cost or block.is_endless for block in self.cones)
+        self.pattern = Curvature(self._U.matrix, np.ones(tops[-1]), self._Q.matrix, convex_rows)
 
     def curvature(self, u: list[Array], E: list[Array], hessians: list[Array]) -> Curvature:
         """From the cones' rows and the barriers' Hessians."""

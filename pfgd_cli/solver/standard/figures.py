@@ -7,7 +7,7 @@ import numpy as np
 
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import ResultData
-from pfgd_cli.model.sets import Ball, Blocks, Norm2, Polyhedron
+from pfgd_cli.model.sets import Ball, Blocks, Cone, Polyhedron
 from pfgd_cli.model.sets.ellipsoid import Ellipsoid
 from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.support.arrays import Array
@@ -25,7 +25,7 @@ class PriceGroup(NamedTuple):
 
 def price_groups(data: ProblemData, rank: int = 0) -> Iterator[PriceGroup]:
     """In the order in which they are stored. Of several ranks, the first holds the misfits' balls."""
-    blocks = [*data.blocks, *(ball.take(np.full(len(ball.sizes), rank == 0)) for ball in data.misfit_balls)]
+    blocks = [*data.blocks, *(ball.take(np.full(len(ball.sizes), rank == 0)) for ball in data.misfit_blocks)]
     for block in blocks:
         if isinstance(block, LocalRows):
             rows = block.A.shape[0] if isinstance(block, Polyhedron) else 1
@@ -35,11 +35,9 @@ def price_groups(data: ProblemData, rank: int = 0) -> Iterator[PriceGroup]:
             yield PriceGroup(block, block.sizes > 0, block.ranks, False)
     for block in blocks:
         if not isinstance(block, LocalRows) and not block.is_smooth:
-            extent = (
-                block.radius if isinstance(block, Ball) else block.weight if isinstance(block, Norm2) else block.sizes
-            )
+            kept = ~block.trivial()
             sizes = block.ranks if isinstance(block, Ellipsoid) else block.sizes
-            yield PriceGroup(block, extent > 0, sizes[extent > 0], True)
+            yield PriceGroup(block, kept, sizes[kept], True)
 
 
 def figures(data: ProblemData, result: ResultData, comm: Communicator) -> dict[str, Any]:
@@ -65,6 +63,9 @@ def _term_values(data: ProblemData, x: Array, activity: Array, comm: Communicato
     for index, term in data.misfit_terms if comm.rank == 0 else ():  # every rank has all the rows
         if term.name is not None:
             values[term.name] += term.value(np.clip(residuals[index], *term.domain())).sum()
+    for block in data.misfit_blocks if comm.rank == 0 else ():
+        if block.name is not None and block.is_cost:
+            values[block.name] += block.values(residuals).sum()
     return {name: float(total) + 0.0 for name, total in zip(values, comm.sums(*values.values()), strict=True)}
 
 
@@ -74,7 +75,7 @@ def _set_prices(data: ProblemData, local_prices: Array | None, comm: Communicato
     for group in price_groups(data, comm.rank):
         owner, stop = group.owner, start + int(group.lengths.sum())
         if owner.name in data.set_names and (
-            isinstance(owner, LocalRows) or isinstance(owner, Ball) and group.are_normals
+            isinstance(owner, LocalRows) or isinstance(owner, Ball | Cone) and group.are_normals
         ):
             numbers, prices = zip(*comm.gather(_block_prices(group, stored[start:stop])), strict=True)
             in_order = np.concatenate(prices)[np.argsort(np.concatenate(numbers), kind="stable")]
@@ -88,7 +89,7 @@ def _block_prices(group: PriceGroup, stored: Array) -> tuple[Array, Array]:
     """Each price's block, and the price for minimization. A ball of radius 0 has none."""
     owner = group.owner
     if not isinstance(owner, Ball):
-        return np.repeat(owner.numbers, group.lengths), stored
+        return np.repeat(owner.numbers, group.lengths), -stored if group.are_normals else stored
     prices = np.full(len(owner.sizes), np.nan)
     prices[group.kept] = -Ball(np.arange(len(stored)), group.lengths, norm=owner.norm).dual_lengths(stored)
     return owner.numbers, prices

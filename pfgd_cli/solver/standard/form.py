@@ -17,7 +17,7 @@ from pfgd_cli.model.terms import Abs, Term
 from pfgd_cli.solver.standard.merging import merged_blocks, merged_in_order, merged_terms
 from pfgd_cli.solver.standard.pieces import Costs, Pieces
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, Index, compact, expand
+from pfgd_cli.support.arrays import Array, Index, compact
 from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.communicator import Communicator
 
@@ -257,21 +257,18 @@ def coupling_of(A: Any, comm: Communicator) -> ConstraintMatrix:
 
 def _with_misfits(form: StandardForm, data: ProblemData) -> StandardForm:
     """Each row with a misfit becomes lower ≤ A x − r ≤ upper."""
-    if not data.misfit_terms and not data.misfit_balls:
+    if not data.misfit_terms and not data.misfit_blocks:
         return form
     soft = np.zeros(form.m, bool)
-    for index in (*(index for index, _ in data.misfit_terms), *(ball.index for ball in data.misfit_balls)):
+    for index in (*(index for index, _ in data.misfit_terms), *(block.index for block in data.misfit_blocks)):
         soft[index] = True
-    if not soft.any() and not data.misfit_balls:  # every shard lists the same kinds of blocks
+    if not soft.any() and not data.misfit_blocks:  # every shard lists the same kinds of blocks
         return form
     rows, column = np.flatnonzero(soft), form.n + np.cumsum(soft) - 1
     form = form.with_columns(selector(rows, form.m, -1.0), -np.inf, np.inf)
     misfits = merged_terms(data.misfit_terms, form.m)
     form.costs = Costs([*form.costs, *((compact(column[index]), term) for index, term in misfits)], form.n)
-    for ball in data.misfit_balls:
-        moved = ball.take(np.ones(len(ball.sizes), bool))
-        moved.index = column[expand(ball.index)]
-        form.blocks.append(moved)
+    form.blocks += [block.renumbered(column[block.index]) for block in data.misfit_blocks]
     form.residual_columns, form.residual_rows = column[rows], rows
     return form
 

@@ -24,11 +24,11 @@ class Barrier:
         smooth = self.bounds.smooth
         degree, curved, beyond_quadratic, barriers, cones, coupled = self.comm.sum(
             (
-                self.bounds.ends.size + (blocks.cone_count + blocks.nu if blocks else 0),
+                self.bounds.ends.size + (blocks.cone_degree + blocks.nu if blocks else 0),
                 bool(smooth.terms or blocks),
-                bool(blocks) or not smooth.is_quadratic,
+                bool(blocks and blocks.barriers) or not smooth.is_quadratic,
                 bool(blocks and blocks.barriers),
-                bool(blocks and blocks.cone_count),
+                bool(blocks and blocks.cones),
                 bool(blocks),
             )
         )

@@ -1,11 +1,13 @@
 """Newton's equations at a state. The pieces and multipliers are eliminated in closed form, so a kink adds no column."""
 
+from itertools import pairwise
+
 import numpy as np
 
+from pfgd_cli.kernels.cones import ConeStep
 from pfgd_cli.kernels.interior import Move
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem, Solution, Tolerance
-from pfgd_cli.solver.methods.interior_point.cones import ConeStep
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Direction, State
 from pfgd_cli.solver.methods.interior_point.step_length import step_limits
@@ -61,8 +63,8 @@ class ReducedSystem:
 
     def cone_prices(self, solution: Solution) -> list[Array]:
         """ξ, for each entry of cones."""
-        blocks = self.state.barrier.blocks
-        return np.split(solution.dy[len(self.state.y) :], blocks.cone_rows[1:])[:-1] if blocks else []
+        blocks, xi = self.state.barrier.blocks, solution.dy[len(self.state.y) :]
+        return [xi[start:stop] for start, stop in pairwise(blocks.cone_rows)] if blocks else []
 
 
 class NewtonEquations(ReducedSystem):
@@ -94,23 +96,24 @@ class NewtonEquations(ReducedSystem):
     def _following(self, move: Move, target: float, tolerance: Tolerance, predictor: Direction | None) -> Direction:
         state, dv = self.state, move.alone
         if state.coupled:
-            dv, solution, cones = self._with_cones(dv, tolerance, target, predictor)
+            dv, solution, cones, reach = self._with_cones(dv, tolerance, target, predictor)
             dy = solution.dy[: len(state.y)]
         else:
             dv, solution = self.solve(dv, self._primal_residual, tolerance)
-            dy, cones = solution.dy, []
-        return Direction(dv, solution.dx, dy, cones, solution.error, move, target, step_limits(state, move, dv, cones))
+            dy, cones, reach = solution.dy, [], None
+        return Direction(dv, solution.dx, dy, cones, solution.error, move, target, step_limits(state, move, dv, reach))
 
     def _with_cones(
         self, dv: Array, tolerance: Tolerance, target: float, predictor: Direction | None
-    ) -> tuple[Array, Solution, list[ConeStep]]:
+    ) -> tuple[Array, Solution, list[ConeStep], tuple[float, float]]:
+        """Last comes one over the longest primal and dual steps that the cones allow."""
         coupled = self.state.coupled
         assert coupled
         earlier = predictor.cones if predictor else [None] * len(coupled.cones)
-        forces = [cone.force(target, step) for cone, step in zip(coupled.cones, earlier, strict=True)]
         pull = target * coupled.repulsion
-        for cone, cone_force in zip(coupled.cones, forces, strict=True):
-            pull[cone.index] += cone_force[1]
+        steps = [cones.aim(target, step, pull) for cones, step in zip(coupled.cones, earlier, strict=True)]
         dv, solution = self.solve(dv, self._primal_residual, tolerance, pull)
-        parts = zip(coupled.cones, forces, self.cone_prices(solution), strict=True)
-        return dv, solution, [cone.step(cone_force, solution.dx, xi) for cone, cone_force, xi in parts]
+        reach = (1 / SETTINGS.longest_cone_step if steps else 0.0,) * 2
+        for cones, step, xi in zip(coupled.cones, steps, self.cone_prices(solution), strict=True):
+            reach = cones.follow(step, solution.dx, xi, *reach)
+        return dv, solution, steps, reach

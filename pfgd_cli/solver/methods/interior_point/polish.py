@@ -10,7 +10,7 @@ from pfgd_cli.kernels.polish import Guess
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.exactness import allowed_reduced_costs
-from pfgd_cli.solver.methods.interior_point.boundary import ConeBoundary
+from pfgd_cli.solver.methods.interior_point.boundary import Boundary, boundary_of
 from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import State
@@ -31,8 +31,8 @@ def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes:
     if barrier.has_barriers:
         return
     comm = barrier.comm
-    interior = state.coupled.cones if state.coupled else []
-    cones = [ConeBoundary(cone, barrier.scaling.columns, state.cost_scale) for cone in interior]
+    interior = zip(state.coupled.blocks.cones, state.coupled.cones, strict=True) if state.coupled else ()
+    cones = [boundary_of(*pair, barrier.scaling.columns, state.cost_scale) for pair in interior]
     allowed = allowed_reduced_costs(barrier.form, barrier.scaling, state.point(), tol) / 2
     guess = Guess(barrier.bounds.ends, state.stiffness, earlier_stiffness, allowed)
     free_theta = _free_theta(state)
@@ -51,14 +51,12 @@ def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes:
         normals = [] if apex is None else _normals(state, x, cones, solved.reduced_cost, apex)
         if not has_strayed:
             yield Point(x, solved.y, state.coupled.normals(barrier.form, x, normals) if state.coupled else [])
-        wrong = [cone.wrong_guesses(x, normal) for cone, normal in zip(cones, normals, strict=True)]
-        if not has_strayed and not comm.any(is_loosened or any(map(np.any, wrong))):
+        wrong = [cone.revise(x, normal) for cone, normal in zip(cones, normals, strict=True)]
+        if not has_strayed and not comm.any(is_loosened or any(wrong)):
             return
-        for cone, flipped in zip(cones, wrong, strict=True):
-            cone.tight = cone.tight ^ flipped
 
 
-def _free_system(state: State, system: KKTSystem, theta: Array, cones: list[ConeBoundary]) -> ReducedSystem:
+def _free_system(state: State, system: KKTSystem, theta: Array, cones: list[Boundary]) -> ReducedSystem:
     barrier, form = state.barrier, state.barrier.form
     if not barrier.blocks:
         return ReducedSystem(state, system, theta, None)
@@ -77,7 +75,7 @@ def _free_theta(state: State) -> Array:
 
 
 def _solve_free(
-    state: State, system: ReducedSystem, v: Array, guess: Guess, cones: list[ConeBoundary], row_sizes: Array
+    state: State, system: ReducedSystem, v: Array, guess: Guess, cones: list[Boundary], row_sizes: Array
 ) -> _Solved | None:
     """Newton's steps with one factorization. None if the rows cannot be met without the pinned pieces."""
     barrier = state.barrier
@@ -113,7 +111,7 @@ def _solve_free(
     return _Solved(v, y, reduced_cost)
 
 
-def _at_apexes(state: State, cones: list[ConeBoundary]) -> tuple[Array | None, Array]:
+def _at_apexes(state: State, cones: list[Boundary]) -> tuple[Array | None, Array]:
     """The pieces of the blocks that are at their norm's centre, if there are cones; and v with them there."""
     if not cones:
         return None, state.v
@@ -122,12 +120,12 @@ def _at_apexes(state: State, cones: list[ConeBoundary]) -> tuple[Array | None, A
     x = state.x.copy()
     for cone in cones:
         apex[cone.index[cone.apex]] = True
-        x[cone.index[cone.apex]] = cone.block.center[cone.apex]
+        x[cone.index[cone.apex]] = np.broadcast_to(cone.block.landmark(), len(cone.index))[cone.apex]
     apex = pieces.spread(apex)
     return apex, np.where(apex, pieces.nearest(x), state.v)
 
 
-def _normals(state: State, x: Array, cones: list[ConeBoundary], reduced_cost: Array, apex: Array) -> list[Array]:
+def _normals(state: State, x: Array, cones: list[Boundary], reduced_cost: Array, apex: Array) -> list[Array]:
     """At its apex, a norm takes up whatever force its variables' own bounds and kinks do not."""
     pieces = state.barrier.pieces
     v = pieces.nearest(x)

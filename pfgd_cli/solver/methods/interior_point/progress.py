@@ -48,6 +48,8 @@ class Progress:
         form, comm = self._form, self._form.comm
         row_sizes = self._sizes_of_rows(state)
         residual, *sums = row_errors(state.primal_residual, state.y, row_sizes, self._scaling.rows, form.counted.start)
+        if state.coupled:
+            residual, sums[0], sums[2] = state.coupled.with_lags(residual, sums[0], sums[2])
         residual = comm.max(residual)
         sums += (state.dual_error, *form.own_totals(state.x))
         priced, priced_sizes, shortfall, dual_error, total, magnitude = comm.sum(sums)

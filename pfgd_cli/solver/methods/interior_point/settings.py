@@ -40,6 +40,10 @@ class Settings:
     blocked_margin: float = 0.1  # what blocks a short step is far off the path already
     last_margin: float = 3e-4
 
+    # Cones
+    least_cone_curvature: float = 1e-13  # of a Hessian's diagonal, along the ray: less would be lost to rounding
+    longest_cone_step: float = 1e3  # beyond which no boundary is sought
+
     # Curved costs
     model_error: float = 0.3  # of the duality gap, by which Newton's model of the costs may be off
     step_cut: float = 0.6
@@ -66,6 +70,7 @@ class Settings:
     early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
     retry_share: float = 1e-3  # of that error, at which it may be tried again
     decisive_growth: float = 0.4  # the power of mu's fall by which z / s must change to show that
+    cancelled_product: float = 0.02  # of its parts: a slack and a multiplier that cancel so far are on the boundary
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 

@@ -9,6 +9,7 @@ from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem
 from pfgd_cli.solver.methods.exactness import COSTLESS_SHARE
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
+from pfgd_cli.solver.methods.interior_point.cones import StartingCones
 from pfgd_cli.solver.methods.interior_point.progress import DECADE
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Start
@@ -26,8 +27,8 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     unit, resting = _units(barrier)
     v = pieces.nearest(form.landmarks)
 
-    if not barrier.degree and barrier.is_quadratic:  # one Newton step leads from any point to the answer
-        return Start(v, np.zeros(form.m), np.zeros(0), 0.0, barrier.cost_scale(*barrier.derivatives(v), unit))
+    if not (barrier.degree or barrier.has_blocks) and barrier.is_quadratic:  # one step leads from anywhere to the answer
+        return Start(v, np.zeros(form.m), np.zeros(0), 0.0, barrier.cost_scale(*barrier.derivatives(v), unit), [])
     theta = unit * np.where(resting, barrier.unit, unit)
     d = ends.sums(theta)
     system.update(Hessian(d, barrier.blocks.no_curvature() if barrier.blocks else None), SETTINGS.start_regularization)
@@ -40,6 +41,8 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     v = moved
     if not pieces.smooth.is_quadratic:
         _tame(barrier, v, margin, unit)
+    if cones := barrier.blocks and StartingCones(barrier):
+        v = cones.inside(v, pieces.assemble(v), depth * barrier.scaling.columns)
     size = passes.move_inside(ends, v, margin, unit)
     v = _inside_sets(barrier, v)
 
@@ -58,7 +61,8 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     factors = SETTINGS.start_mu, SETTINGS.resting_margin**2
     stakes = passes.stakes(ends, reduced_cost, size, resting, COSTLESS_SHARE * cost_scale, *factors)
     mu = (comm.sum(stakes) / max(moving, 1) or cost_scale) * strategy.inflation
-    return Start(v, y, passes.multipliers(ends, s, reduced_cost, mu, SETTINGS.most_product), mu, cost_scale)
+    z = passes.multipliers(ends, s, reduced_cost, mu, SETTINGS.most_product)
+    return Start(v, y, z, mu, cost_scale, cones.centred(pieces.assemble(v), mu) if cones else [])
 
 
 def _units(barrier: Barrier) -> tuple[Array, Array]:
@@ -168,6 +172,9 @@ def warm_start(barrier: Barrier, point: Point) -> Start:
     lower, upper = pieces.lower.copy(), pieces.upper.copy()
     lower[bounds.below] += margin[: bounds.ends.split]
     upper[bounds.above] -= margin[bounds.ends.split :]
+    if cones := barrier.blocks and StartingCones(barrier):
+        compliance = SETTINGS.warm_reach * (barrier.scaling.columns + abs(point.x)) ** 2 / cost_scale
+        v = cones.inside(v, point.x, np.sqrt(compliance * mu), point.normals, mu)
     v = _inside_sets(barrier, np.clip(v, lower, upper))
     z = np.maximum(bounds.products_at(mu) / bounds.ends.distances(v), toward)
-    return Start(v, point.y.copy(), z, mu, cost_scale)
+    return Start(v, point.y.copy(), z, mu, cost_scale, cones.centred(pieces.assemble(v), mu) if cones else [])

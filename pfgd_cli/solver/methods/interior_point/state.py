@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.kernels.cones import Cones, ConeStep
 from pfgd_cli.kernels.interior import Interior, Move
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
-from pfgd_cli.solver.methods.interior_point.cones import ConeStep
 from pfgd_cli.solver.methods.interior_point.coupled import Coupled
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.standard.form import Point
@@ -20,6 +20,7 @@ class Start:
     z: Array
     mu: float
     cost_scale: float  # a typical variable's part of the objective
+    cones: list[Cones]
 
 
 @dataclass(slots=True)
@@ -67,7 +68,7 @@ class State:
         self.interior = Interior(ends, start.v, self.s, self.z, self.theta, far, SETTINGS.damping)
         self.cost_scale = start.cost_scale
         self.x = barrier.pieces.assemble(start.v)
-        self.coupled = Coupled(barrier.blocks, self.x, start.mu) if barrier.blocks else None
+        self.coupled = Coupled(barrier.blocks, start.cones, start.mu) if barrier.blocks else None
         self.gradient, self.curvature = barrier.derivatives(start.v)
         self.needs_equal_steps = barrier.is_curved
         self.least_mu = np.inf

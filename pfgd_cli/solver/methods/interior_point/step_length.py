@@ -5,18 +5,16 @@ import numpy as np
 from pfgd_cli.kernels.interior import Move
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.solver.methods.interior_point.cones import ConeStep
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Direction, State, Step
 from pfgd_cli.support.arrays import TINY, Array
 
 
-def step_limits(state: State, move: Move, dv: Array, cones: list[ConeStep]) -> tuple[float, float]:
+def step_limits(state: State, move: Move, dv: Array, of_cones: tuple[float, float] | None) -> tuple[float, float]:
     """The longest primal and dual steps that stay inside. This completes the move."""
     reach = state.interior.follow(move, dv, SETTINGS.natural_reach)
-    if state.coupled:
-        for cone, step in zip(state.coupled.cones, cones, strict=True):
-            reach = tuple(np.maximum(reach, cone.reach(step)))
+    if of_cones:
+        reach = np.maximum(reach, of_cones).tolist()
     primal, dual = state.barrier.comm.max(reach)
     return 1 / primal if primal else np.inf, 1 / dual if dual else np.inf
 
@@ -31,8 +29,8 @@ def lengths(state: State, direction: Direction, fraction: float = 1.0) -> tuple[
 def mu_after(state: State, direction: Direction, primal: float, dual: float) -> float:
     total = state.interior.complementarity_after(direction.move, primal, dual)
     if state.coupled:
-        for cone, move in zip(state.coupled.cones, direction.cones, strict=True):
-            total += cone.products(move, primal, dual).sum()
+        for cones, step in zip(state.coupled.cones, direction.cones, strict=True):
+            total += cones.complementarity_after(step, primal, dual)
     return max(state.barrier.comm.sum(total), 0) / (state.barrier.degree or 1)
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.choice import KKTChoice
 from pfgd_cli.solver.kkt.system import SingularSystem, Tolerance
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
+from pfgd_cli.solver.methods.interior_point.cones import potential
 from pfgd_cli.solver.methods.interior_point.direction import barrier_target
 from pfgd_cli.solver.methods.interior_point.equations import NewtonEquations
 from pfgd_cli.solver.methods.interior_point.start import cold_start
@@ -148,13 +148,8 @@ def _barrier_value(state: State, t: float) -> float:
         filled = pieces.nearest(x)
         surplus = pieces.smooth.values(state.v) - pieces.smooth.values(filled) + pieces.slope * (state.v - filled)
         value += surplus.sum() / t
-    for cone in state.coupled.cones if state.coupled else ():
-        block, (first, offset) = cone.block, cone.s
-        length, size = block.norms(offset), first
-        if block.is_cost:
-            size = block.norms(state.barrier.scaling.columns[block.index])
-            value += block.weight @ (first - length) / t
-        value -= np.log(np.maximum(first - length, EPSILON * first) * (first + length) / size**2).sum() / 2
+    for block, cones in zip(state.coupled.blocks.cones, state.coupled.cones, strict=True) if state.coupled else ():
+        value += potential(block, cones, x, state.barrier.scaling.columns, t)
     for custom in state.coupled.blocks.barriers if state.coupled else ():
         value += custom.barrier(x[custom.index])[0].sum()
     return float(value)
