@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import partial_optimize
-from packaging.version import Version
 from pytest import approx
 
 import pfgd_cli.cvxpy  # noqa: F401
@@ -72,8 +71,7 @@ def test_a_complex_linear_program():
     assert z.value == approx(1 + 2j)
 
 
-@pytest.mark.skipif(Version(cp.__version__) < Version("1.9"), reason="CVXPY 1.8 makes no quadratic program of them")
-def test_what_only_cvxpy_can_reduce_is_solved_too():
+def test_a_partial_optimization_and_an_indicator():
     x = cp.Variable()
     y = cp.Variable()
     inner = partial_optimize(cp.Problem(cp.Minimize(cp.abs(y)), [y >= x]), [y], [x])
@@ -92,25 +90,15 @@ def test_a_quasiconvex_problem_is_bisected():
 @pytest.mark.parametrize(
     ("constraint", "words"),
     [
-        (lambda x: cp.SOC(x[0], x[1:]), "no second-order cone"),
-        (lambda x: cp.ExpCone(*x), "no exponential cone"),
-        (lambda x: cp.PowCone3D(*x, 0.3), "no power cone"),
         (lambda x: cp.diag(x) >> 0, "no semidefinite cone"),
-        (lambda x: cp.norm(x[1:]) <= x[0], "bound one 2-norm .* by a constant"),
+        (lambda x: cp.lambda_max(cp.diag(x)) <= 1, "no semidefinite cone, which this lambda_max needs"),
         (lambda x: x == cp.Variable(3, name="n", integer=True), "no integer variable: n"),
         (lambda x: cp.FiniteSet(x, [0, 1]), "no FiniteSet"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::FutureWarning")  # of CVXPY's own reduction
 def test_refusals_name_the_cause(constraint, words):
     x = cp.Variable(3)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 0.4)), [constraint(x)])
     for _ in range(2):  # CVXPY keeps what it has compiled
         with pytest.raises(cp.SolverError, match=words):
             problem.solve(solver="PFGD")
-
-
-def test_a_geometric_program_is_refused():
-    x = cp.Variable(pos=True)
-    with pytest.raises(cp.SolverError, match="exponential cones"):
-        cp.Problem(cp.Minimize(x + 1 / x)).solve(solver="PFGD", gp=True)

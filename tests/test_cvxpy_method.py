@@ -206,18 +206,11 @@ def test_empty_expressions():
 @pytest.mark.parametrize(
     ("cost", "constraints", "message"),
     [
-        (cp.log_sum_exp(x), [], r"no term for this log_sum_exp: log_sum_exp\(x.*in the objective"),
-        (cp.norm(x, 3), [], "no term for this pnorm"),
-        (cp.kl_div(x[0], x[1]), [], "no term for this kl_div"),
-        (cp.exp(cp.square(x[0])), [], "this power inside another nonlinear atom"),
-        (0, [cp.exp(x) <= 2], r"this exp in a constraint.*in the constraint exp\(x\) <= 2"),
-        (0, [cp.norm(x) <= x[0]], "this pnorm in a constraint"),
-        (0, [cp.norm(x) + cp.norm(x - 1) <= 3], "not a sum of them"),
-        (0, [cp.SOC(x[0], x)], "no SOC constraint"),
+        (cp.normNuc(cp.diag(x)), [], r"no semidefinite cone, which this normnuc needs: normNuc.*in the objective"),
+        (0, [cp.log_det(cp.diag(x)) >= 2], r"which this log_det needs.*in the constraint"),
         (0, [cp.diag(x) >> 0], "no PSD constraint"),
         (cp.Variable(name="n", integer=True), [], "no integer variable: n"),
         (cp.trace(cp.Variable((2, 2), PSD=True)), [], "no PSD variable"),
-        (cp.abs(cp.Variable(complex=True)), [], "no complex numbers"),
     ],
 )
 def test_what_does_not_fit_is_named(cost, constraints, message):
@@ -227,7 +220,7 @@ def test_what_does_not_fit_is_named(cost, constraints, message):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"solver": cp.SCS}, "solver='SCS'"), ({"gp": True}, "gp=True"), ({"max_iters": 5}, "did you mean 'max_iter'")],
+    [({"solver": cp.SCS}, "solver='SCS'"), ({"nlp": True}, "nlp=True"), ({"max_iters": 5}, "did you mean 'max_iter'")],
 )
 def test_wrong_options_are_named(options, message):
     with pytest.raises(cp.SolverError, match=message):

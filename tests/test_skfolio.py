@@ -8,14 +8,10 @@ import pfgd_cli.cvxpy  # noqa: F401
 skfolio = pytest.importorskip("skfolio")
 optimization = pytest.importorskip("skfolio.optimization")
 
-WITHOUT_CONES = (
-    *("SEMI_VARIANCE", "SEMI_DEVIATION", "MEAN_ABSOLUTE_DEVIATION", "FIRST_LOWER_PARTIAL_MOMENT", "CVAR"),
-    *("WORST_REALIZATION", "CDAR", "MAX_DRAWDOWN", "AVERAGE_DRAWDOWN", "ULCER_INDEX", "GINI_MEAN_DIFFERENCE"),
-)
 
 
 @pytest.mark.parametrize("goal", ["MINIMIZE_RISK", "MAXIMIZE_UTILITY", "MAXIMIZE_RATIO"])
-@pytest.mark.parametrize("risk", WITHOUT_CONES)
+@pytest.mark.parametrize("risk", [risk.name for risk in skfolio.RiskMeasure])
 def test_the_weights_are_those_of_clarabel(risk, goal):
     rng = np.random.default_rng(0)
     returns = 0.002 + 0.01 * (rng.standard_t(5, (80, 1)) + rng.standard_normal((80, 8)))

@@ -1,8 +1,8 @@
 """CVXPY models, with their separability intact.
 
-`rewriting` and `atoms` take the nonlinear atoms out of the expression tree, CVXPY compiles the linear program that is
-left, and `assembly` makes a composite model of its numbers. `method` runs these steps; `solver` is the solver class.
-`by_name` picks between the two.
+`rewriting` and `atoms` take the nonlinear atoms out of the expression tree, as terms or else as `cones`. CVXPY compiles
+the linear program that is left, and `assembly` makes a composite model of its numbers. `method` runs these steps, and
+`by_name` leads the solver's name to it. `solver` is the solver class.
 """
 
 import cvxpy

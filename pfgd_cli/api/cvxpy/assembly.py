@@ -6,11 +6,10 @@ from typing import Any
 import cvxpy.settings as s
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.error import SolverError
 
-from pfgd_cli.api.cvxpy.composite.model import Composite, NormBlocks, Product
+from pfgd_cli.api.cvxpy.composite.model import Composite, ConeBlocks, NormBlocks, Product
 from pfgd_cli.api.cvxpy.composite.separated import Separated
-from pfgd_cli.api.cvxpy.rewriting import Limit, Rewriting, StandIn
+from pfgd_cli.api.cvxpy.rewriting import ConeRows, Limit, Rewriting, StandIn
 from pfgd_cli.api.cvxpy.solver import bounds_of
 from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.result import ResultData
@@ -18,7 +17,7 @@ from pfgd_cli.support.arrays import Array
 
 
 class Assembly:
-    """The model's expressions are the compiled rows, and then the members of the balls."""
+    """The model's expressions are the compiled rows, and then the members of the balls and of the cones."""
 
     def __init__(self, rewriting: Rewriting, data: dict[str, Any], constant: float) -> None:
         self._rewriting = rewriting
@@ -44,6 +43,8 @@ class Assembly:
 
         self._add_products(cost)
         in_balls = self._add_balls(data[s.A])
+        if rewriting.cones:
+            self._add_cones()
         for stand_in in rewriting.stand_ins:
             if stand_in.variable.id not in in_balls:
                 self._add_term(stand_in, cost[self._columns(stand_in.variable)])
@@ -90,7 +91,7 @@ class Assembly:
             self.model.add_cost("quadratic", rows, weight=weights)
         elif function.blocks is not None:
             members = rows[np.argsort(function.blocks, kind="stable")]
-            self.model.norms.append(NormBlocks("norm2", members, np.bincount(function.blocks), weights))
+            self.model.norms.append(NormBlocks(function.type, members, np.bincount(function.blocks), weights))
         else:
             if function.type == "huber" and not given["delta"]:  # it is 0, and pfgd's term needs a width
                 weights = 0 * weights
@@ -107,16 +108,14 @@ class Assembly:
         members = self._members([item for item in self._rewriting.stand_ins if item.variable.id in ids], compiled.shape)
         by_rows = compiled.tocsr()
         model = self.model
-        matrices = [model.matrix]
-        offsets = [model.offset]
+        matrices = []
+        offsets = []
         count = len(model.offset)
         for limit in limits:
             rows = self._rows(limit.rows)
             weights = by_rows[rows]
             weights.eliminate_zeros()
             counts = np.diff(weights.indptr)
-            if limit.ball == "norm2" and counts.max() > 1:
-                raise SolverError(f"pfgd can bound one 2-norm by a constant, but not a sum of them: {limit.origin}")
             kept = np.flatnonzero((counts > 0) & np.isfinite(model.offset[rows]))
             if not len(kept):
                 continue
@@ -132,12 +131,23 @@ class Assembly:
             count += parts.nnz
             model.norms.append(NormBlocks("ball", expressions, np.diff(parts.indptr), radii, _norm_of(limit)))
             self._balls.append((limit, rows[kept], radii))
-        free = np.zeros(count - len(model.offset), bool)
-        model.matrix = sp.vstack(matrices, "csr").sorted_indices()
-        model.offset = np.concatenate(offsets)
-        model.nonnegative = np.append(model.nonnegative, free)
-        model.nonpositive = np.append(model.nonpositive, free)
+        model.extend(matrices, offsets)
         return ids
+
+    def _add_cones(self) -> None:
+        """Each member is a copy of its row, since a row may be in several cones."""
+        model, sources = self.model, []
+        start = len(model.offset)
+        for cone in self._rewriting.cones:
+            conic = cone.conic
+            blocks, size = conic.members.shape
+            sources.append(np.concatenate([self._rows(rows) for rows in cone.rows])[conic.members.reshape(-1)])
+            exponents = np.ravel(getattr(conic.exponent, "value", conic.exponent) if conic.type == "power_cone" else 0, "F")
+            expressions = start + np.arange(blocks * size)
+            model.cones.append(ConeBlocks(conic.type, expressions, np.full(blocks, size), np.broadcast_to(exponents, blocks)))
+            start += blocks * size
+        rows = np.concatenate(sources)
+        model.extend([model.matrix[rows]], [model.offset[rows]])
 
     def _members(self, stand_ins: list[StandIn], shape: tuple[int, int]) -> Any:
         """A row for each compiled column, with a 1 for each expression that the column is a function of."""
@@ -169,7 +179,17 @@ class Assembly:
             if (origin := limit.origin) is not None:
                 part = duals[self._spans[limit.rows.id]]
                 found[origin.id] += (part if len(part) == origin.size else part.sum()).reshape(origin.shape, order="F")
+        if self._rewriting.cones:
+            forces = separated.cone_duals(result)
+            for cone, blocks in zip(self._rewriting.cones, self.model.cones, strict=True):
+                if cone.origin is not None:
+                    found[cone.origin.id] = _duals_by_argument(cone, forces[blocks.expressions])
         return dict(found)
+
+
+def _duals_by_argument(cone: ConeRows, forces: Array) -> list[Array]:
+    ends = np.cumsum([rows.size for rows in cone.rows])
+    return cone.conic.duals(np.split(np.bincount(cone.conic.members.reshape(-1), forces, ends[-1]), ends[:-1]))
 
 
 def _norm_of(limit: Limit) -> int:

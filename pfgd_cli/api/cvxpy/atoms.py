@@ -1,4 +1,4 @@
-"""What each of CVXPY's nonlinear atoms is in pfgd's terms. This is the one file that knows their classes."""
+"""What each of CVXPY's nonlinear atoms is in pfgd's terms. Those that have none are left to `cones`."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,7 +6,11 @@ from typing import Any, Protocol
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.quad_form import QuadForm, decomp_quad
 from cvxpy.reductions.eliminate_pwl.canonicalizers import CANON_METHODS
 
@@ -15,6 +19,7 @@ from pfgd_cli.support.arrays import Array
 Expression = Any
 EPIGRAPHS: dict[Any, Any] = CANON_METHODS  # each gives a piecewise linear atom's linear form and its constraints
 HUBER = type(cp.huber(0))  # `cp.huber` is the class itself only before CVXPY 1.10
+ENTRYWISE = (AddExpression, NegExpression, cp.multiply, DivExpression, Promote, cp.reshape, cp.transpose)
 PLAIN_TERMS = {cp.abs: "abs", cp.exp: "exp", cp.log: "log", cp.logistic: "softplus"}
 
 
@@ -27,7 +32,7 @@ class Function:
     shape: tuple[int, ...]
     parameters: dict[str, Any] = field(default_factory=dict)
     needs_nonnegative: bool = False  # whether the atom has a domain that the term has not
-    blocks: Array | None = None  # of a norm: the block of each of the argument's entries
+    blocks: Array | None = None  # of a block term: the block of each of the argument's entries
 
 
 class Rewriter(Protocol):
@@ -49,6 +54,11 @@ def is_linear(atom: Expression) -> bool:
     return isinstance(atom, AffAtom) and not isinstance(atom, cp.cumsum)
 
 
+def is_entrywise(atom: Expression) -> bool:
+    """Whether each entry of a linear atom comes from just one entry of each argument."""
+    return type(atom) in ENTRYWISE
+
+
 def needs_epigraph(kind: type) -> bool:
     """Whether CVXPY gives an atom of this class variables and rows of its own, even in a quadratic program."""
     return not issubclass(kind, AffAtom | QuadForm | cp.quad_over_lin | cp.atoms.Power)
@@ -56,9 +66,9 @@ def needs_epigraph(kind: type) -> bool:
 
 def plainer(expression: Expression) -> Expression | None:
     """An expression with fewer or simpler atoms that can take this one's place, if there is one."""
-    if _exponent(expression) == 1:
+    if exponent_of(expression) == 1:
         return expression.args[0]
-    if _exponent(expression) == 0:
+    if exponent_of(expression) == 0:
         return cp.Constant(np.ones(expression.shape))
     if not expression.size or expression.args and not expression.args[0].size and not is_linear(expression):
         return cp.Constant(np.zeros(expression.shape))
@@ -84,13 +94,20 @@ def bounded_magnitudes(atom: Expression, bound: Expression) -> Expression | None
 
 def ball_kind(atom: Expression) -> str | None:
     """The term that the atom comes to, if a bound on it is a ball."""
-    if _exponent(atom) == 2 or isinstance(atom, QuadForm):
+    if exponent_of(atom) == 2 or isinstance(atom, QuadForm):
         return "quadratic"
     if isinstance(atom, cp.quad_over_lin) and atom.args[1].is_constant():
         return "quadratic"
     if type(atom) in (cp.abs, cp.norm1):
         return "abs"
     return "norm2" if _is_norm2(atom) else None
+
+
+def baked_in(atom: Expression) -> list[Expression]:
+    """The constants whose values CVXPY reads as it makes cones of the atom."""
+    if isinstance(atom, QuadForm):
+        return [atom.args[1]]
+    return atom.f.parameters() if hasattr(atom, "f") else []  # of a perspective
 
 
 def as_terms(atom: Expression, rewriter: Rewriter, in_ball: bool = False) -> Expression | None:
@@ -127,7 +144,9 @@ def as_terms(atom: Expression, rewriter: Rewriter, in_ball: bool = False) -> Exp
         return cp.multiply(squares, term("power", cp.sum(atom.args[1]), exponent=-1.0))
     if kind is QuadForm:
         return _factored_form(atom, rewriter) if in_ball else _quadratic_form(atom, rewriter)
-    return _norm2(atom, rewriter) if _is_norm2(atom) else None
+    if kind is cp.log_sum_exp:
+        return _block_term("log_sum_exp", atom, rewriter.argument(first), rewriter)
+    return _block_term("norm2", atom, rewriter.argument(_inside_abs(first)), rewriter) if _is_norm2(atom) else None
 
 
 def _term(rewriter: Rewriter, kind: str, argument: Expression, **parameters: Any) -> Expression:
@@ -143,7 +162,7 @@ def _hinge(atom: Expression, rewriter: Rewriter) -> Expression | None:
     return level + sign * _term(rewriter, "hinge", sign * (moving - level), above=1.0)
 
 
-def _exponent(atom: Expression) -> float | None:
+def exponent_of(atom: Expression) -> float | None:
     return float(atom.p.value) if isinstance(atom, cp.atoms.Power) else None
 
 
@@ -193,11 +212,10 @@ def _divergence(atom: Expression, rewriter: Rewriter) -> Expression | None:
     return relative - x + y if type(atom) is cp.kl_div else relative
 
 
-def _norm2(atom: Expression, rewriter: Rewriter) -> Expression:
-    argument = rewriter.argument(_inside_abs(atom.args[0]))
+def _block_term(kind: str, atom: Expression, argument: Expression, rewriter: Rewriter) -> Expression:
     kept = _shape_with_kept_axes(atom)
     blocks = np.broadcast_to(np.arange(atom.size).reshape(kept, order="F"), argument.shape).ravel(order="F")
-    return rewriter.stand_in(Function("norm2", argument, atom.shape, blocks=blocks))
+    return rewriter.stand_in(Function(kind, argument, atom.shape, blocks=blocks))
 
 
 def _quadratic_form(atom: Expression, rewriter: Rewriter) -> Expression:

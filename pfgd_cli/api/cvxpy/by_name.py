@@ -9,12 +9,10 @@ import inspect
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.error import SolverError
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_QP
 
 from pfgd_cli.api.cvxpy import method
 from pfgd_cli.api.cvxpy.solver import NAME, PFGD
-from pfgd_cli.api.cvxpy.solves import Unsupported
 
 _cvxpy_solve: Any = cp.Problem._solve
 _SIGNATURE = inspect.signature(_cvxpy_solve)
@@ -35,18 +33,4 @@ def _solve(problem: cp.Problem, *positional: Any, **keywords: Any) -> Any:
     arguments = dict(zip(names, positional, strict=True)) | keywords
     if arguments.pop("qcp", False) and not problem.is_dcp():
         return _cvxpy_solve(problem, qcp=True, **arguments)  # each step of its bisection comes back here
-    try:
-        return method.solve(problem, **arguments)
-    except Unsupported as refusal:
-        if not _reduces_to_a_program(problem):
-            raise refusal from None
-    return _cvxpy_solve(problem, **arguments | {"solver": PFGD()})
-
-
-def _reduces_to_a_program(problem: cp.Problem) -> bool:
-    """Whether CVXPY can make a linear or quadratic one of it, as it can of some complex or nested problems."""
-    try:
-        problem.get_problem_data(PFGD())
-    except SolverError:
-        return False
-    return True
+    return method.solve(problem, **arguments)

@@ -1,32 +1,41 @@
 """`problem.solve(method="pfgd")`."""
 
 import time
+from dataclasses import dataclass
 from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import cvxpy as cp
 import cvxpy.settings as s
 import numpy as np
-from cvxpy.error import DCPError, DPPError, ParameterError, SolverError
+from cvxpy.error import DPPError, ParameterError, SolverError
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution, failure_solution
 
 from pfgd_cli.api.cvxpy.assembly import Assembly
 from pfgd_cli.api.cvxpy.composite.infeasibility import proof_as_prices
 from pfgd_cli.api.cvxpy.composite.separated import Separated
+from pfgd_cli.api.cvxpy.reductions import Reductions
 from pfgd_cli.api.cvxpy.rewriting import Rewriting
 from pfgd_cli.api.cvxpy.solver import CITATION, NAME, PFGD, AffineCompiler
 from pfgd_cli.api.cvxpy.solves import STATUSES, Solves, statistics, warn
 
 OTHER_KINDS_OF_SOLVE = {
-    "gp": "a geometric program needs exponential cones, which pfgd lacks",
     "qcp": 'that needs solver="PFGD" and no method',
     "nlp": "pfgd solves only convex problems",
     "requires_grad": "pfgd gives no derivatives",
 }
-REFUSED_ATTRIBUTES = ("boolean", "integer", "PSD", "NSD")
 
-_known: WeakKeyDictionary[cp.Problem, tuple[Rewriting, Solves]] = WeakKeyDictionary()
+
+@dataclass
+class _Translation:
+    gp: bool
+    reductions: Reductions
+    rewriting: Rewriting
+    solves: Solves
+
+
+_known: WeakKeyDictionary[cp.Problem, _Translation] = WeakKeyDictionary()
 
 
 def solve(
@@ -35,6 +44,7 @@ def solve(
     warm_start: bool = True,
     verbose: bool = False,
     *,
+    gp: bool = False,
     enforce_dpp: bool = False,
     ignore_dpp: bool = False,
     canon_backend: str | None = None,
@@ -45,13 +55,14 @@ def solve(
     """Takes the arguments of CVXPY's own `solve`, and the options of pfgd's."""
     began = time.perf_counter()
     _check_call(problem, solver, options)
-    if enforce_dpp and not problem.is_dpp():
+    if enforce_dpp and not problem.is_dpp("dgp" if gp else "dcp"):
         raise DPPError("enforce_dpp is set, but the problem is not DPP")
     if verbose and bibtex:
         print(CITATION)
-    rewriting, solves = _rewritten(problem)
+    translation, reduced = _translated(problem, gp)
+    rewriting, solves = translation.rewriting, translation.solves
     if not rewriting.program.variables():
-        return problem.solve(solver=PFGD())  # CVXPY evaluates a constant problem itself
+        return problem.solve(solver=PFGD(), gp=gp)  # CVXPY evaluates a constant problem itself
     compiling: dict[str, Any] = {"ignore_dpp": ignore_dpp, "canon_backend": canon_backend}
     data, chain, inverse_data = rewriting.program.get_problem_data(AffineCompiler(), **compiling)
     compiled = time.perf_counter()
@@ -71,11 +82,11 @@ def solve(
         solution = failure_solution(status)
         if proof := proof_as_prices(separated.keys, result):
             solution.dual_vars = assembly.duals(separated, proof)
-    _unpack(problem, solution)
+    _unpack(problem, translation.reductions.invert(_completed(reduced, solution)))
 
     # CVXPY has no public way to set these.
-    solution.attr = statistics(result, time.perf_counter() - compiled)
-    problem._solver_stats = SolverStats.from_dict(solution.attr, NAME)
+    problem.solution.attr = statistics(result, time.perf_counter() - compiled)
+    problem._solver_stats = SolverStats.from_dict(problem.solution.attr, NAME)
     problem._compilation_time = compiled - began
     if status == s.USER_LIMIT:
         warn(f"The solution may be inaccurate: pfgd {result.message}.")
@@ -93,33 +104,40 @@ def _check_call(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> No
             raise ParameterError(f"the Parameter {parameter.name()} has no value")
 
 
-def _rewritten(problem: cp.Problem) -> tuple[Rewriting, Solves]:
-    if problem not in _known:
-        if not problem.is_dcp():
-            parts = (problem.objective, *problem.constraints)
-            raise DCPError(f"Problem does not follow DCP rules: {next(part for part in parts if not part.is_dcp())}")
-        for variable in problem.variables():
-            for name in REFUSED_ATTRIBUTES:
-                if variable.attributes[name]:
-                    raise SolverError(f"pfgd takes no {name} variable: {variable.name()}")
-        _known[problem] = Rewriting(problem), Solves()
-        return _known[problem]
-    rewriting, solves = _known[problem]
-    rewriting.update_parameters()
-    if rewriting.is_outdated():
-        _known[problem] = Rewriting(problem), solves
-    return _known[problem]
+def _translated(problem: cp.Problem, gp: bool) -> tuple[_Translation, cp.Problem]:
+    """Also the real DCP problem that was rewritten."""
+    if (known := _known.get(problem)) is None or known.gp != gp:
+        reductions = Reductions(problem, gp)
+        reduced = reductions.reduced(problem)
+        _known[problem] = _Translation(gp, reductions, Rewriting(reduced), Solves())
+        return _known[problem], reduced
+    reduced = known.reductions.reduced(problem)
+    known.rewriting.update_parameters()
+    if known.rewriting.is_outdated():
+        known.rewriting = Rewriting(reduced)
+    return known, reduced
 
 
-def _unpack(problem: cp.Problem, solution: Solution) -> None:
+def _completed(problem: cp.Problem, solution: Solution) -> Solution:
+    """In the problem's own sense, and with the variables that the rewriting dropped, which have no effect."""
     if solution.opt_val is not None and isinstance(problem.objective, cp.Maximize):
         solution.opt_val = -solution.opt_val
     if solution.status in s.SOLUTION_PRESENT:
-        for variable in problem.variables():  # one that the rewriting dropped has no effect
+        for variable in problem.variables():
             if variable.id not in solution.primal_vars:
                 solution.primal_vars[variable.id] = variable.project(np.zeros(variable.shape))
+    return solution
+
+
+def _unpack(problem: cp.Problem, solution: Solution) -> None:
+    """A cone has a dual for each argument. Those are set directly, since the way to pack them varies with the version."""
+    of_cones = {key: dual for key, dual in solution.dual_vars.items() if isinstance(dual, list)}
+    solution.dual_vars = {key: dual for key, dual in solution.dual_vars.items() if key not in of_cones}
     with np.errstate(all="ignore"):
         problem.unpack(solution)
+    for constraint in problem.constraints if of_cones else ():
+        for variable, dual in zip(constraint.dual_variables, of_cones.get(constraint.id, ()), strict=False):
+            variable.save_value(dual.reshape(variable.shape, order="F"))
     # CVXPY evaluates the objective anew, and rounding may have put an argument just outside its atom's domain.
     if solution.status == s.OPTIMAL and not np.isfinite(cast(float, problem.value)):
         problem._value = solution.opt_val

@@ -12,25 +12,22 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.binary_operators import MulExpression
-from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
+from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, RelEntrConeQuad, Zero
+from cvxpy.error import SolverError
 from cvxpy.expressions.constants.parameter import is_param_affine
+from cvxpy.reductions.cone2cone.approx import RelEntrConeQuad_canon
+from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from pfgd_cli.api.cvxpy import atoms
 from pfgd_cli.api.cvxpy.atoms import Expression, Function
 from pfgd_cli.api.cvxpy.composite.products import DENSE_SHARE
-from pfgd_cli.api.cvxpy.solves import Unsupported
+from pfgd_cli.api.cvxpy.cones import Conic, as_cones, conic_of
 from pfgd_cli.support.arrays import Array
 
 LEAST_DENSE_ENTRIES = 10_000  # a smaller matrix costs CVXPY less to compile than its stand-in would
 LONGEST_QUOTE = 200  # characters of an expression in a message
-CONES = {
-    "SOC": "second-order",
-    "ExpCone": "exponential",
-    "PowCone3D": "power",
-    "PowConeND": "power",
-    "PSD": "semidefinite",
-}
+REFUSED_ATTRIBUTES = ("boolean", "integer", "PSD", "NSD")
 
 
 class Place(Enum):
@@ -38,7 +35,7 @@ class Place(Enum):
 
     COST = auto()  # terms
     BALL = auto()  # the parts of a norm
-    INSIDE = auto()  # of an atom or a constraint: epigraphs, so they must be piecewise linear
+    INSIDE = auto()  # of an atom or a constraint: epigraphs and cones
     OPERAND = auto()  # of a dense product: it has none, and keeps its own products
 
 
@@ -70,6 +67,13 @@ class Limit:
     ball: str | None = None  # the type of its stand-ins
 
 
+@dataclass
+class ConeRows:
+    conic: Conic
+    rows: list[Any]  # for each of its arguments
+    origin: Any = None
+
+
 class Rewriting:
     """`program` has every expression as an equality, only to have it compiled. The lists say what each one is."""
 
@@ -77,16 +81,18 @@ class Rewriting:
         self.stand_ins: list[StandIn] = []
         self.products: dict[Any, DenseProduct] = {}
         self.limits: list[Limit] = []
+        self.cones: list[ConeRows] = []
         self._rows: list[Any] = []
         self._derived: list[tuple[Expression, Expression]] = []  # a Parameter, and the constant that it follows
         self._fixed: list[tuple[Expression, Any]] = []
         self._finite: dict[int, Expression] = {}  # Parameters that were, by their ids
         self._done: dict[tuple[int, Place], tuple[Expression, Expression]] = {}
 
+        _refuse_attributes(problem.variables())
         self._within: Any = None
         for constraint in problem.constraints:
             self._within = constraint
-            self._add_constraint(constraint)
+            self._add_constraint(constraint, constraint)
         self._within = None
         cost = self._rewritten(problem.objective.expr, Place.COST)
         self.program = cp.Problem(
@@ -128,11 +134,11 @@ class Rewriting:
         self._rows.append(Zero(expression))
         return self._rows[-1]
 
-    def _add_constraint(self, constraint: Any) -> None:
+    def _add_constraint(self, constraint: Any, origin: Any = None) -> None:
+        """`origin` is the user's constraint that gets its dual."""
         if type(constraint) not in (Equality, Zero, Inequality, NonPos, NonNeg):
-            kind = type(constraint).__name__
-            cause = f", since it has no {CONES[kind]} cone" if kind in CONES else ""
-            raise Unsupported(f"pfgd takes no {kind} constraint{cause}: {_quoted(constraint)}")
+            self._add_cones(constraint, origin)
+            return
         if not constraint.size:
             return
         expression, is_equality = _at_most_zero(constraint)
@@ -141,11 +147,23 @@ class Rewriting:
             if (inner := atoms.bounded_magnitudes(left, right)) is not None:
                 inner = self.argument(inner)
                 bound = self.argument(right)
-                self.limits += [Limit(self._compiled(side - bound), False, constraint) for side in (inner, -inner)]
+                self.limits += [Limit(self._compiled(side - bound), False, origin) for side in (inner, -inner)]
                 return
         ball = None if is_equality else _ball_of(expression)
         rewritten = self._rewritten(expression, Place.BALL if ball else Place.INSIDE)
-        self.limits.append(Limit(self._compiled(rewritten), is_equality, constraint, ball))
+        self.limits.append(Limit(self._compiled(rewritten), is_equality, origin, ball))
+
+    def _add_cones(self, constraint: Any, origin: Any) -> None:
+        if isinstance(constraint, RelEntrConeQuad):  # CVXPY's own approximation, which the user has asked for
+            first, others = RelEntrConeQuad_canon(constraint, constraint.args)
+            for part in (first, *others):
+                self._add_constraint(part)
+        elif (conic := conic_of(constraint, self.fixed_value)) is None:
+            cause = ", since it has no semidefinite cone" * _is_semidefinite(constraint)
+            raise SolverError(f"pfgd takes no {type(constraint).__name__} constraint{cause}: {_quoted(constraint)}")
+        elif conic.members.size:
+            rows = [self._compiled(self.argument(argument)) for argument in conic.arguments]
+            self.cones.append(ConeRows(conic, rows, origin))
 
     def _rewritten(self, expression: Expression, place: Place) -> Expression:
         key = id(expression), place
@@ -154,10 +172,12 @@ class Rewriting:
         return self._done[key][0]
 
     def _rewrite(self, expression: Expression, place: Place) -> Expression:
-        if isinstance(expression, PartialProblem):
-            raise self._refusal("has no term for a partial optimization", expression)
-        if expression.is_complex():
-            raise self._refusal("takes no complex numbers", expression)
+        if isinstance(expression, PartialProblem | indicator):
+            inner = expression.args[0] if isinstance(expression, PartialProblem) else cp.Problem(cp.Minimize(0), expression.args)
+            _refuse_attributes(inner.variables())
+            for constraint in inner.constraints:
+                self._add_constraint(constraint)
+            return self._rewritten(inner.objective.expr, place)
         if expression.is_constant() and not expression.variables():
             return self._constant(expression)
         if (plainer := atoms.plainer(expression)) is not None:
@@ -180,7 +200,21 @@ class Rewriting:
             for rows, is_equality in map(_at_most_zero, needed):
                 self.limits.append(Limit(self._compiled(rows), is_equality))
             return linear
-        raise self._refusal(_obstacle(expression, place, self._within is not None), expression)
+        return self._by_cones(expression)
+
+    def _by_cones(self, atom: Expression) -> Expression:
+        name = type(atom).__name__.removesuffix("Approx").lower()
+        for part in atoms.baked_in(atom):
+            self.fixed_value(part)
+        if (found := as_cones(atom, [self.argument(argument) for argument in atom.args])) is None:
+            raise self._refusal(f"has neither a term nor cones for this {name}", atom)
+        linear, needed = found
+        variables = (variable for part in (linear, *needed) for variable in part.variables())
+        if any(map(_is_semidefinite, needed)) or any(variable.attributes["PSD"] for variable in variables):
+            raise self._refusal(f"has no semidefinite cone, which this {name} needs", atom)
+        for constraint in needed:
+            self._add_constraint(constraint)
+        return self.argument(linear)
 
     def _constant(self, expression: Expression) -> Expression:
         """Any function of Parameters becomes a Parameter itself, which CVXPY can change without compiling again."""
@@ -219,9 +253,9 @@ class Rewriting:
         variable = self.products[key].variable
         return variable if variable.shape == expression.shape else cp.reshape(variable, expression.shape, order="F")
 
-    def _refusal(self, reason: str, expression: Expression) -> Unsupported:
+    def _refusal(self, reason: str, expression: Expression) -> SolverError:
         where = "the objective" if self._within is None else f"the constraint {_quoted(self._within)}"
-        return Unsupported(f"pfgd {reason}: {_quoted(expression)}, in {where}")
+        return SolverError(f"pfgd {reason}: {_quoted(expression)}, in {where}")
 
 
 def _at_most_zero(constraint: Any) -> tuple[Expression, bool]:
@@ -231,32 +265,34 @@ def _at_most_zero(constraint: Any) -> tuple[Expression, bool]:
 
 def _ball_of(expression: Expression) -> str | None:
     """The type of term, if the expression adds up terms of one type that makes a ball, and constants."""
-    kinds = set()
-    waiting = [expression]
+    kinds, leaves = set(), {}
+    waiting = [(expression, False)]
     while waiting:
-        part = waiting.pop()
+        part, is_mixed = waiting.pop()
         if part.is_constant():
             continue
         if atoms.is_linear(part):
-            waiting += part.args
+            waiting += [(argument, is_mixed or not atoms.is_entrywise(part)) for argument in part.args]
             continue
         kinds.add(atoms.ball_kind(part))
+        leaves[id(part)] = leaves.get(id(part)) or is_mixed and part.size > 1
         if None in kinds or len(kinds) > 1:
             return None
+    if kinds == {"norm2"} and (len(leaves) > 1 or any(leaves.values())):  # a sum of 2-norms is none
+        return None
     # Rows that share the same absolute values are better served by one epigraph.
     return None if not kinds or kinds == {"abs"} and expression.size > 1 else kinds.pop()
 
 
-def _obstacle(atom: Expression, place: Place, in_constraint: bool) -> str:
-    name = type(atom).__name__.removesuffix("Approx").lower()
-    if place is Place.COST:
-        return f"has no term for this {name}"
-    if in_constraint:
-        return (
-            f"cannot take this {name} in a constraint, which must be piecewise linear, "
-            "or bound one 2-norm or a sum of squares by a constant"
-        )
-    return f"cannot take this {name} inside another nonlinear atom, where only piecewise linear ones may stand"
+def _refuse_attributes(variables: list[Expression]) -> None:
+    for variable in variables:
+        for name in REFUSED_ATTRIBUTES:
+            if variable.attributes[name]:
+                raise SolverError(f"pfgd takes no {name} variable: {variable.name()}")
+
+
+def _is_semidefinite(constraint: Any) -> bool:
+    return type(constraint).__name__ in ("PSD", "SvecPSD", "OpRelEntrConeQuad")
 
 
 def _is_dense(matrix: Any) -> bool:

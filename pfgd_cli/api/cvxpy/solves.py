@@ -28,10 +28,6 @@ ONLY_APPROACHED = (
 )
 
 
-class Unsupported(SolverError):
-    """A part of the model for which pfgd has no term or set."""
-
-
 class Solves:
     def __init__(self) -> None:
         self._problem: ValidProblem | None = None

@@ -19,7 +19,6 @@ class Farkas:
 
     def __init__(self, form: StandardForm, y: Array, normals: list[Array]) -> None:
         self.y, self.sides = priced_sides(form, y)
-        self.normals = normals
         self._whole = form
         used = [normal for block, normal in zip(form.blocks, normals, strict=True) if block.has_support]
         self._form = form = replace(form, blocks=[block for block in form.blocks if block.has_support])
@@ -31,6 +30,8 @@ class Farkas:
             net[block.index] -= normal - used[place]
             used[place] = normal
             supports.append(block.support(normal))
+        own = iter(used)
+        self.normals = [next(own) if block.has_support else normal for block, normal in zip(self._whole.blocks, normals, strict=True)]
         self._supports = np.concatenate(supports)
         self._forces = Forces(form, self.y, used, net)
         if len(doubtful := np.flatnonzero((net != 0) & (abs(net) <= SUM_ERROR * self._forces.sizes))):

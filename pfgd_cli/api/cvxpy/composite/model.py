@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from pfgd_cli.api.quadratics import quadratic_parts
 from pfgd_cli.support.arrays import Array
@@ -32,13 +33,23 @@ class ScalarCost:
 
 @dataclass
 class NormBlocks:
-    """On consecutive blocks of some expressions: a `norm2` term with its weights, or a `ball` with its radii."""
+    """On consecutive blocks of some expressions: a block term with its weights, or a `ball` with its radii."""
 
     type: str
     expressions: Array
     sizes: Array
     amounts: Array
     norm: int = 2
+
+
+@dataclass
+class ConeBlocks:
+    """Consecutive blocks of some expressions, each of which lies in a cone."""
+
+    type: str
+    expressions: Array
+    sizes: Array
+    exponents: Array  # of power cones
 
 
 @dataclass
@@ -52,7 +63,7 @@ class Quadratic:
 
 @dataclass
 class Composite:
-    """minimize linear · x + constant + the costs, within the bounds and balls, and with the marked signs of e."""
+    """minimize linear · x + constant + the costs, within the bounds, balls and cones, and with the marked signs of e."""
 
     matrix: Any  # by rows, with no stored zero; its columns are the variables, then the products' entries
     offset: Array
@@ -65,11 +76,20 @@ class Composite:
     products: list[Product] = field(default_factory=list)
     costs: list[ScalarCost] = field(default_factory=list)
     norms: list[NormBlocks] = field(default_factory=list)
+    cones: list[ConeBlocks] = field(default_factory=list)
     quadratics: list[Quadratic] = field(default_factory=list)
 
     @property
     def n(self) -> int:
         return len(self.lower)
+
+    def extend(self, matrices: list[Any], offsets: list[Array]) -> None:
+        """By more expressions, of either sign."""
+        free = np.zeros(sum(map(len, offsets)), bool)
+        self.matrix = sp.vstack([self.matrix, *matrices], "csr").sorted_indices()
+        self.offset = np.concatenate([self.offset, *offsets])
+        self.nonnegative = np.append(self.nonnegative, free)
+        self.nonpositive = np.append(self.nonpositive, free)
 
     def add_cost(self, kind: str, expressions: Array, **parameters: Any) -> None:
         spread = {name: np.broadcast_to(values, len(expressions)) for name, values in parameters.items()}

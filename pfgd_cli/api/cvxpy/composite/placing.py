@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.api.cvxpy.composite.bases import Bases
-from pfgd_cli.api.cvxpy.composite.model import Composite, NormBlocks, ScalarCost
+from pfgd_cli.api.cvxpy.composite.model import Composite, ConeBlocks, NormBlocks, ScalarCost
 from pfgd_cli.model.terms import SCALAR_TERMS, Term
 from pfgd_cli.support.arrays import Array, Index, compact
 
@@ -51,6 +51,17 @@ def merged_norms(norms: list[NormBlocks]) -> list[NormBlocks]:
             norm,
         )
         for (kind, norm), group in groups.items()
+    ]
+
+
+def merged_cones(cones: list[ConeBlocks]) -> list[ConeBlocks]:
+    groups = defaultdict(list)
+    for blocks in cones:
+        groups[blocks.type].append(blocks)
+    names = "expressions", "sizes", "exponents"
+    return [
+        ConeBlocks(kind, *(np.concatenate([getattr(blocks, name) for blocks in group]) for name in names))
+        for kind, group in groups.items()
     ]
 
 
@@ -107,14 +118,21 @@ def even_out_scales(blocks: NormBlocks, bases: Bases) -> None:
     bases.detach(blocks.expressions[uneven.repeat(blocks.sizes)])
 
 
+def keep_scale(expressions: Array, bases: Bases) -> Array:
+    """Members that must be their base but for a sign and a shift. Returns the bases of the constant ones."""
+    constant = bases.is_constant[expressions]
+    bases.detach(expressions[constant | (abs(bases.scale[expressions]) != 1)])
+    return bases.of[expressions[constant]]
+
+
 class Frames:
     """The problem's variable or residual for a base is sign (base − shift).
 
     A term with a domain, such as log, must rise with it, and entropy must also be centred on it. The first such term
-    on a base sets the frame.
+    on a base sets the frame. After those come the `rising` members of blocks, and the `centred` ones.
     """
 
-    def __init__(self, costs: list[ScalarCost], bases: Bases, n: int) -> None:
+    def __init__(self, costs: list[ScalarCost], bases: Bases, n: int, rising: list[Array], centred: list[Array]) -> None:
         self._bases = bases
         self.sign = np.full(len(bases), np.nan)
         self.shift = np.full(len(bases), np.nan)
@@ -122,6 +140,9 @@ class Frames:
             has_domain = np.broadcast_to(np.isfinite(term_of(cost).domain()[0]), len(cost.expressions))
             if has_domain.any():
                 self._claim(cost.expressions[has_domain], centred=cost.type == "entropy")
+        for groups, is_centred in ((centred, True), (rising, False)):
+            for expressions in groups:
+                self._claim(expressions, is_centred)
         for cost in costs:  # a row's target is the centre of its first term
             on_rows = cost.expressions[bases.of[cost.expressions] >= n]
             free = on_rows[np.isnan(self.shift[bases.of[on_rows]])]

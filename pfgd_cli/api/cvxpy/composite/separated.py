@@ -7,13 +7,14 @@ import scipy.sparse as sp
 
 from pfgd_cli.api.cvxpy.composite import placing
 from pfgd_cli.api.cvxpy.composite.bases import Bases
-from pfgd_cli.api.cvxpy.composite.model import Composite, NormBlocks, Quadratic, ScalarCost
+from pfgd_cli.api.cvxpy.composite.model import Composite, ConeBlocks, NormBlocks, Quadratic, ScalarCost
 from pfgd_cli.api.cvxpy.composite.products import multiplied_out
 from pfgd_cli.linalg.matrix.operators import selector
 from pfgd_cli.model.result import ResultData
 from pfgd_cli.support.arrays import Array, compact, selection
 
 ROUNDING = 1e-12  # by which a constraint without variables may fail, as 0.1 + 0.2 == 0.3 does
+NO_INDEX = np.zeros(0, int)
 Node = dict[str, Any]
 
 
@@ -21,6 +22,7 @@ class Separated:
     """A base that is a row becomes a row of the problem, and its terms become misfits.
 
     If it is in a block, or has both terms and bounds, it also gets a slack variable, which carries those.
+    A constant in a cone or a soft maximum is just a fixed variable.
     """
 
     def __init__(self, model: Composite) -> None:
@@ -36,6 +38,11 @@ class Separated:
         costs = [layer for cost in costs if len(cost.expressions) for layer in placing.layers_of(cost, bases)]
         norms = placing.merged_norms(model.norms)
         members = [blocks.expressions for blocks in norms]
+        self._cones = placing.merged_cones(model.cones)
+        centred = [np.concatenate([blocks.expressions for blocks in self._cones])] if self._cones else []
+        rising = [blocks.expressions for blocks in norms if blocks.type == "log_sum_exp"]
+        members += centred
+        fixed = [placing.keep_scale(expressions, bases) for expressions in (*centred, *rising)]
         if model.quadratics:
             members.append(np.concatenate([quadratic.expressions for quadratic in model.quadratics]))
         for expressions in members:
@@ -43,14 +50,16 @@ class Separated:
         for blocks in norms:
             placing.even_out_scales(blocks, bases)
 
-        self._frames = placing.Frames(costs, bases, model.n)
+        self._frames = placing.Frames(costs, bases, model.n, rising, centred)
         self._lower, self._upper = (lower, upper) if len(bases) == len(lower) else bases.bounds()
-        self._number(costs, members)
+        self._number(costs, members, np.concatenate(fixed) if fixed else NO_INDEX)
         self.keys: dict[str, Any] = self._rows_and_bounds()
         self.keys |= {"f": [], "misfit": [], "sets": []}
         self._add_linear_cost()
         for cost in costs:
             self._add_cost(cost)
+        for cones in self._cones:  # first of the sets, so that their multipliers are the first local prices
+            self._add_cones(cones)
         for blocks in norms:
             self._add_norms(blocks)
         if model.quadratics:
@@ -78,16 +87,18 @@ class Separated:
         constant[constant] = defined
         return cost.take(~constant)
 
-    def _number(self, costs: list[ScalarCost], members: list[Array]) -> None:
+    def _number(self, costs: list[ScalarCost], members: list[Array], fixed: Array) -> None:
         """Finds the problem's row and its variable for each base; -1 where it has none."""
         bases = self._bases
         n = self._model.n
         has_terms = self._marked([cost.expressions for cost in costs])
         in_block = self._marked(members)
         bounded = (self._lower > -np.inf) | (self._upper < np.inf)
+        in_block[fixed] = False
+        self._lower[fixed] = self._upper[fixed] = 0
         self._row_bases = n + np.flatnonzero((has_terms | in_block | bounded)[n:])
         self._slack_bases = n + np.flatnonzero((in_block | has_terms & bounded)[n:])
-        self._variable_bases = np.append(np.arange(n), self._slack_bases)
+        self._variable_bases = np.concatenate([np.arange(n), self._slack_bases, fixed])
         self._is_equality = (has_terms | in_block)[self._row_bases]
         self._row_of = np.full(len(bases), -1)
         self._row_of[self._row_bases] = np.arange(len(self._row_bases))
@@ -105,6 +116,8 @@ class Separated:
         frames = self._frames
         rows = self._row_bases
         slacks = selector(self._row_of[self._slack_bases], len(rows), -1.0)
+        if (added := len(self._variable_bases) - model.n) > slacks.shape[1]:
+            slacks.resize(len(rows), added)
         A = multiplied_out(self._bases.rows(rows, frames.sign[rows]), model.products, model.n, slacks)
         target = frames.sign[rows] * frames.shift[rows]
         no_slacks = np.zeros(slacks.shape[1])
@@ -153,11 +166,16 @@ class Separated:
         variables = selection(self._variable_of[self._bases.of[expressions]])
         return {"variables": variables, "block_sizes": sizes, "center": center}, scale
 
+    def _add_cones(self, cones: ConeBlocks) -> None:
+        variables = selection(self._variable_of[self._bases.of[cones.expressions]])
+        node = {"type": cones.type, "variables": variables, "block_sizes": cones.sizes}
+        self.keys["sets"].append(node | {"exponent": cones.exponents} if cones.type == "power_cone" else node)
+
     def _add_norms(self, blocks: NormBlocks) -> None:
         node, _ = self._blocks(blocks.expressions, blocks.sizes)
         size = self._scale_of_blocks(blocks)
-        if blocks.type == "norm2":
-            self.keys["f"].append({"type": "norm2", "weight": blocks.amounts * size, **node})
+        if blocks.type != "ball":
+            self.keys["f"].append({"type": blocks.type, "weight": blocks.amounts * size, **node})
         else:
             ball = {"type": "ball", "name": _ball_name(blocks.norm), "norm": blocks.norm}
             self.keys["sets"].append({**ball, "radius": blocks.amounts / size, **node})
@@ -192,6 +210,14 @@ class Separated:
             owners = tightest[bases.firsts(tightest)]
             prices[owners] = of_bases[bases.of[owners]] / bases.scale[owners]
         return prices
+
+    def cone_duals(self, result: ResultData) -> Array:
+        """For each expression, its cone's multiplier, which lies in the dual cone."""
+        assert result.local_prices is not None
+        members = np.concatenate([cones.expressions for cones in self._cones])
+        duals = np.zeros(len(self._bases.of))
+        duals[members] = -result.local_prices[: len(members)]
+        return duals
 
     def radius_prices(self, result: ResultData, norm: int) -> Array:
         """How the optimum changes with the radius of each of the model's balls in this norm, in their order."""
