@@ -1,6 +1,6 @@
 """How far blocks lie outside their cones, or outside the dual cones.
 
-A gauge g is convex, homogeneous, and at most 0 just on the cone. For each block a function here returns g, and the sum
+A gauge g is homogeneous, and at most 0 just on the cone. For each block a function here returns g, and the sum
 of the magnitudes of its parts; and for each entry, its gradient. Where there is no gradient, that is given as 0, and g
 as 0 or infinity. An `exponent` of 0 marks an exponential cone.
 """
@@ -11,7 +11,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, copysign, exp, fabs, log, pow, sqrt
 from cython.cimports.pfgd_cli.kernels.barriers import from_dual, to_dual
-from cython.cimports.pfgd_cli.kernels.common import Given, Positions, Reals, expect, ratio
+from cython.cimports.pfgd_cli.kernels.common import Given, Positions, Reals, expect, ratio, times
 from cython.cimports.pfgd_cli.kernels.triples import Triple, store, triple
 
 
@@ -42,7 +42,7 @@ def second_order_gauges(values: Given, starts: Positions) -> tuple[Any, Any, Any
 
 
 def nonsymmetric_gauges(values: Given, exponent: Given, is_dual: cython.bint) -> tuple[Any, Any, Any]:
-    """x − y log(z / y), or |z| − x^a y^(1−a)."""
+    """|z| − x^a y^(1−a); or x − y log(z / y), but y exp(x / y) − z where x < 0, as z may then be all but 0."""
     blocks = exponent.shape[0]
     expect(values.shape[0] == 3 * blocks)
     parts = np.zeros(blocks), np.zeros(blocks), np.zeros(3 * blocks)
@@ -54,14 +54,20 @@ def nonsymmetric_gauges(values: Given, exponent: Given, is_dual: cython.bint) ->
             a = exponent[b]
             s = triple(values[3 * b], values[3 * b + 1], values[3 * b + 2])
             s = from_dual(s, a) if is_dual else s
-            if not (s.y > 0 and (s.z if a == 0 else s.x) > 0):
+            if not (s.y > 0 and (s.x < 0 or s.z > 0 if a == 0 else s.x > 0)):
                 gauges[b] = 0.0 if _is_on_edge(s, a) else INFINITY
                 continue
             if a == 0:
-                level = log(s.z / s.y)
-                gauges[b] = s.x - s.y * level
-                sizes[b] = fabs(s.x) + s.y * (1 + fabs(level))
-                slope = triple(1, 1 - level, -s.y / s.z)
+                if s.x < 0:
+                    level = exp(s.x / s.y)
+                    gauges[b] = s.y * level - s.z
+                    sizes[b] = (s.y - s.x) * level + fabs(s.z)
+                    slope = triple(level, times(level, 1 - s.x / s.y), -1)
+                else:
+                    level = log(s.z / s.y)
+                    gauges[b] = s.x - s.y * level
+                    sizes[b] = s.x + s.y * (1 + fabs(level))
+                    slope = triple(1, 1 - level, -s.y / s.z)
                 slope = triple(slope.x - slope.y, -slope.x, slope.z) if is_dual else slope
             else:
                 level = pow(s.x, a) * pow(s.y, 1 - a)
@@ -93,9 +99,7 @@ def nonsymmetric_mended(values: Given, exponent: Given, is_dual: cython.bint) ->
 @cython.nogil
 @cython.exceptval(check=False)
 def _is_on_edge(s: Triple, a: float) -> cython.bint:
-    if a == 0:  # the exponential may be too small for a float
-        return s.z >= 0 and (s.y == 0 and s.x <= 0 or s.y > 0 and s.y * exp(s.x / s.y) == 0)
-    return s.x >= 0 and s.y >= 0 and s.z == 0
+    return s.x <= 0 and s.y == 0 and s.z >= 0 if a == 0 else s.x >= 0 and s.y >= 0 and s.z == 0
 
 
 @cython.cfunc

@@ -42,10 +42,6 @@ class Cone(Blocks):
     def _all_mended(self, members: Array, dual: bool) -> Array:
         raise NotImplementedError
 
-    def strengths(self, normal: Array) -> Array:
-        """The factors of the gauges' gradients, in normals that lie along those."""
-        raise NotImplementedError
-
     def curvature(self, members: Array) -> tuple[Array, Array]:
         """Units for the entries; and in those, each gauge's second derivative across its gradient and its ray."""
         raise NotImplementedError
@@ -53,6 +49,10 @@ class Cone(Blocks):
     def on_edges(self, is_small: Array) -> Array:
         """Of the entries that are all but 0, those that can be so together on an edge or at the apex."""
         raise NotImplementedError
+
+    def on_flats(self, is_small: Array) -> Array:
+        """Which blocks those entries put on the curved boundary, at a place where that is all but flat."""
+        return np.zeros(len(self.sizes), bool)
 
     def excess(self, members: Array, dual: bool = False) -> Array:
         """How far each block is outside, as a share of its own size; negative inside."""
@@ -105,9 +105,6 @@ class SecondOrderCone(Cone):
         mended[self.starts] = self.gauges(mended)[0]
         return mended
 
-    def strengths(self, normal: Array) -> Array:
-        return -normal[self.starts]
-
     def curvature(self, members: Array) -> tuple[Array, Array]:
         return np.ones(len(members)), 1 / members[self.starts]
 
@@ -145,17 +142,17 @@ class ExponentialCone(NonsymmetricCone):
 
     type = "exponential_cone"
 
-    def strengths(self, normal: Array) -> Array:
-        return normal[::3]
-
     def curvature(self, members: Array) -> tuple[Array, Array]:
-        """In the units (y, y, z), the ray is (r, 1, 1), the gradient (1, 1 − r, −1), and the Hessian y (0, 1, −1)²."""
+        """In the units (y, y, z), the ray is (r, 1, 1). Over y or z, the gradient is (1, 1 − r, −1), the Hessian (0, 1, −1)²."""
         x, y, z = members.reshape(-1, 3).T
-        squares = (x / y) ** 2 + 2
-        return np.column_stack([y, y, z]).reshape(-1), y * squares / (2 + (1 - x / y) ** 2)
+        r = np.log(z / y)
+        return np.column_stack([y, y, z]).reshape(-1), np.where(x < 0, z, y) * (r**2 + 2) / (2 + (1 - r) ** 2)
 
     def on_edges(self, is_small: Array) -> Array:
         return is_small & self.spread(is_small[1::3])
+
+    def on_flats(self, is_small: Array) -> Array:
+        return is_small[2::3] & ~is_small[1::3]
 
 
 class PowerCone(NonsymmetricCone):
@@ -170,9 +167,6 @@ class PowerCone(NonsymmetricCone):
             raise InputError("a power_cone needs an exponent", (*self.key, "exponent"))
         self.exponent = self.block_values(node, "exponent", None)
         self.require((self.exponent > 0) & (self.exponent < 1), "must lie strictly between 0 and 1", "exponent")
-
-    def strengths(self, normal: Array) -> Array:
-        return abs(normal[2::3])
 
     def curvature(self, members: Array) -> tuple[Array, Array]:
         """In the units (x, y, p), the ray is (1, 1, ±1), the gradient p (−a, −b, ±1), the Hessian a b p (1, −1, 0)²."""

@@ -97,6 +97,8 @@ def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Mu
     picked, combination, spare = _equations(forces, limits, (margins <= near) & ~settled, near)
     columns = forces.columns(picked)
     units = _units(forces, columns, sizes[picked], leeway, stakes.total)
+    if form.blocks and form.comm.any(unpriced := (margins <= near) & (sizes == 0)):
+        units[forces.entering(unpriced)] = 0  # a price that is made of zeros is right only while they stay so
     parts, missing = sizes[picked], targets[picked] - forces.accurate_net(columns)
     if combination is not None:
         parts, missing = abs(combination).T @ parts, combination.T @ missing + spare
@@ -158,8 +160,9 @@ def _with_singletons_settled(forces: Forces, limits: Limits, near: float) -> tup
     columns, rows, entries = singletons(form.matrix)
     settled = np.zeros(form.n, bool)
     settled[columns] = True
-    for block in form.blocks:
-        settled[block.index] = False
+    for block, multiplier in zip(form.blocks, forces.multipliers, strict=True):
+        is_idle = block.has_limited_normals and (multiplier == 0) & ~block.absorbing(multiplier)
+        settled[block.index] &= is_idle
     columns, rows, entries = (values[settled[columns]] for values in (columns, rows, entries))
     ends = limits.floor[columns] / entries, limits.ceiling[columns] / entries
     lowest = np.where(np.isinf(form.row_upper), 0.0, -np.inf)

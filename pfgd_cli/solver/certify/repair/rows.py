@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.model.sets import Cone
 from pfgd_cli.solver.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.tolerances import MOST_DENSE_ENTRIES, NEGLIGIBLE, ROUNDS, SWEEPS
@@ -15,6 +16,8 @@ from pfgd_cli.support.arrays import Array
 
 def cleaned_rows(form: StandardForm, rows: Feasibility, tol: float) -> Feasibility:
     """A point nearby that meets the rows better, or this one."""
+    if form.blocks and (kept := _beside_cones(form, rows, tol)) is not None and kept.residual <= tol:
+        return kept
     best = min(rows, _without_roundoff(form, rows, tol), key=lambda found: found.residual)
     found = best
     for _ in range(ROUNDS):
@@ -22,6 +25,21 @@ def cleaned_rows(form: StandardForm, rows: Feasibility, tol: float) -> Feasibili
             break
         found = feasibility(form, x, tol)
     return found if found.residual <= tol else best
+
+
+def _beside_cones(form: StandardForm, rows: Feasibility, tol: float) -> Feasibility | None:
+    """A tiny entry of a cone is no roundoff, and must stay. So its row is filled from another variable."""
+    failing = rows.violations > NEGLIGIBLE * tol
+    cones = [block for block in form.blocks if block.is_endless]
+    if not form.comm.any(bool(cones)) or not form.comm.any(failing):
+        return None
+    if form.comm.any((matrix := form.matrix.as_sparse(MOST_DENSE_ENTRIES)) is None):
+        return None
+    others = np.ones(form.n)
+    for block in cones:
+        others[block.index] = 0
+    x = _filled(form, matrix @ sp.diags_array(others), rows, failing, tol, freely=False)
+    return None if x is None else feasibility(form, x, tol)
 
 
 def _without_roundoff(form: StandardForm, found: Feasibility, tol: float) -> Feasibility:
@@ -35,7 +53,11 @@ def _without_roundoff(form: StandardForm, found: Feasibility, tol: float) -> Fea
         roundoff = may_vanish & (form.matrix.abs_tdot(1.0 * failing) > 0) & (found.x != 0)
         if not form.comm.any(roundoff):
             break
-        found = feasibility(form, np.where(roundoff, 0.0, found.x), tol)
+        x = np.where(roundoff, 0.0, found.x)
+        for block in form.blocks:
+            if isinstance(block, Cone):  # one that this takes out of its cone was at the apex
+                x[block.index[block.spread(block.excess(x[block.index]) > tol)]] = 0
+        found = feasibility(form, x, tol)
     return found
 
 

@@ -135,10 +135,12 @@ class ConeBoundary(Boundary):
         # Only where both lie on the curved boundary does their product cancel, whatever their units.
         cancels = block.sums(-s * normal) < SETTINGS.cancelled_product * block.sums(abs(s * normal))
         self._zeros = block.on_edges(is_held)
-        self._hold(cancels)
+        self._hold(cancels | block.on_flats(is_held))
         _, sizes, self._gradient = block.gauges(s)
-        self._first_strength = self.strength = block.strengths(normal)
-        self.sizes = np.append(sizes, np.ones(len(sizes)))
+        self._units, self._bend = block.curvature(s)
+        along = self._gradient * self._units**2
+        self._first_strength = self.strength = abs(block.sums(along * normal)) / block.sums(along * self._gradient)
+        self.sizes = np.append(sizes + block.sums(abs(self._gradient) * typical[block.index]), np.ones(len(sizes)))
 
     def _hold(self, tight: Array) -> None:
         self.tight = tight
@@ -147,10 +149,10 @@ class ConeBoundary(Boundary):
     def linearize(self, x: Array) -> None:
         """In the cone's own units, it bends alike in all directions but the normal, and that of its ray."""
         block, on = self.block, self.block.spread(self.tight)
-        units, bend = block.curvature(self._slack)
+        units = self._units
         normal, ray = self._gradient * units, self._slack / units
         self.strength = self._first_strength * self.tight
-        curvature = self.strength * bend
+        curvature = self.strength * self._bend
         self.diagonal = block.spread(curvature) / units**2
         self.u = np.append(self._gradient * on, ray / units * on)
         rows = SOFTNESS * block.sums(normal**2), -(1 + SOFTNESS) * block.sums(ray**2)
