@@ -63,7 +63,9 @@ def compare(problem, tolerance=2e-3, **how):
         problem.solve(solver=solver, **how)
         assert problem.status == "optimal"
         duals = [dual.value for constraint in problem.constraints for dual in constraint.dual_variables]
-        found.append((problem.solution.opt_val, np.hstack([np.ravel(v) for v in (problem.variables()[0].value, *duals)])))
+        found.append(
+            (problem.solution.opt_val, np.hstack([np.ravel(v) for v in (problem.variables()[0].value, *duals)]))
+        )
     assert found[0][0] == approx(found[1][0], rel=1e-6, abs=1e-7)
     assert found[0][1] == approx(found[1][1], rel=tolerance, abs=tolerance)
 
@@ -90,7 +92,9 @@ def test_an_atom_in_the_objective_and_in_a_constraint(name):
         lambda: cp.SOC(x[:2] + 2, X - 1, axis=1),
         lambda: cp.ExpCone(X, np.ones((2, 3)) + x[0], X + 2),
         lambda: cp.PowCone3D(x[:2], 1 - x[2:], x[2:] + 2, [0.2, 0.7]),
-        lambda: cp.PowConeND(cp.reshape(cp.hstack([x, x + 1, 1, 2]), (5, 2), order="F"), x[:2] + 2, np.full((5, 2), 0.2)),
+        lambda: cp.PowConeND(
+            cp.reshape(cp.hstack([x, x + 1, 1, 2]), (5, 2), order="F"), x[:2] + 2, np.full((5, 2), 0.2)
+        ),
         lambda: second_order.RSOC(x[0] + 1, x[1] + 0.5, M @ x),
     ],
 )
@@ -138,7 +142,9 @@ def test_parameters_in_cones_are_read_at_each_solve():
     Q, level = cp.Parameter((4, 4), PSD=True), cp.Parameter()
     problem = cp.Problem(cp.Maximize(cp.sum(x)), [cp.quad_form(x, Q) <= level - x[0], cp.SOC(level, x)])
     for Q.value, level.value in ((np.eye(4), 2.0), (np.eye(4), 0.5), (M.T @ M, 3.0)):
-        reference = cp.Problem(problem.objective, [cp.quad_form(x, Q.value) <= level.value - x[0], cp.norm(x) <= level.value])
+        reference = cp.Problem(
+            problem.objective, [cp.quad_form(x, Q.value) <= level.value - x[0], cp.norm(x) <= level.value]
+        )
         assert problem.solve(solver="PFGD") == approx(reference.solve(solver="CLARABEL"), rel=1e-6)
 
 

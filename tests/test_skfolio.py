@@ -9,7 +9,6 @@ skfolio = pytest.importorskip("skfolio")
 optimization = pytest.importorskip("skfolio.optimization")
 
 
-
 @pytest.mark.parametrize("goal", ["MINIMIZE_RISK", "MAXIMIZE_UTILITY", "MAXIMIZE_RATIO"])
 @pytest.mark.parametrize("risk", [risk.name for risk in skfolio.RiskMeasure])
 def test_the_weights_are_those_of_clarabel(risk, goal):

@@ -142,9 +142,13 @@ class Assembly:
             conic = cone.conic
             blocks, size = conic.members.shape
             sources.append(np.concatenate([self._rows(rows) for rows in cone.rows])[conic.members.reshape(-1)])
-            exponents = np.ravel(getattr(conic.exponent, "value", conic.exponent) if conic.type == "power_cone" else 0, "F")
+            exponents = np.ravel(
+                getattr(conic.exponent, "value", conic.exponent) if conic.type == "power_cone" else 0, "F"
+            )
             expressions = start + np.arange(blocks * size)
-            model.cones.append(ConeBlocks(conic.type, expressions, np.full(blocks, size), np.broadcast_to(exponents, blocks)))
+            model.cones.append(
+                ConeBlocks(conic.type, expressions, np.full(blocks, size), np.broadcast_to(exponents, blocks))
+            )
             start += blocks * size
         rows = np.concatenate(sources)
         model.extend([model.matrix[rows]], [model.offset[rows]])

@@ -16,7 +16,6 @@ from pfgd_cli.support.arrays import Array
 
 ROTATED = getattr(second_order, "RSOC", ())  # new in CVXPY 1.10
 CONTEXT = SolverInfo(supported_constraints=frozenset({Zero, NonNeg, SOC, ExpCone}))
-SECOND_ORDER_POWERS = (2.0, 0.5, -1.0)  # each is one second-order cone, on which Newton's steps are longer
 
 
 @dataclass
@@ -55,7 +54,11 @@ def _in_turn(arguments: list[Expression]) -> Array:
 
 def _by_cone(entries: Array, shape: tuple[int, ...], axis: int) -> Array:
     """A row for each cone, of an argument whose cones lie along that axis."""
-    return np.moveaxis(entries.reshape(shape or 1, order="F"), axis, 0).reshape(shape[axis] if shape else 1, -1, order="F").T
+    return (
+        np.moveaxis(entries.reshape(shape or 1, order="F"), axis, 0)
+        .reshape(shape[axis] if shape else 1, -1, order="F")
+        .T
+    )
 
 
 def _second_order(arguments: list[Expression], axis: int) -> Conic:
@@ -85,11 +88,28 @@ def _tree_of_powers(W: Expression, z: Expression, alpha: Array, axis: int) -> Co
     return Conic("power_cone", [W, z, *inner], np.vstack(members), np.concatenate(exponents), lambda own: own[:2])
 
 
+def _squares_over(atom: Expression, entries: Expression, divisor: Expression) -> tuple[Expression, list[Any]]:
+    """A 2-norm in a power cone. CVXPY's one cone adds the divisor to the quotient, whose units may lie far apart."""
+    quotient = cp.Variable(atom.shape)
+    axis = getattr(atom, "axis", None)
+    length = cp.Variable(atom.size)
+    if atom.size == 1:
+        columns = cp.vec(entries, order="F")
+    else:
+        summed = [int(at) % entries.ndim for at in np.atleast_1d(axis)]
+        order = [*summed, *(at for at in range(entries.ndim) if at not in summed)]
+        columns = cp.reshape(cp.transpose(entries, order), (entries.size // atom.size, atom.size), order="F")
+    divisors = cp.sum(divisor) + np.zeros(atom.size)
+    return quotient, [SOC(length, columns), PowCone3D(cp.vec(quotient, order="F"), divisors, length, 0.5)]
+
+
 def as_cones(atom: Expression, arguments: list[Expression]) -> tuple[Expression, list[Any]] | None:
     """An affine expression that can take the atom's place, and its constraints. None if CVXPY knows of none."""
     kind, power = type(atom), exponent_of(atom)
-    if kind.__name__.endswith("Approx") and power not in SECOND_ORDER_POWERS:
+    if kind.__name__.endswith("Approx"):
         kind = kind.__base__  # power cones, where CVXPY would round the exponent and stack second-order ones
+    if kind is cp.quad_over_lin:
+        return _squares_over(atom, *arguments)
     if kind not in CANON_METHODS:
         return None
     linear, needed = CANON_METHODS[kind](atom, arguments, solver_context=CONTEXT)

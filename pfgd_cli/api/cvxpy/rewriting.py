@@ -173,7 +173,11 @@ class Rewriting:
 
     def _rewrite(self, expression: Expression, place: Place) -> Expression:
         if isinstance(expression, PartialProblem | indicator):
-            inner = expression.args[0] if isinstance(expression, PartialProblem) else cp.Problem(cp.Minimize(0), expression.args)
+            inner = (
+                expression.args[0]
+                if isinstance(expression, PartialProblem)
+                else cp.Problem(cp.Minimize(0), expression.args)
+            )
             _refuse_attributes(inner.variables())
             for constraint in inner.constraints:
                 self._add_constraint(constraint)

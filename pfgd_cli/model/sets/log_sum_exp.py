@@ -53,7 +53,9 @@ class LogSumExp(WeightedBlocks):
         return multiplier > 0
 
     def normal_limit(self, multiplier: Array) -> NormalLimit:
-        return NormalLimit(self.sums(multiplier) / self.weight - 1, self.weight, np.ones(len(multiplier)), is_equality=True)
+        return NormalLimit(
+            self.sums(multiplier) / self.weight - 1, self.weight, np.ones(len(multiplier)), is_equality=True
+        )
 
     def far_values(self, ray: Array) -> Array:
         return self.weight * self.maxima(ray[self.index])

@@ -31,7 +31,10 @@ class Farkas:
             used[place] = normal
             supports.append(block.support(normal))
         own = iter(used)
-        self.normals = [next(own) if block.has_support else normal for block, normal in zip(self._whole.blocks, normals, strict=True)]
+        self.normals = [
+            next(own) if block.has_support else normal
+            for block, normal in zip(self._whole.blocks, normals, strict=True)
+        ]
         self._supports = np.concatenate(supports)
         self._forces = Forces(form, self.y, used, net)
         if len(doubtful := np.flatnonzero((net != 0) & (abs(net) <= SUM_ERROR * self._forces.sizes))):

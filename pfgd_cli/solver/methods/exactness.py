@@ -40,7 +40,7 @@ def _allowed(form: StandardForm, scaling: Scaling, point: Point, tol: float, slo
     for block, normal in zip(form.blocks, point.normals, strict=True):
         parts[block.index] += block.force_sizes(block.multiplier(point.x, normal))
         forces = np.zeros(form.n)  # as they would be after a move by a variable's size
-        forces[block.index] = block.slopes(sizes[block.index]) + abs(normal)
+        forces[block.index] = 0.0 if block.is_endless else block.slopes(sizes[block.index]) + abs(normal)
         scales += pieces.spread(forces)
 
     own = OwnScales(scales, curvature, pieces.spread(sizes), ROUNDING)

@@ -29,7 +29,9 @@ def proof_as_prices(keys: dict[str, Any], result: ResultData) -> ResultData | No
     for cones in (node for node in keys["sets"] if node["type"] in CONES):
         members, own = _picked(cones["variables"]), normals[start : start + cones["block_sizes"].sum()]
         z[members] += own
-        sizes[members] += np.add.reduceat(abs(own), np.cumsum(cones["block_sizes"]) - cones["block_sizes"]).repeat(cones["block_sizes"])
+        sizes[members] += np.add.reduceat(abs(own), np.cumsum(cones["block_sizes"]) - cones["block_sizes"]).repeat(
+            cones["block_sizes"]
+        )
         start += len(own)
     z[abs(z) <= ROUNDING * sizes] = 0.0
     margin = _least(y, keys["row_bounds"])

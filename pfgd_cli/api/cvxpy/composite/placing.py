@@ -132,7 +132,9 @@ class Frames:
     on a base sets the frame. After those come the `rising` members of blocks, and the `centred` ones.
     """
 
-    def __init__(self, costs: list[ScalarCost], bases: Bases, n: int, rising: list[Array], centred: list[Array]) -> None:
+    def __init__(
+        self, costs: list[ScalarCost], bases: Bases, n: int, rising: list[Array], centred: list[Array]
+    ) -> None:
         self._bases = bases
         self.sign = np.full(len(bases), np.nan)
         self.shift = np.full(len(bases), np.nan)

@@ -98,8 +98,11 @@ def _exact_zero(form: StandardForm, point: Point, rows: Feasibility, tol: float)
     met = cleaned_rows(form, feasibility(form, x, tol), tol)
     if met.residual > SUM_ERROR:
         return None
+    there, magnitude = form.totals(met.x)
+    if magnitude and there - form.totals(rows.x)[0] > HOPELESS_GAP * magnitude:  # the rows have made it far worse
+        return None
     candidates = [Point(x, np.zeros(form.m), form.zero_normals())]
-    if form.totals(met.x)[1] == 0:
+    if magnitude == 0:
         candidates.append(Point(x, point.y, point.normals))
     measures = (_certified(form, exact, tol, met) for exact in candidates)
     return next((found for found in measures if found.error <= tol), None)

@@ -132,8 +132,9 @@ class ConeBoundary(Boundary):
         self._slack = s = cones.primal.copy()
         self._interior = normal = cones.normal()
         is_held = abs(normal) * typical[block.index] ** 2 > abs(s) * cost_scale
-        # Only where both lie on the curved boundary does their product cancel, whatever their units.
-        cancels = block.sums(-s * normal) < SETTINGS.cancelled_product * block.sums(abs(s * normal))
+        # Only where both lie on the curved boundary does their product cancel, and leave parts that are worth much.
+        stakes = block.sums(abs(s * normal))
+        cancels = block.sums(-s * normal) < stakes * np.minimum(SETTINGS.cancelled_product, stakes / cost_scale)
         self._zeros = block.on_edges(is_held)
         self._hold(cancels | block.on_flats(is_held))
         _, sizes, self._gradient = block.gauges(s)

@@ -12,6 +12,7 @@ from pfgd_cli.kernels.second_order import EPIGRAPH, RADIUS, VARIABLE, SecondOrde
 from pfgd_cli.model.sets import Ball, LogSumExp, Norm2, SecondOrderCone
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
+from pfgd_cli.solver.standard.curvature import BlockTerms
 from pfgd_cli.support.arrays import TINY, Array
 
 
@@ -50,6 +51,15 @@ class StartingCones:
         return [cones for _, cones in self._pairs]
 
 
+def even_shares(blocks: BlockTerms, size: int) -> Array:
+    """The slopes of the soft maxima, before it is known which of their entries are the largest."""
+    slopes = np.zeros(size)
+    for block in blocks.cones:
+        if isinstance(block, LogSumExp):
+            slopes[block.index] += block.spread(block.weight / block.sizes)
+    return slopes
+
+
 def potential(block: Any, cones: Any, x: Array, typical: Array, t: float) -> float:
     """The barrier in typical sizes, plus what smoothing at t adds to a cost, over t. For the paper's methods."""
     if isinstance(block, LogSumExp):
@@ -67,7 +77,7 @@ def potential(block: Any, cones: Any, x: Array, typical: Array, t: float) -> flo
 def _block_spreads(block: Any, spreads: Array) -> Array:
     """The entries of a second-order cone have one unit."""
     own = spreads[block.index]
-    return block.spread(block.norms(own) / np.sqrt(block.sizes)) if isinstance(block, SecondOrderCone) else own
+    return block.spread(block.norms(own)) if isinstance(block, SecondOrderCone) else own
 
 
 def _cones_of(block: Any, typical: Array) -> Cones:

@@ -60,7 +60,7 @@ class Directions:
         if is_misled:
             plain = equations.direction(max(target, SETTINGS.cautious_sigma * state.mu), tolerance, rival=direction)
             direction = max(direction, plain, key=lambda found: min(found.limits))
-        return direction if state.barrier.has_cones else _recentred(equations, direction, tolerance)
+        return (_corrected_again if state.barrier.has_cones else _recentred)(equations, direction, tolerance)
 
 
 def _accuracy(state: State, errors: Errors, enough: float) -> float:
@@ -76,6 +76,18 @@ def barrier_target(state: State, dual_error: float) -> float:
 def _least_mu(state: State, errors: Errors) -> float:
     lagging = SETTINGS.mu_of_errors * max(errors.priced, errors.dual_error)
     return max(lagging, EPSILON * errors.scale) / state.barrier.degree
+
+
+def _corrected_again(equations: NewtonEquations, direction: Direction, tolerance: Tolerance) -> Direction:
+    """With the second-order term of the direction itself. A cone has no single product that could be aimed back."""
+    for _ in range(SETTINGS.cone_correctors):
+        if (before := min(lengths(equations.state, direction))) > SETTINGS.long_step:
+            break
+        better = equations.direction(direction.target, tolerance, direction)
+        if not min(lengths(equations.state, better)) > before:
+            break
+        direction = better
+    return direction
 
 
 def _recentred(equations: NewtonEquations, direction: Direction, tolerance: Tolerance) -> Direction:

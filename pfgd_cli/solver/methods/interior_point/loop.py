@@ -1,6 +1,7 @@
 """The primal-dual interior-point method (Mehrotra, 1992). docs/newton.md has its equations."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -9,11 +10,12 @@ from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
-from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, Strategy
+from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, SETTINGS, Strategy
 from pfgd_cli.solver.methods.interior_point.start import cold_start, warm_start
 from pfgd_cli.solver.methods.interior_point.state import State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
+from pfgd_cli.solver.standard.form import Point
 
 
 def interior_point(task: Task, strategy: Strategy = QUICK) -> Iterates:
@@ -36,14 +38,21 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
     directions = Directions(system, task)
     step: Step | None = None
     dependent = system.dependent  # only the first factorization is of a matrix that the barrier has not yet skewed
+    has_cones = state.barrier.has_cones
     while True:
         errors = progress.measure(state)
         if not math.isfinite(errors.gap + errors.residual):
             return Stop.DIVERGED
         yield _iterate(task, state, system, progress, errors, step, dependent)
+        if has_cones and max(errors.gap, errors.residual) <= SETTINGS.last_polish * task.tol and task.has_passed():
+            return Stop.EXHAUSTED
         state.review_steps(errors.dual_error)
         direction = directions.at(state, errors)
-        if not step and not task.start and directions.predicted < state.barrier.strategy.cramped:
+        is_cramped = (
+            directions.predicted < state.barrier.strategy.cramped if not step else has_cones and _is_jammed(state)
+        )
+        if is_cramped and not task.start:
+            step = None
             state.barrier.strategy = ROOMY
             state = State(state.barrier, cold_start(state.barrier, system))
             progress = Progress(task)
@@ -52,6 +61,16 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
             dependent = system.dependent
         step = step_along(state, direction, errors.gap, errors.distance)
         state.advance(direction, step)
+
+
+def _is_jammed(state: State) -> bool:
+    return bool(state.barrier.strategy.cramped) and state.mu > SETTINGS.jammed_rise * state.least_mu
+
+
+def _polished(task: Task, state: State, system: KKTSystem, progress: Progress, errors: Errors) -> Iterator[Point]:
+    if state.barrier.has_cones and not progress.has_gained(max(errors.gap, errors.residual)):
+        return iter(())
+    return polish(state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol)
 
 
 def _iterate(
@@ -71,7 +90,7 @@ def _iterate(
         promising=error > task.tol and not state.barrier.has_cones and progress.is_promising(error),
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
-        polish=partial(polish, state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol),
+        polish=partial(_polished, task, state, system, progress, errors),
         kkt=system.name,
         dependent=dependent,
     )

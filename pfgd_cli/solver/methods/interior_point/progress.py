@@ -39,6 +39,7 @@ class Progress:
         self._magnitude = 0.0
         self._norm = np.inf
         self._early_error = SETTINGS.early_error
+        self._polished_error = np.inf
         self._row_sizes = task.scaling.rows
         # mu and z / s: when mu was last a decade larger, and at the last two iterates
         self._earlier: Record | None = None
@@ -77,6 +78,12 @@ class Progress:
             return False
         self._early_error = SETTINGS.retry_share * error
         return True
+
+    def has_gained(self, error: float) -> bool:
+        """Whether the error has fallen enough, since this was last true, for polish to guess the cones' faces anew."""
+        if has_gained := error < self._polished_error / DECADE:
+            self._polished_error = error
+        return has_gained
 
     def _is_decided(self) -> bool:
         """Whether that indicator is clear for every end."""

@@ -41,6 +41,8 @@ class Settings:
     last_margin: float = 3e-4
 
     # Cones
+    cone_correctors: int = 2
+    jammed_rise: float = 1.5  # of mu, while the rows are not met: the start has been too near the apex
     least_cone_curvature: float = 1e-13  # of a Hessian's diagonal, along the ray: less would be lost to rounding
     longest_cone_step: float = 1e3  # beyond which no boundary is sought
 
@@ -71,6 +73,7 @@ class Settings:
     retry_share: float = 1e-3  # of that error, at which it may be tried again
     decisive_growth: float = 0.4  # the power of mu's fall by which z / s must change to show that
     cancelled_product: float = 0.02  # of its parts: a slack and a multiplier that cancel so far are on the boundary
+    last_polish: float = 1e-3  # times the tolerance: of many cones, some never show whether they hold
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 

@@ -9,7 +9,7 @@ from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem
 from pfgd_cli.solver.methods.exactness import COSTLESS_SHARE
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
-from pfgd_cli.solver.methods.interior_point.cones import StartingCones
+from pfgd_cli.solver.methods.interior_point.cones import StartingCones, even_shares
 from pfgd_cli.solver.methods.interior_point.progress import DECADE
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Start
@@ -27,7 +27,9 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     unit, resting = _units(barrier)
     v = pieces.nearest(form.landmarks)
 
-    if not (barrier.degree or barrier.has_blocks) and barrier.is_quadratic:  # one step leads from anywhere to the answer
+    if (
+        not (barrier.degree or barrier.has_blocks) and barrier.is_quadratic
+    ):  # one step leads from anywhere to the answer
         return Start(v, np.zeros(form.m), np.zeros(0), 0.0, barrier.cost_scale(*barrier.derivatives(v), unit), [])
     theta = unit * np.where(resting, barrier.unit, unit)
     d = ends.sums(theta)
@@ -51,7 +53,7 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     if bounds.weights is not None:
         gradient[bounds.below] -= (bounds.weights / s)[: ends.split]
     if barrier.blocks:
-        gradient += pieces.spread(barrier.blocks.gradient(pieces.assemble(v)))
+        gradient += pieces.spread(barrier.blocks.gradient(pieces.assemble(v)) + even_shares(barrier.blocks, form.n))
     if outer_price is not None:
         gradient -= pieces.spread(outer_price)
     y = system.solve(-ends.sums(theta * gradient), np.zeros(form.m)).dy[: form.m]
