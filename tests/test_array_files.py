@@ -199,7 +199,7 @@ def test_hdf5_problem(problem_h5):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda file: file.attrs.create("format_version", 2), "format_version: is 2"),
+        (lambda file: file.attrs.create("format_version", 3), "format_version: is 3"),
         (lambda file: file.attrs.create("b", 2), "b: is repeated"),
         (lambda file: file.move("f/3", "f/30"), "f: the members of a list"),
         (lambda file: file.update({"f/0/loop": file["f"]}), "nested"),

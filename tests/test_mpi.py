@@ -143,6 +143,12 @@ def test_terms_sets_misfits_and_rows_of_one_rank(ranks):
     problems = {f"mix{seed}": random_mix(seed) for seed in range(10 * ranks, 10 * ranks + 10)} | {"trend": trend}
     problems["bounded_trend"] = trend | {"misfit": {"type": "ball", "radius": 1, "rows": np.arange(0, 299, 2)}}
     problems |= {name: generate(name, 0.004) for name in ("dispatch", "matching", "portfolio")}
+    threes = {"block_size": 3, "variables": {"stop": 150}}
+    cones = [threes | {"type": "power_cone", "exponent": np.linspace(0.1, 0.9, 50)}]
+    cones.append(threes | {"type": "exponential_cone", "variables": {"start": 150, "stop": 240}})
+    cones.append(threes | {"type": "second_order_cone", "variables": {"start": 240}})
+    problems["conic_trend"] = trend | {"sets": cones}
+    problems["soft_trend"] = trend | {"misfit": {"type": "log_sum_exp", "block_size": 13}}
     paths = [stored(name, keys) for name, keys in problems.items()]
     mpi(ranks, *paths)
     for path in paths:

@@ -113,7 +113,7 @@ def test_anchors_and_merges(tmp_path):
         ("gamma: &a [*a]", 3, "alias"),
         ("[1]: 2", 3, "key must be a word"),
         ("name: \x7f", 3, "control character"),
-        ("format_version: 2", 3, "reads up to 1"),
+        ("format_version: 3", 3, "reads up to 2"),
         ("variable_names: [a, [b], c]", 3, "expected a name"),
         ("gamma: " + "[" * 100_000, 3, "nest"),
         ("bounds:\n\tlower:\n    upper: 1", 4, "tab"),

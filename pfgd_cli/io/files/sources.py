@@ -16,7 +16,8 @@ from typing import Any
 from pfgd_cli.io.files.records import AT_ONCE
 from pfgd_cli.model.errors import InputError, Key, suggestion
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of solutions, and of problems that need no later one
+CONES_VERSION = 2  # of problems with a cone or log_sum_exp
 MAX_DEPTH = 32  # of mappings and lists inside one another
 PACKED_SUFFIXES = (".gz", ".bz2")
 UNPACKED_ALLOWANCE = 64_000_000  # a file may unpack to this many bytes,
@@ -153,12 +154,12 @@ def require_memory(numbers: float, key: Key = ()) -> None:
         raise InputError(f"needs {8 * numbers / 1e9:.3g} GB of memory, and there is {memory / 1e9:.3g} GB", key)
 
 
-def check_version(version: object) -> None:
+def check_version(version: object, newest: int = CONES_VERSION) -> None:
     key = ("format_version",)
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise InputError(f"expected a whole number from 1, found {version!r}", key)
-    if version > FORMAT_VERSION:
-        raise InputError(f"is {version}, but this pfgd reads up to {FORMAT_VERSION}; upgrade pfgd", key)
+    if version > newest:
+        raise InputError(f"is {version}, but this pfgd reads up to {newest}; upgrade pfgd", key)
 
 
 @contextmanager

@@ -83,6 +83,8 @@ def _block_values(entry: Entry, data: ProblemData, x: Array, residuals: Array) -
     size = len(entry.index)
     node = replace(entry, index=np.arange(size)).node()
     kind: Any = kind_of(node, SCALAR_TERMS | MISFITS | BLOCK_TERMS, ())
+    if entry.sizes is not None and entry.group == "misfit":
+        return data.sign * read_blocks(kind, node, Axis("row", size), ()).values(residuals[entry.index])
     if entry.sizes is not None:
         return read_blocks(kind, node, Axis("variable", size), ()).values(x[entry.index])
     if entry.group == "f":

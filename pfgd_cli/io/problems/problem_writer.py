@@ -12,13 +12,14 @@ import scipy.sparse as sp
 import yaml
 
 from pfgd_cli.io.files.atomic import replacing
-from pfgd_cli.io.files.sources import FORMAT_VERSION
+from pfgd_cli.io.files.sources import CONES_VERSION, FORMAT_VERSION
 from pfgd_cli.io.problems.entries import FAR
 from pfgd_cli.io.problems.scalars import WORD_KEYS
 from pfgd_cli.io.programs.mps.writer import write_mps
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import KEYS, ValidProblem, data_of, is_operator, keys_of
+from pfgd_cli.model.sets import Cone, LogSumExp
 from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import expand
 
@@ -38,11 +39,18 @@ def save(problem: ValidProblem, path: str | os.PathLike[str]) -> list[str]:
         try:
             if kind == "MPS":
                 return write_mps(problem, temporary)
-            tree = {"format_version": FORMAT_VERSION, **plain_keys(problem, picks_by_name=kind != "HDF5")}
+            tree = {"format_version": _version(problem), **plain_keys(problem, picks_by_name=kind != "HDF5")}
             {"YAML": _write_yaml, "JSON": _write_json, "HDF5": _write_hdf5}[kind](tree, temporary)
             return []
         except UnicodeError as error:
             raise InputError(f"a name is not valid Unicode: {error}", file=str(path)) from None
+
+
+def _version(problem: ValidProblem) -> int:
+    """The oldest that has all its types, so that older releases read what they can."""
+    data = data_of(problem)
+    is_conic = any(isinstance(block, Cone | LogSumExp) for block in (*data.blocks, *data.misfit_blocks))
+    return CONES_VERSION if is_conic else FORMAT_VERSION
 
 
 def plain_keys(problem: ValidProblem, picks_by_name: bool) -> dict[str, Any]:

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-from pfgd_cli.io.files.sources import FORMAT_VERSION
+from pfgd_cli.io.files.sources import CONES_VERSION
 from pfgd_cli.io.parts.keys import LISTED_PART_KEYS, SCENARIO_TABLE_KEYS
 from pfgd_cli.io.problems.problem_file import FILE_KEYS
 from pfgd_cli.io.problems.references import REFERENCE_KEYS
 from pfgd_cli.io.tables.compiler import keys as table_keys
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import SENSES
-from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_TERMS, SETS
+from pfgd_cli.model.sets import BLOCK_KEYS, BLOCK_MISFITS, BLOCK_TERMS, SETS
 from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS
 from pfgd_cli.model.values import INLINE_SPARSE_KEYS
 
@@ -55,7 +55,7 @@ _DERIVED = _told("More columns, each an expression in the others.", {"type": "ob
 _NAMES = _any(_list(WORD), _ref("reference"))
 MEANINGS: dict[str, Schema] = {
     "$schema": {"type": "string"},
-    "format_version": {"type": "integer", "minimum": 1, "maximum": FORMAT_VERSION},
+    "format_version": {"type": "integer", "minimum": 1, "maximum": CONES_VERSION},
     "name": WORD,
     "sense": _told("With maximize the terms must be concave.", {"enum": list(SENSES)}),
     "A": _told("The matrix of the rows.", _ref("array")),
@@ -97,6 +97,7 @@ MEANINGS: dict[str, Schema] = {
     **dict.fromkeys(("start", "stop"), INDEX),
     **dict.fromkeys(("at_most", "transpose", "labels", "intercept", "by_position", "header"), FLAG),
     **dict.fromkeys(("file", "dataset", "sheet", "encoding", "column", "expr", "columns_to", "values_to"), WORD),
+    **dict.fromkeys(("classes", "baseline"), WORD),
     **dict.fromkeys(("names", "key", "group_by", "id", "variable_by", "order"), _one_or_list(WORD)),
 }
 
@@ -121,7 +122,7 @@ def problem_schema() -> Schema:
         "pick": _any(WORD, _NAMES, _object(("start", "stop")), _object(table_keys.PICK_KEYS, ["where"])),
         "term": _typed(SCALAR_TERMS | BLOCK_TERMS, "variables"),
         "set": _typed(SETS, "variables"),
-        "misfit": _typed({**SCALAR_TERMS, **MISFITS, "ball": SETS["ball"]}, "rows"),
+        "misfit": _typed({**SCALAR_TERMS, **MISFITS, **BLOCK_MISFITS}, "rows"),
         "solver": _solver(),
         "table": _object(table_keys.TABLE_KEYS, ["file"], columns=_DERIVED),
         "parts": {
@@ -149,7 +150,7 @@ def _typed(kinds: dict[str, Any], picker: str) -> Schema:
             required = [key for key, default in kind.parameters.items() if default is None and key != "parameters"]
         else:
             names = [*BLOCK_KEYS, *kind.parameters]
-            required = [key for key in names if key in ("A", "Q") and name != "ball"]
+            required = [key for key in names if key in ("A", "Q", "exponent") and name != "ball"]
         keys = _object(("type", "name", picker, *names), required, type={"const": name}, rows=_ref("pick"))
         cases.append({"if": {"properties": {"type": {"const": name}}, "required": ["type"]}, "then": keys})
     return {"type": "object", "properties": {"type": {"enum": list(kinds)}}, "required": ["type"], "allOf": cases}

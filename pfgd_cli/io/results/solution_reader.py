@@ -15,7 +15,7 @@ from pfgd_cli.support.arrays import Array
 from pfgd_cli.io.results.figure_records import FIGURES, from_stored
 from pfgd_cli.io.files.records import plain
 from pfgd_cli.io.results.solutions import NUMBERS, VECTORS, Provenance
-from pfgd_cli.io.files.sources import check_version, library_errors, located, require_memory
+from pfgd_cli.io.files.sources import FORMAT_VERSION, check_version, library_errors, located, require_memory
 from pfgd_cli.io.files.streamed import Streamed
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.result import ResultData
@@ -90,7 +90,7 @@ def _result(contents: dict[str, Any]) -> ResultData:
     version = plain(contents.get("format_version"))
     if not isinstance(contents.get("status"), str) or not isinstance(version, Real):
         raise InputError("is not a solution: it lacks a status or a format_version")
-    check_version(version)
+    check_version(version, FORMAT_VERSION)
     seconds, conflict = contents.get("seconds"), contents.get("conflict")
     result = ResultData(
         problem=str(contents.get("problem", "")),

@@ -20,7 +20,7 @@ from pfgd_cli.model.terms import SCALAR_TERMS
 from pfgd_cli.support.arrays import Array, Index, compact, count, expand, ranges
 from pfgd_cli.support.costs import ENTRIES_PER_COLUMN
 
-BY_BLOCK = ("radius", "total", "weight")
+BY_BLOCK = ("radius", "total", "weight", "exponent")
 NOTHING = {"type": "zero", "variables": {"start": 0, "stop": 0}}
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import clip, sum_and_magnitude
+from pfgd_cli.kernels.elementwise import clip, ratio, sum_and_magnitude
 from pfgd_cli.solver.certify.feasibility import Feasibility
 from pfgd_cli.solver.certify.forces import Forces
 from pfgd_cli.solver.certify.misfits import resolution_of
@@ -34,10 +34,14 @@ def bound_parts(form: StandardForm, x: Array, forces: Forces, sides: Array) -> f
     costs, paid = form.costs.values(x), forces.net * x
     own = abs(costs - paid)
     total = own[own > MOST_ROUNDOFF * (abs(costs) + forces.sizes * abs(x))].sum()
+    prices = abs(forces.y)
     for block, multiplier in zip(form.blocks, forces.multipliers, strict=True):
+        if block.is_endless:  # it adds 0 to the bound, and may carry all the costs, beside prices that are only noise
+            prices = prices * (prices * form.row_sizes(ratio(forces.sizes > 0, forces.sizes)) > MOST_ROUNDOFF)
+            continue
         force = block.hessian() @ multiplier if block.is_smooth else multiplier
         total += abs(block.values(x) - block.sums(force * x[block.index])).sum()
-    return float(form.comm.sum(total) + form.row_dot(abs(forces.y), abs(sides)))
+    return float(form.comm.sum(total) + form.row_dot(prices, abs(sides)))
 
 
 def objective_rounding(form: StandardForm, rows: Feasibility, forces: Forces, enough: float) -> float:

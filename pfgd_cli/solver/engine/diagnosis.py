@@ -12,7 +12,7 @@ from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.linalg.matrix.operators import selector
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.model.sets import Cone, LogSumExp, Norm2
+from pfgd_cli.model.sets import Blocks, Cone, LogSumExp, Norm2
 from pfgd_cli.model.terms import Abs, Hinge, Linear, Term
 from pfgd_cli.solver.certify.certificates import corrected_farkas, farkas_of
 from pfgd_cli.solver.certify.check import SAME_REPAIR
@@ -31,6 +31,7 @@ from pfgd_cli.support.arrays import Array
 
 TOL = 1e-8  # of a helping problem, whose solution must leave little to correct
 NEARLY_SOLVED = 1e-6  # from here on its points are tried as proofs, and smaller parts of them are noise
+ROUGH_GAP = 0.5  # within which the sign of its optimum shows
 MOST_GRADIENT_STEPS = 3000  # of a helping problem, which must not outlast the solve by much
 TIE_BREAK = 1e-3  # of a row's weight: enough to choose among equal repairs, and too little to matter otherwise
 NEARBY = 1e3  # sizes: prices that show no point so near to be feasible are a proof in the making
@@ -85,7 +86,7 @@ class Diagnosis:
         form, proof = self._form, None
         if not self._sought_conflict and not self._is_met(np.zeros(form.n)):
             self._sought_conflict = True
-            has_sets = form.comm.any(form.is_local.any() or any(block.has_support for block in form.blocks))
+            has_sets = form.comm.any(form.is_local.any() or any(_may_be_empty(form, block) for block in form.blocks))
             proof = self._beyond_tolerance(self._empty_set) if has_sets else None
             if proof is None and self._feasible is None:
                 proof = self._beyond_tolerance(self._conflict)
@@ -126,13 +127,21 @@ class Diagnosis:
             self._feasible = met.x
         return self._feasible is not None
 
-    def _solutions(self, form: StandardForm, scaling: Scaling, phase: str) -> Iterator[tuple[Point, bool]]:
-        """Better and better points of a helping problem, each with whether it is polished."""
+    def _solutions(
+        self, form: StandardForm, scaling: Scaling, phase: str, rough_gap: float = 0.0
+    ) -> Iterator[tuple[Point, bool]]:
+        """Better and better points of a helping problem, each with whether it is polished.
+
+        The first that meets its rows within a `rough_gap` comes too.
+        """
         plan = self._plan.helping(form, scaling, NEARLY_SOLVED if form.matrix.lacks_entries else TOL)
         for stage in plan.stages:
             for iterate in islice(plan.begin(stage), MOST_GRADIENT_STEPS):
                 self._watch.record(iterate, phase)
                 self._watch.check()
+                if iterate.residual < NEARLY_SOLVED <= iterate.gap < rough_gap:
+                    rough_gap = 0.0
+                    yield plan.presolved.postsolve(iterate.point), False
                 if iterate.ready or iterate.error < NEARLY_SOLVED:
                     for point in iterate.polish() if iterate.polish else ():
                         yield plan.presolved.postsolve(point, exact=True), True
@@ -265,13 +274,22 @@ class Diagnosis:
                 cone = _with_maxima(cone, block)
                 columns = np.append(columns, block.maxima(columns[block.index]))
         sizes = cone.row_sizes(columns)
-        candidates = self._solutions(cone, Scaling(columns, np.where(sizes > 0, sizes, 1.0)), "ray")
-        for point, _ in islice(candidates, TRIES):
+        # The steepest ray lies on the cones' boundaries, where a correction can push it out. An earlier one has room.
+        is_conic = any(block.is_endless for block in kept)
+        candidates = self._solutions(
+            cone, Scaling(columns, np.where(sizes > 0, sizes, 1.0)), "ray", ROUGH_GAP * is_conic
+        )
+        for point, _ in islice(candidates, TRIES + is_conic):
             x = point.x[: form.n]
             ray = corrected_ray(form, np.where(abs(x) > TOL * scaling.columns, x, 0.0))
             if ray is not None:
                 return Proof("unbounded", Point(self._feasible, np.zeros(form.m), form.zero_normals()), ray=ray)
         return None
+
+
+def _may_be_empty(form: StandardForm, block: Blocks) -> bool:
+    """All cones hold 0, so among them only a bound can conflict."""
+    return block.has_support and not (block.is_endless and not np.clip(0, form.lower, form.upper)[block.index].any())
 
 
 def _with_maxima(form: StandardForm, block: LogSumExp) -> StandardForm:

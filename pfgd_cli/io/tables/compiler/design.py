@@ -8,6 +8,7 @@ from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.layout import UNNAMED, lacks_header
 from pfgd_cli.io.tables.cells.sheet import Sheet
 from pfgd_cli.io.tables.compiler import nodes
+from pfgd_cli.io.tables.compiler.classes import CLASSES, Classes
 from pfgd_cli.io.tables.compiler.keys import DESIGN_KEYS
 from pfgd_cli.io.tables.compiler.library import Library
 from pfgd_cli.model import values
@@ -19,7 +20,7 @@ KEY = ("A",)
 
 
 class Design:
-    """`{file, columns}` or `{file, except}`. The headers name the variables."""
+    """`{file, columns}` or `{file, except}`. The headers name the variables, and the first `intercepts` are spared."""
 
     def __init__(self, node: dict[str, Any], library: Library) -> None:
         check_keys(node, DESIGN_KEYS, KEY)
@@ -28,18 +29,30 @@ class Design:
         choice = "except" if node.get("columns") is None else "columns"
         key = (*KEY, choice)
         listed = nodes.texts(node.get(choice), key)
-        self.sheet = sheet = library.sheet(node, KEY, listed)
+        outcome = [nodes.text(node["classes"], CLASSES)] if node.get("classes") is not None else []
+        self.sheet = sheet = library.sheet(node, KEY, [*listed, *outcome])
         self._positions = [sheet.position(name, key) for name in listed]
+        of_outcome = [sheet.position(name, CLASSES) for name in outcome]
         self._takes_the_rest = choice == "except"
         if self._takes_the_rest:
-            self._positions = _other_columns(sheet, self._positions)
-        self.has_intercept = nodes.flag(node.get(INTERCEPT), (*KEY, INTERCEPT))
-        self.names = [INTERCEPT] * self.has_intercept + [sheet.headers[i] for i in self._positions]
+            self._positions = _other_columns(sheet, [*self._positions, *of_outcome])
+        elif of_outcome and of_outcome[0] in self._positions:
+            raise InputError(f"column {outcome[0]!r} holds the classes, so it cannot be one of A", key)
+        self.intercepts = int(nodes.flag(node.get(INTERCEPT), (*KEY, INTERCEPT)))
+        self.names = [INTERCEPT] * self.intercepts + [sheet.headers[i] for i in self._positions]
         if not self.names:
             raise InputError("leaves no column", key)
         values.Axis("variable", len(self.names), self.names, key)  # refuses a name that occurs twice
-        parts = [np.ones((len(sheet), 1))] * self.has_intercept + ([self._numbers(key)] if self._positions else [])
-        self.matrix = np.hstack(parts) if len(parts) > 1 else parts[0]
+        parts = [np.ones((len(sheet), 1))] * self.intercepts + ([self._numbers(key)] if self._positions else [])
+        self.matrix: Any = np.hstack(parts) if len(parts) > 1 else parts[0]
+        self.classes: Classes | None = None
+        if outcome:
+            self.classes = classes = Classes(sheet.column(outcome[0], CLASSES), node.get("baseline"))
+            self.matrix = classes.rows(self.matrix)
+            self.names = [f"{name}[{own}]" for name in self.names for own in classes.fitted]
+            self.intercepts *= len(classes.fitted)
+        elif node.get("baseline") is not None:
+            raise InputError("is one of the `classes`, and those are not given", (*KEY, "baseline"))
 
     def _numbers(self, key: Key) -> Array:
         try:
@@ -51,7 +64,7 @@ class Design:
 
     def has_by_oversight(self, column: Column) -> bool:
         """Whether a column is one of the matrix's only because `except` does not list it."""
-        is_among = column.source is self.sheet.source and column.name in self.names[self.has_intercept :]
+        is_among = column.source is self.sheet.source and column.name in self.names[self.intercepts :]
         return is_among and self._takes_the_rest
 
 
@@ -64,7 +77,7 @@ def _other_columns(sheet: Sheet, left_out: list[int]) -> list[int]:
     return others
 
 
-def sparing_intercept(given: Any, count: int, key: Key, null: float | None) -> Any:
+def sparing_intercept(given: Any, count: int, intercepts: int, key: Key, null: float | None) -> Any:
     """`gamma` or a side of `bounds` over all `count` variables, from one number or one for each but the intercept.
 
     `null` is the bound that is none, or None for `gamma`.
@@ -72,6 +85,6 @@ def sparing_intercept(given: Any, count: int, key: Key, null: float | None) -> A
     if given is None:
         return None
     array = values.numbers(given, key, null)
-    if array.ndim and array.size != count - 1:
+    if array.ndim and array.size != count - intercepts:
         return given  # it has the intercept's entry too, or else is refused later
-    return np.append(0.0 if null is None else null, np.broadcast_to(array.reshape(-1), count - 1))
+    return np.append(np.full(intercepts, null or 0.0), np.broadcast_to(array.reshape(-1), count - intercepts))

@@ -16,8 +16,13 @@ COLUMN_KEYS = ("column", "default")  # a column of the table
 EXPR_KEYS = ("expr",)
 FILE_COLUMN_KEYS = (*READING_KEYS, "column", "key", "default", "unmatched", "by_position")
 LABELLED_KEYS = (*READING_KEYS, "labels", "transpose")
-DESIGN_CHOICES = ("columns", "except", "intercept")  # any of these beside `file` makes A of a table's columns
-DESIGN_KEYS = (*READING_KEYS, *DESIGN_CHOICES)
+DESIGN_CHOICES = (
+    "columns",
+    "except",
+    "intercept",
+    "classes",
+)  # any of these beside `file` makes A of a table's columns
+DESIGN_KEYS = (*READING_KEYS, *DESIGN_CHOICES, "baseline")
 PICK_KEYS = ("where",)  # under `variables`
 
 PART_KEYS = ("group_by", "where", "coefficients", "lag", "missing", "count")

@@ -15,7 +15,7 @@ from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.sheet import SAMPLED, find
 from pfgd_cli.io.tables.compiler import is_design, is_table_reference, nodes, positional
 from pfgd_cli.io.tables.compiler.constraints import Rows, read_constraints
-from pfgd_cli.io.tables.compiler.design import INTERCEPT, Design, sparing_intercept
+from pfgd_cli.io.tables.compiler.design import Design, sparing_intercept
 from pfgd_cli.io.tables.compiler.keys import COLUMN_KEYS, PICK_KEYS, TOP_KEYS
 from pfgd_cli.io.tables.compiler.library import Library
 from pfgd_cli.io.tables.compiler.references import FileColumn, Labelled, on_lines
@@ -25,12 +25,13 @@ from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
 from pfgd_cli.model.formulas.expressions import SMOOTH, parse
 from pfgd_cli.model.problem import ROW_SIDES
+from pfgd_cli.model.sets import BLOCK_TERMS
 from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import Array, expand
 from pfgd_cli.support.memo import Memo
 
 Reader = Callable[[dict[str, Any], Key], Any]
-PER_BLOCK = {"ball": "radius", "simplex": "total", "norm2": "weight", "quadratic_form": "weight"}
+PER_BLOCK = {"ball": "radius", "simplex": "total", "power_cone": "exponent"} | dict.fromkeys(BLOCK_TERMS, "weight")
 
 
 class Tables:
@@ -71,7 +72,7 @@ class Tables:
         self._match_labels(*ROW_SIDES)
         for name in ("bounds", "gamma", "constant"):
             keys[name] = self._filled(keys.get(name), (name,), self._for_all_variables)
-        if self._has_intercept:
+        if self._intercepts:
             self._spare_intercept()
         for name in ("f", "sets"):
             keys[name] = _mapped(keys.get(name), (name,), self._on_variables)
@@ -135,28 +136,35 @@ class Tables:
         self._design = self._memo.get("design", keys["A"], partial(Design, keys["A"], self._library))
         keys["A"] = self._design.matrix
         keys["variable_names"] = self._design.names
+        if self._design.classes:
+            keys |= self._design.classes.misfit_keys(keys)
         if labels := positional.labels_of(self._design.sheet):
             self._first_labels["row"] = labels[-1]
 
     @property
-    def _has_intercept(self) -> bool:
-        return self._design is not None and self._design.has_intercept
+    def _intercepts(self) -> int:
+        return self._design.intercepts if self._design else 0
 
     def _spare_intercept(self) -> None:
         keys, count = self._keys, self._table.count
-        keys["gamma"] = sparing_intercept(keys["gamma"], count, ("gamma",), None)
+        keys["gamma"] = sparing_intercept(keys["gamma"], count, self._intercepts, ("gamma",), None)
         if isinstance(bounds := keys["bounds"], dict):
             given = bounds.keys() & FAR.keys()
             keys["bounds"] = bounds | {
-                side: sparing_intercept(bounds[side], count, ("bounds", side), FAR[side]) for side in given
+                side: sparing_intercept(bounds[side], count, self._intercepts, ("bounds", side), FAR[side])
+                for side in given
             }
 
     def _for_all_variables(self, node: dict[str, Any], key: Key) -> Array:
         """A file that does not list the intercept is read for the other variables."""
         picked = None
-        if self._has_intercept and "file" in node and node.get("key") is not None:
+        if self._intercepts and "file" in node and node.get("key") is not None:
             listed = matching.joined(FileColumn(node, key, self._library).keys).to_pylist()
-            picked = None if find(INTERCEPT, listed) else np.arange(1, self._table.count)
+            picked = (
+                None
+                if find(self._keys["variable_names"][0], listed)
+                else np.arange(self._intercepts, self._table.count)
+            )
         return self._for_variables(picked)(node, key)
 
     def _read_names(self) -> None:
@@ -296,8 +304,8 @@ class Tables:
         """A term or a set, with its references read for the variables that it picks."""
         node, picked = dict(node), None
         choice = {} if node.get("variables") is None else node["variables"]
-        if self._has_intercept and isinstance(choice, dict) and choice.keys() <= {"stop"}:
-            node["variables"] = {"start": 1} | choice
+        if self._intercepts and isinstance(choice, dict) and choice.keys() <= {"stop"}:
+            node["variables"] = {"start": self._intercepts} | choice
         if node.get("variables") is not None:
             node["variables"] = self._pick(node["variables"], (*key, "variables"))
             if self._table.count:

@@ -175,7 +175,7 @@ class _Reading:
             if "table" not in self._given:
                 axis.resume(self._recipe.labels.get(noun))
         A: Any = tree.get("A")
-        has_intercept = tables.is_design(A) and FLAGS.get(str(A.get("intercept")).lower(), False)
+        has_intercept = tables.is_design(A) and "classes" not in A and FLAGS.get(str(A.get("intercept")).lower(), False)
         return Unlabeller(self._axes["variable"], self._axes["row"], "intercept" if has_intercept else None)
 
     def _named(self, keys: Keys) -> Keys:

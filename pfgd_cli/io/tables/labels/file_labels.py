@@ -10,7 +10,7 @@ from pfgd_cli.io.problems.trees import at, replaced
 from pfgd_cli.io.tables.labels.alignment import Alignment, Labels
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import coupling_matrix
-from pfgd_cli.model.sets import BLOCK_TERMS
+from pfgd_cli.model.sets import BLOCK_TERMS, SETS
 from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import Array, expand
 
@@ -98,7 +98,7 @@ def _nouns(keys: dict[str, Any], key: Key, array: Any) -> tuple[str | None, ...]
     own = "row" if key[0] in ROW_KEYS else "variable"
     if key[-1] in ("A", "Q"):
         return ("row" if key == A_KEY else own if key[-1] == "Q" else None), own
-    is_per_block = key[-1] == "weight" and str(at(keys, (*key[:-1], "type"))) in BLOCK_TERMS
+    is_per_block = key[-1] in ("weight", "exponent") and str(at(keys, (*key[:-1], "type"))) in SETS | BLOCK_TERMS
     is_own = key[0] in ENTRY_KEYS and "parameters" not in key and NOT_BY_NAME.intersection(key)
     if key[0] == "constant" or is_per_block or is_own:
         return None, None
