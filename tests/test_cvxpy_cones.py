@@ -151,3 +151,9 @@ def test_parameters_in_cones_are_read_at_each_solve():
 def test_an_unbounded_model():
     problem = cp.Problem(cp.Minimize(x[0] - 2 * x[1]), [cp.norm(x[1:]) <= x[0]])
     assert problem.solve(solver="PFGD") == -np.inf and problem.status == "unbounded"
+
+
+def test_a_one_norm_of_what_is_not_negative_is_no_ball():
+    u, v = cp.Variable(2, nonneg=True), cp.Variable(2)
+    problem = cp.Problem(cp.Maximize(cp.sum(u) - v[0]), [cp.norm1(u) + cp.norm1(v) <= 1])
+    assert problem.solve(solver="PFGD") == approx(1)

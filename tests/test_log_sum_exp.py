@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy.special import logsumexp, softmax
+from sklearn.datasets import load_iris, load_wine
 from sklearn.linear_model import LogisticRegression
 from statsmodels.api import MNLogit
 from table_jobs import Job, refusal
@@ -117,3 +118,12 @@ def test_gamma_spares_the_intercepts(tmp_path):
 )
 def test_a_bad_fit_is_named(tmp_path, text, message):
     assert message in refusal(tmp_path, text, cases=cases()[1].to_csv(index=False))
+
+
+@pytest.mark.parametrize(("load", "infimum"), [(load_wine, 0.0), (load_iris, 5.949273)])
+def test_classes_that_planes_separate_have_no_best_fit(load, infimum):
+    """Of the irises only one kind stands apart, and the loss that is left is that of a logistic fit to the others."""
+    A = {"file": load(as_frame=True).frame, "intercept": True, "classes": "target"}
+    result = solve(Problem(A=A))
+    assert result.objective == approx(infimum, abs=1e-6) and result.attained is False
+    assert "a plane separates the classes" in result.message

@@ -44,6 +44,7 @@ class Cones:
         expect(blocks >= 0 and starts[0] == 0 and starts[blocks] == members == center.shape[0] == unit.shape[0])
         for b in range(blocks):
             expect(starts[b] < starts[b + 1])
+        self.variables = 0
         for k in range(members):
             expect(index[k] >= 0)
             self.variables = max(self.variables, index[k] + 1)

@@ -14,6 +14,7 @@ from cvxpy.utilities.solver_context import SolverInfo
 from pfgd_cli.api.cvxpy.atoms import Expression, exponent_of
 from pfgd_cli.support.arrays import Array
 
+CONIC_FORMS: dict[Any, Any] = CANON_METHODS  # each gives an atom's affine form and its constraints
 ROTATED = getattr(second_order, "RSOC", ())  # new in CVXPY 1.10
 CONTEXT = SolverInfo(supported_constraints=frozenset({Zero, NonNeg, SOC, ExpCone}))
 
@@ -44,7 +45,8 @@ def conic_of(constraint: Any, fixed_value: Callable[[Expression], Any]) -> Conic
     if isinstance(constraint, PowCone3D):
         return Conic("power_cone", arguments, _in_turn(arguments), constraint.alpha)
     if isinstance(constraint, PowConeND):
-        return _tree_of_powers(*arguments, np.asarray(fixed_value(constraint.alpha)), constraint.axis)
+        W, z = arguments
+        return _tree_of_powers(W, z, np.asarray(fixed_value(constraint.alpha)), constraint.axis)
     return None
 
 
@@ -91,12 +93,11 @@ def _tree_of_powers(W: Expression, z: Expression, alpha: Array, axis: int) -> Co
 def _squares_over(atom: Expression, entries: Expression, divisor: Expression) -> tuple[Expression, list[Any]]:
     """A 2-norm in a power cone. CVXPY's one cone adds the divisor to the quotient, whose units may lie far apart."""
     quotient = cp.Variable(atom.shape)
-    axis = getattr(atom, "axis", None)
     length = cp.Variable(atom.size)
     if atom.size == 1:
         columns = cp.vec(entries, order="F")
     else:
-        summed = [int(at) % entries.ndim for at in np.atleast_1d(axis)]
+        summed = [int(at) % entries.ndim for at in np.atleast_1d(atom.axis)]
         order = [*summed, *(at for at in range(entries.ndim) if at not in summed)]
         columns = cp.reshape(cp.transpose(entries, order), (entries.size // atom.size, atom.size), order="F")
     divisors = cp.sum(divisor) + np.zeros(atom.size)
@@ -105,14 +106,15 @@ def _squares_over(atom: Expression, entries: Expression, divisor: Expression) ->
 
 def as_cones(atom: Expression, arguments: list[Expression]) -> tuple[Expression, list[Any]] | None:
     """An affine expression that can take the atom's place, and its constraints. None if CVXPY knows of none."""
-    kind, power = type(atom), exponent_of(atom)
+    kind: Any = type(atom)
+    power = exponent_of(atom)
     if kind.__name__.endswith("Approx"):
         kind = kind.__base__  # power cones, where CVXPY would round the exponent and stack second-order ones
     if kind is cp.quad_over_lin:
         return _squares_over(atom, *arguments)
-    if kind not in CANON_METHODS:
+    if kind not in CONIC_FORMS:
         return None
-    linear, needed = CANON_METHODS[kind](atom, arguments, solver_context=CONTEXT)
+    linear, needed = CONIC_FORMS[kind](atom, arguments, solver_context=CONTEXT)
     if power and power % 2 == 0 and not math.log2(abs(power)).is_integer() and kind is not type(atom):
         needed = [*needed, arguments[0] >= 0]  # as CVXPY takes the powers 6, 10, 12, …
     return linear if linear.shape == atom.shape else cp.reshape(linear, atom.shape, order="F"), needed

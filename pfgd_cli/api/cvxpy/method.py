@@ -55,7 +55,7 @@ def solve(
     """Takes the arguments of CVXPY's own `solve`, and the options of pfgd's."""
     began = time.perf_counter()
     _check_call(problem, solver, options)
-    if enforce_dpp and not problem.is_dpp("dgp" if gp else "dcp"):
+    if enforce_dpp and not (problem.is_dgp(dpp=True) if gp else problem.is_dpp()):
         raise DPPError("enforce_dpp is set, but the problem is not DPP")
     if verbose and bibtex:
         print(CITATION)
@@ -130,7 +130,7 @@ def _completed(problem: cp.Problem, solution: Solution) -> Solution:
 
 
 def _unpack(problem: cp.Problem, solution: Solution) -> None:
-    """A cone has a dual for each argument. Those are set directly, since the way to pack them varies with the version."""
+    """A cone has a dual for each argument. Those are set directly, since each version packs them in its own way."""
     of_cones = {key: dual for key, dual in solution.dual_vars.items() if isinstance(dual, list)}
     solution.dual_vars = {key: dual for key, dual in solution.dual_vars.items() if key not in of_cones}
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""CVXPY's own reductions that come before the rewriting: of complex numbers to real ones, and of a geometric program."""
+"""CVXPY's own reductions that come before the rewriting: of complex numbers, and of a geometric program."""
 
 from typing import Any
 

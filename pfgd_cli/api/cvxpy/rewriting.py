@@ -269,11 +269,15 @@ def _at_most_zero(constraint: Any) -> tuple[Expression, bool]:
 
 def _ball_of(expression: Expression) -> str | None:
     """The type of term, if the expression adds up terms of one type that makes a ball, and constants."""
-    kinds, leaves = set(), {}
+    kinds = set()
+    leaves: dict[int, bool] = {}  # whether several of its entries may be added up
     waiting = [(expression, False)]
     while waiting:
         part, is_mixed = waiting.pop()
         if part.is_constant():
+            continue
+        if (plainer := atoms.plainer(part)) is not None:  # as the 1-norm of what is not negative is a sum
+            waiting.append((plainer, is_mixed))
             continue
         if atoms.is_linear(part):
             waiting += [(argument, is_mixed or not atoms.is_entrywise(part)) for argument in part.args]

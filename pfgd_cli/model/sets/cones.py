@@ -42,6 +42,14 @@ class Cone(Blocks):
     def _all_mended(self, members: Array, dual: bool) -> Array:
         raise NotImplementedError
 
+    def axis(self) -> Array:
+        """A point well inside both the cone and the dual cone."""
+        raise NotImplementedError
+
+    def without_bounded(self, members: Array) -> Array:
+        """With 0 for the entries that the others bound, as they must be on an edge or at the apex."""
+        raise NotImplementedError
+
     def curvature(self, members: Array) -> tuple[Array, Array]:
         """Units for the entries; and in those, each gauge's second derivative across its gradient and its ray."""
         raise NotImplementedError
@@ -111,6 +119,14 @@ class SecondOrderCone(Cone):
     def on_edges(self, is_small: Array) -> Array:
         return self.spread(is_small[self.starts])
 
+    def axis(self) -> Array:
+        axis = np.zeros(len(self.index))
+        axis[self.starts] = 1
+        return axis
+
+    def without_bounded(self, members: Array) -> Array:
+        return np.zeros(len(members))
+
     def force_sizes(self, multiplier: Array) -> Array:
         return self.spread(self.norms(multiplier))
 
@@ -151,6 +167,12 @@ class ExponentialCone(NonsymmetricCone):
     def on_edges(self, is_small: Array) -> Array:
         return is_small & self.spread(is_small[1::3])
 
+    def axis(self) -> Array:
+        return np.tile([-1.0, 1.0, 1.0], len(self.sizes))
+
+    def without_bounded(self, members: Array) -> Array:
+        return members.reshape(-1, 3).clip([-np.inf, 0, 0], [0, 0, np.inf]).reshape(-1)
+
     def on_flats(self, is_small: Array) -> Array:
         return is_small[2::3] & ~is_small[1::3]
 
@@ -174,6 +196,12 @@ class PowerCone(NonsymmetricCone):
         a, b = self.exponent, 1 - self.exponent
         p = x**a * y**b
         return np.column_stack([x, y, p]).reshape(-1), 3 * a * b * p / (1 + a**2 + b**2)
+
+    def axis(self) -> Array:
+        return np.tile([1.0, 1.0, 0.0], len(self.sizes))
+
+    def without_bounded(self, members: Array) -> Array:
+        return members.reshape(-1, 3).clip(0, [np.inf, np.inf, 0]).reshape(-1)
 
     def on_edges(self, is_small: Array) -> Array:
         x, y, _ = is_small.reshape(-1, 3).T

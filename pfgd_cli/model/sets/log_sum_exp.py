@@ -1,5 +1,7 @@
 """w log Σ exp(x − center) on each block."""
 
+from typing import Self
+
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import ratio, times
@@ -56,6 +58,11 @@ class LogSumExp(WeightedBlocks):
         return NormalLimit(
             self.sums(multiplier) / self.weight - 1, self.weight, np.ones(len(multiplier)), is_equality=True
         )
+
+    def without(self, gone: Array) -> Self:
+        """Its limit as the members in a mask go to −∞. Each block must keep one."""
+        sizes = self.sums(1 * ~gone)
+        return type(self)(self.index[~gone], sizes, self.key, center=self.center[~gone], weight=self.weight)
 
     def far_values(self, ray: Array) -> Array:
         return self.weight * self.maxima(ray[self.index])

@@ -6,6 +6,7 @@ import numpy as np
 
 from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.rounding import HORIZON, ROUNDING
+from pfgd_cli.model.sets import LogSumExp
 from pfgd_cli.solver.certify.optimality import Measure
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.rays import corrected_ray, ray_slopes
@@ -21,8 +22,10 @@ class Tails:
         self._form = form
         left, right, falling = ray_slopes(form)
         self.level_down, self.level_up = left == 0, (right == 0) & ~falling
+        self.soft_maxima = [block for block in form.blocks if isinstance(block, LogSumExp)]
         for block in form.blocks:
-            self.level_down[block.index] = self.level_up[block.index] = False
+            self.level_up[block.index] = False
+            self.level_down[block.index] &= isinstance(block, LogSumExp)
         self.direction = np.zeros(form.n)  # ±1 where the cost fades
         self.start = np.zeros(form.n)  # where that tail begins
         self.steepness = np.zeros(form.n)  # the slope's magnitude there
@@ -32,6 +35,10 @@ class Tails:
             smooth[index] |= term.smooth
         if form.comm.any(smooth & (self.level_down | self.level_up)):
             self._find_tails()
+        for block in self.soft_maxima:  # an entry that falls fades beside one that stays
+            fades = self.level_down[block.index]
+            self.direction[block.index[fades]] = -1
+            self.steepness[block.index[fades]] += block.spread(block.weight)[fades]
 
     def _find_tails(self) -> None:
         """A tail begins one length beyond the term's centre and the kinks: the term's own length, or the rows'."""
@@ -56,17 +63,24 @@ class Tails:
     def are_followed_by(self, ray: Array) -> bool:
         """Whether some cost fades along the ray, and none rises in the end."""
         rising = (ray > 0) & ~self.level_up | (ray < 0) & ~self.level_down
-        return not self._form.comm.any(rising) and self._form.comm.any(self.fading(ray))
+        sinks = [(block.far_values(ray) < 0).any() for block in self.soft_maxima]  # then there is no limit
+        return not self._form.comm.any(rising.any() or any(sinks)) and self._form.comm.any(self.fading(ray))
 
     def limits(self, x: Array, ray: Array) -> Array:
         """Each variable's cost at the ray's end."""
         return self._form.costs.values(x + np.sign(ray) * HORIZON * self._lengths)
 
+    def block_limits(self, x: Array, ray: Array) -> Array:
+        """Each block's cost at the ray's end; with a ray of 0, at x."""
+        far = x + np.sign(ray) * HORIZON
+        return np.concatenate([np.zeros(0), *(block.values(far) for block in self._form.blocks)])
+
     def height(self, x: Array, ray: Array) -> float:
         """How far the costs that fade along the ray fall, from where their tails begin."""
         fading = self.fading(ray)
         falls = self._form.costs.values(np.where(fading, self.start, x)) - self.limits(x, ray)
-        return float(self._form.comm.sum(falls[fading].sum()))
+        of_blocks = sum(block.weight @ np.log1p(block.sums(fading[block.index] / np.e)) for block in self.soft_maxima)
+        return float(self._form.comm.sum(falls[fading].sum() + of_blocks))
 
 
 def fading_ray(form: StandardForm, tails: Tails, ray: Array) -> Array | None:
@@ -84,14 +98,15 @@ def towards_limit(form: StandardForm, tails: Tails, found: Measure, ray: Array, 
         return found
     x, fading = found.rows.x, tails.fading(ray)
     height, values, losses = tails.height(x, ray), abs(form.costs.values(x)), found.losses
-    blocks = sum(abs(block.values(x)).sum() for block in form.blocks)
+    ends = tails.block_limits(x, ray)
+    blocks, block_tails = abs(ends).sum(), form.comm.sum((tails.block_limits(x, 0 * ray) - ends).sum())
     moving = ray != 0
     left, lost, tail = form.comm.sums(
         np.where(moving, abs(tails.limits(x, ray)), values)[form.lower < form.upper].sum() + blocks,
         losses[~fading].sum(),
         losses[fading].sum(),
     )
-    if not (np.isfinite(height) and left + lost + found.rest <= ROUNDING * height):
+    if not (np.isfinite(height) and left + lost + found.rest - block_tails <= ROUNDING * height):
         return found
     scale = max(found.scale, CANCELLED * height)
     return replace(found, scale=scale, gap=float(ratio(lost + tail + found.rest, scale)))

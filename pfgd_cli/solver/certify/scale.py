@@ -3,6 +3,7 @@
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import clip, ratio, sum_and_magnitude
+from pfgd_cli.model.sets import Cone
 from pfgd_cli.solver.certify.feasibility import Feasibility
 from pfgd_cli.solver.certify.forces import Forces
 from pfgd_cli.solver.certify.misfits import resolution_of
@@ -70,7 +71,14 @@ def objective_rounding(form: StandardForm, rows: Feasibility, forces: Forces, en
 
 
 def _distances(form: StandardForm, rows: Feasibility, needed: Array | None = None) -> Array:
-    return np.maximum(abs(rows.x), reach_of(form, rows.sizes, needed))
+    """Each variable's size, or that at which it would dominate one of its rows or the gauge of its cone."""
+    distances = np.maximum(abs(rows.x), reach_of(form, rows.sizes, needed))
+    for block in form.blocks:
+        if isinstance(block, Cone):
+            _, sizes, gradient = block.gauges(members := rows.x[block.index])
+            reach = np.minimum(ratio(block.spread(sizes), abs(gradient)), block.spread(block.maxima(abs(members))))
+            distances[block.index] = np.maximum(distances[block.index], reach)
+    return distances
 
 
 def _changes(form: StandardForm, x: Array, steps: Array) -> Array:

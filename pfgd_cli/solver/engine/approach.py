@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pfgd_cli.model.rounding import ROUNDING
+from pfgd_cli.model.sets import LogSumExp
 from pfgd_cli.model.terms import Hinge
 from pfgd_cli.solver.certify.limits import Tails, fading_ray
 from pfgd_cli.solver.certify.optimality import Measure
@@ -38,9 +39,14 @@ class Approach:
         self._tol = tol
         self._solutions = solutions
         # Only a cost that is neither straight nor quadratic can level out.
-        self._possible = form.comm.any(not form.costs.is_quadratic) and form.comm.any(self._tails.direction)
+        is_curved = not form.costs.is_quadratic or bool(form.blocks and self._has_soft_maxima)
+        self._possible = form.comm.any(is_curved) and form.comm.any(self._tails.direction)
         self._height = self._tails.height(self._tails.start, self._tails.direction) if self._possible else 0.0
         self._searched = False
+
+    @property
+    def _has_soft_maxima(self) -> bool:
+        return any(isinstance(block, LogSumExp) for block in self._form.blocks)
 
     @lazy
     def _tails(self) -> Tails:
@@ -70,7 +76,8 @@ class Approach:
         """For a point that has passed: a ray along which it still improves. Only a tail without a price can."""
         if not self._possible:
             return None
-        unpriced = (self._tails.direction != 0) & (abs(found.forces.net) <= ROUNDING * self._tails.steepness)
+        prices = self._form.matrix.tdot(found.point.y) if self._tails.soft_maxima else found.forces.net
+        unpriced = (self._tails.direction != 0) & (abs(prices) <= ROUNDING * self._tails.steepness)
         if not self._form.comm.any(unpriced):
             return None
         ray = fading_ray(self._form, self._tails, found.point.x)
@@ -113,6 +120,9 @@ class Approach:
         return replace(
             form,
             costs=Costs(terms, form.n),
+            blocks=[
+                block.without(ray[block.index] != 0) if isinstance(block, LogSumExp) else block for block in form.blocks
+            ],
             lower=np.where(ray == 0, form.lower, -np.inf),
             upper=np.where(ray == 0, form.upper, np.inf),
             row_lower=np.where(gone, -np.inf, form.row_lower),

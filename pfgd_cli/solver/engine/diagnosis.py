@@ -255,7 +255,7 @@ class Diagnosis:
         slopes = Hinge(
             above=np.where(up, right, np.where(down, left, 0)), below=-np.where(down, left, np.where(up, right, 0))
         )
-        kept = [block.at_origin() for block in form.blocks if isinstance(block, Norm2 | Cone)]
+        kept: list[Blocks] = [block.at_origin() for block in form.blocks if isinstance(block, Norm2 | Cone)]
         sides: dict[str, Any] = {
             side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in FREE_SIDES.items()
         }

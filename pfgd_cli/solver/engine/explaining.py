@@ -136,7 +136,8 @@ def explain_limit(data: ProblemData, form: StandardForm, ray: Array) -> str:
     form.combined(fading, np.maximum)
     form.combined(classified, np.maximum)
     separated, rows = form.row_dot(fading, classified), form.row_dot(classified, classified)
-    if not separated:
+    is_multinomial = form.comm.any([fading[block.index].any() for block in data.misfit_blocks if block.is_cost])
+    if not separated and not is_multinomial:
         return limit
     which = "" if separated == rows else f" in {separated:,.0f} of {rows:,.0f} rows"
     remedy = "add a penalty, such as gamma or a quadratic term, to keep the coefficients finite"

@@ -13,7 +13,7 @@ from pfgd_cli.support.arrays import Array
 
 
 def proof_as_prices(keys: dict[str, Any], result: ResultData) -> ResultData | None:
-    """The multipliers of the rows, bounds, cones and balls of a `Separated`, scaled so that together they ask for 0 ≥ 1.
+    """The multipliers of the rows, bounds and sets of a `Separated`, scaled so that together they ask for 0 ≥ 1.
 
     None if those alone prove nothing, as when the conflict is with a term's domain.
     """

@@ -63,7 +63,7 @@ class Quadratic:
 
 @dataclass
 class Composite:
-    """minimize linear · x + constant + the costs, within the bounds, balls and cones, and with the marked signs of e."""
+    """minimize linear · x + constant + the costs, within the bounds and sets, and with the marked signs of e."""
 
     matrix: Any  # by rows, with no stored zero; its columns are the variables, then the products' entries
     offset: Array

@@ -9,7 +9,7 @@ from pfgd_cli.solver.certify.correction import corrected
 from pfgd_cli.solver.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.solver.certify.forces import priced_sides
 from pfgd_cli.solver.certify.optimality import Measure, measure
-from pfgd_cli.solver.certify.repair.rows import cleaned_rows
+from pfgd_cli.solver.certify.repair.rows import cleaned_rows, on_edges
 from pfgd_cli.solver.certify.tolerances import MOST_ROUNDOFF, SLIGHT, SUM_ERROR, SWEEPS
 from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array, Index
@@ -94,7 +94,7 @@ def _real_losses(form: StandardForm, found: Measure) -> Array:
 
 def _exact_zero(form: StandardForm, point: Point, rows: Feasibility, tol: float) -> Measure | None:
     """The very point at which all terms vanish, if there is one. Only linear terms then need prices."""
-    x = _on_landmarks(form, rows.x)
+    x = on_edges(form, _on_landmarks(form, rows.x), tol)
     met = cleaned_rows(form, feasibility(form, x, tol), tol)
     if met.residual > SUM_ERROR:
         return None
@@ -104,8 +104,28 @@ def _exact_zero(form: StandardForm, point: Point, rows: Feasibility, tol: float)
     candidates = [Point(x, np.zeros(form.m), form.zero_normals())]
     if magnitude == 0:
         candidates.append(Point(x, point.y, point.normals))
+    if any(block.is_endless for block in form.blocks):  # costs then pass through the rows and cones that are at 0
+        candidates += [_held_by_cones(form, met.x, other) for other in (candidates[0], _where_zero(form, point, met))]
     measures = (_certified(form, exact, tol, met) for exact in candidates)
     return next((found for found in measures if found.error <= tol), None)
+
+
+def _where_zero(form: StandardForm, point: Point, rows: Feasibility) -> Point:
+    normals = [normal * (rows.x[block.index] == 0) for block, normal in zip(form.blocks, point.normals, strict=True)]
+    return Point(rows.x, point.y * (rows.sizes == 0), normals)
+
+
+def _held_by_cones(form: StandardForm, x: Array, point: Point) -> Point:
+    """Each cone takes up the straight costs and the prices that are left on its variables at 0."""
+    left = form.matrix.tdot(point.y) - form.pieces.slope[: form.n]
+    for block, normal in zip(form.blocks, point.normals, strict=True):
+        left[block.index] -= normal
+    normals = []
+    for block, normal in zip(form.blocks, point.normals, strict=True):
+        taken = left[block.index] * ((x[block.index] == 0) & block.is_endless)
+        left[block.index] -= taken
+        normals.append(normal + taken)
+    return Point(x, point.y, normals)
 
 
 def _on_landmarks(form: StandardForm, x: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.bisection import least_enough
-from pfgd_cli.model.rounding import ROUNDING
+from pfgd_cli.model.rounding import HORIZON, ROUNDING
 from pfgd_cli.solver.certify.limits import Tails, towards_limit
 from pfgd_cli.solver.certify.optimality import Measure
 from pfgd_cli.solver.certify.repair.cleaning import best_measure
@@ -30,15 +30,19 @@ def at_limit(form: StandardForm, tails: Tails, point: Point, ray: Array, tol: fl
     x = x + OVERSHOOT * form.comm.max(max(way.max(initial=0) for way in ways)) * ray
 
     moving, limits = ray != 0, tails.limits(x, ray)
-    blocks = sum(block.values(x).sum() for block in form.blocks)
-    infimum = form.comm.sum(limits.sum() + blocks)
+    ends = tails.block_limits(x, ray)
+    infimum = form.comm.sum(limits.sum() + ends.sum())
     size, height = min(abs(infimum), abs(infimum + form.constant)), tails.height(x, ray)
     enough = NEGLIGIBLE * tol * (size if size > ROUNDING * height else CANCELLED * height)
 
     def is_enough(way: Array) -> bool:
-        return bool(form.comm.sum((form.costs.values(x + way * ray) - limits)[moving].sum()) <= enough)
+        of_blocks = (tails.block_limits(x + way * ray, 0 * ray) - ends).sum()
+        return bool(form.comm.sum((form.costs.values(x + way * ray) - limits)[moving].sum() + of_blocks) <= enough)
 
     x = x + OVERSHOOT * least_enough(is_enough) * ray
-    moved = Point(x, np.where(left_behind, 0.0, point.y), point.normals)
+    far = x + np.sign(ray) * HORIZON
+    pairs = zip(form.blocks, point.normals, strict=True)
+    normals = [block.exact_force(far, normal) if block in tails.soft_maxima else normal for block, normal in pairs]
+    moved = Point(x, np.where(left_behind, 0.0, point.y), normals)
     found = best_measure(form, moved, tol)
     return towards_limit(form, tails, found, ray, tol)

@@ -42,6 +42,19 @@ def _beside_cones(form: StandardForm, rows: Feasibility, tol: float) -> Feasibil
     return None if x is None else feasibility(form, x, tol)
 
 
+def on_edges(form: StandardForm, x: Array, tol: float) -> Array:
+    """In place. Once roundoff has become 0, so does whatever it bounded in a cone."""
+    cones = [block for block in form.blocks if isinstance(block, Cone)]
+    for _ in range(SWEEPS if cones else 0):
+        before = x.copy()
+        for cone in cones:
+            members = x[cone.index]
+            x[cone.index] = np.where(cone.spread(cone.excess(members) > tol), cone.without_bounded(members), members)
+        if np.array_equal(x, before):
+            break
+    return x
+
+
 def _without_roundoff(form: StandardForm, found: Feasibility, tol: float) -> Feasibility:
     """While a row whose sides admit 0 fails, its variables become 0 where their bounds allow."""
     admits_zero = (form.row_lower <= 0) & (form.row_upper >= 0)
@@ -53,11 +66,7 @@ def _without_roundoff(form: StandardForm, found: Feasibility, tol: float) -> Fea
         roundoff = may_vanish & (form.matrix.abs_tdot(1.0 * failing) > 0) & (found.x != 0)
         if not form.comm.any(roundoff):
             break
-        x = np.where(roundoff, 0.0, found.x)
-        for block in form.blocks:
-            if isinstance(block, Cone):  # one that this takes out of its cone was at the apex
-                x[block.index[block.spread(block.excess(x[block.index]) > tol)]] = 0
-        found = feasibility(form, x, tol)
+        found = feasibility(form, on_edges(form, np.where(roundoff, 0.0, found.x), tol), tol)
     return found
 
 

@@ -80,7 +80,7 @@ def _block_spreads(block: Any, spreads: Array) -> Array:
     return block.spread(block.norms(own)) if isinstance(block, SecondOrderCone) else own
 
 
-def _cones_of(block: Any, typical: Array) -> Cones:
+def _cones_of(block: Any, typical: Array) -> Any:
     index, least = block.index.astype(np.intp), SETTINGS.least_cone_curvature
     center = np.broadcast_to(block.landmark(), len(index))
     if isinstance(block, LogSumExp):  # its lag is no distance between points

@@ -110,7 +110,7 @@ class NewtonEquations(ReducedSystem):
         coupled = self.state.coupled
         assert coupled
         earlier = predictor.cones if predictor else [None] * len(coupled.cones)
-        pull = target * coupled.repulsion
+        pull = coupled.pull(target, min(target, self.state.least_mu))
         steps = [cones.aim(target, step, pull) for cones, step in zip(coupled.cones, earlier, strict=True)]
         dv, solution = self.solve(dv, self._primal_residual, tolerance, pull)
         reach = (1 / SETTINGS.longest_cone_step if steps else 0.0,) * 2

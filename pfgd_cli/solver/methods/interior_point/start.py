@@ -41,10 +41,10 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     limits = SETTINGS.resting_margin, SETTINGS.least_margin, SETTINGS.widest_margin
     margin = passes.margins(ends, v, unit, resting, depth, *limits)
     v = moved
-    if not pieces.smooth.is_quadratic:
-        _tame(barrier, v, margin, unit)
     if cones := barrier.blocks and StartingCones(barrier):
         v = cones.inside(v, pieces.assemble(v), depth * barrier.scaling.columns)
+    if not pieces.smooth.is_quadratic:
+        _tame(barrier, v, margin, unit)
     size = passes.move_inside(ends, v, margin, unit)
     v = _inside_sets(barrier, v)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pfgd_cli.kernels.cones import Cones, ConeStep
 from pfgd_cli.kernels.interior import Interior, Move
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
-from pfgd_cli.solver.methods.interior_point.coupled import Coupled
+from pfgd_cli.solver.methods.interior_point.coupled import Coupled, damping_of
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.support.arrays import Array
@@ -68,7 +68,10 @@ class State:
         self.interior = Interior(ends, start.v, self.s, self.z, self.theta, far, SETTINGS.damping)
         self.cost_scale = start.cost_scale
         self.x = barrier.pieces.assemble(start.v)
-        self.coupled = Coupled(barrier.blocks, start.cones, start.mu) if barrier.blocks else None
+        self.coupled: Coupled | None = None
+        if blocks := barrier.blocks:
+            dampings = [0.0 if boxed else damping_of(block, barrier.scaling.columns, self.x) for block in blocks.cones]
+            self.coupled = Coupled(blocks, start.cones, start.mu, dampings, len(self.x))
         self.gradient, self.curvature = barrier.derivatives(start.v)
         self.needs_equal_steps = barrier.is_curved
         self.least_mu = np.inf
@@ -78,7 +81,9 @@ class State:
         self._linearize()
 
     def point(self) -> Point:
-        return Point(self.x, self.y, self.coupled.normals(self.barrier.form, self.x) if self.coupled else [])
+        if not (coupled := self.coupled):
+            return Point(self.x, self.y, [])
+        return Point(self.x, self.y, coupled.normals(self.barrier.form, self.x, coupled.cone_normals(self.least_mu)))
 
     def reprice(self, outer_price: Array) -> None:
         self._outer_price = outer_price
@@ -105,7 +110,7 @@ class State:
         self._linearize()
 
     def _linearize(self) -> None:
-        barrier, form, pull = self.barrier, self.barrier.form, None
+        barrier, form = self.barrier, self.barrier.form
         self.primal_residual = form.row_lower - form.activity(self.x)
         self.price = form.matrix.tdot(self.y)
         if self._outer_price is not None:
@@ -115,10 +120,10 @@ class State:
             self.coupled.linearize(self.x)
             self.price += self.coupled.price
             complementarity += self.coupled.complementarity()
-            pull = self.coupled.level * self.coupled.repulsion
         self.complementarity = barrier.comm.sum(complementarity)
         self.mu = self.complementarity / (barrier.degree or 1)
         self.least_mu = min(self.least_mu, self.mu)
+        pull = self.coupled.pull(self.coupled.level, self.least_mu) if self.coupled else None
         self.stiffness, self.dual_error = self.interior.linearize(
             self.v, self.price, self.gradient, self.curvature, pull, self.proximal_level(), self.least_mu
         )
