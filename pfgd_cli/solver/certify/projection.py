@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.kernels.elementwise import clip, ratio
+from pfgd_cli.kernels.elementwise import clip, ratio, times
 from pfgd_cli.linalg.accurate import exact_sum
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of, singletons
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.sets.blocks import Blocks, NormalLimit
 from pfgd_cli.solver.certify.forces import Forces
 from pfgd_cli.solver.certify.least_change import least_row_change
-from pfgd_cli.solver.certify.tolerances import LAST_DIGITS, NEGLIGIBLE, SLIGHT, SWEEPS
+from pfgd_cli.solver.certify.tolerances import CANCELLED, LAST_DIGITS, NEGLIGIBLE, SLIGHT, SWEEPS
 from pfgd_cli.support.arrays import Array
 
 HELD_MARGIN = 10.0  # a price within so many times the worst excess of its limit would cross it, so it is held too
@@ -53,7 +53,21 @@ def absorbed(forces: Forces, limits: Limits) -> tuple[list[Array], Array]:
             takes = block.takers(multipliers[place], own - allowed)
             multipliers[place] = multipliers[place] + (own - allowed) * takes
             net[block.index] = np.where(takes, allowed, own)
+        if block.is_endless:
+            limit = block.normal_limit(multipliers[place])
+            way = _relief(block, multipliers[place], limit, limits)
+            beyond = np.where(limit.excess > 0, (limit.excess + LAST_DIGITS) * limit.size, 0.0)
+            change = times(way, block.spread(ratio(beyond, block.sums(way * way))))
+            multipliers[place] = multipliers[place] - change
+            net[block.index] += change
     return multipliers, net
+
+
+def _relief(block: Blocks, multiplier: Array, limit: NormalLimit, limits: Limits) -> Array:
+    """The part of the limit's normal along which a cone's multiplier is free to come back, as on a fixed variable."""
+    room = np.where(limit.direction > 0, limits.ceiling[block.index], limits.floor[block.index])
+    way = np.where(np.isinf(room), limit.direction, 0.0)
+    return way * block.spread(block.norms(way) * block.norms(multiplier) > CANCELLED * limit.size)
 
 
 def scaled_within(forces: Forces, limits: Limits, most: float) -> Multipliers | None:
@@ -203,6 +217,8 @@ def _equations(forces: Forces, limits: Limits, held: Array, near: float) -> tupl
         takes = block.takers(multiplier, left[block.index]) & alone[block.index]
         alone[block.index[takes]] = False
         tight = ((limit.excess >= -near) | limit.is_equality) & block.maxima(takes)
+        if block.is_endless:
+            tight &= ~block.maxima(_relief(block, multiplier, limit, limits) != 0)
         members = block.spread(tight) & takes
         spare = -(limit.excess + (0.0 if limit.is_equality else LAST_DIGITS)) * limit.size
         equations = block.spread(np.cumsum(tight) - 1)
