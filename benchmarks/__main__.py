@@ -11,6 +11,7 @@ import click
 from click.core import ParameterSource
 
 from benchmarks import again, in_cvxpy, machine, page, resources, side_by_side, warm_starts
+from benchmarks.conic import speed
 from benchmarks.contest import ROOT, Settings
 from benchmarks.peers import PEERS
 from benchmarks.workloads import WORKLOADS
@@ -26,9 +27,10 @@ ALONE = {
         again.paths,
         again.small,
         in_cvxpy.cvxpy,
+        speed.cones,
     )
 }
-OWN_PAGES = {"mpi": "scaling.md", "cvxpy": "cvxpy.md"}
+OWN_PAGES = {"mpi": "scaling.md", "cvxpy": "cvxpy.md", "cones": "cones.md"}
 DEFAULT = ("peers", "startup", "warm", "paths", "small")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
