@@ -90,7 +90,7 @@ def test_an_atom_in_the_objective_and_in_a_constraint(name):
     [
         lambda: cp.SOC(x[:3] + 0.5, X, axis=0),
         lambda: cp.SOC(x[:2] + 2, X - 1, axis=1),
-        lambda: cp.ExpCone(X, np.ones((2, 3)) + x[0], X + 2),
+        lambda: cp.ExpCone(M @ x, np.ones(6) + x[0], M @ x + 2),
         lambda: cp.PowCone3D(x[:2], 1 - x[2:], x[2:] + 2, [0.2, 0.7]),
         lambda: cp.PowConeND(
             cp.reshape(cp.hstack([x, x + 1, 1, 2]), (5, 2), order="F"), x[:2] + 2, np.full((5, 2), 0.2)
@@ -157,3 +157,10 @@ def test_a_one_norm_of_what_is_not_negative_is_no_ball():
     u, v = cp.Variable(2, nonneg=True), cp.Variable(2)
     problem = cp.Problem(cp.Maximize(cp.sum(u) - v[0]), [cp.norm1(u) + cp.norm1(v) <= 1])
     assert problem.solve(solver="PFGD") == approx(1)
+
+
+def test_cvxpys_quadrature_of_a_relative_entropy():
+    bound = cp.Variable(2)
+    cone = cp.constraints.RelEntrConeQuad(cp.Constant([1.0, 2.0]), cp.Constant([3.0, 1.0]), bound, 5, 5)
+    cp.Problem(cp.Minimize(cp.sum(bound)), [cone]).solve(solver="PFGD")
+    assert bound.value == approx([-np.log(3), 2 * np.log(2)], abs=1e-5)

@@ -41,7 +41,7 @@ def test_the_commands_print_what_the_page_shows(tmp_path, page):
 
 
 @pytest.mark.parametrize(
-    "page", ["python.md", "frames.md", "parts.md", "cvxpy.md", "linopy.md", "pyomo.md", "linprog.md"]
+    "page", ["python.md", "frames.md", "parts.md", "cones.md", "cvxpy.md", "linopy.md", "pyomo.md", "linprog.md"]
 )
 def test_a_python_page_runs_and_its_assertions_hold(page):
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import cvxpy as cp
@@ -15,6 +17,7 @@ from pfgd_cli.api.cvxpy.atoms import Expression, exponent_of
 from pfgd_cli.support.arrays import Array
 
 CONIC_FORMS: dict[Any, Any] = CANON_METHODS  # each gives an atom's affine form and its constraints
+REDUCTIONS = "cvxpy.reductions.cone2cone"
 ROTATED = getattr(second_order, "RSOC", ())  # new in CVXPY 1.10
 CONTEXT = SolverInfo(supported_constraints=frozenset({Zero, NonNeg, SOC, ExpCone}))
 
@@ -48,6 +51,13 @@ def conic_of(constraint: Any, fixed_value: Callable[[Expression], Any]) -> Conic
         W, z = arguments
         return _tree_of_powers(W, z, np.asarray(fixed_value(constraint.alpha)), constraint.axis)
     return None
+
+
+def approximated(constraint: Any) -> list[Any]:
+    """The second-order cones that a `RelEntrConeQuad` stands for."""
+    module = "approx" if find_spec(f"{REDUCTIONS}.approx") else "approximations"  # renamed in CVXPY 1.9
+    first, others = import_module(f"{REDUCTIONS}.{module}").RelEntrConeQuad_canon(constraint, constraint.args)
+    return [first, *others]
 
 
 def _in_turn(arguments: list[Expression]) -> Array:
@@ -100,7 +110,7 @@ def _squares_over(atom: Expression, entries: Expression, divisor: Expression) ->
         summed = [int(at) % entries.ndim for at in np.atleast_1d(atom.axis)]
         order = [*summed, *(at for at in range(entries.ndim) if at not in summed)]
         columns = cp.reshape(cp.transpose(entries, order), (entries.size // atom.size, atom.size), order="F")
-    divisors = cp.sum(divisor) + np.zeros(atom.size)
+    divisors = cp.vec(cp.sum(divisor) + np.zeros(atom.size), order="F")
     return quotient, [SOC(length, columns), PowCone3D(cp.vec(quotient, order="F"), divisors, length, 0.5)]
 
 

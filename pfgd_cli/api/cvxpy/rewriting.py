@@ -15,14 +15,13 @@ from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, RelEntrConeQuad, Zero
 from cvxpy.error import SolverError
 from cvxpy.expressions.constants.parameter import is_param_affine
-from cvxpy.reductions.cone2cone.approx import RelEntrConeQuad_canon
 from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from pfgd_cli.api.cvxpy import atoms
 from pfgd_cli.api.cvxpy.atoms import Expression, Function
 from pfgd_cli.api.cvxpy.composite.products import DENSE_SHARE
-from pfgd_cli.api.cvxpy.cones import Conic, as_cones, conic_of
+from pfgd_cli.api.cvxpy.cones import Conic, approximated, as_cones, conic_of
 from pfgd_cli.support.arrays import Array
 
 LEAST_DENSE_ENTRIES = 10_000  # a smaller matrix costs CVXPY less to compile than its stand-in would
@@ -155,8 +154,7 @@ class Rewriting:
 
     def _add_cones(self, constraint: Any, origin: Any) -> None:
         if isinstance(constraint, RelEntrConeQuad):  # CVXPY's own approximation, which the user has asked for
-            first, others = RelEntrConeQuad_canon(constraint, constraint.args)
-            for part in (first, *others):
+            for part in approximated(constraint):
                 self._add_constraint(part)
         elif (conic := conic_of(constraint, self.fixed_value)) is None:
             cause = ", since it has no semidefinite cone" * _is_semidefinite(constraint)
