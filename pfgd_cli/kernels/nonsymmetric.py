@@ -70,12 +70,11 @@ class NonsymmetricCones(Cones):
                 near = triple(point[k], point[k + 1], point[k + 2])
                 _set(self.s, b, _smoothed(near, triple(spread[k], spread[k + 1], spread[k + 2]), self.exponent[b]))
 
-    def centre(self, mu: Given) -> None:
-        """Sets z to where it is on the path with s, at each block's mu."""
-        expect(mu.shape[0] == self.blocks)
+    def centre(self, mu: float) -> None:
+        """Sets z to where it is on the path with s, at that mu."""
         with cython.nogil:
             for b in range(self.blocks):
-                _set(self.z, b, scaled(mu[b], repulsion(barrier_at(_get(self.s, b), self.exponent[b]))))
+                _set(self.z, b, scaled(mu, repulsion(barrier_at(_get(self.s, b), self.exponent[b]))))
 
     def barrier(self) -> float:
         total = 0.0

@@ -61,13 +61,12 @@ class SecondOrderCones(Cones):
                 for k in range(self.tails[b], self.starts[b + 1]):
                     self.s[k] *= (larger - smaller) / (2 * length) if length else 0.0
 
-    def centre(self, mu: Given) -> None:
-        """Sets z to where it is on the path with s, at each block's mu."""
-        expect(mu.shape[0] == self.blocks)
+    def centre(self, mu: float) -> None:
+        """Sets z to where it is on the path with s, at that mu."""
         with cython.nogil:
             for b in range(self.blocks):
                 size = _size(self, b, self.s)
-                level = mu[b] / (size * size)
+                level = mu / (size * size)
                 self.z[self.heads[b]] = level * self.s[self.heads[b]]
                 for k in range(self.tails[b], self.starts[b + 1]):
                     self.z[k] = -level * self.s[k]

@@ -4,10 +4,10 @@ from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from pfgd_cli.kernels.check import price_sides
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
+from pfgd_cli.linalg.matrix.operators import by_columns
 from pfgd_cli.solver.standard.form import StandardForm, over_columns
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.lazy import lazy
@@ -71,8 +71,14 @@ class Forces:
         """Of the matrix M for which net = Mᵀ stacked."""
         below = []
         for block in self.form.blocks:
-            force = block.hessian() if block.is_smooth else sp.eye_array(len(block.index))
-            below.append(-over_columns(force, block.index, self.form.n)[:, picked])
+            if block.is_smooth:
+                below.append(-over_columns(block.hessian(), block.index, self.form.n)[:, picked])
+                continue
+            places = np.full(self.form.n, -1, np.int32)
+            places[block.index] = np.arange(len(block.index))
+            rows = places[picked]
+            starts = np.append(0, np.cumsum(rows >= 0)).astype(np.int32)
+            below.append(by_columns(len(block.index), np.full(starts[-1], -1.0), rows[rows >= 0], starts))
         return Columns(self.form.matrix, picked, below)
 
     def accurate_net(self, columns: Columns) -> Array:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from pfgd_cli.kernels.elementwise import clip, ratio, times
 from pfgd_cli.linalg.accurate import exact_sum
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of, singletons
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.sets.blocks import Blocks, NormalLimit
 from pfgd_cli.solver.certify.forces import Forces
@@ -115,7 +115,8 @@ def projected(forces: Forces, limits: Limits, stakes: Stakes, first: bool) -> Mu
         units[forces.entering(unpriced)] = 0  # a price that is made of zeros is right only while they stay so
     parts, missing = sizes[picked], targets[picked] - forces.accurate_net(columns)
     if combination is not None:
-        parts, missing = abs(combination).T @ parts, combination.T @ missing + spare
+        combined = ConstraintMatrix(combination)
+        parts, missing = combined.abs_tdot(parts), combined.tdot(missing) + spare
     weights = ratio(parts > 0, parts)
     rhs = weights * missing
     B = columns.product(units, weights, combination)
@@ -221,16 +222,14 @@ def _equations(forces: Forces, limits: Limits, held: Array, near: float) -> tupl
             tight &= ~block.maxima(_relief(block, multiplier, limit, limits) != 0)
         members = block.spread(tight) & takes
         spare = -(limit.excess + (0.0 if limit.is_equality else LAST_DIGITS)) * limit.size
-        equations = block.spread(np.cumsum(tight) - 1)
-        groups.append((block.index[members], equations[members], limit.direction[members], spare[tight]))
+        counts = block.sums(1 * members)[tight]
+        groups.append((block.index[members], limit.direction[members], counts, spare[tight]))
     single = np.flatnonzero(alone)
-    groups.append((single, np.arange(len(single)), np.ones(len(single)), np.zeros(len(single))))
-    picked = np.sort(np.concatenate([variables for variables, *_ in groups]))
-    parts = [
-        sp.csc_array((factors, (np.searchsorted(picked, variables), equations)), shape=(len(picked), len(spare)))
-        for variables, equations, factors, spare in groups
-    ]
-    return picked, sp.hstack(parts, "csc"), np.concatenate([spare for *_, spare in groups])
+    groups.append((single, np.ones(len(single)), np.ones(len(single), int), np.zeros(len(single))))
+    variables, factors, counts, spare = map(np.concatenate, zip(*groups, strict=True))
+    picked = np.sort(variables)
+    rows, starts = np.searchsorted(picked, variables), np.append(0, np.cumsum(counts))
+    return picked, by_columns(len(picked), factors, rows.astype(np.int32), starts.astype(np.int32)), spare
 
 
 def _units(forces: Forces, columns: Columns, sizes: Array, leeway: Array, worth: float) -> Array:

@@ -1,12 +1,13 @@
 """The part of the Hessian that ties variables together: cones, quadratic forms and users' barriers."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.matrix.operators import with_data
+from pfgd_cli.linalg.matrix.operators import by_columns, with_data
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.support.arrays import Array
 
@@ -29,7 +30,8 @@ class _Pattern:
         keys = np.concatenate([none, *columns]) * max(shape[0], 1) + np.concatenate([none, *rows])
         distinct, self._slots = np.unique(keys, return_inverse=True)
         column, row = np.divmod(distinct, max(shape[0], 1))
-        self.matrix = sp.csc_array((np.ones(len(row)), row, np.searchsorted(column, np.arange(shape[1] + 1))), shape)
+        starts = np.searchsorted(column, np.arange(shape[1] + 1))
+        self.matrix = by_columns(shape[0], np.ones(len(row)), row.astype(np.int32), starts.astype(np.int32))
 
     def __call__(self, values: list[Array]) -> Any:
         data = np.bincount(self._slots, np.concatenate([np.zeros(0), *values]), self.matrix.nnz)
@@ -44,7 +46,7 @@ class BlockTerms:
         self.cones = [block for block in blocks if block.is_cone]
         self.smooth = [block for block in blocks if block.is_smooth]
         self.barriers = [block for block in blocks if block.has_barrier]
-        self.cone_rows = np.cumsum([0, *(block.hessian_rank * len(block.sizes) for block in self.cones)])
+        self.cone_rows = list(accumulate((block.hessian_rank * len(block.sizes) for block in self.cones), initial=0))
         self.cone_degree = sum(block.degree() for block in self.cones)
         self.nu = sum(block.user.nu * len(block.sizes) for block in self.barriers)
 

@@ -45,7 +45,7 @@ class StartingCones:
             if isinstance(block, LogSumExp):
                 _centre_soft_maxima(block, cones, x, mu)
             elif block.is_endless:
-                cones.centre(np.broadcast_to(mu, cones.blocks))
+                cones.centre(mu)
             else:
                 _centre_norms(block, cones, x, mu)
         return [cones for _, cones in self._pairs]
@@ -82,9 +82,9 @@ def _block_spreads(block: Any, spreads: Array) -> Array:
 
 def _cones_of(block: Any, typical: Array) -> Any:
     index, least = block.index.astype(np.intp), SETTINGS.least_cone_curvature
-    center = np.broadcast_to(block.landmark(), len(index))
+    center = np.zeros(len(index)) + block.landmark()
     if isinstance(block, LogSumExp):  # its lag is no distance between points
-        return SoftMaxima(index, block.edges, center, np.broadcast_to(np.inf, len(index)), least)
+        return SoftMaxima(index, block.edges, center, np.full(len(index), np.inf), least)
     if isinstance(block, Ball | Norm2 | SecondOrderCone):
         head = VARIABLE if block.is_endless else EPIGRAPH if block.is_cost else RADIUS
         return SecondOrderCones(index, block.edges, center, typical[index], least, head)

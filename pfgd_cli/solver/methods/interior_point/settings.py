@@ -42,7 +42,7 @@ class Settings:
 
     # Cones
     cone_correctors: int = 2
-    jammed_rise: float = 1.5  # of mu, while the rows are not met: the start has been too near the apex
+    jammed_rise: float = 3.0  # of mu above its least: the start has been too near the apex
     least_cone_curvature: float = 1e-13  # of a Hessian's diagonal, along the ray: less would be lost to rounding
     longest_cone_step: float = 1e3  # beyond which no boundary is sought
 

@@ -14,9 +14,13 @@ def step_limits(state: State, move: Move, dv: Array, of_cones: tuple[float, floa
     """The longest primal and dual steps that stay inside. This completes the move."""
     reach = state.interior.follow(move, dv, SETTINGS.natural_reach)
     if of_cones:
-        reach = np.maximum(reach, of_cones).tolist()
+        reach = _worst(reach[0], of_cones[0]), _worst(reach[1], of_cones[1])
     primal, dual = state.barrier.comm.max(reach)
     return 1 / primal if primal else np.inf, 1 / dual if dual else np.inf
+
+
+def _worst(one: float, other: float) -> float:
+    return one if one > other or one != one else other  # `max` would drop a NaN
 
 
 def lengths(state: State, direction: Direction, fraction: float = 1.0) -> tuple[float, float]:
