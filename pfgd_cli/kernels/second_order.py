@@ -18,7 +18,7 @@ _EPSILON = cython.declare(cython.double, np.finfo(float).eps)
 
 @cython.cclass
 class SecondOrderCones(Cones):
-    """A head that is no variable stands after all the members. It is eliminated, which leaves one row in place of two."""
+    """A head that is no variable stands after all the members. It is eliminated, which leaves one row of the two."""
 
     kind: cython.int
     heads: Positions

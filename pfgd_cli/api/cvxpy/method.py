@@ -55,7 +55,7 @@ def solve(
     """Takes the arguments of CVXPY's own `solve`, and the options of pfgd's."""
     began = time.perf_counter()
     _check_call(problem, solver, options)
-    if enforce_dpp and not (problem.is_dgp(dpp=True) if gp else problem.is_dpp()):
+    if enforce_dpp and not cast(Any, problem).is_dpp("dgp" if gp else "dcp"):
         raise DPPError("enforce_dpp is set, but the problem is not DPP")
     if verbose and bibtex:
         print(CITATION)

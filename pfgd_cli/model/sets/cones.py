@@ -159,7 +159,10 @@ class ExponentialCone(NonsymmetricCone):
     type = "exponential_cone"
 
     def curvature(self, members: Array) -> tuple[Array, Array]:
-        """In the units (y, y, z), the ray is (r, 1, 1). Over y or z, the gradient is (1, 1 − r, −1), the Hessian (0, 1, −1)²."""
+        """In the units (y, y, z), the ray is (r, 1, 1).
+
+        The gradient is (1, 1 − r, −1) and the Hessian (0, 1, −1)², both times y or, where x < 0, times z.
+        """
         x, y, z = members.reshape(-1, 3).T
         r = np.log(z / y)
         return np.column_stack([y, y, z]).reshape(-1), np.where(x < 0, z, y) * (r**2 + 2) / (2 + (1 - r) ** 2)
