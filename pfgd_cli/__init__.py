@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pfgd_cli.api.linprog import linprog
     from pfgd_cli.api.problem import Problem, load
     from pfgd_cli.api.result import Result, solve
+    from pfgd_cli.api.solver import Solver
     from pfgd_cli.model.errors import InputError
     from pfgd_cli.model.sets.custom import CustomSet
     from pfgd_cli.model.terms.custom import CustomTerm
@@ -23,11 +24,12 @@ _HOMES = {
     "InputError": "model.errors",
     "Problem": "api.problem",
     "Result": "api.result",
+    "Solver": "api.solver",
     "linprog": "api.linprog",
     "load": "api.problem",
     "solve": "api.result",
 }
-__all__ = ["CustomSet", "CustomTerm", "InputError", "Problem", "Result", "linprog", "load", "solve"]
+__all__ = ["CustomSet", "CustomTerm", "InputError", "Problem", "Result", "Solver", "linprog", "load", "solve"]
 
 
 def __getattr__(name: str) -> Any:

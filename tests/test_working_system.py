@@ -17,7 +17,9 @@ from pfgd_cli.solver.standard.form import form_of
 
 def gram_of(A):
     keys = {"A": A, "b": np.zeros(A.shape[0]), "misfit": {"type": "quadratic"}}
-    return WorkingSystem(form_of(data_of(Problem(**keys))).matrix, lambda seconds: False, iterations=6)
+    system = WorkingSystem(form_of(data_of(Problem(**keys))).matrix, iterations=6)
+    system.begin(lambda seconds: False)
+    return system
 
 
 def assert_solves(gram, A, columns, weights, rel):

@@ -28,8 +28,8 @@ from pfgd_cli.model.sets.custom import BarrierSet, CustomSet
 from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS, Misfit, Term
 from pfgd_cli.model.terms.base import require
 from pfgd_cli.model.values import Axis
-from pfgd_cli.support.analyses import Analyses
 from pfgd_cli.support.arrays import Array, Index, count
+from pfgd_cli.support.retained import Retained
 
 KEYS = (
     *("name", "sense", "A", "b", "row_bounds", "bounds", "gamma", "f", "sets", "misfit", "constant"),
@@ -67,9 +67,17 @@ def with_plain_keys(problem: P, changes: dict[str, Any], recipe: Recipe | None =
     if _given(changes).keys() & ROW_SIDES:
         changes = dict.fromkeys(ROW_SIDES) | changes
     keys = {name: value for name, value in problem._keys.items() if name not in changes} | _given(changes)
-    problem._data.analyses.is_wanted |= bool(changes)
+    problem._data.retained.is_wanted |= bool(changes)
     other = copy(problem)
     ValidProblem.__init__(other, keys, recipe or problem._recipe, problem._data.replaced(keys, changes))
+    return other
+
+
+def apart(problem: P) -> P:
+    """The same problem, whose solves retain their work for each other alone."""
+    other = copy(problem)
+    other._data = copy(problem._data)
+    other._data.retained = Retained(is_wanted=True)
     return other
 
 
@@ -103,7 +111,7 @@ class ProblemData:
         self._first_column = first_column
         self._block_numbers = numbers or {}
         self.table_lines: Any = None  # onto which a result's frames are joined
-        self.analyses = Analyses()  # shared with every problem that is made from this one
+        self.retained = Retained()  # shared with every problem that is made from this one
         self._read(keys, set(KEYS))
 
     @property
@@ -130,6 +138,8 @@ class ProblemData:
             read_options(self.solver)
         if "A" in changed or "A" not in keys:
             self.A = coupling_matrix(keys)
+        if "A" in changed or "A" not in keys and self.A.shape != (self.rows.size, self.variables.size):
+            self.A_reading = object()  # tells one A from another, even if the same array was changed and passed again
         self._read_axes(keys, changed)
         if "A" in changed and not is_operator(self.A):
             values.check_entries(self.A, ("A",), self.rows.label, self.variables.label)

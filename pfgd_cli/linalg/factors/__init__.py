@@ -7,10 +7,10 @@ from pfgd_cli.linalg.factors.base import Factor, Graph
 from pfgd_cli.linalg.factors.orderings import Ordering, after, as_given, minimum_degree, nested_dissection
 from pfgd_cli.linalg.factors.sparse import SparseLDL
 from pfgd_cli.support import costs
-from pfgd_cli.support.analyses import once
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import FactorCost
 from pfgd_cli.support.parallel.limits import limit_reached
+from pfgd_cli.support.retained import retained
 
 DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
 LARGEST_SEPARATOR = 0.2  # of the unknowns; a factor as dear as a dense one on more is of a graph with no good cuts
@@ -56,7 +56,7 @@ def _ordered(graph: Graph, ordering: Ordering, first: Array | None) -> SparseLDL
     def search() -> Array:
         return ordering(graph) if first is None else after(first, ordering, graph)
 
-    order = search() if ordering is as_given else once((ordering, graph.size, graph.edges), (*graph, first), search)
+    order = search() if ordering is as_given else retained((ordering, graph.size, graph.edges), (*graph, first), search)
     return SparseLDL(graph, order, "sparse, by nested dissection" if ordering is nested_dissection else "sparse")
 
 

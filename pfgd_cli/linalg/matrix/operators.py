@@ -57,12 +57,6 @@ class ConstraintMatrix:
         """For an operator, a sentence that says so."""
         return "it needs the entries of A, which an operator lacks" if isinstance(self.block, OperatorBlock) else None
 
-    @property
-    def identity(self) -> tuple:
-        """Alike for two matrices only if they are equal. A dense block is known by where it lies, which is quicker."""
-        block = self.block.entries.__array_interface__ if isinstance(self.block, DenseBlock) else self.block
-        return self.shape, self.sparse.indptr, self.sparse.indices, self.sparse.data, block
-
     def column_counts(self) -> Array:
         starts = self.sparse.indptr
         counts = starts[1:] - starts[:-1]

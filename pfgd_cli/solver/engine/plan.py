@@ -13,7 +13,7 @@ from pfgd_cli.solver.engine.monitor import LONG_PATIENCE, SHORT_PATIENCE, Monito
 from pfgd_cli.solver.engine.working_set import on_working_sets
 from pfgd_cli.solver.kkt.choice import KKTChoice
 from pfgd_cli.solver.kkt.system import KKTSystem
-from pfgd_cli.solver.methods import active_set, dual_newton, regression
+from pfgd_cli.solver.methods import active_set, dual_newton, regression, semismooth
 from pfgd_cli.solver.methods.interior_point.loop import careful_interior_point, interior_point
 from pfgd_cli.solver.methods.iterate import Iterates, Method, Task
 from pfgd_cli.solver.methods.pdhg import screening
@@ -26,6 +26,7 @@ from pfgd_cli.support import costs
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.memory import available_bytes
+from pfgd_cli.support.retained import retained
 
 NEWTON_BUDGET = 500  # iterations
 GRADIENT_BUDGET = 200_000
@@ -34,7 +35,7 @@ GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
 WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
 SCREENING_PRICE = 8  # its set-up, beside another shortcut's
-SHORTCUTS = ("primal", "support", "dual", "screen")
+SHORTCUTS = ("primal", "support", "dual", "screen", "semismooth")
 UNSHARDED = ("primal", "augmented", "support")  # linear systems and shortcuts that need all the columns in one shard
 
 
@@ -148,7 +149,10 @@ class Plan:
 
     @lazy
     def kkt(self) -> KKTChoice:
-        return KKTChoice(self.structure, self.options.kkt)
+        make = partial(KKTChoice, self.structure, self.options.kkt)
+        if self.form.comm.size > 1:  # its solvers hold this solve's communicator
+            return make()
+        return retained(("kkt", self.presolved.form.matrix.shape), (self.structure.pattern(), self.options.kkt), make)
 
     def begin(
         self,
@@ -162,6 +166,7 @@ class Plan:
         task = Task(self.structure, self.options, tol, self._system_for, start if stage.warm else None)
         task.has_passed = has_passed
         task.growth = growth
+        task.analysis = lambda: self.kkt
         if stage.method == "newton":
             task.is_overdue = self._is_overdue
         is_users_limit = self.options.max_iter is not None and stage is self.stages[-1]
@@ -193,7 +198,7 @@ class Plan:
 
     def _shortcuts(self) -> Iterator[Stage]:
         structure = self.structure
-        match _shortcut(structure, self.options, self.tuning):
+        match name := _shortcut(structure, self.options, self.tuning):
             case "dual":
                 reason = "each variable answers its price in closed form, so steps on the prices need no barrier"
                 yield Stage("newton", "dual", reason, dual_newton.dual_newton, self._dual_cost, uses_kkt=True)
@@ -211,6 +216,15 @@ class Plan:
             reason = "the problem is wide, and first-order steps can tell which columns matter"
             cost = partial(screening.estimate, structure)
             yield Stage("newton", "screen", reason, on_working_sets, cost, 2 * SHORT_PATIENCE, uses_kkt=True)
+        elif self.has_start and not name and self._may_resume():
+            reason = "the start may tell which bounds hold"
+            yield Stage(
+                "newton", "semismooth", reason, semismooth.semismooth, self._dual_cost, LONG_PATIENCE, uses_kkt=True
+            )
+
+    def _may_resume(self) -> bool:
+        is_allowed = "semismooth" in self.tuning.shortcuts and not semismooth.obstacle(self.structure)
+        return is_allowed and self.kkt.first.is_direct
 
     def _interior_point(self) -> Iterator[Stage]:
         reason = "the interior-point method takes every problem"

@@ -23,6 +23,7 @@ from pfgd_cli.solver.standard.points import warm_point
 from pfgd_cli.support.parallel.communicator import Communicator
 from pfgd_cli.support.parallel.cores import blas_threads_pay
 from pfgd_cli.support.parallel.threads import run_shards
+from pfgd_cli.support.retained import Retained, retain_nothing, retained
 
 T = TypeVar("T")
 
@@ -46,26 +47,32 @@ def solve_tuned(
     began, data = time.perf_counter(), data_of(problem)
     chosen = chosen_options(data, options)
     watch = Watch(chosen, data.sign, on_iteration, stop, began)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), data.retained.in_use("whole"):
         form = form_of(data)
-        parts = partition(form, chosen, tuning)
+        blocks = [(block.index, block.sizes) for block in form.blocks]
+        inputs = form.matrix, blocks, chosen.method, chosen.kkt, chosen.threads
+        parts = retained("partition", inputs, lambda: partition(form, chosen, tuning))
         start = warm_point(data, form, warm_start) if warm_start else None
 
         def work(shards: Shards, shard: StandardForm) -> Outcome:
             own_watch = replace(watch, comm=shard.comm) if shard.comm.size > 1 else watch
             try:
-                with own_watch.limiting(), data.analyses.in_use(shard.comm.rank):
+                with own_watch.limiting():
                     plan = Plan(shard, chosen, tuning, bool(start))
-                    return run(plan, own_watch, start and shards.cut(start, shard.comm.rank))
+                    plan.presolved.form.matrix.products = 0
+                    outcome = run(plan, own_watch, start and shards.cut(start, shard.comm.rank))
+                    if outcome.status in ("time_limit", "interrupted"):
+                        retain_nothing()
+                    return outcome
             finally:
                 records.append(own_watch.records)
 
         records: list[int] = []
         try:
-            shards, outcomes = _on_shards(work, form, parts, chosen)
+            shards, outcomes = _on_shards(work, form, parts, chosen, data.retained)
         except NeedsOneShard:
             watch.records = max(records)
-            shards, outcomes = _on_shards(work, form, replace(parts, columns=[slice(0, form.n)]), chosen)
+            shards, outcomes = _on_shards(work, form, replace(parts, columns=[slice(0, form.n)]), chosen, Retained())
         result = result_of(problem.name, data, chosen, shards, outcomes)
     result.seconds["solve"] = time.perf_counter() - began
     return result
@@ -83,7 +90,7 @@ def describe(problem: ValidProblem, **options: Any) -> dict[str, Any]:
 
     with np.errstate(all="ignore"):
         form = form_of(data)
-        _, (planned, *_) = _on_shards(work, form, partition(form, chosen, tuning), chosen)
+        _, (planned, *_) = _on_shards(work, form, partition(form, chosen, tuning), chosen, Retained())
     is_linking = linking_rows(form)
     linking = int(is_linking.sum())
     found = {"blocks": block_count(form, ~is_linking), "local_rows": form.m - linking, "linking_rows": linking}
@@ -95,13 +102,14 @@ def chosen_options(data: ProblemData, given: dict[str, Any]) -> Options:
 
 
 def _on_shards(
-    work: Callable[[Shards, StandardForm], T], form: StandardForm, parts: Partition, options: Options
+    work: Callable[[Shards, StandardForm], T], form: StandardForm, parts: Partition, options: Options, kept: Retained
 ) -> tuple[Shards, list[T]]:
     layout, columns = parts.layout, parts.columns
     shards = Shards(form, columns, [layout.rows_of(form, shard) for shard in columns])
 
     def on_shard(comm: Communicator) -> T:
-        with np.errstate(all="ignore") if comm.rank else nullcontext():  # each thread has its own
+        quiet = np.errstate(all="ignore") if comm.rank else nullcontext()  # each thread has its own
+        with quiet, kept.in_use(comm.rank):
             return work(shards, form.shard(columns[comm.rank], shards.row_ids[comm.rank], len(layout.border), comm))
 
     blas_cores = _blas_cores(form, len(layout.border), options)

@@ -29,20 +29,16 @@ SINGLE = np.finfo(np.float32)
 class WorkingSystem:
     """By dense or sparse Cholesky, or by conjugate gradients, whichever is predicted to be cheaper.
 
-    `is_overdue` hears predicted seconds, since a clock would make the route differ from run to run. An `exact` system
-    is always factored, in double precision; any other may use single precision for a typical run's `iterations`.
+    An `exact` system is always factored, in double precision; any other may use single precision for a typical run's
+    `iterations`. Its Gram matrix serves any later run with the same weights.
     """
 
-    def __init__(
-        self, matrix: ConstraintMatrix, is_overdue: Callable[[float], bool], iterations: int, exact: bool = False
-    ) -> None:
+    def __init__(self, matrix: ConstraintMatrix, iterations: int, exact: bool = False) -> None:
         self._matrix = matrix
-        self._is_overdue = is_overdue
         self._iterations = iterations
         self._exact = exact
         self._iteration_seconds = costs.product(matrix.sparse.nnz, matrix.dense_entries).seconds
         self._iteration_seconds += costs.passes(0, costs.CALLS_PER_ITERATION).seconds
-        self._spent_seconds = 0.0
         self._way: type = DenseFactored
         self._solver: DenseFactored | SparseFactored | ByProducts = DenseFactored(np.zeros((0, 0)))
         self._cg_steps = CG_STEPS  # or the most that a solve has taken
@@ -53,6 +49,11 @@ class WorkingSystem:
         self._stride = 1  # of the rows that make the Gram matrix
         self._is_single = False
         self._single_updates = 0 if exact else iterations
+
+    def begin(self, is_overdue: Callable[[float], bool]) -> None:
+        """A run. `is_overdue` hears predicted seconds, since a clock would make the route differ from run to run."""
+        self._is_overdue = is_overdue
+        self._spent_seconds = 0.0
 
     @staticmethod
     def estimate(matrix: ConstraintMatrix, size: int) -> Cost:

@@ -24,6 +24,7 @@ class Task:
     is_overdue: Callable[[float], bool] = lambda seconds: False  # whether a shortcut that has spent so much should stop
     has_passed: Callable[[], bool] = lambda: False  # whether the last iterate would do, if no better one came
     growth: float = 1.0  # of x, in the stage before this one
+    analysis: Callable[[], object] = object  # the same object in two solves only if `kkt()` has the same workspaces
 
     def kkt(self) -> KKTSystem:
         return self.system_for(self.structure)

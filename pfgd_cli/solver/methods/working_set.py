@@ -6,6 +6,7 @@ variables' own costs and no pass over A.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, SOLVE_ROUNDIN
 from pfgd_cli.solver.standard.pieces import Costs, Pieces
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, compact
+from pfgd_cli.support.retained import retained
 
 MOST_ROUNDS = 10  # of changing which variables are free, before their prices are brought up to date
 SUFFICIENT_FALL = 1e-4  # Armijo's share of the predicted one
@@ -80,7 +82,9 @@ class WorkingSet:
         self._first_entering = first_entering
         self._largest = min(largest, len(columns))
         self._hard_rows = hard_rows
-        self.system = WorkingSystem(form.matrix, task.is_overdue, TYPICAL_ITERATIONS, exact=hard_rows)
+        make = partial(WorkingSystem, form.matrix, TYPICAL_ITERATIONS, exact=hard_rows)
+        self.system = retained("working set", (form.matrix, columns, hard_rows), make)
+        self.system.begin(task.is_overdue)
 
     def priced(self, x: Array, y: Array) -> Pricing:
         return Pricing(self._pieces, x[self._index], self._form.matrix.tdot(y)[self._index])

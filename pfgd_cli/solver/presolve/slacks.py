@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pfgd_cli.linalg.matrix.operators import selector
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.support.arrays import Array
 
@@ -16,7 +15,7 @@ class Slacks:
         self._before = form
         self._rows = rows = np.flatnonzero(ranged[form.counted]) + form.counted.start
         b = np.where(ranged, 0.0, form.row_lower)
-        wider = form.with_columns(selector(rows, form.m, -1.0), form.row_lower[rows], form.row_upper[rows])
+        wider = form.with_residuals(rows, form.row_lower[rows], form.row_upper[rows])
         self.form = replace(wider, row_lower=b, row_upper=b)
         self.scaling = Scaling(np.append(scaling.columns, scaling.rows[rows]), scaling.rows)
 

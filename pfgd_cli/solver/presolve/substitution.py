@@ -16,6 +16,7 @@ from pfgd_cli.model.terms import Linear
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.pieces import Costs
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.retained import retained
 
 LEAST_PIVOT = 1e-3  # of its row, in typical sizes, so that the others' rounding is not magnified
 LEAST_REMOVED = 0.05  # of the rows or the columns, below which making a new matrix costs more than it saves
@@ -42,7 +43,7 @@ class Substitution:
         """`b` is without the fixed variables' part."""
         self._before = form
         self._pivots = pivots
-        matrix, slope = form.matrix.sparse, form.pieces.slope[pivots.columns]
+        slope = form.pieces.slope[pivots.columns]
         kept_columns = form.lower < form.upper
         kept_columns[pivots.columns] = False
         kept_rows = ~empty
@@ -51,11 +52,9 @@ class Substitution:
         self._rows = np.flatnonzero(kept_rows)
 
         # The variables that leave are offset − defining @ (those that stay).
-        staying = sp.csr_array(matrix[:, self._columns])
-        self._defining = sp.diags_array(1 / pivots.values) @ staying[pivots.rows]
+        inputs = form.matrix, pivots.rows, pivots.columns, self._rows, self._columns
+        self._defining, self._leaving, reduced = retained(("substitution", form.m, form.n), inputs, self._matrices)
         self._offset = b[pivots.rows] / pivots.values
-        self._leaving = sp.csr_array(matrix[:, pivots.columns])[self._rows]
-        reduced = _without_roundoff(staying[self._rows], self._leaving @ self._defining)
         b = b[self._rows] - self._leaving @ self._offset
 
         anchor = np.clip(0, form.lower, form.upper)
@@ -67,7 +66,7 @@ class Substitution:
             terms.append((slice(0, size), Linear(weight=-(slope @ self._defining))))
         lower, upper = self._with_partners_bounds()
         self.form = replace(
-            form.with_rows_only(self._rows, ConstraintMatrix(reduced)),
+            form.with_rows_only(self._rows, reduced),
             row_lower=b,
             row_upper=b,
             lower=lower[self._columns],
@@ -77,6 +76,13 @@ class Substitution:
             constant=form.constant + constant,
         )
         self.scaling = Scaling(scaling.columns[self._columns], scaling.rows[self._rows])
+
+    def _matrices(self) -> tuple[Any, Any, ConstraintMatrix]:
+        matrix, pivots = self._before.matrix.sparse, self._pivots
+        staying = sp.csr_array(matrix[:, self._columns])
+        defining = sp.diags_array(1 / pivots.values) @ staying[pivots.rows]
+        leaving = sp.csr_array(matrix[:, pivots.columns])[self._rows]
+        return defining, leaving, ConstraintMatrix(_without_roundoff(staying[self._rows], leaving @ defining))
 
     def _with_partners_bounds(self) -> tuple[Array, Array]:
         form, pivots = self._before, self._pivots

@@ -20,6 +20,7 @@ from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, Index, compact, expand
 from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.communicator import Communicator
+from pfgd_cli.support.retained import retained
 
 NO_INDEX = np.zeros(0, np.int64)
 SAMPLED_LINES = 500  # rows and columns, from which an array's density is judged
@@ -139,11 +140,21 @@ class StandardForm:
             costs=Costs([*self.costs, *((added, term) for term in terms)], added.stop),
         )
 
+    def with_residuals(self, rows: Array, lower: Any, upper: Any) -> "StandardForm":
+        """With a variable on the right for each of these rows, which is taken from it."""
+        n = self.n + len(rows)
+        matrix = retained(
+            ("residuals", self.m, n), (self.matrix, rows), lambda: self.matrix.extended(selector(rows, self.m, -1.0))
+        )
+        lower, upper = _appended(self.lower, lower, len(rows)), _appended(self.upper, upper, len(rows))
+        return replace(self, matrix=matrix, lower=lower, upper=upper, costs=Costs(self.costs, n))
+
     def with_local_rows(self, rows: Any, lower: Any, upper: Any) -> "StandardForm":
-        added = rows.shape[0]
+        added, rows = rows.shape[0], sp.csc_array(rows)
+        inputs = self.matrix, rows.indptr, rows.indices, rows.data.copy()
         return replace(
             self,
-            matrix=self.matrix.extended(rows=rows),
+            matrix=retained(("rows", self.m + added, self.n), inputs, lambda: self.matrix.extended(rows=rows)),
             row_lower=_appended(self.row_lower, lower, added),
             row_upper=_appended(self.row_upper, upper, added),
             is_local=np.append(self.is_local, np.ones(added, bool)),
@@ -166,7 +177,8 @@ class StandardForm:
 
     def shard(self, columns: slice, rows: Array, shared: int, comm: Communicator) -> "StandardForm":
         """A range of columns that cuts no block, with the given rows, of which the first are shared."""
-        matrix = self.matrix.columns(columns).rows(rows)
+        inputs = self.matrix, columns.start, columns.stop, rows
+        matrix = retained("shard", inputs, lambda: self.matrix.columns(columns).rows(rows))
         if matrix is self.matrix:
             is_alone = comm.size == 1 and shared == self.shared
             return self if is_alone else replace(self, shared=shared, comm=comm)
@@ -204,7 +216,7 @@ def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> Stan
     if np.count_nonzero(data.gamma):
         terms.append((slice(0, n), Abs(weight=data.gamma)))
     form = StandardForm(
-        coupling or coupling_of(data.A, Communicator()),
+        coupling or retained("coupling", data.A_reading, lambda: coupling_of(data.A, Communicator())),
         *data.residual_sides(),
         data.lower.copy(),
         data.upper.copy(),
@@ -265,7 +277,7 @@ def _with_misfits(form: StandardForm, data: ProblemData) -> StandardForm:
     if not soft.any() and not data.misfit_balls:  # every shard lists the same kinds of blocks
         return form
     rows, column = np.flatnonzero(soft), form.n + np.cumsum(soft) - 1
-    form = form.with_columns(selector(rows, form.m, -1.0), -np.inf, np.inf)
+    form = form.with_residuals(rows, -np.inf, np.inf)
     misfits = merged_terms(data.misfit_terms, form.m)
     form.costs = Costs([*form.costs, *((compact(column[index]), term) for index, term in misfits)], form.n)
     for ball in data.misfit_balls:
@@ -286,7 +298,7 @@ def _with_plain_balls(form: StandardForm) -> StandardForm:
     rows = form.m + np.arange(len(sides))
     columns = form.n + np.arange(len(sides))
     form = form.with_local_rows(factors, sides, sides)
-    form = form.with_columns(selector(rows, form.m, -1.0), -np.inf, np.inf)
+    form = form.with_residuals(rows, -np.inf, np.inf)
     ends = np.cumsum([ball.factor.shape[0] for ball in balls.values()])
     for (i, ball), own in zip(balls.items(), np.split(columns, ends[:-1]), strict=True):
         form.blocks[i] = ball.over(own)

@@ -15,8 +15,8 @@ from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.solver.standard.form import Scaling, StandardForm
 from pfgd_cli.solver.standard.rounding import may_hold_roundoff, rounding_in
-from pfgd_cli.support.analyses import recalled, remember
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.retained import recalled, retain
 
 MOST_SWEEPS = 50
 SETTLED = 0.05  # bits
@@ -33,9 +33,9 @@ def scaling_of(form: StandardForm) -> Scaling:
 
     The one factor that it leaves free in each connected component is set by the data too.
     """
-    slot, inputs = ("balance", form.matrix.shape), (form.matrix.identity, form.shared, form.comm.size)
+    slot, inputs = ("balance", form.matrix.shape), (form.matrix, form.shared, form.comm.size)
     if form.comm.any((balance := recalled(slot, inputs)) is None):
-        remember(slot, inputs, balance := _Balance(form))
+        retain(slot, inputs, balance := _Balance(form))
     u, r = _anchored(form, balance)
     columns = _equilibrated(form, balance, np.exp2(u), np.exp2(r))
     rows = form.row_sizes(columns)
@@ -51,7 +51,6 @@ class _Balance:
     """
 
     def __init__(self, form: StandardForm) -> None:
-        self._block = form.matrix.block  # held, so that no other array can take its place in memory
         self.sample = ConstraintMatrix(form.matrix.sample()) if form.matrix.block else form.matrix
         self.column_counts = self.sample.column_counts()
         row_sums, self._column_logs = passes.log_sums(self.sample.compiled)

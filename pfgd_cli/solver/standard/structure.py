@@ -39,6 +39,13 @@ class Structure:
         self.columns, self.rows, self.sparse_entries, self.dense_entries, blocks = form.comm.sum(counts)
         self.has_blocks = bool(blocks)
 
+    def pattern(self) -> tuple:
+        """All that the analysis of a linear system rests on. It is `same` for two structures that may share one."""
+        facts = self.form.matrix, self.form.shared, self.movable
+        if (curvature := self.curvature) is None:
+            return facts
+        return *facts, curvature.convex_rows, [(part.indptr, part.indices) for part in (curvature.U, curvature.Q)]
+
     @lazy
     def product(self) -> Cost:
         """Of A with a vector, in one shard."""
