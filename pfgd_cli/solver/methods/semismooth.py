@@ -24,7 +24,9 @@ HELD = 1e-8  # of its own D, what a held piece still counts for
 DRIFT = 1e-3  # of a curvature, within which a factor serves again
 CONTRACTION = 0.1  # of the error, the most that a step on the right active set leaves
 LEAST_ROW_SIZE = 1e-2  # of the typical one
-SETBACKS = 2  # steps that change no fewer pieces than an earlier one, after which the start is too far off
+SHRINKING = 0.7  # the changes of the active set must fall by this factor at each step, or the start is too far off
+FEW_CHANGES = 4  # so many more say nothing
+LONGEST_MOVE = 1e3  # sizes: a step that leaves so much to do was taken with an all but singular matrix
 MOST_STEPS = 16  # as dear as half an interior-point run
 
 
@@ -72,7 +74,7 @@ class _Newton:
         )
         self.changed, self.unfit = comm.sum((changed, unfit))
         self.residual, self.dual_error = comm.max((largest_ratio(self._primal_residual, self._row_sizes), longest))
-        self.error = self.residual + self.dual_error
+        self.error = self.residual + self.dual_error if math.isfinite(self._cost_scale) else math.inf
 
     def factor(self) -> None:
         d = self._active.diagonal(self._curvature, PROXIMAL, HELD)
@@ -114,10 +116,10 @@ def semismooth(task: Task) -> Iterates:
 
 def _iterates(newton: _Newton) -> Iterates:
     yield newton.iterate(0.0, newton.error <= ROUNDING)
-    fewest, setbacks = math.inf, 0
+    last_changed = math.inf
     is_slow = False
     for _ in range(MOST_STEPS):
-        if not math.isfinite(newton.error):
+        if not newton.error < LONGEST_MOVE:
             return Stop.DIVERGED
         is_fresh = newton.unfit or is_slow
         if is_fresh:
@@ -130,8 +132,7 @@ def _iterates(newton: _Newton) -> Iterates:
             return Stop.EXHAUSTED
         if newton.changed:
             yield newton.iterate(1.0, False)
-            setbacks += newton.changed >= fewest
-            fewest = min(fewest, newton.changed)
-            if setbacks > SETBACKS:
+            if newton.changed > SHRINKING * last_changed + FEW_CHANGES:
                 break
+            last_changed = newton.changed
     return Stop.UNSUITED
