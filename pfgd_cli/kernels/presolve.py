@@ -11,6 +11,7 @@ from cython.cimports.pfgd_cli.kernels.common import (
     Indices,
     Ints,
     Mask,
+    Positions,
     Reals,
     Size,
     clip,
@@ -132,4 +133,51 @@ def forcing_prices(
         if is_finite(needed):
             i = matrix.rows[own]
             change[i] = needed if way == _ALONE else max(change[i], needed if way == _AT_MOST else -needed)
+    return result
+
+
+def implied_free(matrix: SparseColumns, lower: Given, upper: Given, b: Given, columns: Positions) -> Any:
+    """For each of some columns with one entry, whether the bounds of its row's others keep it within its own."""
+    expect(lower.shape[0] == upper.shape[0] == matrix.width and b.shape[0] == matrix.height)
+    result = np.ones(columns.shape[0], np.uint8)
+    is_implied: Flags = result
+    for k in range(columns.shape[0]):
+        expect(0 <= columns[k] < matrix.width and matrix.starts[columns[k]] < matrix.starts[columns[k] + 1])
+    for sign in (1.0, -1.0):
+        way: cython.double = sign
+        finite: Reals = np.zeros(matrix.height)  # of the most that each row times the sign can reach
+        endless: Ints = np.zeros(matrix.height, np.int32)
+        with cython.nogil:
+            for j in range(matrix.width):
+                for p in range(matrix.starts[j], matrix.starts[j + 1]):
+                    most = _most(way * matrix.values[p], lower[j], upper[j])
+                    finite[matrix.rows[p]] += most if is_finite(most) else 0.0
+                    endless[matrix.rows[p]] += not is_finite(most)
+            for k in range(columns.shape[0]):
+                column = columns[k]
+                i, value = matrix.rows[matrix.starts[column]], way * matrix.values[matrix.starts[column]]
+                own, least = _most(value, lower[column], upper[column]), -_most(-value, lower[column], upper[column])
+                others = finite[i] - (own if is_finite(own) else 0.0)
+                is_kept_in: cython.bint = endless[i] == (not is_finite(own)) and way * b[i] - others >= least
+                is_implied[k] &= is_kept_in or not is_finite(least)
+    return result.view(bool)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _most(value: float, lower: float, upper: float) -> float:
+    return value * upper if value > 0 else value * lower if value < 0 else 0.0
+
+
+def counts_in_rows(matrix: SparseColumns, is_counted: Mask) -> Any:
+    """How many of some columns each row has."""
+    expect(is_counted.shape[0] == matrix.width)
+    result = np.zeros(matrix.height, np.int32)
+    counts: Ints = result
+    with cython.nogil:
+        for j in range(matrix.width):
+            for p in range(matrix.starts[j], matrix.starts[j + 1] if is_counted[j] else 0):
+                counts[matrix.rows[p]] += 1
     return result

@@ -42,7 +42,7 @@ def same(one: Any, other: Any) -> bool:
     if isinstance(one, list | tuple):
         return len(one) == len(other) and all(map(same, one, other))
     if isinstance(one, np.ndarray):
-        return one.dtype == other.dtype and np.array_equal(one, other)
+        return one.dtype == other.dtype and one.shape == other.shape and not np.count_nonzero(one != other)
     if sp.issparse(one):
         return one.shape == other.shape and not (one != other).nnz
     return isinstance(one, str | int | float) and one == other

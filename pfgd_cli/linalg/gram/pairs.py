@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.support.arrays import Array, ranges
+from pfgd_cli.kernels.sampling import row_lengths
+from pfgd_cli.linalg.matrix.operators import compiled
+from pfgd_cli.support.arrays import Array
 
 SAMPLED_ROWS = 24  # of A D Aᵀ, by whose lengths its fullness is judged
+_SPREAD = np.arange(SAMPLED_ROWS) * np.pi % 1  # of the way through them, at no period
 
 
 def pair_count(counts: Array) -> float:
@@ -18,13 +21,8 @@ def pair_count(counts: Array) -> float:
 def sampled_entries(matrix: Any, used: Array) -> float:
     """About how many entries the triangle has, with only the `used` columns."""
     m = matrix.shape[0]
-    sample = np.zeros(m, np.int8)
-    sample[(np.arange(SAMPLED_ROWS) * np.pi % 1 * m).astype(int)] = np.arange(1, SAMPLED_ROWS + 1)
-    entries = np.flatnonzero(sample.take(matrix.indices))
-    columns = np.searchsorted(matrix.indptr, entries, "right") - 1
-    counts = (matrix.indptr[columns + 1] - matrix.indptr[columns]) * used[columns]
-    neighbours = matrix.indices[ranges(matrix.indptr[columns], counts)]
-    met = np.zeros((SAMPLED_ROWS + 1, m), bool)
-    met[np.repeat(sample[matrix.indices[entries]], counts), neighbours] = True
-    typical = np.median([np.count_nonzero(row) for row in met[1:]])  # a few may be dense ones
-    return float(m * (typical + 1) / 2)
+    if not m:
+        return 0.0
+    lengths = row_lengths(compiled(matrix), used.view(np.uint8), (_SPREAD * m).astype(np.intp))
+    typical = sorted(lengths.tolist())[SAMPLED_ROWS // 2]  # a few may be dense ones
+    return m * (typical + 1) / 2

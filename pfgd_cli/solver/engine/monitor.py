@@ -32,6 +32,11 @@ class Monitor:
         self.stop = Stop.EXHAUSTED
 
     @property
+    def has_paused(self) -> bool:
+        """Whether more than a single step has gained nothing."""
+        return self._idle > 1
+
+    @property
     def is_idle(self) -> bool:
         return self._idle >= self._pace * SHORT_PATIENCE
 

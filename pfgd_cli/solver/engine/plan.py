@@ -67,6 +67,7 @@ class Stage:
     warm: bool = True  # whether it takes the user's start, if there is one
     uses_kkt: bool = False
     is_decisive: bool = False  # whether its failure is reason to ask if the problem has an optimum at all
+    prices_wander: bool = False  # whether its prices may leap, so that their moves say nothing of a conflict
 
     @property
     def is_exact(self) -> bool:
@@ -115,13 +116,14 @@ class Plan:
         self.tuning = tuning
         self.has_start = has_start
         self.scaling = scaling or scaling_of(form)
-        self.presolved = self._presolved()
-        self.structure = Structure(self.presolved.form, self.presolved.scaling)
+        given = Structure(form, self.scaling)
+        self.presolved = presolved = self._presolved(given)
+        self.structure = given if presolved.form is form else Structure(presolved.form, presolved.scaling)
 
-    def _presolved(self) -> Presolved:
+    def _presolved(self, given: Structure) -> Presolved:
         form, options = self.form, self.options
         # A regression's rows force nothing, and its method needs each row to keep its misfit.
-        is_regression = regression.may_suit(form) and shortcut_before_presolve(form, Options(), Tuning()) == "primal"
+        is_regression = not regression.obstacle(given) and not np.count_nonzero(form.row_lower < form.row_upper)
         fixing = not options.literal and not is_regression
         rebasing = options.is_newton and form.comm.size == 1
         reducing = fixing and rebasing and form.matrix.entries >= self.tuning.least_reduced_entries
@@ -218,8 +220,9 @@ class Plan:
             yield Stage("newton", "screen", reason, on_working_sets, cost, 2 * SHORT_PATIENCE, uses_kkt=True)
         elif self.has_start and not name and self._may_resume():
             reason = "the start may tell which bounds hold"
+            run = semismooth.semismooth
             yield Stage(
-                "newton", "semismooth", reason, semismooth.semismooth, self._dual_cost, LONG_PATIENCE, uses_kkt=True
+                "newton", "semismooth", reason, run, self._dual_cost, LONG_PATIENCE, uses_kkt=True, prices_wander=True
             )
 
     def _may_resume(self) -> bool:

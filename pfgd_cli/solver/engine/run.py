@@ -130,7 +130,8 @@ class Run:
             self._watch.check()
             is_suspect = iterate.suspect or monitor.is_suspicious
             if monitor.is_at_milestone:
-                is_suspect = is_suspect or self._diagnosis.is_foreshadowed(before, iterate)
+                may_conflict = monitor.has_paused and not stage.prices_wander
+                is_suspect = is_suspect or may_conflict and self._diagnosis.is_foreshadowed(before, iterate)
                 before = iterate
             if is_suspect and not judge.has_passed():
                 running_away = _is_running_away(presolved.form, presolved.scaling, iterate.point.x)

@@ -13,7 +13,7 @@ from pfgd_cli.solver.kkt.working_system import WorkingSystem
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, TYPICAL_ITERATIONS
 from pfgd_cli.solver.methods.working_set import SUFFICIENT_FALL, Pricing, WorkingSet
-from pfgd_cli.solver.standard.form import Point, StandardForm
+from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, compact
@@ -25,16 +25,11 @@ READY = 1e-2  # times tol, the estimated gap from which a point faces the full t
 SAMPLED_FALL = 1e-2  # of the objective: a step that gains less ends the sampling of rows
 
 
-def may_suit(form: StandardForm) -> bool:
-    """A quick look: each row needs a free variable of its own."""
-    return form.n > form.m and int(np.count_nonzero(form.upper == np.inf)) >= form.m and not form.costs.is_straight
-
-
 def obstacle(structure: Structure) -> str | None:
     form = structure.form
     if form.comm.size > 1 or structure.has_blocks or form.matrix.lacks_entries:
         return "it needs the entries of A, no sets, and one process"
-    if not form.m or _misfit_columns(structure) is None:
+    if not form.m or structure.misfits is None:
         return "it needs a smooth misfit on every row"
     pieces = form.pieces
     slopes = pieces.smooth.derivatives(pieces.nearest(np.zeros(form.n)))
@@ -49,28 +44,12 @@ def estimate(structure: Structure) -> Cost:
     return each.repeated(TYPICAL_ITERATIONS)
 
 
-def _misfit_columns(structure: Structure) -> Array | None:
-    """For each row, the place among the singletons of a free variable with a smooth cost. None if a row has none."""
-    if not may_suit(form := structure.form):
-        return None
-    singletons = structure.singletons
-    free = np.isinf(form.lower) & np.isinf(form.upper)
-    if np.count_nonzero(free[singletons.columns]) < form.m:
-        return None
-    pieces = form.pieces
-    kinked = pieces.sums(pieces.slope != pieces.spread(pieces.slope[: form.n]), np.logical_or)
-    places = np.full(form.m, -1)
-    candidates = np.flatnonzero((free & pieces.is_smooth[: form.n] & ~kinked)[singletons.columns])
-    places[singletons.rows[candidates]] = candidates
-    return places if (places >= 0).all() else None
-
-
 class _Regression:
     """x has all the variables. The misfits' follow the others, so the rows always hold."""
 
     def __init__(self, task: Task) -> None:
         self._form = form = task.form
-        places = _misfit_columns(task.structure)
+        places = task.structure.misfits
         self._misfits = compact(task.structure.singletons.columns[places])
         self._entries = task.structure.singletons.values[places]
         self._misfit_costs = form.costs.take(self._misfits)

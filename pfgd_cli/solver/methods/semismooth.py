@@ -27,7 +27,7 @@ LEAST_ROW_SIZE = 1e-2  # of the typical one
 SHRINKING = 0.7  # the changes of the active set must fall by this factor at each step, or the start is too far off
 FEW_CHANGES = 4  # so many more say nothing
 LONGEST_MOVE = 1e3  # sizes: a step that leaves so much to do was taken with an all but singular matrix
-MOST_STEPS = 16  # as dear as half an interior-point run
+MOST_STEPS = 12  # as dear as half an interior-point run
 
 
 def obstacle(structure: Structure) -> str | None:

@@ -57,10 +57,11 @@ class Basis:
 
 
 def with_orthogonal_basis(form: StandardForm, scaling: Scaling) -> Basis | None:
-    if not np.count_nonzero(np.isinf(form.lower) & np.isinf(form.upper)):
+    dense = form.matrix.column_counts() > max(DENSE_SHARE * form.m, 1)
+    if not np.count_nonzero(dense) or not np.count_nonzero(dense & (form.upper == np.inf) & (form.lower == -np.inf)):
         return None
     structure = Structure(form, scaling)
-    dense = (structure.column_counts > max(DENSE_SHARE * form.m, 1)) & (form.lower < form.upper)
+    dense &= structure.movable
     if form.matrix.lacks_entries or not 2 <= dense.sum() <= form.m or not (dense & structure.straight_free).any():
         return None
     columns = np.flatnonzero(dense)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, with_data
+from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.terms import Linear
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
@@ -127,13 +128,13 @@ class Substitution:
 def with_substitutions(form: StandardForm, scaling: Scaling) -> Substitution | None:
     if form.matrix.dense_entries or not form.m:
         return None
-    matrix, movable = form.matrix.sparse, form.lower < form.upper
-    row_counts = with_data(matrix, np.ones(matrix.nnz, np.float32)) @ movable.astype(np.float32)
+    movable = form.lower < form.upper
+    row_counts = counts_in_rows(form.matrix.compiled, movable.view(np.uint8))
     b = form.row_lower
     empty = row_counts == 0
     if not movable.all():
         fixed = np.where(movable, 0.0, form.lower)
-        b = b - matrix @ fixed
+        b = b - form.matrix.dot(fixed)
         empty &= abs(b) <= ROUNDING * form.row_sizes(fixed)
     else:
         empty &= b == 0
@@ -158,12 +159,14 @@ def _pivots(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, t
     straight = plain & ~pieces.is_smooth[: form.n]
 
     columns = np.flatnonzero(straight & (np.diff(matrix.indptr) == 1))
+    columns = columns[implied_free(form.matrix.compiled, form.lower, form.upper, form.row_lower, columns)]
     entries, none = matrix.indptr[columns], np.full(len(columns), -1)
     singletons = _Pivots(matrix.indices[entries], columns, matrix.data[entries], none, none * 0.0)
-    singletons = singletons.take(_is_large(singletons, scaling) & _is_implied_free(form, singletons))
-    singletons = singletons.take(np.unique(singletons.rows, return_index=True)[1])
+    if len(columns):
+        singletons = singletons.take(_is_large(singletons, scaling))
+        singletons = singletons.take(np.unique(singletons.rows, return_index=True)[1])
     pairs = row_counts == 2
-    if len(singletons.rows) >= pairs.sum():
+    if len(singletons.rows) >= np.count_nonzero(pairs) or not straight.any():
         return singletons
 
     column = column_of_entries(matrix)
@@ -180,28 +183,6 @@ def _pivots(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, t
 
 def _is_large(pivots: _Pivots, scaling: Scaling) -> Array:
     return abs(pivots.values) * scaling.columns[pivots.columns] >= LEAST_PIVOT * scaling.rows[pivots.rows]
-
-
-def _is_implied_free(form: StandardForm, singletons: _Pivots) -> Array:
-    """Whether the bounds of the row's other variables keep each within its own."""
-    if not len(singletons.rows):
-        return np.zeros(0, bool)
-    matrix, rows, columns, values = form.matrix.sparse, singletons.rows, singletons.columns, singletons.values
-    positive, negative = (with_data(matrix, part(matrix.data, 0)) for part in (np.maximum, np.minimum))
-    signs = [with_data(matrix, (part.data != 0).astype(np.float32)) for part in (positive, negative)]
-    implied = np.ones(len(rows), bool)
-    for sign, (of_positive, of_negative) in ((1, (form.upper, form.lower)), (-1, (form.lower, form.upper))):
-        ends = [np.nan_to_num(end, posinf=0, neginf=0) for end in (of_positive, of_negative)]
-        extreme = (positive @ ends[0] + negative @ ends[1])[rows] - values * np.where(
-            values > 0, *(e[columns] for e in ends)
-        )
-        own_end = np.where(values > 0, of_positive[columns], of_negative[columns])
-        endless = [np.isinf(end).astype(np.float32) for end in (of_positive, of_negative)]
-        unbounded = (signs[0] @ endless[0] + signs[1] @ endless[1])[rows]
-        limit = values * np.where(values > 0, of_negative[columns], of_positive[columns])
-        inside = (unbounded == np.isinf(own_end)) & (sign * (form.row_lower[rows] - extreme - limit) >= 0)
-        implied &= np.isinf(limit) | inside
-    return implied
 
 
 def _can_meet(form: StandardForm, pivots: _Pivots, b: Array) -> Array:

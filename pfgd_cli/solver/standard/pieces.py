@@ -7,7 +7,7 @@ import numpy as np
 from pfgd_cli.kernels.elementwise import clip, sum_and_magnitude
 from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.model.terms import Term
-from pfgd_cli.support.arrays import Array, Index, compact, count, expand, where
+from pfgd_cli.support.arrays import Array, Index, compact, count, expand, filled, where
 from pfgd_cli.support.lazy import lazy
 
 
@@ -180,7 +180,7 @@ def _sorted_kinks(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Iter
     for index, term in costs:
         slope[index] += term.first_slope()
         for position, rise in term.kinks():
-            position, rise = np.broadcast_to(position, count(index)), np.broadcast_to(rise, count(index))
+            position, rise = filled(np.asarray(position), count(index)), filled(np.asarray(rise), count(index))
             slope[index] += np.where(position <= lower[index], rise, 0.0)
             inside = (lower[index] < position) & (position < upper[index])
             owners = expand(index)[inside]
@@ -192,6 +192,8 @@ def _sorted_kinks(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Iter
     rises = np.zeros(positions.shape)
     for layer, owners, position, rise in kinks:
         positions[layer, owners], rises[layer, owners] = position, rise
+    if len(positions) < 2:
+        return slope, positions, rises
     positions, rises = _in_order(positions, rises)
     for k in range(len(positions) - 1, 0, -1):
         same = positions[k] == positions[k - 1]

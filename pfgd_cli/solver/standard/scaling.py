@@ -5,6 +5,7 @@ artificial bounds do, and they are stated in these sizes. So A is never rescaled
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.retained import recalled, retain
 
 MOST_SWEEPS = 50
+MEDIAN_STEPS = 3  # of reweighting a mean
 SETTLED = 0.05  # bits
 AGREEMENT = 4.0  # bits within which two sizes are taken to agree
 LIMITS_SPREAD = 20.0  # bits above the least limit, beyond which one is taken to stand for none
@@ -36,12 +38,25 @@ def scaling_of(form: StandardForm) -> Scaling:
     slot, inputs = ("balance", form.matrix.shape), (form.matrix, form.shared, form.comm.size)
     if form.comm.any((balance := recalled(slot, inputs)) is None):
         retain(slot, inputs, balance := _Balance(form))
-    u, r = _anchored(form, balance)
-    columns = _equilibrated(form, balance, np.exp2(u), np.exp2(r))
-    rows = form.row_sizes(columns)
+    columns, rows = _proportions(form, balance)
     factors = _component_factors(form, balance, columns, rows)
     rows = np.where(rows > 0, rows * factors.take(balance.row_labels), 1.0)
     return Scaling(columns * factors.take(balance.column_labels), rows)
+
+
+def _proportions(form: StandardForm, balance: "_Balance") -> tuple[Array, Array]:
+    """The sizes of the columns and rows, but for those factors. The last solve's serve while its hints about hold."""
+    pieces, slot = form.pieces, ("proportions", form.matrix.shape)
+    derivatives = pieces.derivatives(pieces.nearest(form.landmarks))
+    hints, kinds = passes.hints(form.lower, form.upper, form.landmarks, *derivatives)
+    earlier = recalled(slot, (balance, kinds))
+    if not form.comm.any(earlier is None or abs(hints - earlier[0]) > AGREEMENT / 2):
+        return earlier[1:]
+    u, r = _anchored(form, balance, hints, kinds)
+    columns = _equilibrated(form, balance, np.exp2(u), np.exp2(r))
+    rows = form.row_sizes(columns)
+    retain(slot, (balance, kinds), (hints, columns, rows))
+    return columns, rows
 
 
 class _Balance:
@@ -95,16 +110,13 @@ class _Balance:
         return search.columns(WIDEST), r
 
 
-def _anchored(form: StandardForm, balance: _Balance) -> tuple[Array, Array]:
+def _anchored(form: StandardForm, balance: _Balance, hints: Array, kinds: Array) -> tuple[Array, Array]:
     """The balance, with each column that lies far from its hint pulled towards it.
 
     Along a chain, each link's slight imbalance compounds, and A alone cannot tell that from a change of units. Many
     hints that pull together undo such a drift, while the pull of a stray one is too weak to matter.
     """
-    u, r, pieces = balance.u, balance.r, form.pieces
-    hints, kinds = passes.hints(
-        form.lower, form.upper, form.landmarks, *pieces.derivatives(pieces.nearest(form.landmarks))
-    )
+    u, r = balance.u, balance.r
     groups = balance.column_labels * HINT_KINDS + kinds  # sizes of one kind have a unit in common
     pulls = balance.column_counts * np.where(kinds, PULL, PULL_OF_UNIT)
     weights = np.zeros(form.n)
@@ -120,11 +132,11 @@ def _medians(form: StandardForm, balance: _Balance, values: Array, groups: Array
     """Roughly, for each group of columns. It is 0 for one without entries."""
     grouped = passes.Groups(form.n, HINT_KINDS * balance.components)
     grouped.add(values, groups, balance.column_counts)
-    centres = None
-    for _ in range(3):
+    centres: Any = None
+    for _ in range(MEDIAN_STEPS):
         sums = _shared_sums(form, grouped.sums(centres, np.inf, np.inf, True), HINT_KINDS * balance.common)
         centres = ratio(sums[0], sums[1])
-    return centres  # type: ignore[return-value]
+    return centres
 
 
 def _shared_sums(form: StandardForm, sums: Array, common: int) -> Array:

@@ -113,6 +113,22 @@ class Structure:
         return soft
 
     @lazy
+    def misfits(self) -> Array | None:
+        """For each row, the place among the singletons of a free variable with a smooth cost. None if one has none."""
+        form = self.form
+        if form.n <= form.m or form.costs.is_straight:
+            return None
+        free = (form.upper == np.inf) & (form.lower == -np.inf) & (self.column_counts == 1)
+        if np.count_nonzero(free) < form.m:
+            return None
+        pieces, singletons = form.pieces, self.singletons
+        kinked = pieces.sums(pieces.slope != pieces.spread(pieces.slope[: form.n]), np.logical_or)
+        places = np.full(form.m, -1)
+        candidates = np.flatnonzero((free & pieces.is_smooth[: form.n] & ~kinked)[singletons.columns])
+        places[singletons.rows[candidates]] = candidates
+        return places if (places >= 0).all() else None
+
+    @lazy
     def straight_free(self) -> Array:
         """Which columns have neither a bound nor a kink nor curvature, so that nothing keeps their D finite."""
         pieces = self.form.pieces
