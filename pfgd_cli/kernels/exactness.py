@@ -28,19 +28,19 @@ class OwnScales:
     def cost_logs(self, lower: Given, upper: Given) -> tuple[float, int]:
         """The sum of the logarithms of what a move by its size costs each piece, and their number."""
         expect(lower.shape[0] == upper.shape[0] == self.scales.shape[0])
-        logs = 0.0
+        logs, product = 0.0, 1.0
         count: Size = 0
         with cython.nogil:
             for p in range(self.scales.shape[0]):
                 cost = self.scales[p] * self.sizes[p]
                 if lower[p] < upper[p] and cost > 0 and is_finite(cost):
-                    logs += log(cost)
+                    logs, product = _with_factor(logs, product, cost)
                     count += 1
-        return logs, count
+        return logs + log(product), count
 
     def move_logs(self, costless: float) -> tuple[float, int]:
         """Likewise, of how far the prices have moved the curved pieces. One without a slope gets that cost."""
-        logs = 0.0
+        logs, product = 0.0, 1.0
         count: Size = 0
         with cython.nogil:
             for p in range(self.scales.shape[0]):
@@ -49,9 +49,9 @@ class OwnScales:
                 if self.curvature[p] > 0:
                     move = min(self.scales[p] / self.curvature[p], self.sizes[p])
                     if move > self.rounding * self.sizes[p] and is_finite(move):
-                        logs += log(move)
+                        logs, product = _with_factor(logs, product, move)
                         count += 1
-        return logs, count
+        return logs + log(product), count
 
     def allowed(self, typical_move: float, share: float, price_parts: Given) -> Any:
         """A share of the scale, plus the rounding of the price. Under a curved cost it is x that must be right."""
@@ -65,6 +65,17 @@ class OwnScales:
                     scale = times(curvature, clip(typical_move, min(ratio(scale, curvature), size), size))
                 allowed[p] = share * scale + self.rounding * (price_parts[p] + times(curvature, size))
         return result
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _with_factor(logs: float, product: float, factor: float) -> tuple[cython.double, cython.double]:
+    """A logarithm costs as much as the rest of a pass, so factors are multiplied up until they near a float's limits."""
+    if 1e-300 < product * factor < 1e300:
+        return logs, product * factor
+    return logs + log(product) + log(factor), 1.0
 
 
 def largest_unheld(v: Given, lower: Given, upper: Given, reduced_cost: Given, allowed: Given) -> float:

@@ -38,13 +38,17 @@ class ReflectedSteps:
         image: Reals = result
         with cython.nogil:
             for j in range(matrix.width):
-                moved = self.u[j] + self.descent[j]
-                for p in range(matrix.starts[j], matrix.starts[j + 1]):
-                    moved += matrix.values[p] * prices[matrix.rows[p]]
-                moved = min(max(moved * self.damping[j], self.lower[j]), self.upper[j])
+                start, stop = matrix.starts[j], matrix.starts[j + 1]
+                odd = (stop - start) % 2
+                one = self.u[j] + self.descent[j]  # two sums, neither of which waits for the other
+                other = matrix.values[start] * prices[matrix.rows[start]] if odd else 0.0
+                for p in range(start + odd, stop, 2):
+                    one += matrix.values[p] * prices[matrix.rows[p]]
+                    other += matrix.values[p + 1] * prices[matrix.rows[p + 1]]
+                moved = min(max((one + other) * self.damping[j], self.lower[j]), self.upper[j])
                 reflected = 2 * moved - self.u[j]
                 self.moved[j] = moved
                 self.u[j] = shrinking * reflected
-                for p in range(matrix.starts[j], matrix.starts[j + 1]):
+                for p in range(start, stop):
                     image[matrix.rows[p]] += matrix.values[p] * reflected
         return result

@@ -1,10 +1,10 @@
 """The user's A where it is not sparse. It is never copied."""
 
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from pfgd_cli.kernels import dense
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import CACHED_ENTRIES, Array, Index
 from pfgd_cli.support.parallel.cores import spread
@@ -12,6 +12,7 @@ from pfgd_cli.support.parallel.limits import LONG_STEP_SECONDS, limit_reached
 
 SPARSE_SHARE = 1 / 24  # of the columns, which lie in a third of the cache lines
 LOCKED_RESULT = 512  # entries, up to which NumPy keeps the interpreter's lock during a product
+LEAST_HEIGHT = 8  # rows of a tile, which fill a cache line if A is stored by columns
 LEAST_DEPTH = 1024  # vectors whose outer products one call of syrk adds up, for BLAS to reach its speed
 
 
@@ -83,57 +84,36 @@ class DenseBlock:
     def _by_rows(self) -> bool:
         return self.entries.strides[0] >= self.entries.strides[1]
 
-    def _over_tiles(self, function: np.ufunc, work: Callable[[Iterator[tuple[slice, slice, Array]]], Array]) -> list:
-        """work on the tiles of function(entries), which lie along the direction in which those are stored."""
-        m, n = self.shape
-        along = max(min(n if self._by_rows else m, CACHED_ENTRIES // 8), 1)
-        height, width = (CACHED_ENTRIES // along, along) if self._by_rows else (along, CACHED_ENTRIES // along)
-        across = -(-n // width)
+    def _mapped(self, function: np.ufunc, vector: Array, is_transposed: bool) -> Array:
+        """function(entries), or its transpose, times the vector. Each core takes some of the lines as they are stored."""
+        lines = self.entries if self._by_rows else self.entries.T
+        adds_lines = is_transposed == self._by_rows
+        is_squared = function is np.square
 
-        def tiles(numbers: range) -> Iterator[tuple[slice, slice, Array]]:
-            for i, j in (divmod(number, across) for number in numbers):
-                rows, columns = slice(i * height, (i + 1) * height), slice(j * width, (j + 1) * width)
-                yield rows, columns, function(self.entries[rows, columns])
+        def work(own: range) -> Array:
+            part = slice(own.start, own.stop)
+            if adds_lines:
+                return dense.mapped_tdot(lines[part], vector[part], is_squared)
+            return dense.mapped_dot(lines[part], vector, is_squared)
 
-        return spread(
-            lambda numbers: work(tiles(numbers)), range(-(-m // height) * across), costs.passes(m * n, 1).seconds
-        )
+        first, *others = spread(work, range(len(lines)), costs.product(0, lines.size).seconds)
+        return first if not others else sum(others, first) if adds_lines else np.concatenate([first, *others])
 
     def mapped_dot(self, function: np.ufunc, x: Array) -> Array:
-        if self.entries.size <= CACHED_ENTRIES:
-            return function(self.entries) @ x
+        """`function` is `np.abs` or `np.square`."""
         if (support := self._support(x)) is not None:
-            return function(self.columns(support).entries) @ x[support]
-
-        def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
-            total = np.zeros(self.shape[0])
-            for rows, columns, tile in tiles:
-                total[rows] += np.dot(tile, x[columns])
-            return total
-
-        return np.sum(self._over_tiles(function, work), axis=0)
+            return self.columns(support)._mapped(function, x[support], False)
+        return self._mapped(function, x, False)
 
     def mapped_tdot(self, function: np.ufunc, y: Array) -> Array:
-        if self.entries.size <= CACHED_ENTRIES:
-            return y @ function(self.entries)
-
-        def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
-            total = np.zeros(self.shape[1])
-            for rows, columns, tile in tiles:
-                total[columns] += np.dot(y[rows], tile)
-            return total
-
-        return np.sum(self._over_tiles(function, work), axis=0)
+        return self._mapped(function, y, True)
 
     def column_maxima(self, weights: Array) -> Array:
-        def work(tiles: Iterator[tuple[slice, slice, Array]]) -> Array:
-            largest = np.zeros(self.shape[1])
-            for rows, columns, tile in tiles:
-                tile *= weights[rows, None]
-                np.maximum(largest[columns], tile.max(axis=0), out=largest[columns])
-            return largest
-
-        return np.max(self._over_tiles(np.abs, work), axis=0)
+        (m, n), largest = self.shape, np.zeros(self.shape[1])
+        height = max(CACHED_ENTRIES // max(n, 1), LEAST_HEIGHT)
+        for rows in (slice(top, top + height) for top in range(0, m, height)):
+            np.maximum(largest, (abs(self.entries[rows]) * weights[rows, None]).max(axis=0), out=largest)
+        return largest
 
 
 class OperatorBlock:

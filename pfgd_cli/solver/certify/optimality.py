@@ -140,6 +140,8 @@ def _discount_rounding(
 
 def bound_prices(form: StandardForm, found: Measure) -> tuple[Array, Array]:
     """The change of the optimum per unit increase of each lower and each upper bound that holds x, to its gap."""
+    if not form.comm.any((form.lower > -np.inf) | (form.upper < np.inf)):
+        return np.zeros(form.n), np.zeros(form.n)
     first, last = end_slopes(form, found)
     # Where the bound is far away, a slope is an error of the prices, and no price itself.
     near, noise = min(FARTHEST, math.sqrt(found.gap)), SUM_ERROR * found.forces.sizes

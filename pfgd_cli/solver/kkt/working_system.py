@@ -23,6 +23,7 @@ from pfgd_cli.support.parallel.cores import spare_cores
 from pfgd_cli.support.parallel.limits import activity
 
 SAMPLED_ROWS = 100  # for each column, with which a Gram matrix is right to about a fifth
+DRIFT = 0.002  # of the weights, within which a step still removes all but about that share of the error
 SINGLE = np.finfo(np.float32)
 
 
@@ -102,7 +103,7 @@ class WorkingSystem:
             self._cg_steps = max(self._cg_steps, self._solver.steps)
         self._single_updates -= self._is_single
         is_accurate = self._stride == 1 and (self._single_updates > 0 or not self._is_single)
-        gram_stands = self.is_direct and is_accurate and np.array_equal(weights, self._weights)
+        gram_stands = self.is_direct and is_accurate and self._serves(weights)
         has_needed = bool(self._parts) and np.isin(needed, self._columns, kind="table").all()
         if gram_stands and (has_needed or self._extend(wanted)):
             return self._columns
@@ -116,6 +117,15 @@ class WorkingSystem:
             self._stride = max(len(weights) // (SAMPLED_ROWS * len(self._columns)) - 1, 0) | 1  # odd, against periods
         self._make_solver()
         return self._columns
+
+    def _serves(self, weights: Array) -> bool:
+        """Whether the Gram matrix is of these weights, or of so like ones that a new one would not repay its cost."""
+        if len(weights) != len(self._weights):
+            return False
+        if not (change := abs(weights - self._weights).sum()):
+            return True
+        is_dear = self.estimate(self._matrix, len(self._columns)).seconds > 2 * self._iteration_seconds
+        return is_dear and not self._exact and bool(change <= DRIFT * weights.sum())
 
     def _take(self, needed: Array, wanted: Array) -> None:
         """Chooses the way. Columns that are merely near to entering are worth their place only in a factored system."""

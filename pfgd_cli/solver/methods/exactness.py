@@ -22,21 +22,31 @@ def inexactness(form: StandardForm, scaling: Scaling, point: Point, tol: float) 
         price[block.index] -= block.exact_force(x, normal)
     v = pieces.nearest(x)
     derivatives = pieces.derivatives(v)
-    allowed = _allowed(form, scaling, Point(x, point.y, point.normals), tol, *derivatives)
-    return form.comm.max(largest_unheld(v, pieces.lower, pieces.upper, derivatives[0] - pieces.spread(price), allowed))
+    reduced_cost, inside = derivatives[0] - pieces.spread(price), Point(x, point.y, point.normals)
+
+    def largest(price_parts: Array) -> float:
+        allowed = _allowed(form, scaling, inside, tol, *derivatives, price_parts)
+        return form.comm.max(largest_unheld(v, pieces.lower, pieces.upper, reduced_cost, allowed))
+
+    # Allowing for less rounding is stricter, and spares a pass over a dense A.
+    if form.comm.any(form.matrix.dense_entries) and (found := largest(abs(price))) <= 1:
+        return found
+    return largest(form.matrix.abs_tdot(point.y))
 
 
 def allowed_reduced_costs(form: StandardForm, scaling: Scaling, point: Point, tol: float) -> Array:
     """For each piece: a share of its own scale, plus the rounding of its price."""
     x = clip(point.x, form.lower, form.upper)
     derivatives = form.pieces.derivatives(form.pieces.nearest(x))
-    return _allowed(form, scaling, Point(x, point.y, point.normals), tol, *derivatives)
+    return _allowed(form, scaling, Point(x, point.y, point.normals), tol, *derivatives, form.matrix.abs_tdot(point.y))
 
 
-def _allowed(form: StandardForm, scaling: Scaling, point: Point, tol: float, slope: Array, curvature: Array) -> Array:
+def _allowed(
+    form: StandardForm, scaling: Scaling, point: Point, tol: float, slope: Array, curvature: Array, parts: Array
+) -> Array:
+    """`parts` are the magnitudes of each price's parts in A, and are overwritten."""
     pieces, scales = form.pieces, abs(slope)
     sizes = scaling.columns + abs(point.x)
-    parts = form.matrix.abs_tdot(point.y)
     for block, normal in zip(form.blocks, point.normals, strict=True):
         parts[block.index] += block.force_sizes(block.multiplier(point.x, normal))
         forces = np.zeros(form.n)  # as they would be after a move by a variable's size
