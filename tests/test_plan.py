@@ -144,20 +144,16 @@ def test_a_library_call_is_cancelled_at_a_limit():
     assert cancelled.is_set()
 
 
-def test_a_process_ends_cleanly_while_an_abandoned_factorization_runs():
+def test_a_process_ends_cleanly_while_an_abandoned_call_runs():
     script = """
-import threading, numpy as np, scipy.sparse as sp
-from pfgd_cli.linalg.factors.pivoted import Pivoted
-from pfgd_cli.linalg.factors.symmetric import Symmetric
-from pfgd_cli.support.parallel.limits import limited_by
-A = sp.random_array((2500, 2500), density=0.002, rng=np.random.default_rng(0))
-matrix = Symmetric(A + A.T, 1)
-matrix.factors = Pivoted(matrix.factors, symmetric=False)
+import threading, numpy as np, scipy.linalg
+from pfgd_cli.support.parallel.limits import awaited, limited_by
+A = np.random.default_rng(0).random((900, 900))
 with limited_by(lambda: "time_limit" * (threading.active_count() > 1)):
-    print(matrix.factor(np.full(2500, 50.0), matrix.values))
+    print(awaited(lambda: scipy.linalg.svd(A), 10.0))
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
-    assert (ran.returncode, ran.stdout, ran.stderr) == (0, "False\n", "")
+    assert (ran.returncode, ran.stdout, ran.stderr) == (0, "None\n", "")
 
 
 def test_the_command_does_not_wait_for_an_abandoned_call():

@@ -72,7 +72,7 @@ class OwnScales:
 @cython.nogil
 @cython.exceptval(check=False)
 def _with_factor(logs: float, product: float, factor: float) -> tuple[cython.double, cython.double]:
-    """A logarithm costs as much as the rest of a pass, so factors are multiplied up until they near a float's limits."""
+    """A logarithm costs as much as the rest of a pass, so factors are multiplied up while a float holds them."""
     if 1e-300 < product * factor < 1e300:
         return logs, product * factor
     return logs + log(product) + log(factor), 1.0

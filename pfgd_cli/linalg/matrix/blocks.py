@@ -85,7 +85,7 @@ class DenseBlock:
         return self.entries.strides[0] >= self.entries.strides[1]
 
     def _mapped(self, function: np.ufunc, vector: Array, is_transposed: bool) -> Array:
-        """function(entries), or its transpose, times the vector. Each core takes some of the lines as they are stored."""
+        """function(entries), or its transpose, times the vector. Each core takes some of the stored lines."""
         lines = self.entries if self._by_rows else self.entries.T
         adds_lines = is_transposed == self._by_rows
         is_squared = function is np.square
