@@ -18,7 +18,7 @@ from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.limits import limit_reached
 
 THRESHOLD = 0.1  # of the largest entry of its column, from which a diagonal pivot is taken
-LONG_ROW = 10  # times the root of the size: such a row would tie nearly all unknowns, so the order leaves it out
+LONG_ROW = 2  # times the root of the size: such a row would tie nearly all unknowns, so the order leaves it out
 FLOPS_BETWEEN_LOOKS = 2e7  # at the limits
 
 

@@ -21,6 +21,7 @@ from pfgd_cli.support.arrays import TINY, Array
 DENSE_SHARE = 0.3  # of the rows, from which a column counts as dense
 PARALLEL = 1e-3  # the sine of a column's angle with the free ones, below which the basis is changed
 DEPENDENT = 2e-15  # and below which the column adds nothing to them, and is left as it is
+NEGLIGIBLE = 1e-6  # of a new column, a part of it that is left out
 
 
 class Basis:
@@ -38,6 +39,9 @@ class Basis:
         self._change[: len(free)] = scipy.linalg.solve_triangular(
             r, np.hstack([np.eye(len(free)), -q.T @ weighted[:, len(free) :]])
         )
+        # Any such matrix will do, and one with roundoff for its zeros would give some variables absurdly slight costs.
+        parts = abs(self._change) * np.linalg.norm(weighted, axis=0)[:, None]
+        self._change[parts < NEGLIGIBLE * np.linalg.norm(weighted @ self._change, axis=0)] = 0
         entries = _accurate_product(entries, self._change)
         slope = np.append(form.pieces.derivatives(np.zeros(form.pieces.size))[0][free], np.zeros(len(others)))
         terms = [*form.costs, (self._columns, Linear(weight=slope @ self._change - slope))]
