@@ -1,0 +1,247 @@
+"""Each kernel against SciPy or dense algebra, on empty, singular, duplicate and non-finite input too."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pfgd_cli.kernels import dense, elementwise
+from pfgd_cli.kernels.check import row_violations
+from pfgd_cli.kernels.first_order import ReflectedSteps
+from pfgd_cli.kernels.graphs import CLIQUE, row_components
+from pfgd_cli.kernels.lu import LU
+from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
+from pfgd_cli.kernels.sampling import row_lengths
+from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
+from pfgd_cli.kernels.symbolic import EliminationTree
+from pfgd_cli.kernels.terms import Parabolas
+from pfgd_cli.linalg.factors.base import graph_from
+from pfgd_cli.linalg.factors.symmetric import Symmetric
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, TooLarge, by_columns, compiled, transposed
+from pfgd_cli.solver.kkt.reduced import ReducedMatrix
+from pfgd_cli.solver.kkt.system import Hessian
+from pfgd_cli.support.parallel.cores import with_cores
+from pfgd_cli.support.parallel.limits import limited_by
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+SHAPES = [(0, 0), (0, 3), (3, 0), (1, 1), (7, 5), (40, 90)]
+each_shape = pytest.mark.parametrize("shape", SHAPES)
+each_seed = pytest.mark.parametrize("seed", range(8))
+
+
+def random_sparse(rng, shape, density=0.2):
+    return sp.csc_array(rng.normal(size=shape) * (rng.random(shape) < density))
+
+
+def ints(*values):
+    return np.array(values, np.int32)
+
+
+@each_shape
+def test_sparse_products(shape):
+    rng = np.random.default_rng(0)
+    A = random_sparse(rng, shape)
+    M, x, y, kernel = A.toarray(), rng.normal(size=shape[1]), rng.normal(size=shape[0]), compiled(A)
+    assert kernel.dot(x) == pytest.approx(M @ x)
+    assert kernel.tdot(y) == pytest.approx(y @ M)
+    assert kernel.abs_dot(x) == pytest.approx(abs(M) @ abs(x))
+    assert kernel.abs_tdot(y) == pytest.approx(abs(y) @ abs(M))
+    assert kernel.gram_diagonal(x) == pytest.approx(M**2 @ x)
+    assert np.tril(kernel.dense_gram(x)) == pytest.approx(np.tril(M * x @ M.T))
+    assert kernel.column_maxima(abs(y)) == pytest.approx((abs(M) * abs(y)[:, None]).max(axis=0, initial=0))
+    assert kernel.row_maxima(abs(x)) == pytest.approx((abs(M) * abs(x)).max(axis=1, initial=0))
+    assert sum(kernel.tdot_parts(y)) == pytest.approx(y @ M)
+    assert np.array_equal(transposed(A).toarray(), M.T)
+    assert np.array_equal(by_columns(shape[0], *nonzeros_of(M)).toarray(), M)
+    assert np.array_equal(counts_in_rows(kernel, (x > 0).view(np.uint8)), (M[:, x > 0] != 0).sum(axis=1))
+
+
+def test_duplicate_entries_add_up_and_nan_reaches_only_its_rows():
+    kernel = SparseColumns(3, ints(0, 3, 4), ints(1, 0, 1, 2), np.array([1.0, 2, 4, 8]))
+    assert kernel.dot(np.ones(2)).tolist() == [2, 5, 8]
+    assert kernel.dot(np.array([np.nan, np.inf])) == pytest.approx([np.nan, np.nan, np.inf], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: SparseColumns(2, ints(0, 1), ints(2), np.ones(1)),
+        lambda: SparseColumns(2, ints(0, 1), ints(-1), np.ones(1)),
+        lambda: SparseColumns(2, ints(0, 2, 1), ints(0, 1), np.ones(2)),
+        lambda: SparseColumns(2, ints(0, 3), ints(0, 1), np.ones(2)),
+        lambda: SparseColumns(2, ints(0, 1), ints(0), np.ones(1)).dot(np.ones(2)),
+        lambda: EliminationTree(ints(0, 1, 2), ints(1, 0), ints(0, 0)),
+        lambda: EliminationTree(ints(0, 1, 2), ints(1, 2), ints(0, 1)),
+        lambda: LU(compiled(sp.eye_array(2, format="csc")), ints(0, 2), 0.1),
+        lambda: LU(compiled(sp.eye_array(2, format="csc")), ints(0, 1), 0.1).solve(np.ones(2)),
+        lambda: Parabolas(2, np.array([2]), 0.0, 1.0, 0.0),
+        lambda: dense.mapped_dot(np.ones((2, 3)), np.ones(2), False),
+        lambda: elementwise.largest_ratio(np.ones(2), np.ones(3)),
+    ],
+)
+def test_indices_and_shapes_that_do_not_fit_are_refused(make):
+    with pytest.raises(ValueError, match="do not fit"):
+        make()
+
+
+def test_counts_beyond_32_bits_are_refused():
+    with pytest.raises(TooLarge, match="at most 2,147,483,647"):
+        ConstraintMatrix(sp.csc_array((2**31, 1)))
+
+
+@each_shape
+@pytest.mark.parametrize("order", "CF")
+def test_dense_magnitudes(shape, order):
+    rng = np.random.default_rng(0)
+    M, x, y = np.array(rng.normal(size=shape), order=order), rng.random(shape[1]), rng.random(shape[0])
+    for is_squared, mapped in ((False, abs(M)), (True, M**2)):
+        assert dense.mapped_dot(M, x, is_squared) == pytest.approx(mapped @ x)
+        assert dense.mapped_tdot(M[:, ::2], y, is_squared) == pytest.approx(y @ mapped[:, ::2])
+
+
+def test_elementwise_rules_for_zero_infinity_and_nan():
+    assert elementwise.ratio([0, 1, 0], [0, 0, np.nan]).tolist() == [0, np.inf, 0]
+    assert elementwise.times([0, 2], np.inf).tolist() == [0, np.inf]
+    assert np.isnan(elementwise.largest_ratio(np.array([5, np.nan, 1]), np.ones(3)))
+    assert np.isnan(row_violations(np.array([np.nan, 1]), np.ones(2), np.zeros(2), np.zeros(2))[3])
+    assert elementwise.sum_and_magnitude(np.array([1e16, 1, -1e16])) == (1, 2e16)
+    assert elementwise.sum_and_magnitude(np.array([np.inf, 1])) == (np.inf, np.inf)
+    assert elementwise.sum_and_magnitude(np.zeros(0)) == (0, 0)
+
+
+@each_seed
+def test_graphs_and_their_fill(seed):
+    rng = np.random.default_rng(seed)
+    m = seed**2
+    A = random_sparse(rng, (m, 2 * m), 0.04)
+    links = (abs(A) @ abs(A).T).toarray() > 0
+    graph = graph_from(compiled(A), np.full(2 * m, CLIQUE, np.int32), m)
+    assert sorted(zip(graph.nodes(), graph.neighbours, strict=True)) == list(
+        zip(*np.nonzero(links > np.eye(m)), strict=True)
+    )
+    labels = connected_components(sp.csr_array(links))[1] if m else np.zeros(0)
+    roots = row_components(compiled(A))
+    assert np.array_equal(roots == roots[:, None], labels == labels[:, None])
+    sample = np.arange(min(m, 32))
+    assert np.array_equal(row_lengths(compiled(A), np.ones(2 * m, np.uint8), sample), links[sample].sum(axis=1))
+    order = rng.permutation(m).astype(np.int32)
+    definite = (m * np.eye(m) - rng.uniform(0.1, 1) * (links > np.eye(m)))[order][:, order]
+    assert EliminationTree(*graph, order).entries == np.count_nonzero(np.linalg.cholesky(definite))
+
+
+def quasi_definite(rng, size, density):
+    def definite(k):
+        root = sp.random_array((k, k), density=density / 3, rng=rng)
+        return root @ root.T + sp.eye_array(k)
+
+    B = sp.random_array((size, size // 2), density=density, rng=rng)
+    return sp.block_array([[definite(size), B], [B.T, -definite(size // 2)]], format="csc")
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize(("size", "density"), [(2, 1), (30, 0.05), (30, 1), (400, 0.002), (1200, 0.005)])
+def test_ldl_of_quasi_definite_matrices(size, density, cores):
+    rng = np.random.default_rng(size)
+    matrix = quasi_definite(rng, size, density)
+    symmetric, x = Symmetric(matrix, 20), rng.normal(size=matrix.shape[0])
+    with with_cores(cores):
+        assert symmetric.factor(matrix.diagonal(), symmetric.values)
+        assert symmetric.solve(matrix @ x) == pytest.approx(x, abs=1e-9)
+        for poison in (np.nan, np.inf):
+            assert not symmetric.factor(np.append(poison, matrix.diagonal()[1:]), symmetric.values)
+
+
+def test_ldl_of_nothing():
+    symmetric = Symmetric(sp.csc_array((0, 0)), 1)
+    assert symmetric.factor(np.zeros(0), np.zeros(0)) and symmetric.solve(np.zeros(0)).shape == (0,)
+
+
+@each_seed
+def test_ldl_of_a_singular_matrix_solves_what_can_be_solved(seed):
+    rng = np.random.default_rng(seed)
+    root = random_sparse(rng, (40, 60)).toarray()
+    root = np.vstack([root, root[:5]])
+    matrix = root @ root.T
+    symmetric, rhs = Symmetric(matrix, 1), matrix @ rng.normal(size=45)
+    assert symmetric.factor(matrix.diagonal(), symmetric.values)
+    assert symmetric.factors.least_pivot < 1e-12
+    assert matrix @ symmetric.solve(rhs) == pytest.approx(rhs, abs=1e-8)
+
+
+def test_a_long_factorization_stops_at_a_limit():
+    matrix = quasi_definite(np.random.default_rng(0), 2400, 0.004)
+    symmetric, looks = Symmetric(matrix, 1), []
+    with limited_by(lambda: looks.append(1) or "time_limit"):
+        assert not symmetric.factor(matrix.diagonal(), symmetric.values)
+    assert len(looks) == 1
+
+
+def factored_lu(matrix, order):
+    lu = LU(compiled(sp.csc_array(matrix)), order.astype(np.int32), 0.1)
+    while lu.done < len(order) and not lu.has_failed:
+        lu.factor(50)
+    return lu
+
+
+@each_seed
+def test_lu_pivots_around_a_zero_diagonal(seed):
+    rng, size = np.random.default_rng(seed), 2 * seed**2
+    matrix = random_sparse(rng, (size, size), 0.04).toarray() + 3 * np.eye(size)[::-1]
+    np.fill_diagonal(matrix, 0)
+    x = rng.normal(size=size)
+    assert factored_lu(matrix, rng.permutation(size)).solve(matrix @ x) == pytest.approx(x, abs=1e-8)
+
+
+@pytest.mark.parametrize("matrix", [[[1.0, 1], [1, 1]], [[1.0, 0], [1, 0]], [[1, np.nan], [0, 1]], [[np.inf]]])
+def test_lu_fails_on_a_singular_or_non_finite_matrix(matrix):
+    assert factored_lu(np.array(matrix), np.arange(len(matrix))).has_failed
+
+
+@each_seed
+def test_assembly_with_any_columns_kept(seed):
+    from pfgd_cli.linalg.factors import analyse
+
+    rng, m, n = np.random.default_rng(seed), 4 * seed, 30
+    A = sp.csc_array(sp.hstack([random_sparse(rng, (m, n)), sp.eye_array(m)]))
+    d = rng.uniform(0.1, 10, n + m) * np.append(rng.random(n) < 0.8, np.ones(m))
+    reduced = ReducedMatrix(ConstraintMatrix(A), np.flatnonzero(rng.random(n) < 0.15 * seed), d > 0, None)
+    reduced.factors = analyse(reduced.graph())
+    assert reduced.factor(Hessian(d), 1e-18)
+    dual_rhs, primal_rhs = rng.normal(size=n + m) * (d > 0), rng.normal(size=m)
+    found = reduced.factors.solve(reduced.assembly.right_side(dual_rhs, primal_rhs))
+    dy = np.linalg.solve((A * d @ A.T).toarray(), primal_rhs - A @ dual_rhs)
+    assert reduced.assembly.step(found, dual_rhs, None)[0] == pytest.approx(dual_rhs + d * (dy @ A), abs=1e-8)
+
+
+@each_seed
+def test_a_slack_is_implied_free_just_if_the_others_cannot_push_it_out(seed):
+    rng, m, n = np.random.default_rng(seed), 60, 12
+    M, slack = random_sparse(rng, (m, n)).toarray(), rng.choice([-2.0, 0.5], m)
+    lower, upper = (np.where(rng.random(n + m) < 0.15, np.inf, rng.random(n + m)) * sign for sign in (-1, 1))
+    lower[n:] *= 8
+    upper[n:] *= 8
+    b = rng.normal(size=m)
+    ends = np.sort([elementwise.times(M, side[:n]) for side in (lower, upper)], axis=0).sum(axis=2)
+    least, most = np.sort((b - ends) / slack, axis=0)
+    kernel = compiled(sp.csc_array(np.hstack([M, np.diag(slack)])))
+    assert np.array_equal(
+        implied_free(kernel, lower, upper, b, n + np.arange(m)), (least >= lower[n:]) & (most <= upper[n:])
+    )
+
+
+@each_shape
+def test_a_reflected_step(shape):
+    rng = np.random.default_rng(0)
+    A, descent, prices = random_sparse(rng, shape), rng.normal(size=shape[1]), rng.normal(size=shape[0])
+    ones = np.ones(shape[1])
+    steps = ReflectedSteps(compiled(A), descent, ones / 2, -ones, ones)
+    moved = np.clip((descent + prices @ A) / 2, -1, 1)
+    assert steps.step(prices, 0.5) == pytest.approx(A @ (2 * moved))
+    assert np.asarray(steps.moved) == pytest.approx(moved)
+
+
+def test_parabolas():
+    x, slopes = np.array([1.0, 2, 3]), np.zeros(3)
+    parabolas = Parabolas(3, np.array([2, 0]), np.array([1.0, -5]), 2.0, np.array([1.0, 0]))
+    parabolas.add_derivatives(x, slopes)
+    assert parabolas.totals(x) == (7 - 4, 7 + 4) and slopes.tolist() == [2, 0, 4]
