@@ -10,7 +10,7 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # as pfgd sets it for it
 import click
 from click.core import ParameterSource
 
-from benchmarks import again, in_cvxpy, machine, page, resources, side_by_side, warm_starts
+from benchmarks import again, in_cvxpy, machine, page, resources, side_by_side, updates
 from benchmarks.contest import ROOT, Settings
 from benchmarks.peers import PEERS
 from benchmarks.workloads import WORKLOADS
@@ -22,14 +22,15 @@ ALONE = {
         resources.scale,
         resources.mpi,
         resources.startup,
-        warm_starts.warm,
+        side_by_side.sparse,
+        updates.warm,
         again.paths,
         again.small,
         in_cvxpy.cvxpy,
     )
 }
 OWN_PAGES = {"mpi": "scaling.md", "cvxpy": "cvxpy.md"}
-DEFAULT = ("peers", "startup", "warm", "paths", "small")
+DEFAULT = ("peers", "sparse", "startup", "warm", "paths", "small")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
 

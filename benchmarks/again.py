@@ -1,37 +1,56 @@
-"""Solving again and again from Python, where the cost of each call counts: lasso paths, and very small problems."""
+"""Solving again and again from Python, where the cost of each call counts: lasso paths, loops, tiny problems."""
 
 import time
-import timeit
 import warnings
-from statistics import median
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from benchmarks import judge
 from benchmarks.contest import Settings
-from benchmarks.model import Model
 from benchmarks.page import figure, table
 from benchmarks.specialists import TOLERANCES
 from benchmarks.timer import TOL
-from pfgd_cli import Problem, Result, solve
+from pfgd_cli import Problem, Result, Solver, solve
 from pfgd_cli.app.families import generate
 from pfgd_cli.support.arrays import Array
 
 POINTS = 100
-SMALL_SOLVES = 100  # behind a median, for each repeat
+SMALL_SOLVES = 100  # behind each time, for each repeat
+STATES, INPUTS, HORIZON, STEPS = 12, 4, 10, 300  # of the control loop
+MOST_INPUT = 0.5
+
+
+def _least_seconds(call: Callable[[], Any], times: int) -> tuple[float, Any]:
+    """And what the last call returned."""
+    seconds = []
+    for _ in range(times):
+        start = time.perf_counter()
+        returned = call()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), returned
+
+
+def _piqp(weights: Array, costs: Array, A: Any, b: Array, lower: Array, upper: Array) -> Any:
+    import piqp
+
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs = solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = TOL
+    solver.setup(sp.diags(weights, format="csc"), costs, sp.csc_matrix(A), b, x_l=lower, x_u=upper)
+    return solver
 
 
 def _our_path(X: Array, b: Array, gammas: Array, limit: float) -> list[Result]:
     """It ends early at the limit, or at a point that is not solved."""
     deadline = time.perf_counter() + limit
-    problem = Problem(A=X, b=b, misfit={"type": "quadratic"})
+    solver = Solver(Problem(A=X, b=b, misfit={"type": "quadratic"}), stop=lambda: time.perf_counter() > deadline)
     results: list[Result] = []
     for gamma in gammas:
-        left = max(deadline - time.perf_counter(), 0)
-        results.append(
-            solve(problem.replace(gamma=gamma), warm_start=results[-1] if results else None, time_limit=left)
-        )
+        solver.update(gamma=gamma)
+        results.append(solver.solve())
         if results[-1].status != "optimal":
             break
     return results
@@ -48,12 +67,7 @@ def _path(X: Array, b: Array, span: float, settings: Settings) -> list[str]:
         return np.square(X @ points - b[:, None]).sum(axis=0) / 2 + gammas * abs(points).sum(axis=0)
 
     def timed(call: Any, *arguments: Any, **keywords: Any) -> tuple[float, Any]:
-        seconds = []
-        for _ in range(settings.repeats):
-            start = time.perf_counter()
-            returned = call(*arguments, **keywords)
-            seconds.append(time.perf_counter() - start)
-        return median(seconds), returned
+        return _least_seconds(lambda: call(*arguments, **keywords), settings.repeats)
 
     ours, results = timed(_our_path, X, b, gammas, settings.time_limit)
     if results[-1].status != "optimal":
@@ -75,28 +89,91 @@ def paths(settings: Settings) -> str:
 
     X, progression = load_diabetes(return_X_y=True)
     wide = generate("lasso_wide", settings.scale, settings.seed)
+    rng = np.random.default_rng(settings.seed)
+    correlated = rng.normal(size=(500, 100)) + rng.normal(size=(500, 1))
+    response = correlated[:, :15] @ rng.normal(size=15) + rng.normal(size=500)
     rows = [
         ["scikit-learn's diabetes data", *_path(X, progression - progression.mean(), 1e-3, settings)],
+        ["500 × 100, correlated", *_path(correlated, response, 1e-3, settings)],
         ["`lasso_wide`", *_path(wide["A"], wide["b"], 1e-2, settings)],
     ]
     return table([f"A path of {POINTS} points", "pfgd", "`lasso_path`", "Times faster"], rows)
 
 
+def _tiny(rng: np.random.Generator, settings: Settings) -> list[str]:
+    """From arrays to an answer."""
+    A, costs, weights = rng.random((3, 10)), rng.normal(size=10), rng.uniform(0.1, 1, 10)
+    b, times = A @ rng.random(10), SMALL_SOLVES * settings.repeats
+    terms = [{"type": "linear", "weight": costs}, {"type": "quadratic", "weight": weights}]
+
+    def by_piqp() -> Array:
+        solver = _piqp(weights, costs, A, b, np.zeros(10), np.ones(10))
+        solver.solve()
+        return solver.result.x.copy()
+
+    ours, x = _least_seconds(lambda: solve(Problem(A=A, b=b, bounds={"lower": 0, "upper": 1}, f=terms)).x, times)
+    theirs, wanted = _least_seconds(by_piqp, times)
+    return _compared(ours, "PIQP", theirs, np.allclose(x, wanted, atol=1e-3))
+
+
+def _loop(rng: np.random.Generator, settings: Settings) -> list[str]:
+    """Predictive control of a rotation that noise pushes about. Only the first rows' sides change."""
+    import osqp
+
+    motion = 0.99 * np.linalg.qr(rng.normal(size=(STATES, STATES)))[0]
+    steering = 0.3 * rng.normal(size=(STATES, INPUTS))
+    now, before = np.c_[np.eye(STATES), -steering], np.c_[motion, 0 * steering]
+    A = sp.csc_matrix(np.kron(np.eye(HORIZON), now) - np.kron(np.eye(HORIZON, k=-1), before))
+    weights = np.tile(np.repeat([1, 0.1], [STATES, INPUTS]), HORIZON)
+    limits = np.tile(np.repeat([np.inf, MOST_INPUT], [STATES, INPUTS]), HORIZON)
+    start, pushes, zero = rng.normal(size=STATES), 0.2 * rng.normal(size=(STEPS, STATES)), np.zeros(A.shape[0])
+
+    ours = Solver(
+        Problem(A=A, b=0, bounds={"lower": -limits, "upper": limits}, f={"type": "quadratic", "weight": weights})
+    )
+    interior, splitting = _piqp(weights, 0 * weights, A, zero, -limits, limits), osqp.OSQP()
+    with_bounds, sides = sp.vstack([A, sp.eye(len(limits))], "csc"), (np.r_[zero, -limits], np.r_[zero, limits])
+    splitting.setup(
+        sp.diags(weights, format="csc"), 0 * weights, with_bounds, *sides, eps_abs=TOL, eps_rel=TOL, verbose=False
+    )
+
+    def by_pfgd(b: Array) -> Any:
+        ours.update(b=b)
+        return ours.solve().x
+
+    def by_piqp(b: Array) -> Array:
+        interior.update(b=b)
+        interior.solve()
+        return interior.result.x
+
+    def by_osqp(b: Array) -> Array:
+        splitting.update(l=np.append(b, -limits), u=np.append(b, limits))
+        return splitting.solve(raise_error=True).x
+
+    def closed_loop(plan: Callable[[Array], Array]) -> float:
+        state, cost = start, 0.0
+        for push in pushes:
+            x = plan(np.append(motion @ state, zero[STATES:]))
+            state = x[:STATES] + push
+            cost += weights @ x**2
+        return cost
+
+    plans = {"pfgd": by_pfgd, "PIQP": by_piqp, "OSQP": by_osqp}
+    runs = {name: _least_seconds(partial(closed_loop, plan), settings.repeats) for name, plan in plans.items()}
+    seconds, cost = runs.pop("pfgd")
+    fastest = min(runs, key=lambda name: runs[name][0])
+    return _compared(seconds / STEPS, fastest, runs[fastest][0] / STEPS, np.isclose(cost, runs[fastest][1], rtol=1e-4))
+
+
+def _compared(ours: float, peer: str, theirs: float, agree: Any) -> list[str]:
+    ratio = figure(theirs / ours) if agree else "the answers differ"
+    return [figure(1e3 * ours, "ms"), f"{peer}, {figure(1e3 * theirs, 'ms')}", ratio]
+
+
 def small(settings: Settings) -> str:
     rng = np.random.default_rng(settings.seed)
-    A, weights = rng.uniform(0.5, 2, (3, 10)), rng.uniform(0.5, 2, 10)
-    shared = {"A": A, "b": A @ rng.uniform(0.2, 0.8, 10), "bounds": {"lower": 0, "upper": 1}}
-
-    def time_of(cost: str) -> str:
-        keys = shared | {"f": {"type": cost, "weight": weights}}
-        problem = Problem(**keys)
-        result = solve(problem)
-        if result.status != "optimal":
-            return result.status
-        if fault := judge.faults(Model(problem), [(result.x, result.y)])[0]:
-            return f"wrong: {fault}"
-        seconds = timeit.repeat(lambda: solve(Problem(**keys)), number=1, repeat=SMALL_SOLVES * settings.repeats)
-        return figure(1e3 * median(seconds), "ms")
-
-    times = ", ".join(f"{time_of(cost)} with {cost} costs" for cost in ("linear", "quadratic", "entropy"))
-    return f"`solve(Problem(...))` on ten variables and three rows takes {times}."
+    rows = [
+        ["Ten variables and three rows, from arrays to an answer", *_tiny(rng, settings)],
+        [f"A step of predictive control by a `Solver`, {HORIZON * (STATES + INPUTS)} variables", *_loop(rng, settings)],
+    ]
+    return table(["Job", "pfgd", "Fastest peer", "Times faster"], rows)

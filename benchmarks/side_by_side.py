@@ -12,9 +12,12 @@ from benchmarks import machine
 from benchmarks.contest import NOT_APPLICABLE, Entry, Settings, contest
 from benchmarks.page import Section, figure, megabytes, table
 from benchmarks.peers import PEERS
+from benchmarks.sparse_models import MODELS
 from benchmarks.workloads import WORKLOADS
+from pfgd_cli import Problem
 from pfgd_cli.io.files.sources import suffix
 from pfgd_cli.io.problems.problem_file import MPS_SUFFIXES, stem
+from pfgd_cli.io.problems.problem_writer import save
 
 
 class Collection(NamedTuple):
@@ -26,6 +29,7 @@ COLLECTIONS = {
     "netlib": Collection("linear programs of Netlib", ("highs-ipm", "highs-simplex")),
     "maros": Collection("quadratic programs of Maros and Mészáros", ("piqp", "clarabel")),
 }
+SPARSE_PEERS = ("piqp", "clarabel", "highs-ipm", "highs-simplex")
 _SHIFT = 0.01  # seconds; keeps the smallest problems from ruling a geometric mean
 
 
@@ -83,6 +87,25 @@ def workloads(settings: Settings, chart: Path | None) -> Section:
     parts.append(machine.software({PEERS[key].package for each in results.values() for key in each if key in PEERS}))
     headline = table(["Problem", "Rows × columns", "pfgd", "Fastest other solver", "Times faster"], headlines)
     return Section("\n\n".join(parts), headline)
+
+
+def sparse(settings: Settings) -> str:
+    """The models of sparse_models.py."""
+    rows, ratios = [], []
+    for name, build in MODELS.items():
+        path = settings.scratch / "model.h5"
+        save(Problem(name=name, **build(np.random.default_rng(settings.seed), settings.scale)), path)
+        model, entries = contest(path, ["pfgd", *(settings.peers or SPARSE_PEERS)], settings)
+        entries = {key: entry for key, entry in entries.items() if entry.fault != NOT_APPLICABLE}
+        print(f"{name}: " + "; ".join(f"{entry.title} {entry.time}" for entry in entries.values()), file=sys.stderr)
+        peer, _, ratio = next(_comparisons(entries, settings))
+        ours = entries.pop("pfgd")
+        rows.append([f"`{name}`", f"{model.m:,} × {model.n:,}", ours.route, ours.time, peer, ratio])
+        ratios.append(
+            min(np.nan_to_num(entry["solve"], nan=settings.time_limit) for entry in entries.values()) / ours["solve"]
+        )
+    rows.append(["Geometric mean", "", "", "", "", figure(np.exp(np.log(ratios).mean()))])
+    return table(["Model", "Rows × columns", "Route", "pfgd", "Fastest peer", "Times faster"], rows)
 
 
 def collection(name: str, settings: Settings) -> Section:

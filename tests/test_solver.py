@@ -1,7 +1,6 @@
 """`Solver`: whatever it keeps from one solve to the next, each answer is that of a cold solve."""
 
 import gc
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -205,7 +204,7 @@ def test_memory_stays_level():
             solver.update(b=demand)
             solver.solve()
         gc.collect()
-        return sys.getallocatedblocks()
+        return len(gc.get_objects())
 
     before = held_after(100)
-    assert held_after(500) - before < 250
+    assert held_after(500) - before < 50

@@ -30,8 +30,8 @@ LEAST_PEER_SECONDS = 1.0
 SECONDS_TO_BUILD = 30.0  # allowed beyond the limit, for a peer's model
 PEER_CHOICES = {"one": ("piqp", "clarabel"), "all": ("piqp", "clarabel", "highs-ipm", "highs-simplex"), "none": ()}
 # The forks inherit these. The parent itself solves nothing, since a pool of threads does not survive a fork.
-_PRELOADED = ("pfgd_cli.solver.engine", "scipy.sparse.linalg", "scipy.sparse.csgraph", "qdldl")
-_LOADED_IN_EACH_FORK = ("rslab", "approx_chol")  # they may start threads as they load
+_PRELOADED = ("pfgd_cli.solver.engine", "scipy.sparse.linalg", "scipy.sparse.csgraph")
+_LOADED_IN_EACH_FORK = ("approx_chol",)  # it may start threads as it loads
 _PRELOADED_FOR_PEERS = ("cvxpy", "piqp", "clarabel", "highspy")
 
 
