@@ -23,26 +23,23 @@ from pfgd_cli.support.parallel.cores import spare_cores
 from pfgd_cli.support.parallel.limits import activity
 
 SAMPLED_ROWS = 100  # for each column, with which a Gram matrix is right to about a fifth
+DRIFT = 0.002  # of the weights, within which a step still removes all but about that share of the error
 SINGLE = np.finfo(np.float32)
 
 
 class WorkingSystem:
     """By dense or sparse Cholesky, or by conjugate gradients, whichever is predicted to be cheaper.
 
-    `is_overdue` hears predicted seconds, since a clock would make the route differ from run to run. An `exact` system
-    is always factored, in double precision; any other may use single precision for a typical run's `iterations`.
+    An `exact` system is always factored, in double precision; any other may use single precision for a typical run's
+    `iterations`. Its Gram matrix serves any later run with the same weights.
     """
 
-    def __init__(
-        self, matrix: ConstraintMatrix, is_overdue: Callable[[float], bool], iterations: int, exact: bool = False
-    ) -> None:
+    def __init__(self, matrix: ConstraintMatrix, iterations: int, exact: bool = False) -> None:
         self._matrix = matrix
-        self._is_overdue = is_overdue
         self._iterations = iterations
         self._exact = exact
         self._iteration_seconds = costs.product(matrix.sparse.nnz, matrix.dense_entries).seconds
         self._iteration_seconds += costs.passes(0, costs.CALLS_PER_ITERATION).seconds
-        self._spent_seconds = 0.0
         self._way: type = DenseFactored
         self._solver: DenseFactored | SparseFactored | ByProducts = DenseFactored(np.zeros((0, 0)))
         self._cg_steps = CG_STEPS  # or the most that a solve has taken
@@ -53,6 +50,11 @@ class WorkingSystem:
         self._stride = 1  # of the rows that make the Gram matrix
         self._is_single = False
         self._single_updates = 0 if exact else iterations
+
+    def begin(self, is_overdue: Callable[[float], bool]) -> None:
+        """A run. `is_overdue` hears predicted seconds, since a clock would make the route differ from run to run."""
+        self._is_overdue = is_overdue
+        self._spent_seconds = 0.0
 
     @staticmethod
     def estimate(matrix: ConstraintMatrix, size: int) -> Cost:
@@ -101,7 +103,7 @@ class WorkingSystem:
             self._cg_steps = max(self._cg_steps, self._solver.steps)
         self._single_updates -= self._is_single
         is_accurate = self._stride == 1 and (self._single_updates > 0 or not self._is_single)
-        gram_stands = self.is_direct and is_accurate and np.array_equal(weights, self._weights)
+        gram_stands = self.is_direct and is_accurate and self._serves(weights)
         has_needed = bool(self._parts) and np.isin(needed, self._columns, kind="table").all()
         if gram_stands and (has_needed or self._extend(wanted)):
             return self._columns
@@ -115,6 +117,15 @@ class WorkingSystem:
             self._stride = max(len(weights) // (SAMPLED_ROWS * len(self._columns)) - 1, 0) | 1  # odd, against periods
         self._make_solver()
         return self._columns
+
+    def _serves(self, weights: Array) -> bool:
+        """Whether the Gram matrix is of these weights, or of so like ones that a new one would not repay its cost."""
+        if len(weights) != len(self._weights):
+            return False
+        if not (change := abs(weights - self._weights).sum()):
+            return True
+        is_dear = self.estimate(self._matrix, len(self._columns)).seconds > 2 * self._iteration_seconds
+        return is_dear and not self._exact and bool(change <= DRIFT * weights.sum())
 
     def _take(self, needed: Array, wanted: Array) -> None:
         """Chooses the way. Columns that are merely near to entering are worth their place only in a factored system."""

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, with_data
+from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.terms import Linear
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.pieces import Costs
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.retained import retained
 
 LEAST_PIVOT = 1e-3  # of its row, in typical sizes, so that the others' rounding is not magnified
 LEAST_REMOVED = 0.05  # of the rows or the columns, below which making a new matrix costs more than it saves
@@ -42,7 +44,7 @@ class Substitution:
         """`b` is without the fixed variables' part."""
         self._before = form
         self._pivots = pivots
-        matrix, slope = form.matrix.sparse, form.pieces.slope[pivots.columns]
+        slope = form.pieces.slope[pivots.columns]
         kept_columns = form.lower < form.upper
         kept_columns[pivots.columns] = False
         kept_rows = ~empty
@@ -51,11 +53,9 @@ class Substitution:
         self._rows = np.flatnonzero(kept_rows)
 
         # The variables that leave are offset − defining @ (those that stay).
-        staying = sp.csr_array(matrix[:, self._columns])
-        self._defining = sp.diags_array(1 / pivots.values) @ staying[pivots.rows]
+        inputs = form.matrix, pivots.rows, pivots.columns, self._rows, self._columns
+        self._defining, self._leaving, reduced = retained(("substitution", form.m, form.n), inputs, self._matrices)
         self._offset = b[pivots.rows] / pivots.values
-        self._leaving = sp.csr_array(matrix[:, pivots.columns])[self._rows]
-        reduced = _without_roundoff(staying[self._rows], self._leaving @ self._defining)
         b = b[self._rows] - self._leaving @ self._offset
 
         anchor = np.clip(0, form.lower, form.upper)
@@ -67,7 +67,7 @@ class Substitution:
             terms.append((slice(0, size), Linear(weight=-(slope @ self._defining))))
         lower, upper = self._with_partners_bounds()
         self.form = replace(
-            form.with_rows_only(self._rows, ConstraintMatrix(reduced)),
+            form.with_rows_only(self._rows, reduced),
             row_lower=b,
             row_upper=b,
             lower=lower[self._columns],
@@ -77,6 +77,13 @@ class Substitution:
             constant=form.constant + constant,
         )
         self.scaling = Scaling(scaling.columns[self._columns], scaling.rows[self._rows])
+
+    def _matrices(self) -> tuple[Any, Any, ConstraintMatrix]:
+        matrix, pivots = self._before.matrix.sparse, self._pivots
+        staying = sp.csr_array(matrix[:, self._columns])
+        defining = sp.diags_array(1 / pivots.values) @ staying[pivots.rows]
+        leaving = sp.csr_array(matrix[:, pivots.columns])[self._rows]
+        return defining, leaving, ConstraintMatrix(_without_roundoff(staying[self._rows], leaving @ defining))
 
     def _with_partners_bounds(self) -> tuple[Array, Array]:
         form, pivots = self._before, self._pivots
@@ -121,13 +128,13 @@ class Substitution:
 def with_substitutions(form: StandardForm, scaling: Scaling) -> Substitution | None:
     if form.matrix.dense_entries or not form.m:
         return None
-    matrix, movable = form.matrix.sparse, form.lower < form.upper
-    row_counts = with_data(matrix, np.ones(matrix.nnz, np.float32)) @ movable.astype(np.float32)
+    movable = form.lower < form.upper
+    row_counts = counts_in_rows(form.matrix.compiled, movable.view(np.uint8))
     b = form.row_lower
     empty = row_counts == 0
     if not movable.all():
         fixed = np.where(movable, 0.0, form.lower)
-        b = b - matrix @ fixed
+        b = b - form.matrix.dot(fixed)
         empty &= abs(b) <= ROUNDING * form.row_sizes(fixed)
     else:
         empty &= b == 0
@@ -152,12 +159,14 @@ def _pivots(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, t
     straight = plain & ~pieces.is_smooth[: form.n]
 
     columns = np.flatnonzero(straight & (np.diff(matrix.indptr) == 1))
+    columns = columns[implied_free(form.matrix.compiled, form.lower, form.upper, form.row_lower, columns)]
     entries, none = matrix.indptr[columns], np.full(len(columns), -1)
     singletons = _Pivots(matrix.indices[entries], columns, matrix.data[entries], none, none * 0.0)
-    singletons = singletons.take(_is_large(singletons, scaling) & _is_implied_free(form, singletons))
-    singletons = singletons.take(np.unique(singletons.rows, return_index=True)[1])
+    if len(columns):
+        singletons = singletons.take(_is_large(singletons, scaling))
+        singletons = singletons.take(np.unique(singletons.rows, return_index=True)[1])
     pairs = row_counts == 2
-    if len(singletons.rows) >= pairs.sum():
+    if len(singletons.rows) >= np.count_nonzero(pairs) or not straight.any():
         return singletons
 
     column = column_of_entries(matrix)
@@ -174,28 +183,6 @@ def _pivots(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, t
 
 def _is_large(pivots: _Pivots, scaling: Scaling) -> Array:
     return abs(pivots.values) * scaling.columns[pivots.columns] >= LEAST_PIVOT * scaling.rows[pivots.rows]
-
-
-def _is_implied_free(form: StandardForm, singletons: _Pivots) -> Array:
-    """Whether the bounds of the row's other variables keep each within its own."""
-    if not len(singletons.rows):
-        return np.zeros(0, bool)
-    matrix, rows, columns, values = form.matrix.sparse, singletons.rows, singletons.columns, singletons.values
-    positive, negative = (with_data(matrix, part(matrix.data, 0)) for part in (np.maximum, np.minimum))
-    signs = [with_data(matrix, (part.data != 0).astype(np.float32)) for part in (positive, negative)]
-    implied = np.ones(len(rows), bool)
-    for sign, (of_positive, of_negative) in ((1, (form.upper, form.lower)), (-1, (form.lower, form.upper))):
-        ends = [np.nan_to_num(end, posinf=0, neginf=0) for end in (of_positive, of_negative)]
-        extreme = (positive @ ends[0] + negative @ ends[1])[rows] - values * np.where(
-            values > 0, *(e[columns] for e in ends)
-        )
-        own_end = np.where(values > 0, of_positive[columns], of_negative[columns])
-        endless = [np.isinf(end).astype(np.float32) for end in (of_positive, of_negative)]
-        unbounded = (signs[0] @ endless[0] + signs[1] @ endless[1])[rows]
-        limit = values * np.where(values > 0, of_negative[columns], of_positive[columns])
-        inside = (unbounded == np.isinf(own_end)) & (sign * (form.row_lower[rows] - extreme - limit) >= 0)
-        implied &= np.isinf(limit) | inside
-    return implied
 
 
 def _can_meet(form: StandardForm, pivots: _Pivots, b: Array) -> Array:

@@ -39,6 +39,13 @@ class Structure:
         self.columns, self.rows, self.sparse_entries, self.dense_entries, blocks = form.comm.sum(counts)
         self.has_blocks = bool(blocks)
 
+    def pattern(self) -> tuple:
+        """All that the analysis of a linear system rests on. It is `same` for two structures that may share one."""
+        facts = self.form.matrix, self.form.shared, self.movable
+        if (curvature := self.curvature) is None:
+            return facts
+        return *facts, curvature.convex_rows, [(part.indptr, part.indices) for part in (curvature.U, curvature.Q)]
+
     @lazy
     def product(self) -> Cost:
         """Of A with a vector, in one shard."""
@@ -104,6 +111,22 @@ class Structure:
         soft = np.zeros(self.form.m, bool)
         soft[self.singletons.rows] = True
         return soft
+
+    @lazy
+    def misfits(self) -> Array | None:
+        """For each row, the place among the singletons of a free variable with a smooth cost. None if one has none."""
+        form = self.form
+        if form.n <= form.m or form.costs.is_straight:
+            return None
+        free = (form.upper == np.inf) & (form.lower == -np.inf) & (self.column_counts == 1)
+        if np.count_nonzero(free) < form.m:
+            return None
+        pieces, singletons = form.pieces, self.singletons
+        kinked = pieces.sums(pieces.slope != pieces.spread(pieces.slope[: form.n]), np.logical_or)
+        places = np.full(form.m, -1)
+        candidates = np.flatnonzero((free & pieces.is_smooth[: form.n] & ~kinked)[singletons.columns])
+        places[singletons.rows[candidates]] = candidates
+        return places if (places >= 0).all() else None
 
     @lazy
     def straight_free(self) -> Array:
