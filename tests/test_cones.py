@@ -13,7 +13,7 @@ from tuned import traced
 
 from benchmarks.conic.planted import KINDS, make, schedule
 from benchmarks.conic.verdicts import by_clarabel, by_pfgd
-from pfgd_cli import InputError, Problem, load, solve
+from pfgd_cli import InputError, Problem, Solver, load, solve
 from pfgd_cli.io.problems.problem_writer import save
 from pfgd_cli.io.problems.schema import problem_schema
 from pfgd_cli.solver.certify.check import check
@@ -170,7 +170,7 @@ def test_check_refuses_what_is_wrong(cone, point, multiplier):
     result = solve(problem)
     assert result.objective == approx(0, abs=1e-7)
     outside = result.x - 0.01 * np.array([0, *multiplier[1:]])
-    assert "misses the constraints" in check(problem, replace(result, x=outside)).message
+    assert "is outside a" in check(problem, replace(result, x=outside)).message
     # A cost that leans the other way has a better point, and no multiplier within the dual cone hides that.
     tilted = problem.replace(f={"type": "linear", "weight": np.multiply(multiplier, [1, 1.05, 0.9])})
     forged = replace(result, local_prices=-np.multiply(multiplier, [1, 1.05, 0.9]))
@@ -178,6 +178,22 @@ def test_check_refuses_what_is_wrong(cone, point, multiplier):
     assert not check(problem, replace(result, status="infeasible", certificate=np.ones(1))).holds
     falling = np.array([0, *(-np.array(multiplier[1:]))])
     assert not check(problem, replace(result, status="unbounded", certificate=falling)).holds
+
+
+def test_a_point_far_out_does_not_hide_a_conflict():
+    """|u| ≤ t = u − 1 fails by a mere 1e-8 of t at u = 1e8."""
+    problem = Problem(A=[[1, -1]], b=-1, sets=SECOND_ORDER)
+    assert solve(problem).status == "infeasible"
+    result = solve(problem.replace(b=1))
+    forged = replace(result, x=np.array([1e8 - 1, 1e8]), row_activity=np.array([-1.0]))
+    assert "misses the constraints" in check(problem, forged).message
+
+
+def test_a_solver_follows_its_updates():
+    solver = Solver(Problem(**projection(*PAIRS[8])))
+    solver.solve()
+    solver.update(**projection(POWER | {"exponent": 0.5}, [4, 1, 2], [0.25, 1, -1]))
+    assert solver.solve().x == approx([4, 1, 2])
 
 
 def test_parts_with_cones():

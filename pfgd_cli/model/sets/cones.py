@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.elementwise import ratio, times
 from pfgd_cli.kernels.gauges import nonsymmetric_gauges, nonsymmetric_mended, second_order_gauges
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.sets.blocks import Blocks, NormalLimit
 from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import Array
@@ -46,8 +47,8 @@ class Cone(Blocks):
         """A point well inside both the cone and the dual cone."""
         raise NotImplementedError
 
-    def without_bounded(self, members: Array) -> Array:
-        """With 0 for the entries that the others bound, as they must be on an edge or at the apex."""
+    def shrunk(self, members: Array) -> Array:
+        """Each block moved into the cone by the entries that the others bound."""
         raise NotImplementedError
 
     def curvature(self, members: Array) -> tuple[Array, Array]:
@@ -66,17 +67,22 @@ class Cone(Blocks):
         """How far each block is outside, as a share of its own size; negative inside."""
         return ratio(*self.gauges(members, dual)[:2])
 
-    def mended(self, members: Array, allowed: float, dual: bool = False) -> Array:
-        """With the blocks that are outside by more than the `allowed` share moved onto the boundary."""
-        if not np.count_nonzero(outside := self.excess(members, dual) > allowed):
+    def inside(self, members: Array, lower: Array, upper: Array) -> Array:
+        """With the blocks that are outside moved onto the boundary, where the bounds allow that."""
+        if not np.count_nonzero(outside := self.excess(members) > ROUNDING):
             return members
-        return np.where(self.spread(outside), self._all_mended(members, dual), members)
+        for moved in (self._all_mended(members, False), self.shrunk(members)):
+            fits = outside & ~self.maxima((moved < lower) | (moved > upper))
+            members = np.where(self.spread(fits), moved, members)
+            outside &= ~fits
+        return members
 
     def violation(self, x: Array) -> float:
         return np.minimum(self.excess(x[self.index]).max(initial=0), 1.0)
 
     def usable(self, x: Array, multiplier: Array) -> tuple[Array, float]:
-        multiplier = -self.mended(-multiplier, ROUNDED, dual=True)
+        if np.count_nonzero(outside := self.excess(-multiplier, dual=True) > ROUNDED):
+            multiplier = np.where(self.spread(outside), -self._all_mended(-multiplier, True), multiplier)
         return multiplier, abs(self.sums(multiplier * x[self.index])).sum()
 
     def support(self, normal: Array) -> Array:
@@ -124,8 +130,11 @@ class SecondOrderCone(Cone):
         axis[self.starts] = 1
         return axis
 
-    def without_bounded(self, members: Array) -> Array:
-        return np.zeros(len(members))
+    def shrunk(self, members: Array) -> Array:
+        heads = np.maximum(members[self.starts], 0)
+        shrunk = members * self.spread(np.minimum(ratio(heads, self._all_mended(members, False)[self.starts]), 1))
+        shrunk[self.starts] = heads
+        return shrunk + 0.0
 
     def force_sizes(self, multiplier: Array) -> Array:
         return self.spread(self.norms(multiplier))
@@ -173,8 +182,10 @@ class ExponentialCone(NonsymmetricCone):
     def axis(self) -> Array:
         return np.tile([-1.0, 1.0, 1.0], len(self.sizes))
 
-    def without_bounded(self, members: Array) -> Array:
-        return members.reshape(-1, 3).clip([-np.inf, 0, 0], [0, 0, np.inf]).reshape(-1)
+    def shrunk(self, members: Array) -> Array:
+        x, y, z = np.maximum(members.reshape(-1, 3), [-np.inf, 0, 0]).T
+        y = y * (z > 0)
+        return np.column_stack([np.minimum(x, times(y, np.log(z / y))), y, z]).reshape(-1)
 
     def on_flats(self, is_small: Array) -> Array:
         return is_small[2::3] & ~is_small[1::3]
@@ -203,8 +214,10 @@ class PowerCone(NonsymmetricCone):
     def axis(self) -> Array:
         return np.tile([1.0, 1.0, 0.0], len(self.sizes))
 
-    def without_bounded(self, members: Array) -> Array:
-        return members.reshape(-1, 3).clip(0, [np.inf, np.inf, 0]).reshape(-1)
+    def shrunk(self, members: Array) -> Array:
+        x, y, z = np.maximum(members.reshape(-1, 3), [0, 0, -np.inf]).T
+        p = x**self.exponent * y ** (1 - self.exponent)
+        return np.column_stack([x, y, z.clip(-p, p)]).reshape(-1)
 
     def on_edges(self, is_small: Array) -> Array:
         x, y, _ = is_small.reshape(-1, 3).T

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfgd_cli.model.sets import Cone
 from pfgd_cli.solver.certify.tolerances import SLIGHT
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.support.arrays import Array
@@ -52,6 +53,14 @@ def _absorbing(form: StandardForm, x: Array, price: Array, index: Array, normal:
     left = (price - pieces.sums(np.where(inside, pieces.derivatives(v)[0], 0.0)))[index]
     near = abs(left - normal) <= ABSORBED * abs(left) + SLIGHT * abs(normal).max()
     return np.where((pieces.sums(1.0 * inside)[index] == 1) & near, left, normal)
+
+
+def into_cones(form: StandardForm, x: Array) -> Array:
+    """In place. A cone holds as exactly as a bound, or else a point far out could miss it by much and pass."""
+    for block in form.blocks:
+        if isinstance(block, Cone):
+            x[block.index] = block.inside(x[block.index], form.lower[block.index], form.upper[block.index])
+    return x
 
 
 def set_violation(form: StandardForm, x: Array) -> float:

@@ -97,6 +97,8 @@ def _confirm(data: ProblemData, form: StandardForm, result: ResultData, tol: flo
     x = _vector(result, "x", n)
     if (outside := (x < form.lower[:n]) | (x > form.upper[:n])).any():
         raise _Refuted(f"{data.variables.label(int(outside.argmax()))} is outside its bounds")
+    for cone in (block for block in form.blocks if block.is_endless):
+        _require(cone.violation(x) <= SLACK * tol, f"x is outside a {cone.type}")
     if result.repairs:
         form = _repaired(data, form, result, x, tol)
     if result.status == "unbounded":

@@ -8,7 +8,7 @@ import numpy as np
 from pfgd_cli.kernels.check import row_violations
 from pfgd_cli.kernels.elementwise import clip, ratio
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.solver.certify.blocks import set_violation
+from pfgd_cli.solver.certify.blocks import into_cones, set_violation
 from pfgd_cli.solver.certify.misfits import with_true_misfits
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.tolerances import CANCELLED
@@ -33,7 +33,8 @@ class Feasibility:
 
 
 def feasibility(form: StandardForm, x: Array, tol: float) -> Feasibility:
-    x, activity, parts = with_true_misfits(form, clip(x, form.lower, form.upper))
+    x = clip(x, form.lower, form.upper)
+    x, activity, parts = with_true_misfits(form, into_cones(form, x) if form.blocks else x)
     nearest, sizes, violations, worst = row_violations(activity, parts, form.row_lower, form.row_upper)
     if ROUNDING < form.comm.max(worst) <= tol:
         violations /= strictness(form, x, nearest, sizes, tol)

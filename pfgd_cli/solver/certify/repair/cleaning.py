@@ -3,14 +3,13 @@
 import numpy as np
 
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.model.sets import Cone
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.solver.certify.correction import corrected
 from pfgd_cli.solver.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.solver.certify.forces import priced_sides
 from pfgd_cli.solver.certify.optimality import Measure, measure
 from pfgd_cli.solver.certify.repair.rows import cleaned_rows, on_edges
-from pfgd_cli.solver.certify.tolerances import MOST_ROUNDOFF, SLIGHT, SUM_ERROR, SWEEPS
+from pfgd_cli.solver.certify.tolerances import SLIGHT, SUM_ERROR, SWEEPS
 from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array, Index
 
@@ -51,18 +50,13 @@ def _corrected_as_stored(form: StandardForm, given: Measure, tol: float) -> Meas
 
 
 def _on_corners(form: StandardForm, x: Array) -> Array:
-    """Methods see a 1-norm ball as rows, which put a variable at its centre only to within rounding.
-
-    Near a cone's apex or edge, rounding is all of a block's size, and may leave it far outside by that measure.
-    """
+    """Methods see a 1-norm ball as rows, which put a variable at its centre only to within rounding."""
     x = x.copy()
     for block in form.blocks:
         if block.has_corners:
             centre = block.landmark()
             near = abs(x[block.index] - centre) <= ROUNDING * (block.length() + np.abs(centre))
             x[block.index] = np.where(near, centre, x[block.index])
-        elif isinstance(block, Cone):
-            x[block.index] = block.mended(x[block.index], MOST_ROUNDOFF)
     return x
 
 

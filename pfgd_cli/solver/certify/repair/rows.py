@@ -49,7 +49,7 @@ def on_edges(form: StandardForm, x: Array, tol: float) -> Array:
         before = x.copy()
         for cone in cones:
             members = x[cone.index]
-            x[cone.index] = np.where(cone.spread(cone.excess(members) > tol), cone.without_bounded(members), members)
+            x[cone.index] = np.where(cone.spread(cone.excess(members) > tol), cone.shrunk(members), members)
         if np.array_equal(x, before):
             break
     return x
