@@ -164,6 +164,14 @@ def test_a_ray_on_the_boundary_proves_unbounded(cone, row, cost, ray):
     assert result.certificate / abs(result.certificate).max() == approx(ray, abs=1e-7)
 
 
+def test_bounds_confine_a_ray_to_the_faces_of_a_chain_of_cones():
+    """With y = 1 no x can rise along a ray, and so the power cone's first entry cannot either."""
+    sets = [EXPONENTIAL | {"variables": [0, 1, 2]}, POWER | {"variables": [0, 3, 4, 5, 6, 7], "block_size": 3}]
+    bounds = {"lower": [None, 1, *[None] * 6], "upper": [None, 1, *[None] * 6]}
+    result = solve(Problem(f={"type": "linear", "weight": [-1, 0, 1, -1, -1, 1, 1, 0]}, bounds=bounds, sets=sets))
+    assert result.status == "unbounded" and np.sign(result.certificate[[0, 1, 3, 4]]).tolist() == [0, 0, 1, 0]
+
+
 @pytest.mark.parametrize(("cone", "point", "multiplier"), [PAIRS[0], PAIRS[3], PAIRS[8]])
 def test_check_refuses_what_is_wrong(cone, point, multiplier):
     problem = Problem(A=[[1, 0, 0]], b=point[0], f={"type": "linear", "weight": multiplier}, sets=cone)

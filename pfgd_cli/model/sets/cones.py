@@ -11,6 +11,7 @@ from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.sets.blocks import Blocks, NormalLimit
+from pfgd_cli.model.terms.base import Values
 from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import Array
 
@@ -25,6 +26,7 @@ class Cone(Blocks):
     has_limited_normals = True
     is_endless = True
     hessian_rank = 2
+    face: ClassVar[tuple[Values, Values]] = 0.0, 0.0  # the bounds of a block's entries on its flat face
 
     def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
         """It has none."""
@@ -41,6 +43,10 @@ class Cone(Blocks):
         raise NotImplementedError
 
     def _all_mended(self, members: Array, dual: bool) -> Array:
+        raise NotImplementedError
+
+    def on_face(self, is_not_positive: Array) -> Array:
+        """Which blocks are confined to their `face` if those entries cannot be positive."""
         raise NotImplementedError
 
     def axis(self) -> Array:
@@ -125,6 +131,9 @@ class SecondOrderCone(Cone):
     def on_edges(self, is_small: Array) -> Array:
         return self.spread(is_small[self.starts])
 
+    def on_face(self, is_not_positive: Array) -> Array:
+        return is_not_positive[self.starts]
+
     def axis(self) -> Array:
         axis = np.zeros(len(self.index))
         axis[self.starts] = 1
@@ -166,6 +175,7 @@ class ExponentialCone(NonsymmetricCone):
     """y exp(x / y) ≤ z with y > 0, and its closure."""
 
     type = "exponential_cone"
+    face = np.array([-np.inf, 0, 0]), np.array([0, 0, np.inf])
 
     def curvature(self, members: Array) -> tuple[Array, Array]:
         """In the units (y, y, z), the ray is (r, 1, 1).
@@ -178,6 +188,9 @@ class ExponentialCone(NonsymmetricCone):
 
     def on_edges(self, is_small: Array) -> Array:
         return is_small & self.spread(is_small[1::3])
+
+    def on_face(self, is_not_positive: Array) -> Array:
+        return is_not_positive[1::3] | is_not_positive[2::3]
 
     def axis(self) -> Array:
         return np.tile([-1.0, 1.0, 1.0], len(self.sizes))
@@ -196,6 +209,7 @@ class PowerCone(NonsymmetricCone):
 
     type = "power_cone"
     parameters = ("exponent",)
+    face = np.zeros(3), np.array([np.inf, np.inf, 0])
 
     def read_parameters(self, node: dict[str, Any], axis: Axis) -> None:
         super().read_parameters(node, axis)
@@ -210,6 +224,9 @@ class PowerCone(NonsymmetricCone):
         a, b = self.exponent, 1 - self.exponent
         p = x**a * y**b
         return np.column_stack([x, y, p]).reshape(-1), 3 * a * b * p / (1 + a**2 + b**2)
+
+    def on_face(self, is_not_positive: Array) -> Array:
+        return is_not_positive[::3] | is_not_positive[1::3]
 
     def axis(self) -> Array:
         return np.tile([1.0, 1.0, 0.0], len(self.sizes))

@@ -255,7 +255,8 @@ class Diagnosis:
         slopes = Hinge(
             above=np.where(up, right, np.where(down, left, 0)), below=-np.where(down, left, np.where(up, right, 0))
         )
-        kept: list[Blocks] = [block.at_origin() for block in form.blocks if isinstance(block, Norm2 | Cone)]
+        kept: list[Blocks] = [block.at_origin() for block in form.blocks if isinstance(block, Norm2)]
+        kept += [block for block in form.blocks if block.is_endless]
         sides: dict[str, Any] = {
             side: np.where(np.isfinite(getattr(form, side)), 0.0, far) for side, far in FREE_SIDES.items()
         }
@@ -266,6 +267,7 @@ class Diagnosis:
         cone = replace(
             form, costs=Costs([(slice(0, form.n), slopes)], form.n), blocks=kept, constant=0.0, **sides, **box
         )
+        cone = _with_faces_as_bounds(cone)
         columns = scaling.columns
         for block in form.blocks:
             if block.is_smooth:
@@ -290,6 +292,22 @@ class Diagnosis:
 def _may_be_empty(form: StandardForm, block: Blocks) -> bool:
     """All cones hold 0, so among them only a bound can conflict."""
     return block.has_support and not (block.is_endless and not np.clip(0, form.lower, form.upper)[block.index].any())
+
+
+def _with_faces_as_bounds(form: StandardForm) -> StandardForm:
+    """A bounded variable has no part in a ray. That can confine a cone to a face, where it has no interior."""
+    lower, upper, blocks = form.lower.copy(), form.upper.copy(), list(form.blocks)
+    has_changed = True
+    while has_changed:
+        has_changed = False
+        for place, block in enumerate(blocks):
+            if isinstance(block, Cone) and (flat := block.on_face(upper[block.index] <= 0)).any():
+                members = block.take(flat).index
+                lower[members] = np.maximum(lower[members], np.resize(block.face[0], len(members)))
+                upper[members] = np.minimum(upper[members], np.resize(block.face[1], len(members)))
+                blocks[place] = block.take(~flat)
+                has_changed = True
+    return replace(form, lower=lower, upper=upper, blocks=blocks)
 
 
 def _with_maxima(form: StandardForm, block: LogSumExp) -> StandardForm:
