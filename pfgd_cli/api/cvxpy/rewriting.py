@@ -160,7 +160,9 @@ class Rewriting:
             cause = ", since it has no semidefinite cone" * _is_semidefinite(constraint)
             raise SolverError(f"pfgd takes no {type(constraint).__name__} constraint{cause}: {_quoted(constraint)}")
         elif conic.members.size:
-            rows = [self._compiled(self.argument(argument)) for argument in conic.arguments]
+            # CVXPY 1.10 compiles a matrix that adds up a broadcast several times faster once it is flat.
+            flat = (cp.vec(argument, order="F") if argument.ndim > 1 else argument for argument in conic.arguments)
+            rows = [self._compiled(self.argument(argument)) for argument in flat]
             self.cones.append(ConeRows(conic, rows, origin))
 
     def _rewritten(self, expression: Expression, place: Place) -> Expression:
