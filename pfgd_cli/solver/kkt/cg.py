@@ -45,7 +45,7 @@ class ConjugateGradients:
 
     @classmethod
     def obstacle(cls, structure: Structure) -> str | None:
-        return "it takes no cones, 2-norms, other block terms or custom sets" if structure.has_blocks else None
+        return "it takes no 2-norms, cones, other block terms or custom sets" if structure.has_blocks else None
 
     @classmethod
     def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
