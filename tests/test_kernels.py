@@ -10,6 +10,7 @@ from pfgd_cli.kernels.check import row_violations
 from pfgd_cli.kernels.first_order import ReflectedSteps
 from pfgd_cli.kernels.graphs import CLIQUE, row_components
 from pfgd_cli.kernels.lu import LU
+from pfgd_cli.kernels.pieces import Kinks
 from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
 from pfgd_cli.kernels.sampling import row_lengths
 from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
@@ -245,3 +246,24 @@ def test_parabolas():
     parabolas = Parabolas(3, np.array([2, 0]), np.array([1.0, -5]), 2.0, np.array([1.0, 0]))
     parabolas.add_derivatives(x, slopes)
     assert parabolas.totals(x) == (7 - 4, 7 + 4) and slopes.tolist() == [2, 0, 4]
+
+
+@each_seed
+def test_pieces_tile_each_range_and_have_its_slopes(seed):
+    rng, n = np.random.default_rng(seed), 3 * seed
+    lower, upper = np.sort(rng.choice([-np.inf, -2, -1, 0, 2, 3], n)), rng.choice([3, 4, np.inf], n)
+    positions, rises, first = rng.choice([-2, -1, 0, 1, 3, np.inf], (4, n)), rng.random((4, n)), rng.normal(size=n)
+    kinks = Kinks(lower, upper, first.copy(), 4 * n)
+    for position, rise in zip(positions, rises, strict=True):
+        kinks.add(np.arange(n), position, rise)
+    variable, starts, ends, slopes, layer_ends = kinks.pieces()
+    assert slopes == pytest.approx(
+        first[variable] + (rises[:, variable] * (positions[:, variable] <= starts)).sum(axis=0)
+    )
+    assert np.array_equal(variable[:n], np.arange(n)) and layer_ends[-1] == len(variable)
+    for j in range(n):
+        inside = sorted({at for at in positions[:, j] if lower[j] < at < upper[j]})
+        assert (starts[variable == j].tolist(), ends[variable == j].tolist()) == (
+            [lower[j], *inside],
+            [*inside, upper[j]],
+        )

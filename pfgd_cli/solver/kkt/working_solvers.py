@@ -17,6 +17,7 @@ from pfgd_cli.solver.kkt.system import regularizations
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import Cost
+from pfgd_cli.support.memo import same
 
 FACTORIZATIONS = 6  # of a typical Gram matrix, as variables reach their ends
 CG_STEPS = 100  # that typically do as much
@@ -28,15 +29,15 @@ class Factored:
     def __init__(self, gram: Any) -> None:
         self.gram = gram
         self.diagonal: Array = gram.diagonal()
-        self._factored = np.zeros(0)  # its diagonal, with NaN where an entry is not free
+        self._factored = np.zeros(0)  # its diagonal, with −∞ where an entry is not free
 
     def times(self, u: Array) -> Array:
         return self.gram @ u
 
     def solve(self, curvature: Array, rhs: Array, free: Array, charge: Callable[[Cost], None]) -> Array | None:
         """The free entries of u, where the others are 0. None if the matrix does not factor."""
-        diagonal = np.where(free, self.diagonal + curvature, np.nan)
-        if not np.array_equal(diagonal, self._factored, equal_nan=True):
+        diagonal = np.where(free, self.diagonal + curvature, -np.inf)
+        if not same(diagonal, self._factored):
             charge(self.cost(free))
             shifted = (np.where(diagonal > 0, (1 + shift) * diagonal, 1.0) for shift in regularizations())
             self._factored = np.zeros(0)
@@ -67,12 +68,12 @@ class DenseFactored(Factored):
         return forming + costs.dense_factor(size).per_iteration.repeated(FACTORIZATIONS)
 
     def cost(self, free: Array) -> Cost:
-        return costs.dense_factor(int(free.sum())).per_iteration
+        return costs.dense_factor(int(np.count_nonzero(free))).per_iteration
 
     def _factor(self, diagonal: Array, free: Array) -> bool:
-        at = np.flatnonzero(free)
-        matrix = self.gram[at].take(at, axis=1)
-        np.fill_diagonal(matrix, diagonal[at])
+        at = free.nonzero()[0]
+        matrix = self.gram.take(at, axis=0).take(at, axis=1)
+        matrix.reshape(-1)[:: len(at) + 1] = diagonal[at]
         self._cholesky = Cholesky(matrix)
         self.least_pivot = min(self.least_pivot, self._cholesky.least_pivot if self._cholesky.succeeded else 0.0)
         return self._cholesky.succeeded

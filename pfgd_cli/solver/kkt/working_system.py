@@ -67,6 +67,11 @@ class WorkingSystem:
         return self._way is not ByProducts
 
     @property
+    def is_exact(self) -> bool:
+        """Whether a solve leaves only rounding."""
+        return self.is_direct and not self._is_single
+
+    @property
     def name(self) -> str:
         """That of the KKT solver which it amounts to."""
         return "primal" if self.is_direct else "cg"
@@ -104,7 +109,7 @@ class WorkingSystem:
         self._single_updates -= self._is_single
         is_accurate = self._stride == 1 and (self._single_updates > 0 or not self._is_single)
         gram_stands = self.is_direct and is_accurate and self._serves(weights)
-        has_needed = bool(self._parts) and np.isin(needed, self._columns, kind="table").all()
+        has_needed = bool(self._parts) and self._has(needed)
         if gram_stands and (has_needed or self._extend(wanted)):
             return self._columns
         self._solver = DenseFactored(np.zeros((0, 0)))  # the last one's memory serves the next
@@ -117,6 +122,11 @@ class WorkingSystem:
             self._stride = max(len(weights) // (SAMPLED_ROWS * len(self._columns)) - 1, 0) | 1  # odd, against periods
         self._make_solver()
         return self._columns
+
+    def _has(self, columns: Array) -> bool:
+        is_held = np.zeros(self._matrix.shape[1], bool)
+        is_held[self._columns] = True
+        return np.count_nonzero(is_held[columns]) == len(columns)
 
     def _serves(self, weights: Array) -> bool:
         """Whether the Gram matrix is of these weights, or of so like ones that a new one would not repay its cost."""
@@ -207,8 +217,11 @@ class WorkingSystem:
 
     def dot(self, u: Array) -> Array:
         """A_S u."""
-        pieces = np.split(u, np.cumsum([part.shape[1] for part in self._parts[:-1]], dtype=int))
-        return np.sum([part.dot(piece) for part, piece in zip(self._parts, pieces, strict=True)], axis=0)
+        total, start = np.zeros(len(self._weights)), 0
+        for part in self._parts:
+            total += part.dot(u[start : start + part.shape[1]])
+            start += part.shape[1]
+        return total
 
     def tdot(self, y: Array) -> Array:
         """A_Sᵀ y, of a dense A."""

@@ -4,13 +4,15 @@ The rows are replaced by a quadratic model, which projected Newton steps minimiz
 variables' own costs and no pass over A.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.elementwise import clip, ratio
+from pfgd_cli.kernels.pieces import most_violated
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.working_system import WorkingSystem
@@ -19,6 +21,7 @@ from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, SOLVE_ROUNDIN
 from pfgd_cli.solver.standard.pieces import Costs, Pieces
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, compact
+from pfgd_cli.support.memo import same
 from pfgd_cli.support.retained import retained
 
 MOST_ROUNDS = 10  # of changing which variables are free, before their prices are brought up to date
@@ -31,26 +34,15 @@ class Pricing:
     """Of some variables at x: for each, the piece in which it lies, or else the one whose KKT violation is largest."""
 
     def __init__(self, pieces: Pieces, x: Array, price: Array) -> None:
-        v = pieces.nearest(x)
-        slope, curvature = pieces.derivatives(v)
-        reduced_cost = slope - pieces.spread(price)
-        touching = (v == pieces.spread(x)) & (pieces.lower < pieces.upper)
-        inside = touching & (v > pieces.lower) & (v < pieces.upper)
-        inwards = np.where(v == pieces.lower, -reduced_cost, reduced_cost)
-        violations = np.where(inside, np.inf, np.where(touching, inwards / (abs(slope) + LEAST_SLOPE), -np.inf))
-        chosen = np.arange(len(x))
-        self.kkt_violation = violations[: len(x)].copy()  # over the slope that resists it; infinite for a free variable
-        for owners, span in pieces.layers:
-            is_larger = violations[span] > self.kkt_violation[owners]
-            chosen[owners] = np.where(is_larger, np.arange(span.start, span.stop), chosen[owners])
-            self.kkt_violation[owners] = np.maximum(self.kkt_violation[owners], violations[span])
+        derivatives = pieces.derivatives(pieces.nearest(x))
+        table, self.free = most_violated(
+            pieces.variable, pieces.lower, pieces.upper, *derivatives, x, price, LEAST_SLOPE
+        )
+        # The violation is over the slope that resists it, and infinite for a free variable.
+        self.kkt_violation, self.reduced_cost, self.curvature, self.lower, self.upper = table
         self.price = price
-        self.free = inside[chosen]
         self.moving = self.kkt_violation > SOLVE_ROUNDING
-        self.reduced_cost = reduced_cost[chosen] * self.moving
-        self.curvature = curvature[chosen]
-        self.lower = pieces.lower[chosen]
-        self.upper = pieces.upper[chosen]
+        self.reduced_cost *= self.moving
 
     @property
     def entering(self) -> Array:
@@ -77,7 +69,8 @@ class WorkingSet:
         self._form = form = task.form
         self._columns = columns
         self._index = index = compact(columns)
-        self._pieces = Pieces(form.costs.take(index), form.lower[index], form.upper[index])
+        self._costs = form.costs.take(index)
+        self._pieces = Pieces(self._costs, form.lower[index], form.upper[index])
         self._units = task.scaling.columns[index]
         self._first_entering = first_entering
         self._largest = min(largest, len(columns))
@@ -101,13 +94,14 @@ class WorkingSet:
         columns = self.system.update(needed, wanted, weights, may_sample)
         start = x[columns]
         price = pricing.price[np.searchsorted(self._columns, columns)]
-        own = self._form.costs.take(columns)
-        lower = self._form.lower[columns]
-        upper = self._form.upper[columns]
-        if self._hard_rows:  # columns that the system has kept from earlier steps stay at rest
-            lower, upper = np.where(np.isin(columns, needed), [lower, upper], start)
-        reduction = min(np.sqrt(max(gap, EPSILON)), LOOSEST_CG)
-        model = _Model(own, Pieces(own, lower, upper), start, price, self.system, reduction)
+        own, pieces = self._costs, self._pieces
+        if self._hard_rows or not same(columns, self._columns):
+            own, lower, upper = self._form.costs.take(columns), self._form.lower[columns], self._form.upper[columns]
+            if self._hard_rows:  # columns that the system has kept from earlier steps stay at rest
+                lower, upper = np.where(np.isin(columns, needed), [lower, upper], start)
+            pieces = Pieces(own, lower, upper)
+        reduction = min(math.sqrt(max(gap, EPSILON)), LOOSEST_CG)
+        model = _Model(own, pieces, start, price, self.system, reduction)
         # By conjugate gradients a step costs as much as pricing all columns.
         target = model.minimizer(MOST_ROUNDS if self.system.is_direct and not self._hard_rows else 1)
         predicted_fall = price @ (target - start) + (own.values(start) - own.values(target)).sum()
@@ -115,10 +109,12 @@ class WorkingSet:
 
     def _chosen(self, pricing: Pricing) -> tuple[Array, Array]:
         """The columns that are free or entering; and those with the ones that are nearest to entering."""
-        free = int(pricing.free.sum())
+        free = int(np.count_nonzero(pricing.free))
         size = min(free + max(self._first_entering, free), self._largest)
-        moving = min(int(pricing.moving.sum()), size)
+        moving = min(int(np.count_nonzero(pricing.moving)), size)
         size = moving if self._hard_rows else self.system.worthwhile(moving, size, len(self._columns))
+        if size == len(self._columns):
+            return self._columns[pricing.moving], self._columns
         wanted = np.sort(np.argpartition(-pricing.kkt_violation, size - 1)[:size])
         return self._columns[wanted[pricing.moving[wanted]]], self._columns[wanted]
 
@@ -135,12 +131,14 @@ class _Model:
         self._reduction = reduction
         self._x = start
         self._price = price  # at x
+        self._is_settled = False  # whether x minimizes the model over the free variables
+        self._exact_target: Array | None = None  # a point at which it would
 
     def minimizer(self, most_steps: int) -> Array:
         first_fall = 0.0
         for _ in range(most_steps):
             pricing = Pricing(self._pieces, self._x, self._price)
-            if not pricing.moving.any():
+            if not np.count_nonzero(pricing.entering if self._is_settled else pricing.moving):
                 break
             fall = next(filter(None, (self._descend(pricing, target) for target in self._targets(pricing))), 0.0)
             first_fall = first_fall or fall
@@ -162,12 +160,16 @@ class _Model:
             if move is None:
                 break
             wanted = np.where(free, x + move, target)
-            target = np.where(free, np.clip(wanted, pricing.lower, pricing.upper), target)
+            target = np.where(free, clip(wanted, pricing.lower, pricing.upper), target)
             crossing = target != wanted
             if plain is None and not (crossing & (target == x)).any():
                 plain = wanted
             free &= ~crossing
-            if crossing.sum() <= negligible_share * free.sum():
+            crossed = np.count_nonzero(crossing)
+            if crossed <= negligible_share * np.count_nonzero(free):
+                self._exact_target = (
+                    target if not crossed and self._system.is_exact and self._own.is_quadratic else None
+                )
                 break
         yield target
         if plain is not None:
@@ -181,7 +183,7 @@ class _Model:
         noise = ROUNDING * abs(before).sum()
         for halvings in range(MOST_TRIALS):
             reached = x + (target - x) / 2**halvings if halvings else target
-            reached = np.where(pricing.moving, np.clip(reached, pricing.lower, pricing.upper), x)
+            reached = np.where(pricing.moving, clip(reached, pricing.lower, pricing.upper), x)
             move = reached - x
             if not (predicted := -pricing.reduced_cost @ move) > 0:
                 if np.array_equal(reached, target):
@@ -191,6 +193,7 @@ class _Model:
             fall = (before - self._own.values(reached)).sum() + move @ (self._price - image / 2)
             if fall >= SUFFICIENT_FALL * predicted - noise:
                 self._x = reached
+                self._is_settled = target is self._exact_target and not halvings
                 self._price = self._price - image
                 return max(fall, SUFFICIENT_FALL * predicted)
         return 0.0

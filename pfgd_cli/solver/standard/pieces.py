@@ -1,12 +1,15 @@
 """The scalar terms of all the variables, and their cut into smooth pieces."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import clip, sum_and_magnitude
+from pfgd_cli.kernels.pieces import Kinks
 from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.model.terms import Term
+from pfgd_cli.model.terms.base import Values
 from pfgd_cli.support.arrays import Array, Index, compact, count, expand, filled, where
 from pfgd_cli.support.lazy import lazy
 
@@ -76,6 +79,8 @@ class Costs:
 
 
 def _taken(index: Index, term: Term, picks: Index, size: int) -> tuple[Index, Term]:
+    if isinstance(index, slice) and count(index) == size:
+        return slice(0, count(picks)), term.take(picks)
     if isinstance(index, slice) and isinstance(picks, slice):
         start = max(index.start, picks.start)
         stop = max(min(index.stop, picks.stop), start)
@@ -97,28 +102,29 @@ class Pieces:
 
     def __init__(self, costs: Costs, lower: Array, upper: Array) -> None:
         self.variables = n = costs.size
-        slope, positions, rises = _sorted_kinks(costs, lower, upper)
         self.layers: list[tuple[Index, slice]] = []  # the later ones: (their variables, their pieces)
-        lowers, uppers, slopes, self.size = [lower], [], [slope], n
-        owners: Index = slice(0, n)
-        for position, rise in zip(positions, rises, strict=True):
-            if not (inside := np.isfinite(position)).any():
-                break
-            uppers.append(np.minimum(position, upper)[owners])
-            owners, slope = where(inside), slope + rise
-            lowers.append(position[owners])
-            slopes.append(slope[owners])
-            self.layers.append((owners, slice(self.size, self.size + count(owners))))
-            self.size += count(owners)
-        uppers.append(upper[owners])
-        self.lower = _joined(lowers)
-        self.upper = _joined(uppers)
-        self.slope = _joined(slopes)
+        self.lower, self.upper, self.slope = lower, upper, np.zeros(n)
+        kinks = []
+        for index, term in costs:
+            self.slope[index] += term.first_slope()
+            kinks += [(index, *kink) for kink in term.kinks()]
+        if kinks:
+            self._cut_at(kinks)
+        self.size = len(self.slope)
         smooth = Costs(((index, term) for index, term in costs if term.smooth), n)
         terms = list(smooth.terms)
-        for owners, span in self.layers:
+        for owners, span in self.layers if terms else ():
             terms += [(shifted(index, span.start), term) for index, term in smooth.take(owners)]
         self.smooth = Costs(terms, self.size) if self.layers else smooth
+
+    def _cut_at(self, kinks: list[tuple[Index, Values, Values]]) -> None:
+        cutting = Kinks(self.lower, self.upper, self.slope, sum([count(index) for index, _, _ in kinks]))
+        for index, position, rise in kinks:
+            each = (filled(np.asarray(values, float), count(index)) for values in (position, rise))
+            cutting.add(np.ascontiguousarray(expand(index), np.intp), *each)
+        self.variable, self.lower, self.upper, self.slope, ends = cutting.pieces()
+        for start, stop in pairwise(ends.tolist()):
+            self.layers.append((compact(self.variable[start:stop]), slice(start, stop)))
 
     @lazy
     def is_smooth(self) -> Array:
@@ -134,7 +140,7 @@ class Pieces:
     @lazy
     def variable(self) -> Array:
         """Of each piece."""
-        return self.spread(np.arange(self.variables, dtype=np.int32))
+        return np.arange(self.variables, dtype=np.int32)
 
     def spread(self, values: Array) -> Array:
         """Each variable's value, for each of its pieces."""
@@ -168,42 +174,3 @@ class Pieces:
 
 def shifted(index: Index, shift: int) -> Index:
     return slice(index.start + shift, index.stop + shift) if isinstance(index, slice) else index + shift
-
-
-def _joined(parts: list[Array]) -> Array:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def _sorted_kinks(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Iterable[Array], Iterable[Array]]:
-    """The piecewise linear slope at the lower bound, and each variable's distinct kinks inside its bounds, in order."""
-    slope, found, kinks = np.zeros(costs.size), np.zeros(costs.size, np.int32), []
-    for index, term in costs:
-        slope[index] += term.first_slope()
-        for position, rise in term.kinks():
-            position, rise = filled(np.asarray(position), count(index)), filled(np.asarray(rise), count(index))
-            slope[index] += np.where(position <= lower[index], rise, 0.0)
-            inside = (lower[index] < position) & (position < upper[index])
-            owners = expand(index)[inside]
-            kinks.append((found[owners], owners, position[inside], rise[inside]))
-            found[owners] += 1
-    if not kinks:
-        return slope, (), ()
-    positions = np.full((found.max(initial=0), costs.size), np.inf)
-    rises = np.zeros(positions.shape)
-    for layer, owners, position, rise in kinks:
-        positions[layer, owners], rises[layer, owners] = position, rise
-    if len(positions) < 2:
-        return slope, positions, rises
-    positions, rises = _in_order(positions, rises)
-    for k in range(len(positions) - 1, 0, -1):
-        same = positions[k] == positions[k - 1]
-        rises[k - 1] += np.where(same, rises[k], 0.0)
-        positions[k, same], rises[k, same] = np.inf, 0.0
-    return slope, *_in_order(positions, rises)
-
-
-def _in_order(positions: Array, rises: Array) -> tuple[Array, Array]:
-    if (positions[1:] >= positions[:-1]).all():
-        return positions, rises
-    order = np.argsort(positions, axis=0)
-    return np.take_along_axis(positions, order, 0), np.take_along_axis(rises, order, 0)

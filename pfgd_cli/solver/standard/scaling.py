@@ -21,7 +21,7 @@ from pfgd_cli.support.retained import recalled, retain
 
 MOST_SWEEPS = 50
 MEDIAN_STEPS = 3  # of reweighting a mean
-SETTLED = 0.05  # bits
+SETTLED = 0.25  # bits
 AGREEMENT = 4.0  # bits within which two sizes are taken to agree
 LIMITS_SPREAD = 20.0  # bits above the least limit, beyond which one is taken to stand for none
 PULL = 2.0  # bits by which a hint can move a column against the column's own entries
