@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("pfgd_cli/kernels")
 RUNTIME = "pfgd_cli.kernels._runtime"  # Cython's support code, which is compiled once for all the kernels
@@ -26,6 +27,15 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+
+
+class BuildBesideSources(build_ext):
+    """Python imports a checkout before an installed copy when it is started there, so that needs the kernels too."""
+
+    def run(self) -> None:
+        super().run()
+        if not self.inplace:
+            self.copy_extensions_to_source()
 
 
 def has_compiler() -> bool:
@@ -56,6 +66,7 @@ setup(
     ext_modules=cythonize(
         modules, build_dir=str(BUILD), compiler_directives=DIRECTIVES, shared_utility_qualified_name=RUNTIME, quiet=True
     ),
+    cmdclass={"build_ext": BuildBesideSources},
     setup_requires=compiler,
     options={"build": {"build_base": str(BUILD)}, "build_ext": {"parallel": CORES}},
 )

@@ -77,7 +77,7 @@ def test_newton_on_a_working_set_agrees_with_the_interior_point_method(misfit, s
     keys["f"] = {"type": "quadratic", "variables": [0, 5], "center": 0.3}
     result, records = traced(keys, Tuning(time_fraction=np.inf), tol=1e-8)
     wanted = traced(keys, PLAIN, tol=1e-8)[0]
-    may_hand_over = misfit["type"] == "huber" and len(A) < 100  # too few rows then have any curvature
+    may_hand_over = misfit["type"] in ("huber", "power") and len(A) < 100  # too few rows then have any curvature
     assert records[0 if may_hand_over else -1]["phase"] == "primal"
     assert result.objective == pytest.approx(wanted.objective, rel=1e-8)
     assert (result.x == 0).any()

@@ -41,9 +41,10 @@ def test_the_commands_print_what_the_page_shows(tmp_path, page):
 
 
 @pytest.mark.parametrize(
-    "page", ["python.md", "frames.md", "parts.md", "cvxpy.md", "linopy.md", "pyomo.md", "linprog.md"]
+    "page",
+    ["python.md", "frames.md", "parts.md", "cvxpy.md", "linopy.md", "pyomo.md", "linprog.md", "walkthrough-control.md"],
 )
-def test_a_python_page_runs_and_its_assertions_hold(page):
+def test_a_python_page_runs_and_its_assertions_hold(page, tmp_path):
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
     assert any("assert " in block for block in blocks)
-    subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True)
+    subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True, cwd=tmp_path)
