@@ -81,7 +81,7 @@ class Progress:
 
     def has_gained(self, error: float) -> bool:
         """Whether the error has fallen enough, since this was last true, for polish to guess the cones' faces anew."""
-        if has_gained := error < self._polished_error / DECADE:
+        if has_gained := error < SETTINGS.cone_retry_share * self._polished_error:
             self._polished_error = error
         return has_gained
 

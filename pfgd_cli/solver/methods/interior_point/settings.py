@@ -73,6 +73,7 @@ class Settings:
     retry_share: float = 1e-3  # of that error, at which it may be tried again
     decisive_growth: float = 0.4  # the power of mu's fall by which z / s must change to show that
     cancelled_product: float = 0.02  # of its parts: a slack and a multiplier that cancel so far are on the boundary
+    cone_retry_share: float = 0.02  # of the error at which polish has failed on cones
     last_polish: float = 1e-3  # times the tolerance: of many cones, some never show whether they hold
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
