@@ -110,7 +110,8 @@ def _solve_free(
         earlier_error = error
         for cone, xi in zip(cones, system.cone_prices(solution), strict=True):
             cone.advance(xi)
-    return _Solved(v, y, reduced_cost)
+    # Noise in place of a price of 0 would be all there is to some net prices, and the check would have to remove it.
+    return _Solved(v, y * (abs(y) > SETTINGS.cancelled_price * abs(state.y)), reduced_cost)
 
 
 def _at_apexes(state: State, cones: list[ConeBoundary]) -> tuple[Array | None, Array]:

@@ -66,6 +66,7 @@ class Settings:
     early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
     retry_share: float = 1e-3  # of that error, at which it may be tried again
     decisive_growth: float = 0.4  # the power of mu's fall by which z / s must change to show that
+    cancelled_price: float = 1e-6  # of the interior point's price: what polish leaves of one that is 0
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 
