@@ -20,7 +20,7 @@ class Directions:
         self._system = system
         self._has_passed = task.has_passed
         self._inexact_in_a_row = 0
-        self.predicted = 1.0  # the longest step along the last predictor
+        self.predicted = 1.0, 1.0  # the longest primal and dual steps along the last predictor
 
     def at(self, state: State, errors: Errors) -> Direction:
         of_gap = SETTINGS.accuracy_of_gap * min(state.complementarity / errors.scale, 1.0)
@@ -51,7 +51,7 @@ class Directions:
         rough = equations.tolerance(errors.row_sizes, SETTINGS.predictor_slack * allowed, refine=False)
         predictor = equations.direction(0.0, rough)
         primal, dual = lengths(state, predictor)
-        self.predicted = min(primal, dual)
+        self.predicted = predictor.limits
         sigma = min(mu_after(state, predictor, primal, dual) / (state.mu or TINY), 1.0) ** 3
         target = min(max(sigma * state.mu, _least_mu(state, errors)), state.mu)
         direction = equations.direction(target, tolerance, predictor)

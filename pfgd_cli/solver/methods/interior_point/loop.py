@@ -9,7 +9,7 @@ from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
-from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, Strategy
+from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, WIDER, Strategy
 from pfgd_cli.solver.methods.interior_point.start import cold_start, warm_start
 from pfgd_cli.solver.methods.interior_point.state import State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
@@ -43,8 +43,8 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
         yield _iterate(task, state, system, progress, errors, step, dependent)
         state.review_steps(errors.dual_error)
         direction = directions.at(state, errors)
-        if not step and not task.start and directions.predicted < state.barrier.strategy.cramped:
-            state.barrier.strategy = ROOMY
+        if not step and not task.start and min(directions.predicted) < state.barrier.strategy.cramped:
+            state.barrier.strategy = ROOMY if directions.predicted[0] < state.barrier.strategy.cramped else WIDER
             state = State(state.barrier, cold_start(state.barrier, system))
             progress = Progress(task)
             continue

@@ -85,4 +85,5 @@ class Strategy:
 SETTINGS = Settings()
 QUICK = Strategy()
 ROOMY = Strategy(inflation=1e3, cramped=0.0)
+WIDER = Strategy(inflation=10.0, cramped=0.0)  # enough where only the multipliers are cramped
 CAREFUL = Strategy(inflation=1e4, cramped=0.0, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)
