@@ -55,6 +55,12 @@ class Ends:
         self.weights = weights
         self.has_weights = True
 
+    def set_shares(self, shares: Reals) -> None:
+        """For each end, the factor of that mu."""
+        expect(shares.shape[0] == self.size)
+        self.shares = shares
+        self.has_shares = True
+
     def set_natural(self, is_natural: Mask) -> None:
         """From a mask of the pieces whose lower end is natural."""
         expect(is_natural.shape[0] == self.pieces)

@@ -50,6 +50,14 @@ def _weight(ends: Ends, k: Size) -> float:
     return ends.weights[k] if ends.has_weights else 0.0
 
 
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _on_path(ends: Ends, k: Size, mu: float) -> float:
+    return (mu * ends.shares[k] if ends.has_shares else mu) + _weight(ends, k)
+
+
 @cython.cclass
 class Interior:
     """The distances s and the multipliers z, which it changes in place. A new move spares only the `last` one."""
@@ -149,7 +157,7 @@ class Interior:
         expect(not is_corrector or last is self.one or last is self.other)
         with cython.nogil:
             for k in range(ends.size):
-                move.aim[k] = ratio(target + _weight(ends, k), self.s[k] * self.z[k])
+                move.aim[k] = ratio(_on_path(ends, k, target), self.s[k] * self.z[k])
                 if is_corrector:
                     move.aim[k] -= last.change[k] * _dual_change(last, k)
             _move_alone(self, ends, move, mu)
@@ -165,7 +173,7 @@ class Interior:
         with cython.nogil:
             for k in range(ends.size):
                 product = self.s[k] * self.z[k]
-                wanted = target + _weight(ends, k)
+                wanted = _on_path(ends, k, target)
                 reached = product * (1 + primal * last.change[k]) * (1 + dual * _dual_change(last, k))
                 correction = max(clip(reached, least * wanted, most * wanted) - reached, -most * wanted)
                 move.aim[k] = last.aim[k] + correction / product

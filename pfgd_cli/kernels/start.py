@@ -96,5 +96,6 @@ def multipliers(ends: Ends, s: Given, reduced_cost: Given, mu: float, most: floa
     with cython.nogil:
         for k in range(ends.size):
             toward = reduced_cost[ends.piece[k]] if k < ends.split else -reduced_cost[ends.piece[k]]
-            z[k] = clip(toward, 0.0, most * mu / s[k]) + (mu + (ends.weights[k] if ends.has_weights else 0.0)) / s[k]
+            own = mu * ends.shares[k] if ends.has_shares else mu
+            z[k] = clip(toward, 0.0, most * own / s[k]) + (own + (ends.weights[k] if ends.has_weights else 0.0)) / s[k]
     return result

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pfgd_cli.io.parts.entry import Entry
-from pfgd_cli.io.parts.layout import Account, Parts, gathered
+from pfgd_cli.io.parts.layout import Account, Parts, gathered, spans_of
 from pfgd_cli.io.parts.names import Names, matching
 from pfgd_cli.io.parts.piece import Piece
 from pfgd_cli.model.errors import InputError, suggestion
@@ -99,7 +99,15 @@ def join(placed: Sequence[Placed], names: list[str], weights: Array, sharing: Sh
         entry = Entry("f", {"type": "abs"}, columns.places[penalized], by_block={"weight": sign * gamma[penalized]})
         costs.append(Account(entry, columns.parts[penalized]))
     links = len(rows.shared), len(columns.shared)
-    return piece, Parts(names, columns.names, rows.names, len(names), *links, costs, constants)
+    spans = _spans(rows.names) if columns.shared else None
+    return piece, Parts(names, columns.names, rows.names, len(names), *links, costs, constants, spans)
+
+
+def _spans(rows: Names) -> Array:
+    """Each part with rows is a scenario, and those of a branch are numbered in a run. A shared row has none."""
+    stops = np.cumsum(np.bincount(rows.owner) > 0)[rows.owner]
+    is_shared = rows.owner == 0
+    return spans_of(np.where(is_shared, stops.max(initial=0), stops - 1), np.where(is_shared, 0, stops))
 
 
 def _accounts(placed: Sequence[Placed], columns: _Places, rows: _Places) -> list[Account]:

@@ -37,6 +37,7 @@ class Parts:
     linking_columns: int  # likewise
     accounts: list[Account]
     constants: Array  # by bearer
+    spans: Array | None  # as `spans_of` gives them, if the parts share variables
     paths: Array | None = None  # where the bearers are the nodes of a tree: those of each part, a row for each stage
     remark: str = ""  # for the message of a result
 
@@ -67,6 +68,11 @@ class Parts:
         floor = SAME_OBJECTIVE * abs(ours[np.isfinite(ours)]).max(initial=0)
         agrees = np.isclose(stated, ours, SAME_OBJECTIVE, floor) | np.isinf(ours) & np.isnan(stated)
         return None if agrees.all() else list(result.parts)[agrees.argmin()]
+
+
+def spans_of(firsts: Array, stops: Array) -> Array:
+    """The scenarios of each row, from the first up to the stop. A last, empty span serves any rows that are added."""
+    return np.array([np.append(firsts, stops.max(initial=0)), np.append(stops, 0)], np.int32)
 
 
 def gathered(accounts: Sequence[Account]) -> list[Account]:

@@ -68,6 +68,7 @@ class StandardForm:
     shared: int = 0
     comm: Communicator = field(default_factory=Communicator)
     stored_places: Array | None = None  # where blocks were merged: each normal's place in a result's local prices
+    scenarios: Array | None = None  # as `Parts.spans`, by `row_ids`
     m: int = field(init=False)
     n: int = field(init=False)
     counted: slice = field(init=False)  # the rows that this shard adds to a sum over all rows
@@ -200,6 +201,7 @@ class StandardForm:
             position[self.residual_rows[mine]],
             shared,
             comm,
+            scenarios=self.scenarios,
         )
 
 
@@ -225,6 +227,7 @@ def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> Stan
         data.sign * data.constant,
         np.zeros(m, bool),
         np.arange(m),
+        scenarios=data.parts and data.parts.spans,
     )
     form = _with_misfits(form, data)
     for block in merged_in_order([block for block in data.blocks if isinstance(block, LocalRows)], n):

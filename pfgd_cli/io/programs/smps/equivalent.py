@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pfgd_cli.io.parts.entry import Entry
-from pfgd_cli.io.parts.layout import Account, Parts, gathered
+from pfgd_cli.io.parts.layout import Account, Parts, gathered, spans_of
 from pfgd_cli.io.parts.names import Names
 from pfgd_cli.io.parts.piece import Piece
 from pfgd_cli.io.programs.mps.reader import row_sides
@@ -79,7 +79,16 @@ class Equivalent:
         )
         links = len(tree[1].names), 0, int(columns.widths[0])
         paths = (self._histories[-1] + self._first_nodes).T
-        return piece, Parts(tree[-1].names, variable_names, row_names, *links, accounts, constants, paths)
+        spans = self._spans(paths)
+        return piece, Parts(tree[-1].names, variable_names, row_names, *links, accounts, constants, spans, paths)
+
+    def _spans(self, paths: Array) -> Array:
+        """With the scenarios in the order of their paths, those through each node are a run."""
+        ordered = paths[:, np.lexsort(paths[::-1])]
+        nodes = self._rows.nodes()
+        _, places, counts = np.unique(ordered, return_index=True, return_counts=True)
+        firsts = places % ordered.shape[1]
+        return spans_of(firsts[nodes], (firsts + counts)[nodes])
 
     def _due(self, kind: Kind, stage: Stage) -> tuple[Array, Array, Array]:
         """The rows and columns of a stage's random numbers of one kind, and their values at each node."""

@@ -5,6 +5,7 @@ import numpy as np
 from pfgd_cli.kernels.ends import Ends
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.standard.form import StandardForm
+from pfgd_cli.solver.standard.multiplicity import multiplicities
 from pfgd_cli.solver.standard.pieces import Costs
 from pfgd_cli.support.arrays import Array, expand
 from pfgd_cli.support.lazy import lazy
@@ -26,6 +27,9 @@ class Bounds:
         self.fixed = np.asarray(self.ends.is_fixed).nonzero()[0]
         self.smooth = pieces.smooth
         self.weights: Array | None = None
+        self._shares: Array | float = 1.0  # of mu; their mean is 1
+        if form.scenarios is not None:
+            self._weigh_scenarios(form)
         if not pieces.smooth.is_quadratic:
             self._take_barrier_terms()
             if has_natural_ends:
@@ -39,6 +43,12 @@ class Bounds:
     @lazy
     def above(self) -> Array:
         return np.asarray(self.ends.piece)[self.ends.split :]
+
+    def _weigh_scenarios(self, form: StandardForm) -> None:
+        shares = self.pick(self.pieces.spread(multiplicities(form)))
+        total, ends = form.comm.sums(shares.sum(), len(shares))
+        self._shares = shares * (ends / max(total, 1))
+        self.ends.set_shares(self._shares)
 
     def _take_barrier_terms(self) -> None:
         pieces, terms = self.pieces, []
@@ -67,7 +77,7 @@ class Bounds:
 
     def products_at(self, mu: float) -> Array | float:
         """s z on the path."""
-        return mu if self.weights is None else self.weights + mu
+        return mu * self._shares + (0.0 if self.weights is None else self.weights)
 
     def pick(self, values: Array, upper_sign: float = 1.0) -> Array:
         """Each piece's value, for each of its ends."""
