@@ -154,7 +154,7 @@ def pivoted_factor(static: FactorCost) -> FactorCost:
 
 def ordering(size: float, entries: float, dissecting: bool = False) -> Cost:
     """Finding an order of the pivots, and the fill that it leaves."""
-    return _cost((12 if dissecting else 1) * (40 * CALL + 150 * size + 40 * entries), 40 * entries)
+    return _cost((20 if dissecting else 1) * (40 * CALL + 150 * size + 40 * entries), 40 * entries)
 
 
 def approximate_laplacian(size: float, edges: float) -> FactorCost:

@@ -8,8 +8,18 @@ from pfgd_cli.linalg.factors import analyse
 from pfgd_cli.linalg.factors.base import graph_from
 from pfgd_cli.linalg.factors.pivoted import Pivoted
 from pfgd_cli.linalg.factors.sparse import SparseLDL
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
+from pfgd_cli.linalg.gram.pairs import pair_count
+from pfgd_cli.linalg.matrix.operators import LEAST_DENSE_COLUMN, ConstraintMatrix, dense_columns
 from pfgd_cli.support.arrays import Array
+
+
+def _long_columns(M: ConstraintMatrix) -> Array:
+    """All that are long, if a clique of them is smaller than their own: one factorization cannot repay much fill."""
+    counts = M.column_counts()
+    is_long = counts > LEAST_DENSE_COLUMN
+    long = np.count_nonzero(is_long)
+    are_few = long < M.shape[0] and long**2 <= pair_count(counts[is_long])
+    return is_long if are_few else dense_columns(counts, M.shape[0])
 
 
 class DampedGram:
@@ -17,7 +27,7 @@ class DampedGram:
 
     def __init__(self, M: ConstraintMatrix, pivoting: bool = False) -> None:
         self._M = M
-        is_kept = dense_columns(M.column_counts(), M.shape[0]) | pivoting
+        is_kept = _long_columns(M) | pivoting
         self._unknowns = np.where(is_kept, M.shape[0] - 1 + is_kept.cumsum(), CLIQUE).astype(np.int32)
         size = M.shape[0] + np.count_nonzero(is_kept)
         self._factors = analyse(graph_from(M.compiled, self._unknowns, size), factorizations=1)

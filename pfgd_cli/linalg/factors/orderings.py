@@ -11,9 +11,12 @@ import numpy as np
 
 from pfgd_cli.kernels.sparse import SparseColumns
 from pfgd_cli.linalg.factors.base import Graph, graph_from
+from pfgd_cli.linalg.factors.patterns import by_patterns
 from pfgd_cli.support.arrays import Array
 
 Ordering = Callable[[Graph], Array]
+
+LEAST_REPEATING = 50_000  # edges; fewer are ordered in less time than it takes to look for blocks that are alike
 
 
 def as_given(graph: Graph) -> Array:
@@ -21,6 +24,11 @@ def as_given(graph: Graph) -> Array:
 
 
 def minimum_degree(graph: Graph) -> Array:
+    order = by_patterns(graph, _amd) if graph.edges >= LEAST_REPEATING else None
+    return _amd(graph) if order is None else order
+
+
+def _amd(graph: Graph) -> Array:
     """SuiteSparse's AMD (Amestoy, Davis and Duff, 1996)."""
     order = as_given(graph)
     arrays = graph.starts, graph.neighbours, order
