@@ -69,6 +69,7 @@ class StandardForm:
     comm: Communicator = field(default_factory=Communicator)
     stored_places: Array | None = None  # where blocks were merged: each normal's place in a result's local prices
     scenarios: Array | None = None  # as `Parts.spans`, by `row_ids`
+    ties: Array = field(default_factory=lambda: NO_INDEX)  # the linking column of each first row; see `copies.py`
     m: int = field(init=False)
     n: int = field(init=False)
     counted: slice = field(init=False)  # the rows that this shard adds to a sum over all rows
