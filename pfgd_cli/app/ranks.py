@@ -68,7 +68,9 @@ def _solve_write(
     assert data
     warm_start = read_solution(job.warm_start, lazily=True) if job.warm_start else None
     with solving(job, shard.warnings, shard.shape, data, watcher, interruption, report) as arguments:
-        result, parts = solve_shard(shard.name, data, ranks, warm_start=warm_start, **arguments)
+        result, parts = solve_shard(
+            shard.name, data, ranks, scenarios=shard.scenarios, warm_start=warm_start, **arguments
+        )
     report.result, result.seconds["read"] = result, reading
     if job.wants_digest and result.status == "optimal":
         report.digest = digest(data, result, ranks)

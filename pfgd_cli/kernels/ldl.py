@@ -1,6 +1,7 @@
 """L D Lᵀ of a quasi-definite matrix, left-looking, a supernode at a time.
 
 A very sparse factor is the case in which each supernode is one column. L's unit diagonal holds 1 / D.
+A border is not eliminated: its columns are left with the Schur complement.
 """
 
 from typing import Any
@@ -39,7 +40,7 @@ class Worker:
 
     def __init__(self, nodes: Supernodes) -> None:
         self.column = np.zeros(nodes.size)
-        if nodes.widest == 1:
+        if nodes.widest == 1 and not nodes.border:
             return
         self.position = np.empty(nodes.size, np.int32)
         self.relative = np.empty(nodes.tallest, np.int32)
@@ -86,22 +87,27 @@ class LDL:
         with cython.nogil:
             while s < nodes.count and flops > 0:
                 if takes_all or owners[s] == owner:
-                    if nodes.first[s + 1] - nodes.first[s] == 1:
+                    if nodes.first[s + 1] - nodes.first[s] == 1 and s < nodes.inner:
                         flops -= _factor_column(self, nodes, worker, s)
                     else:
                         flops -= _factor_panel(self, nodes, worker, s)
                 s += 1
         return s
 
-    def solve(self, rhs: Given) -> Any:
+    def solve(self, rhs: Given, for_border: Any = None) -> Any:
+        """`for_border` solves with the Schur complement, if there is one."""
         nodes = self.nodes
-        expect(rhs.shape[0] == nodes.size)
+        expect(rhs.shape[0] == nodes.size and (for_border is None) == (nodes.border == 0))
         result = np.empty(nodes.size)
         solution: Reals = result
         with cython.nogil:
             for k in range(nodes.size):
                 self.permuted[k] = rhs[nodes.order[k]]
             _forward(self, nodes)
+        if nodes.border:
+            border = np.asarray(self.permuted)[nodes.size - nodes.border :]
+            border[:] = for_border(border)
+        with cython.nogil:
             _backward(self, nodes)
             for k in range(nodes.size):
                 solution[nodes.order[k]] = self.permuted[k]
@@ -173,8 +179,11 @@ def _factor_panel(ldl: LDL, nodes: Supernodes, worker: Worker, s: Size) -> float
         worker.magnitudes[k] = fabs(ldl.values[base + k * height + k])
     spent = 1.0 * width * width * height
     for u in range(nodes.update_starts[s], nodes.update_starts[s + 1]):
-        spent += _update_panel(ldl, nodes, worker, s, nodes.sources[u], nodes.source_tops[u])
+        if nodes.sources[u] < nodes.inner:
+            spent += _update_panel(ldl, nodes, worker, s, nodes.sources[u], nodes.source_tops[u])
     _apply_batch(ldl, worker, base, height, width)
+    if s >= nodes.inner:
+        return spent
 
     start: Size = 0
     while start < width:
@@ -342,7 +351,7 @@ def _subtract_image(
 @cython.nogil
 @cython.exceptval(check=False)
 def _forward(ldl: LDL, nodes: Supernodes) -> cython.void:
-    for s in range(nodes.count):
+    for s in range(nodes.inner):
         row: Size = nodes.row_starts[s]
         top: Size = nodes.value_starts[s]
         height: Size = nodes.row_starts[s + 1] - row
@@ -369,7 +378,7 @@ def _forward(ldl: LDL, nodes: Supernodes) -> cython.void:
 @cython.nogil
 @cython.exceptval(check=False)
 def _backward(ldl: LDL, nodes: Supernodes) -> cython.void:
-    for s in range(nodes.count - 1, -1, -1):
+    for s in range(nodes.inner - 1, -1, -1):
         row: Size = nodes.row_starts[s]
         top: Size = nodes.value_starts[s]
         height: Size = nodes.row_starts[s + 1] - row

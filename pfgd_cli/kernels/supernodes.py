@@ -12,13 +12,18 @@ from cython.cimports.pfgd_cli.kernels.symbolic import EliminationTree
 class Supernodes:
     """Supernode s has the columns from `first[s]`, and its rows begin with those same ones.
 
-    It is updated by each of its `sources`, whose rows from `source_tops` on lie in or below it.
+    It is updated by each of its `sources`, whose rows from `source_tops` on lie in or below it. The last `border`
+    columns are not to be eliminated, and the first `inner` supernodes hold the others.
     """
 
-    def __init__(self, tree: EliminationTree, widest: Size, least_height: Size, zero_share: float) -> None:
+    def __init__(
+        self, tree: EliminationTree, widest: Size, least_height: Size, zero_share: float, border: Size = 0
+    ) -> None:
         """Columns are joined while their panel has `least_height` rows, and no more than a share of zeros."""
+        expect(0 <= border <= tree.size)
         self.size = tree.size
-        self.count = self.widest = self.tallest = self.entries = 0
+        self.border = border
+        self.count = self.inner = self.widest = self.tallest = self.entries = 0
         self.order = tree.order
         self.place = tree.place
         self.first = np.zeros(tree.size + 1, np.int32)
@@ -100,13 +105,15 @@ def _join_columns(
     zeros = 0.0
     for j in range(1, tree.size + 1):
         width = j - nodes.first[nodes.count]
-        if j < tree.size and tree.parent[j - 1] == j and width < widest:
+        if j < tree.size and tree.parent[j - 1] == j and width < widest and j != tree.size - nodes.border:
             height = width + tree.counts[j]
             zeros += width * (tree.counts[j] + 1.0 - tree.counts[j - 1])
             if height >= least_height and zeros <= zero_share * (width + 1) * height:
                 continue
         nodes.count += 1
         nodes.first[nodes.count] = j
+        if j <= tree.size - nodes.border:
+            nodes.inner = nodes.count
         zeros = 0.0
 
 

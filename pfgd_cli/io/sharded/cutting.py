@@ -33,6 +33,7 @@ class Cut:
     keys: dict[str, Any]
     first_column: int
     block_numbers: dict[Key, Array]
+    scenarios: Array | None = None  # as `Parts.spans`
 
     def data(self) -> ProblemData:
         return ProblemData(self.keys, self.first_column, self.block_numbers)

@@ -4,7 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,7 @@ from pfgd_cli.io.sharded.cutting import Cut, Cutter, Uncuttable
 from pfgd_cli.io.tables.compiler import uses_tables
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import ProblemData, data_of
+from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.parallel.mpi import Ranks
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ BY_COLUMN = ("bounds", "gamma", "f", "sets")
 
 @dataclass
 class ProblemShard:
-    """What follows `data` is known to the first rank only."""
+    """What follows `data` is known to the first rank only, but for `scenarios`."""
 
     ranks: int  # that have columns: the first so many
     data: ProblemData | None
@@ -47,6 +48,7 @@ class ProblemShard:
     name_columns: NameColumns = None
     locate: Callable[[InputError], InputError] = lambda error: error
     lines: "TableLines | None" = None
+    scenarios: Array | None = None  # as `Parts.spans`
 
 
 def read_shard(
@@ -81,6 +83,7 @@ def read_shard(
         shard, cuts = (ProblemShard(0, None), []) if ranks.rank else _read_whole(path, relax, overrides, takers)
     shard.ranks, cut = ranks.exchange([(len(cuts), cut) for cut in [*cuts, *[None] * ranks.size][: ranks.size]])[0]
     shard.data = cut.data() if cut else None
+    shard.scenarios = cut.scenarios if cut else None
     shard.warnings += [f"{path} was read whole by the first rank, because of its {obstacle}"] * bool(obstacle)
     return shard
 
@@ -126,7 +129,9 @@ def _read_whole(path: str, relax: bool, overrides: Sequence[str], ranks: int) ->
     problem = loaded.problem
     cutter = Cutter(plain_keys(problem, picks_by_name=False) | {"A": data_of(problem).A})
     known = loaded.warnings, loaded.name_columns, loaded.locate, loaded.lines
-    return ProblemShard(0, None, problem.name, problem.shape, *known), list(map(cutter.cut, cutter.borders(ranks)))
+    parts = data_of(problem).parts
+    cuts = [replace(cutter.cut(columns), scenarios=parts and parts.spans) for columns in cutter.borders(ranks)]
+    return ProblemShard(0, None, problem.name, problem.shape, *known), cuts
 
 
 def _check_names(shard: ProblemShard, ranks: Ranks) -> None:

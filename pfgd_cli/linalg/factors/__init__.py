@@ -16,11 +16,21 @@ DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped
 LARGEST_SEPARATOR = 0.2  # of the unknowns; a factor as dear as a dense one on more is of a graph with no good cuts
 
 
-def analyse(graph: Graph | None, factorizations: float = costs.NEWTON_ITERATIONS, first: Array | None = None) -> Factor:
-    """By minimum degree, unless the given order leaves too little to gain. `first` masks nodes that must come first."""
+def analyse(
+    graph: Graph | None,
+    factorizations: float = costs.NEWTON_ITERATIONS,
+    first: Array | None = None,
+    border: Array | None = None,
+) -> Factor:
+    """By minimum degree, unless the given order leaves too little to gain.
+
+    `first` masks nodes that must come first, and `border` lists some that are not to be eliminated.
+    """
     if graph is None:
         return Factor(0, FactorCost(np.inf, np.inf, np.inf))
-    given = _ordered(graph, as_given, first)
+    if border is not None:
+        graph = graph.with_star(border)
+    given = _ordered(graph, as_given, first, border)
     entries = graph.size + graph.edges
     if given.tree.entries == entries:
         return given
@@ -28,7 +38,7 @@ def analyse(graph: Graph | None, factorizations: float = costs.NEWTON_ITERATIONS
     saving = factorizations * (given.cost.seconds - unfilled.seconds)
     if saving <= costs.ordering(graph.size, graph.edges).seconds or limit_reached():
         return given
-    return min(given, _ordered(graph, minimum_degree, first), key=_seconds)
+    return min(given, _ordered(graph, minimum_degree, first, border), key=_seconds)
 
 
 def reordered(factor: Factor, seconds_to_beat: float, first: Array | None = None) -> Factor:
@@ -39,7 +49,7 @@ def reordered(factor: Factor, seconds_to_beat: float, first: Array | None = None
     hope = DISSECTION_GAIN * costs.NEWTON_ITERATIONS * min(seconds_to_beat, factor.cost.factor)
     if hope <= costs.ordering(graph.size, graph.edges, dissecting=True).seconds or limit_reached():
         return factor
-    return min(factor, _ordered(graph, nested_dissection, first), key=_seconds)
+    return min(factor, _ordered(graph, nested_dissection, first, factor.border), key=_seconds)
 
 
 def as_band(graph: Graph, widest: int) -> Factor | None:
@@ -52,12 +62,14 @@ def as_band(graph: Graph, widest: int) -> Factor | None:
     return band if band.width <= widest else None
 
 
-def _ordered(graph: Graph, ordering: Ordering, first: Array | None) -> SparseLDL:
+def _ordered(graph: Graph, ordering: Ordering, first: Array | None, border: Array | None) -> SparseLDL:
     def search() -> Array:
         return ordering(graph) if first is None else after(first, ordering, graph)
 
     order = search() if ordering is as_given else retained((ordering, graph.size, graph.edges), (*graph, first), search)
-    return SparseLDL(graph, order, "sparse, by nested dissection" if ordering is nested_dissection else "sparse")
+    return SparseLDL(
+        graph, order, "sparse, by nested dissection" if ordering is nested_dissection else "sparse", border
+    )
 
 
 def _seconds(factor: Factor) -> float:

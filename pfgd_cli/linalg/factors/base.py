@@ -32,6 +32,16 @@ class Graph(NamedTuple):
         """The other end of each of `neighbours`."""
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.starts))
 
+    def with_star(self, nodes: Array) -> "Graph":
+        """With the first of these as a neighbour of all the others."""
+        centre = nodes[0]
+        others = np.setdiff1d(nodes[1:], self.neighbours[self.starts[centre] : self.starts[centre + 1]])
+        ends = np.append(others, np.full(len(others), centre))
+        order = np.argsort(ends, kind="stable")
+        neighbours = np.insert(self.neighbours, self.starts[ends[order]], np.roll(ends, len(others))[order])
+        added = np.bincount(ends + 1, minlength=len(self.starts)).cumsum(dtype=np.int32)
+        return Graph(self.starts + added, neighbours)
+
 
 def graph_from(columns: Any, centres: Array, size: int) -> Graph | None:
     """As `kernels.graphs.graph_of` describes it. None if it is too large to order."""

@@ -1,5 +1,7 @@
 """The sparse L D Lᵀ of a quasi-definite matrix."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pfgd_cli.kernels.assembly import Storage
@@ -23,9 +25,14 @@ SUBTREE_SHARE = 0.6  # of one core's part of the work, the most in a subtree tha
 
 
 class SparseLDL(Factor):
-    def __init__(self, graph: Graph, order: Array, name: str = "sparse") -> None:
+    """The nodes of a `border` come last and are not eliminated. The first must be a neighbour of the others."""
+
+    def __init__(self, graph: Graph, order: Array, name: str = "sparse", border: Array | None = None) -> None:
         self.name = name
         self.graph = graph
+        self.border = border
+        if border is not None:
+            order = np.append(order[~np.isin(order, border)], border).astype(np.int32)
         self.tree = tree = EliminationTree(*graph, order)
         fits = tree.entries * (1 + ZERO_SHARE) < MOST_ENTRIES / 2  # a panel stores its upper triangle too
         flops = tree.flops if fits else np.inf
@@ -35,7 +42,8 @@ class SparseLDL(Factor):
 
     @lazy
     def _supernodes(self) -> Supernodes:
-        return Supernodes(self.tree, WIDEST_PANEL, LEAST_HEIGHT, ZERO_SHARE)
+        border = 0 if self.border is None else len(self.border)
+        return Supernodes(self.tree, WIDEST_PANEL, LEAST_HEIGHT, ZERO_SHARE, border)
 
     def _laid_out(self) -> Storage:
         return Storage(*self._supernodes.storage())
@@ -96,5 +104,19 @@ class SparseLDL(Factor):
             self._owners[cores] = self._supernodes.shared_out(roots, flops, cores), flops[roots].sum() / flops[-1]
         return self._owners[cores]
 
-    def solve(self, rhs: Array) -> Array:
-        return self._ldl.solve(rhs)
+    def schur_complement(self) -> Array:
+        """The lower triangle of what the factorization has left on the border."""
+        rows, columns, slots = self._border_slots
+        left = np.zeros((self._supernodes.border,) * 2)
+        left[rows, columns] = self.values[slots]
+        return left
+
+    @lazy
+    def _border_slots(self) -> tuple[Array, Array, Array]:
+        nodes = np.zeros(0, np.int32) if self.border is None else self.border
+        rows, columns = np.tril_indices(len(nodes))
+        return rows, columns, self.storage.slots(nodes[rows], nodes[columns])
+
+    def solve(self, rhs: Array, for_border: Callable[[Array], Array] | None = None) -> Array:
+        """`for_border` solves with the Schur complement."""
+        return self._ldl.solve(rhs, for_border)

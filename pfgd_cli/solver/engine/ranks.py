@@ -12,7 +12,8 @@ from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import ResultData
-from pfgd_cli.solver.engine.partition import partition, sharding_pays
+from pfgd_cli.solver.engine.agreement import run_with_copies
+from pfgd_cli.solver.engine.partition import may_copy_columns, partition, sharding_pays
 from pfgd_cli.solver.engine.plan import NeedsOneShard, Plan, Tuning, fits_in_one_shard
 from pfgd_cli.solver.engine.report import result_of
 from pfgd_cli.solver.engine.run import run
@@ -22,6 +23,7 @@ from pfgd_cli.solver.engine.watch import Watch
 from pfgd_cli.solver.standard.figures import price_groups
 from pfgd_cli.solver.standard.form import StandardForm, coupling_of, form_of
 from pfgd_cli.solver.standard.layout import FEW_ROWS, cheap_order
+from pfgd_cli.solver.standard.linking import SHARED, LinkingColumns, linking_columns, without_columns
 from pfgd_cli.solver.standard.points import warm_point
 from pfgd_cli.support.arrays import Array, Index, expand, ranges
 from pfgd_cli.support.parallel.communicator import Communicator
@@ -35,6 +37,7 @@ def solve_shard(
     data: ProblemData,
     comm: Communicator,
     *,
+    scenarios: Array | None = None,
     warm_start: ResultData | None = None,
     on_iteration: Callable[[dict[str, Any]], None] | None = None,
     stop: Callable[[], bool] | None = None,
@@ -42,21 +45,24 @@ def solve_shard(
 ) -> tuple[ResultData, dict[str, tuple[Index, Array]]]:
     """As `solve`, but of the vectors that grow with the variables the result has only this rank's entries.
 
-    Those come second as well, by key, each with its positions in the whole vector.
+    Those come second as well, by key, each with its positions in the whole vector. `scenarios` are the spans of the
+    rows, if the problem was joined from parts.
     """
     began, chosen = time.perf_counter(), chosen_options(data, options)
 
     def work(_: Communicator) -> tuple[ResultData, Array]:
-        shards, shared = _arranged(data, comm, chosen)
+        shards, shared = _arranged(data, scenarios, comm, chosen)
         form, positions = shards.whole, _price_positions(data, shards.whole)
         start = (
             shards.cut(warm_point(data, form, _with_prices_at(warm_start, positions, comm)), 0) if warm_start else None
         )
-        shard = form.shard(shards.columns[0], shards.row_ids[0], shared, comm)
+        shard = shards.shard(0, shared, comm)
         watch = Watch(chosen, data.sign, on_iteration, stop, began, comm)
         with watch.limiting():
-            outcome = run(Plan(shard, chosen, Tuning(), bool(start)), watch, start)
-        if comm.size > 1 and outcome.changes is not None and comm.any(outcome.changes[shard.is_local]):
+            runner = run_with_copies if len(shard.ties) else run
+            outcome = runner(Plan(shard, chosen, Tuning(), bool(start)), watch, start)
+        of_sets = shard.is_local[len(shard.ties) :]
+        if comm.size > 1 and outcome.changes is not None and comm.any(outcome.changes[of_sets]):
             raise NeedsOneShard  # only one process numbers the sets' rows as a result lists them
         return result_of(name, data, chosen, shards, [outcome]), positions
 
@@ -88,41 +94,62 @@ def _parts(result: ResultData, data: ProblemData, price_positions: Array) -> dic
     return parts
 
 
-def _arranged(data: ProblemData, comm: Communicator, options: Options) -> tuple[Shards, int]:
+def _arranged(data: ProblemData, scenarios: Array | None, comm: Communicator, options: Options) -> tuple[Shards, int]:
     """This rank's form with all the user's rows, the rows that it keeps, and how many of them are shared."""
     coupling, m = coupling_of(data.A, comm), data.rows.size
     if comm.size == 1:
-        form = form_of(data, coupling)
+        form = replace(form_of(data, coupling), scenarios=scenarios)
         layout = partition(form, options, Tuning()).layout
         columns = slice(0, form.n)
         return Shards(form, [columns], [layout.rows_of(form, columns)]), len(layout.border)
-    shared, mine = _row_owners(data, coupling, comm)
-    form = replace(form_of(_with_misfits_of(data, mine, comm.rank), coupling), shared=m, comm=comm)
+    holders = _row_holders(data, coupling, comm)
+    links, copied = _linking_columns(data, coupling, scenarios, comm) if may_copy_columns(options) else (None, 0)
+    if links and copied + np.count_nonzero(links.holders == SHARED) < np.count_nonzero(holders == SHARED):
+        holders = links.holders
+    else:
+        links, copied = None, 0
+    shared = holders == SHARED
+    mine = np.maximum(holders, 0) == comm.rank  # the first answers for the shared rows
+    form = replace(form_of(_with_misfits_of(data, mine, comm.rank), coupling), shared=m, comm=comm, scenarios=scenarios)
     border, kept = np.append(shared, np.zeros(form.m - m, bool)), np.append(mine, np.ones(form.m - m, bool))
-    own = cheap_order(form, border)
-    pays = sharding_pays(form, int(shared.sum()), not comm.any(own is None), options, Tuning())
+    own = None if links else cheap_order(form, border)
+    is_cheap = bool(links) or not comm.any(own is None)
+    pays = sharding_pays(form, int(shared.sum()) + copied, is_cheap, options, Tuning())
     if not pays and fits_in_one_shard(form):
         raise NeedsOneShard
     own = np.flatnonzero(~border) if own is None else own
     rows = np.append(np.flatnonzero(shared), own[kept[own]])
-    return Shards(form, [slice(0, form.n)], [rows], np.flatnonzero(~mine)), int(shared.sum())
+    links = links and replace(links, holders=np.append(holders, np.full(form.m - m, comm.rank)))
+    return Shards(form, [slice(0, form.n)], [rows], np.flatnonzero(~mine), links), int(shared.sum())
 
 
-def _row_owners(data: ProblemData, coupling: ConstraintMatrix, comm: Communicator) -> tuple[Array, Array]:
-    """Which of the user's rows all ranks hold, and which this rank answers for: the first does for the shared ones."""
+def _linking_columns(
+    data: ProblemData, coupling: ConstraintMatrix, scenarios: Array | None, comm: Communicator
+) -> tuple[LinkingColumns | None, int]:
+    """This rank's, with the rows' holders if those do not count; and how many of all ranks' would need copies."""
+    linking = linking_columns(coupling, scenarios, comm)
+    if not comm.any(len(linking)):
+        return None, 0
+    homes = np.zeros(data.rows.size)
+    homes[coupling.taken(linking).indices] = comm.rank
+    links = LinkingColumns(linking, _row_holders(data, without_columns(coupling, linking), comm, comm.max(homes)))
+    return links, int(comm.sum(links.copied(coupling, comm.rank)))
+
+
+def _row_holders(data: ProblemData, coupling: ConstraintMatrix, comm: Communicator, homes: Array | int = 0) -> Array:
+    """The rank of each of the user's rows, or `SHARED`. A row without entries goes to its home."""
     m = data.rows.size
-    everything = np.ones(m, bool), np.full(m, comm.rank == 0)
     if coupling.dense_entries:
-        return everything
-    touched = np.zeros(m, bool)
-    touched[coupling.sparse.indices] = True
-    holders = comm.sum(touched.astype(float))
-    shared = holders > 1
+        return np.full(m, SHARED)
+    touched = np.zeros(m)
+    touched[coupling.sparse.indices] = 1
+    users = comm.sum(touched)
+    shared = users > 1
     for ball in data.misfit_balls:
         shared[ball.index] = True
     if np.count_nonzero(~shared) <= FEW_ROWS:
-        return everything
-    return shared, np.where(shared | (holders == 0), comm.rank == 0, touched)
+        return np.full(m, SHARED)
+    return np.where(shared, SHARED, np.where(users, comm.sum(comm.rank * touched), homes)).astype(np.int32)
 
 
 def _with_misfits_of(data: ProblemData, rows: Array, rank: int) -> ProblemData:

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pfgd_cli.solver.standard.copies import shard_with_copies
 from pfgd_cli.solver.standard.form import NO_INDEX, Point, StandardForm
+from pfgd_cli.solver.standard.linking import LinkingColumns
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.parallel.communicator import Communicator
 
 
 @dataclass
@@ -14,6 +17,13 @@ class Shards:
     columns: list[slice]
     row_ids: list[Array]
     foreign: Array = field(default_factory=lambda: NO_INDEX)  # if `whole` is itself a rank's: rows that others report
+    links: LinkingColumns | None = None
+
+    def shard(self, number: int, shared: int, comm: Communicator) -> StandardForm:
+        """All shards call this together."""
+        if self.links and comm.size > 1:
+            return shard_with_copies(self.whole, self.columns[number], self.row_ids[number], shared, comm, self.links)
+        return self.whole.shard(self.columns[number], self.row_ids[number], shared, comm)
 
     def _members(self, rank: int) -> list[Array]:
         return [block.spread(block.within(self.columns[rank])) for block in self.whole.blocks]

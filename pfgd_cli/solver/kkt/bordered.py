@@ -50,6 +50,8 @@ class BorderedEquations:
 
     @classmethod
     def obstacle(cls, structure: Structure) -> str | None:
+        if len(structure.form.ties):
+            return "it takes no linking columns"
         return structure.form.matrix.lacks_entries or (None if structure.form.shared else "no rows link the blocks")
 
     @classmethod

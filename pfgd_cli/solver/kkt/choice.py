@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.solver.kkt.blocks import BlockEquations
 from pfgd_cli.solver.kkt.bordered import BorderedEquations
 from pfgd_cli.solver.kkt.cg import PATIENCE, ConjugateGradients
 from pfgd_cli.solver.kkt.column_system import DenseColumnSystem
@@ -25,6 +26,7 @@ from pfgd_cli.support.parallel.memory import available_bytes
 SOLVERS: tuple[type[KKTSolver], ...] = (
     NormalEquations,
     BorderedEquations,
+    BlockEquations,
     SparseColumnSystem,
     DenseColumnSystem,
     AugmentedSystem,
@@ -69,7 +71,7 @@ class KKTChoice:
 
     def _urgency(self, kind: type[KKTSolver]) -> float:
         """Among near equals, those go first whose floor leaves out the least."""
-        return self._floor(kind) * (MARGIN if kind in (SparseColumnSystem, AugmentedSystem) else 1)
+        return self._floor(kind) * (MARGIN if kind in (BlockEquations, SparseColumnSystem, AugmentedSystem) else 1)
 
     def _seconds(self, solver: KKTSolver) -> float:
         return self._structure.newton_passes.seconds + solver.cost.seconds

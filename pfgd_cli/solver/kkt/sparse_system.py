@@ -30,7 +30,7 @@ class _SparseSystem:
         self._matrix = matrix = ReducedMatrix(_all_sparse(structure), self.kept, structure.movable, structure.curvature)
         self._first = None if first_rows is None else np.pad(first_rows, (0, matrix.size - len(first_rows)))
         matrix.factors = analyse(matrix.graph(), first=self._first)
-        self._filling = _filling_cost(structure, is_kept)
+        self._filling = filling_cost(structure, is_kept)
         self._appraise()
 
     @classmethod
@@ -177,7 +177,7 @@ def _short_soft_rows(structure: Structure) -> Array:
     return structure.soft_rows & ~dense_columns(structure.inner_row_counts, int(structure.inner_columns.sum()))
 
 
-def _filling_cost(structure: Structure, is_kept: Array) -> Cost:
+def filling_cost(structure: Structure, is_kept: Array) -> Cost:
     counts = structure.column_counts
     if not np.count_nonzero(is_kept):
         return costs.stored_pairs(structure.form.matrix.pairs)
@@ -191,4 +191,4 @@ def _unfilled(structure: Structure, fill: float) -> Cost:
     size = structure.form.m + int(np.count_nonzero(is_kept))
     entries = size + fill + float(structure.column_counts[is_kept].sum())
     entries += curvature.U.nnz + curvature.Q.nnz / 2 if curvature else 0
-    return _filling_cost(structure, is_kept) + costs.unfilled_factor(size, entries)
+    return filling_cost(structure, is_kept) + costs.unfilled_factor(size, entries)

@@ -114,6 +114,7 @@ class KKTSystem:
     def _take(self, solver: KKTSolver) -> None:
         self._solver = solver
         self.name = solver.name
+        self._has_rows_only = not self._form.comm.any(bool(len(solver.kept) or self._form.blocks))  # in every shard
         # What a factorization costs beside the rest of an iteration, and so how many more solves with it may pay.
         self.dearness = solver.cost.seconds / self._passes.seconds if solver.is_direct else 0.0
 
@@ -152,7 +153,7 @@ class KKTSystem:
             return solution
         kept, d = self._solver.kept, self._hessian.d
         image = self._image(solution)
-        if not curvature and not len(kept):  # mostly all is well, and one pass shows it
+        if self._has_rows_only:  # mostly all is well, and one pass shows it
             solution.error = self._form.comm.max(largest_miss(primal_rhs, image, tolerance.row_sizes)) / tolerance.share
             if not solution.error > 1:
                 return solution

@@ -29,11 +29,12 @@ LEAST_REORDERED = 3000  # rows, below which the import alone costs more than a b
 class Layout:
     border: Array  # the rows that all shards hold, and that Newton's method factors as a dense matrix
     own: Array  # the others, in an order that keeps their band narrow
+    homes: Array | None = None  # for each row, a column of the shard that is to hold it; by default its first
 
     def rows_of(self, form: StandardForm, columns: slice) -> Array:
         if columns == slice(0, form.n):
             return np.concatenate([self.border, self.own])
-        first = form.matrix.extents[0][self.own]
+        first = (form.matrix.extents[0] if self.homes is None else self.homes)[self.own]
         return np.append(self.border, self.own[(first >= columns.start) & (first < columns.stop)])
 
 
@@ -44,6 +45,14 @@ def layouts(form: StandardForm) -> Iterator[Layout]:
         own = np.flatnonzero(~linking) if form.matrix.dense_entries else cheap_order(form, linking)
         if own is not None:
             yield Layout(np.flatnonzero(linking), own)
+
+
+def loose_layouts(form: StandardForm) -> Iterator[Layout]:
+    """No border, and then each that stands out, whatever the other rows are like."""
+    yield unbordered(form)
+    first, last = form.matrix.extents
+    for linking in list(_candidates(form, last - first))[:-1]:
+        yield Layout(np.flatnonzero(linking), np.flatnonzero(~linking))
 
 
 def unbordered(form: StandardForm) -> Layout:

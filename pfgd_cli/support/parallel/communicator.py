@@ -19,6 +19,10 @@ class Communicator:
         """Every shard's value, by rank."""
         return [value]
 
+    def exchange(self, values: list[T]) -> list[T]:
+        """Sends each shard its value, and returns what each has sent."""
+        return [sent[self.rank] for sent in self.gather(values)]
+
     def reduce(self, operation: np.ufunc, value: Any) -> Any:
         if self.size == 1:
             return value

@@ -162,7 +162,6 @@ class Ranks(Communicator):
         return pickle.loads(packed.data) if self.rank else value
 
     def exchange(self, values: list[T]) -> list[T]:
-        """Sends each rank its value, and returns what each has sent."""
         self._meet(_Call.EXCHANGE)
         received = pkl5.Intracomm(self._team).alltoall(values)
         self._exchanging = False

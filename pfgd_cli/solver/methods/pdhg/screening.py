@@ -11,6 +11,7 @@ import numpy as np
 from pfgd_cli.solver.methods.iterate import Iterate
 from pfgd_cli.solver.methods.pdhg.rough import RoughPoint
 from pfgd_cli.solver.methods.pdhg.settings import SETTINGS
+from pfgd_cli.solver.standard.linking import linking_columns
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
@@ -27,6 +28,9 @@ def is_promising(structure: Structure, least_seconds: float) -> bool:
         < least_seconds
     ):
         return False
+    form = structure.form
+    if len(form.ties) or form.comm.any(len(linking_columns(form.matrix, None, form.comm))):
+        return False  # each such column feels the errors of all its blocks, and first-order steps do not settle
     screening = Screening(structure)
     return screening.budget >= screening.least_cost
 
