@@ -11,6 +11,7 @@ import numpy as np
 from pfgd_cli.model.options import Options, read_options
 from pfgd_cli.model.problem import ProblemData, ValidProblem, data_of
 from pfgd_cli.model.result import ResultData
+from pfgd_cli.solver.engine.agreement import run_with_copies
 from pfgd_cli.solver.engine.partition import Partition, partition
 from pfgd_cli.solver.engine.plan import NeedsOneShard, Plan, Tuning
 from pfgd_cli.solver.engine.report import result_of
@@ -60,7 +61,8 @@ def solve_tuned(
                 with own_watch.limiting():
                     plan = Plan(shard, chosen, tuning, bool(start))
                     plan.presolved.form.matrix.products = 0
-                    outcome = run(plan, own_watch, start and shards.cut(start, shard.comm.rank))
+                    runner = run_with_copies if len(shard.ties) else run
+                    outcome = runner(plan, own_watch, start and shards.cut(start, shard.comm.rank))
                     if outcome.status in ("time_limit", "interrupted"):
                         retain_nothing()
                     return outcome
@@ -105,12 +107,12 @@ def _on_shards(
     work: Callable[[Shards, StandardForm], T], form: StandardForm, parts: Partition, options: Options, kept: Retained
 ) -> tuple[Shards, list[T]]:
     layout, columns = parts.layout, parts.columns
-    shards = Shards(form, columns, [layout.rows_of(form, shard) for shard in columns])
+    shards = Shards(form, columns, [layout.rows_of(form, shard) for shard in columns], links=parts.links)
 
     def on_shard(comm: Communicator) -> T:
         quiet = np.errstate(all="ignore") if comm.rank else nullcontext()  # each thread has its own
         with quiet, kept.in_use(comm.rank):
-            return work(shards, form.shard(columns[comm.rank], shards.row_ids[comm.rank], len(layout.border), comm))
+            return work(shards, shards.shard(comm.rank, len(layout.border), comm))
 
     blas_cores = _blas_cores(form, len(layout.border), options)
     return shards, run_shards(on_shard, len(columns), blas_cores, options.cores if blas_cores else 1)
