@@ -40,7 +40,6 @@ def info(
     if files:
         print_result(f"{path}\n" for path in dict.fromkeys(loaded.inputs))
         return
-    from pfgd_cli.app.structure import structure_of
     from pfgd_cli.model.problem import data_of
     from pfgd_cli.solver import engine
 
@@ -49,7 +48,6 @@ def info(
         plan = engine.describe(loaded.problem, **options)
     except InputError as error:
         raise loaded.locate(error) from None
-    plan = {"linking_columns": 0} | plan | structure_of(data)
     if as_json:
         from pfgd_cli.io.files.records import json_line
 

@@ -99,8 +99,7 @@ def join(placed: Sequence[Placed], names: list[str], weights: Array, sharing: Sh
         entry = Entry("f", {"type": "abs"}, columns.places[penalized], by_block={"weight": sign * gamma[penalized]})
         costs.append(Account(entry, columns.parts[penalized]))
     links = len(rows.shared), len(columns.shared)
-    spans = _spans(rows.names) if columns.shared else None
-    return piece, Parts(names, columns.names, rows.names, len(names), *links, costs, constants, spans)
+    return piece, Parts(names, columns.names, rows.names, len(names), *links, costs, constants, _spans(rows.names))
 
 
 def _spans(rows: Names) -> Array:

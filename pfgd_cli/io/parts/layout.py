@@ -37,7 +37,7 @@ class Parts:
     linking_columns: int  # likewise
     accounts: list[Account]
     constants: Array  # by bearer
-    spans: Array | None  # as `spans_of` gives them, if the parts share variables
+    spans: Array  # as `spans_of` gives them
     paths: Array | None = None  # where the bearers are the nodes of a tree: those of each part, a row for each stage
     remark: str = ""  # for the message of a result
 

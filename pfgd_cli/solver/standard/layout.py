@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.kernels.graphs import components
 from pfgd_cli.linalg.gram.pairs import pair_count
-from pfgd_cli.linalg.matrix.operators import bandwidth, column_of_entries, dense_columns, with_data
+from pfgd_cli.linalg.matrix.operators import bandwidth, dense_columns, with_data
 from pfgd_cli.model.options import Options
 from pfgd_cli.solver.standard.form import NO_INDEX, StandardForm
 from pfgd_cli.support import costs
@@ -57,13 +56,6 @@ def loose_layouts(form: StandardForm) -> Iterator[Layout]:
 
 def unbordered(form: StandardForm) -> Layout:
     return Layout(NO_INDEX, np.arange(form.m))
-
-
-def linking_rows(form: StandardForm) -> Array:
-    """A mask of those that tie blocks together, be they in the border or not."""
-    first, last = form.matrix.extents
-    *leaps, user = _candidates(form, last - first)
-    return next((linking for linking in leaps if block_count(form, ~linking) > 1), user)
 
 
 def _candidates(form: StandardForm, spans: Array) -> Iterator[Array]:
@@ -122,18 +114,6 @@ def cheap_order(form: StandardForm, border: Array) -> Array | None:
             own, width = own[order], narrower
     sweep, general = costs.band_sweep(len(own), m, width), costs.general_elimination(form.matrix.sparse.nnz)
     return own if width <= WIDEST_BAND and sweep.seconds <= general.seconds else None
-
-
-def block_count(form: StandardForm, local: Array) -> int:
-    """The groups of variables that the local rows, the sets and the block terms tie together."""
-    matrix = form.matrix.sparse
-    inside = local[matrix.indices]
-    members, ties = [column_of_entries(matrix)[inside]], [form.n + matrix.indices[inside]]
-    for block in form.blocks:
-        members.append(block.index)
-        ties.append(block.spread(block.index[block.starts]))
-    variables = np.concatenate(members)
-    return len(np.unique(components(variables, np.concatenate(ties), form.n + form.m)[variables]))
 
 
 def cut_columns(form: StandardForm, layout: Layout, options: Options, min_columns: int) -> list[slice]:

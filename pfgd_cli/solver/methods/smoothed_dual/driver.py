@@ -1,5 +1,7 @@
 """The path-following driver of gradient, fast, switching and lbfgs: the start, the box, the metric, and t."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import ratio
@@ -10,6 +12,8 @@ from pfgd_cli.solver.methods.smoothed_dual.dual import Evaluation, SmoothedDual
 from pfgd_cli.solver.methods.smoothed_dual.gauge import Gauge
 from pfgd_cli.solver.methods.smoothed_dual.settings import SETTINGS
 from pfgd_cli.solver.methods.smoothed_dual.steps import Steps
+from pfgd_cli.solver.standard.decomposition import own_rows
+from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support.arrays import TINY
 
 
@@ -17,7 +21,8 @@ class Path:
     """A stage is a run of steps at one t. The iterates are suspect once the prices or the variables run away."""
 
     def __init__(self, task: Task, kind: type[Steps]) -> None:
-        self._task = task
+        form = replace(task.form, is_local=own_rows(task.form))
+        self._task = task = replace(task, structure=Structure(form, task.scaling))
         self._comm = task.form.comm
         self._box = Box(task.form, task.scaling, task.start.x if task.start else None)
         self._dual = SmoothedDual(task.form, task.scaling, self._box)
