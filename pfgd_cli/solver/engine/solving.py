@@ -18,8 +18,9 @@ from pfgd_cli.solver.engine.report import result_of
 from pfgd_cli.solver.engine.run import Outcome, run
 from pfgd_cli.solver.engine.shards import Shards
 from pfgd_cli.solver.engine.watch import Watch
+from pfgd_cli.solver.standard.decomposition import block_counts
 from pfgd_cli.solver.standard.form import StandardForm, form_of
-from pfgd_cli.solver.standard.layout import FEW_ROWS, block_count, linking_rows
+from pfgd_cli.solver.standard.layout import FEW_ROWS
 from pfgd_cli.solver.standard.points import warm_point
 from pfgd_cli.support.parallel.communicator import Communicator
 from pfgd_cli.support.parallel.cores import blas_threads_pay
@@ -93,10 +94,7 @@ def describe(problem: ValidProblem, **options: Any) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         form = form_of(data)
         _, (planned, *_) = _on_shards(work, form, partition(form, chosen, tuning), chosen, Retained())
-    is_linking = linking_rows(form)
-    linking = int(is_linking.sum())
-    found = {"blocks": block_count(form, ~is_linking), "local_rows": form.m - linking, "linking_rows": linking}
-    return found | planned
+    return block_counts(form, data.parts) | planned
 
 
 def chosen_options(data: ProblemData, given: dict[str, Any]) -> Options:
