@@ -32,6 +32,7 @@ from pfgd_cli.support.parallel.memory import keep_freed_memory
 
 if TYPE_CHECKING:
     from pfgd_cli.io.parts.layout import Parts
+    from pfgd_cli.io.sharded.own_parts import RankParts
 
 Record = dict[str, Any]
 MOST_PART_COLUMNS = 20  # in a sweep's table, which more would drown
@@ -83,7 +84,7 @@ class Report:
             self.warnings.append(text)
             watcher.warned(text)
 
-    def tell_by_part(self, result: ResultData, parts: "Parts", data: ProblemData, x: Array | None) -> None:
+    def tell_by_part(self, result: ResultData, parts: "Parts | RankParts", data: ProblemData, x: Array | None) -> None:
         parts.complete(result, data, x)
         if x is not None and result.parts and parts.linking_columns:
             shared = slice(parts.linking_columns)

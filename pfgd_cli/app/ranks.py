@@ -32,7 +32,11 @@ def run_on_ranks(
 ) -> Iterator[tuple[int, Report]]:
     """Each job's number and report, one after another."""
     for i, job in enumerate(jobs):
-        job = replace(job, defaults={"threads": ranks.cores}, outputs=Outputs() if ranks.rank else job.outputs)
+        job = replace(
+            job,
+            defaults={"threads": ranks.cores},
+            outputs=Outputs(join=job.outputs.join) if ranks.rank else job.outputs,
+        )
         watcher = watcher_of(i)
         report = run(job, watcher, interruption, partial(_read_solve_write, ranks))
         watcher.ended()
@@ -41,8 +45,10 @@ def run_on_ranks(
 
 def _read_solve_write(ranks: Ranks, job: Job, watcher: Watcher, interruption: Interruption, report: Report) -> None:
     def read(by_first_alone: bool) -> ProblemShard:
-        shard = read_shard(job.path, job.relax, job.overrides, ranks, interruption.abortable, by_first_alone)
-        job.outputs.check_join(shard.lines)
+        alone = interruption.abortable
+        shard = read_shard(job.path, job.relax, job.overrides, ranks, alone, by_first_alone, job.outputs.join)
+        if not ranks.rank:
+            job.outputs.check_join(shard.lines)
         return shard
 
     for by_first_alone in (False, True):
@@ -74,6 +80,8 @@ def _solve_write(
     report.result, result.seconds["read"] = result, reading
     if job.wants_digest and result.status == "optimal":
         report.digest = digest(data, result, ranks)
+    if shard.parts:
+        report.tell_by_part(result, shard.parts, data, result.x)
 
     def write(vectors: dict[str, Any]) -> str | None:
         if declared := getattr(shard.lines, "parts", None):

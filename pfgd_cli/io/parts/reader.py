@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from pfgd_cli.io.parts.joining import Sharing
 from pfgd_cli.io.parts.keys import LISTED_PART_KEYS, PARTS_KEYS, SCENARIO_TABLE_KEYS
 from pfgd_cli.io.parts.settings import belongs_in_a_part, settings_by_part
+from pfgd_cli.io.parts.share import WHOLE, Share
 from pfgd_cli.io.parts.sources import Place, without_nulls
 from pfgd_cli.io.parts.tree import Branch, Tree, in_part, piece_of
 from pfgd_cli.io.problems.overrides import Setting
@@ -24,7 +25,11 @@ OWN_KEYS = (*PARTS_KEYS, *ROW_SIDES, "name", "sense", "solver")  # what may stan
 
 
 def read_tree(
-    keys: dict[str, Any], settings: Sequence[Setting], place: Place, locate: Callable[[InputError], InputError]
+    keys: dict[str, Any],
+    settings: Sequence[Setting],
+    place: Place,
+    locate: Callable[[InputError], InputError],
+    share: Share = WHOLE,
 ) -> Tree:
     """`keys` has no nulls, and `settings` are those that reach into the parts."""
     if "parts" not in keys:
@@ -35,9 +40,9 @@ def read_tree(
     if sides := {name: keys[name] for name in ROW_SIDES if name in keys}:
         if not sharing.rows:
             raise InputError("beside `parts` it gives the sides of `shared_rows`, and there are none", (min(sides),))
-        sharing.sides = partial(shared_sides, sides, place)
+        sharing.sides = partial(shared_sides, {"b": 0} if share.rank else sides, place)  # they add up
     read_branches = _of_table if isinstance(keys["parts"], Mapping) else _of_list
-    tree = Tree(*read_branches(keys["parts"], settings, place), sharing, locate)
+    tree = Tree(*read_branches(keys["parts"], settings, place, share), sharing, locate)
     sense = SENSES[tree.sign < 0]
     if "sense" in keys and interpret({"sense": keys["sense"]}, ())["sense"] != sense:
         raise InputError(f"is not that of the parts, {sense}; each part has its own `sense`", ("sense",))
@@ -63,7 +68,9 @@ def _name(given: Any, key: Key) -> str:
     return str(given)
 
 
-def _of_list(listed: Any, settings: Sequence[Setting], place: Place) -> tuple[list[Branch], list[str], Array]:
+def _of_list(
+    listed: Any, settings: Sequence[Setting], place: Place, share: Share
+) -> tuple[list[Branch], list[str], Array]:
     if not isinstance(listed, list | tuple) or not listed:
         raise InputError("expected a list of {problem, name, weight}, or {problem, scenarios}", ("parts",))
     parts = [_members(node, LISTED_PART_KEYS, ("problem",), ("parts", at)) for at, node in enumerate(listed)]
@@ -74,13 +81,14 @@ def _of_list(listed: Any, settings: Sequence[Setting], place: Place) -> tuple[li
         raise InputError(f"two parts are named {name!r}", ("parts", second, "name"))
     weights = np.empty(len(parts))
     branches = []
-    for at, (part, own) in enumerate(zip(parts, settings_by_part(settings, parts), strict=True)):
+    mine = share.of(len(parts))
+    for at, (part, own) in list(enumerate(zip(parts, settings_by_part(settings, parts), strict=True)))[mine]:
         with in_part(names[at], ("parts", at)):
             weights[at] = _weight(part.get("weight", 1.0))
         key = ("parts", at, "problem")
         with in_part(names[at], key):
-            branches.append(Branch(place.source(part["problem"]).read(own), np.array([at]), key))
-    return branches, names, weights
+            branches.append(Branch(place.source(part["problem"]).read(own), np.array([at - mine.start]), key))
+    return branches, names[mine], weights[mine]
 
 
 def _weight(given: Any) -> float:
@@ -91,7 +99,9 @@ def _weight(given: Any) -> float:
     return weight
 
 
-def _of_table(node: Any, settings: Sequence[Setting], place: Place) -> tuple[list[Branch], list[str], Array]:
+def _of_table(
+    node: Any, settings: Sequence[Setting], place: Place, share: Share
+) -> tuple[list[Branch], list[str], Array]:
     from pfgd_cli.io.parts.scenario_table import ScenarioTable, sheet_of
 
     members = _members(node, SCENARIO_TABLE_KEYS, SCENARIO_TABLE_KEYS, ("parts",))
@@ -103,7 +113,8 @@ def _of_table(node: Any, settings: Sequence[Setting], place: Place) -> tuple[lis
             error.cause, error.key if error.file else ("parts", "problem"), error.file, error.line
         ) from None
     table = ScenarioTable(sheet_of(members["scenarios"], place), place.warnings)
-    return table.branches(lambda own: source.read([*common, *own])), table.names, table.weights
+    mine = share.of(len(table.names))
+    return table.branches(lambda own: source.read([*common, *own]), mine), table.names[mine], table.weights[mine]
 
 
 def _members(node: Any, known: Sequence[str], needed: Sequence[str], key: Key) -> dict[str, Any]:

@@ -97,23 +97,24 @@ class ScenarioTable:
         with located(KEY, sheet.source.file):
             return normalized(weights, "the column 'weight'", warner(warnings, sheet.source.file))
 
-    def branches(self, read: Read) -> list[Branch]:
+    def branches(self, read: Read, own: slice) -> list[Branch]:
+        """Of some lines, which are counted from their first."""
         first = self._read_line(read, 0)
         require_fit(len(self.names) * leaves_of(first), len(self.names) * first.size, KEY)
         branches = []
         size = 0
-        for lines in self._alike_lines():
+        for lines in self._alike_lines(own):
             for piece, positions in self._pieces(read, lines):
-                branches.append(Branch(piece, positions, KEY))
+                branches.append(Branch(piece, positions - own.start, KEY))
                 size += piece.size
                 require_fit(len(self.names), size, KEY)  # a line may name a larger problem than the first
         return branches
 
-    def _alike_lines(self) -> list[Array]:
+    def _alike_lines(self, own: slice) -> list[Array]:
         """Groups of lines that differ only in numbers."""
         marks = [np.isnan(numbers).tolist() for numbers in self._numbers.values() if np.isnan(numbers).any()]
         groups: dict[tuple[Any, ...], list[int]] = {}
-        for line, *cells in zip(range(len(self.names)), *marks, *self._texts.values(), strict=True):
+        for line, *cells in list(zip(range(len(self.names)), *marks, *self._texts.values(), strict=True))[own]:
             groups.setdefault(tuple(cells), []).append(line)
         return list(map(np.array, groups.values()))
 

@@ -24,6 +24,7 @@ from pfgd_cli.io.files.sources import (
 from pfgd_cli.io.files.text import decode
 from pfgd_cli.io.parts.keys import PARTS_KEYS
 from pfgd_cli.io.parts.settings import is_inner, is_sampling, require_no_costs
+from pfgd_cli.io.parts.share import WHOLE, Share
 from pfgd_cli.io.parts.sources import Place, has_parts, without_nulls
 from pfgd_cli.io.problems.documents import Lines, json_lines, parse_json, parse_yaml
 from pfgd_cli.io.problems.overrides import Overrides, Setting
@@ -92,6 +93,17 @@ class Loaded:
     lines: "TableLines | None" = None  # of its table, for the results to be joined onto
 
 
+@dataclass
+class OwnParts:
+    """One rank's share of a problem's parts, joined."""
+
+    piece: "Piece"
+    parts: "Parts"
+    keys: dict[str, Any]  # that stand beside the parts
+    warnings: list[str]
+    locate: Callable[[InputError], InputError]
+
+
 def stem(path: str | os.PathLike[str]) -> str:
     if os.fspath(path) == "-":
         return "stdin"
@@ -112,14 +124,18 @@ class ProblemFile:
         self.recipe = Recipe()  # of the last reading
 
     def read(self, overrides: Sequence[str]) -> Loaded:
+        document = self.document()
+        loaded = document.read(overrides, stem(self._typed))
+        self.recipe = document.recipe
+        return loaded
+
+    def document(self) -> "Document":
         if self._document is None:
             is_file = self._typed != "-"
             path = find(self._typed, Path()) if is_file else STANDARD_INPUT
             place = Place(path.parent, relax=self._relax, inputs=[path] * is_file, within=(os.path.realpath(path),))
             self._document = Document(place, path, self._typed if is_file else "standard input")
-        loaded = self._document.read(overrides, stem(self._typed))
-        self.recipe = self._document.recipe
-        return loaded
+        return self._document
 
 
 class Document:
@@ -151,6 +167,22 @@ class Document:
                 found = Piece.of(self._loaded(content, origin, "").problem)
         self._place.warnings.extend(self._warnings)
         return found
+
+    def own_parts(self, given: Sequence[str], share: Share) -> "OwnParts | None":
+        """None if it has no parts, or a setting needs the whole problem."""
+        with self._reading() as origin:
+            settings = Overrides(given).settings
+            raw, keys = self._raw(origin), {}
+            if not isinstance(raw, dict) and all(map(is_sampling, settings)):
+                piece, parts = raw.joined(settings, share)
+            elif isinstance(raw, dict) and has_parts(raw) and all(map(is_inner, settings)):
+                content = self._with_parts(raw, list(settings), origin, share)
+                assert content.tree
+                (piece, parts), keys = content.tree.joined, content.keys
+            else:
+                return None
+        warnings = filter(None, [*self._place.warnings, *self._warnings, parts.remark])
+        return OwnParts(piece, parts, keys, list(dict.fromkeys(warnings)), origin.locate)
 
     @contextmanager
     def _reading(self) -> Iterator[Origin]:
@@ -193,14 +225,16 @@ class Document:
             return StochasticProgram(content, place.relax, place.inputs, self._warnings)
         return _raw_tree(content, place.inputs, place.relax, origin, self._warnings)
 
-    def _with_parts(self, raw: dict[str, Any], inner: list[Setting], origin: Origin) -> "_Content":
+    def _with_parts(
+        self, raw: dict[str, Any], inner: list[Setting], origin: Origin, share: Share = WHOLE
+    ) -> "_Content":
         from pfgd_cli.io.parts.reader import read_tree
 
         require_no_costs(origin.overrides.settings)
         keys = without_nulls(raw)
         about = interpret({name: keys[name] for name in ("name", "solver", *ABOUT_THE_FILE) if name in keys}, ())
         own = _checked(keys | about)
-        tree = read_tree(own, inner, self._place, origin.locate)
+        tree = read_tree(own, inner, self._place, origin.locate, share)
         return _Content({name: own[name] for name in ("name", "solver") if name in own}, tree)
 
     def _loaded(self, content: "_Content", origin: Origin, default_name: str) -> Loaded:

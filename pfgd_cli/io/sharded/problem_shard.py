@@ -1,9 +1,10 @@
 """Each MPI rank's columns of a problem file."""
 
+import re
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,15 +16,19 @@ from pfgd_cli.io.arrays.hdf5_columns import stored_sparse
 from pfgd_cli.io.arrays.hdf5_conventions import is_encoded
 from pfgd_cli.io.arrays.hdf5_storage import Storage
 from pfgd_cli.io.arrays.matrix_files import HDF5_SUFFIXES
-from pfgd_cli.io.files.sources import find
+from pfgd_cli.io.files.sources import find, read_bytes, suffix
+from pfgd_cli.io.parts.share import Share
 from pfgd_cli.io.problems import problem_file
 from pfgd_cli.io.problems.hdf5_problem import filled, outline
 from pfgd_cli.io.problems.overrides import Overrides
 from pfgd_cli.io.problems.problem_writer import plain_keys
 from pfgd_cli.io.problems.references import References
 from pfgd_cli.io.problems.scalars import interpret
+from pfgd_cli.io.programs.smps.files import SMPS_SUFFIXES
 from pfgd_cli.io.results.solutions import NameColumns
+from pfgd_cli.io.sharded import own_parts
 from pfgd_cli.io.sharded.cutting import Cut, Cutter, Uncuttable
+from pfgd_cli.io.sharded.own_parts import RankParts
 from pfgd_cli.io.tables.compiler import uses_tables
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import ProblemData, data_of
@@ -34,11 +39,13 @@ if TYPE_CHECKING:
     from pfgd_cli.io.results.joined import TableLines
 
 BY_COLUMN = ("bounds", "gamma", "f", "sets")
+TEXT_SUFFIXES = (".yaml", ".yml", ".json")
+PARTS_KEY = re.compile(rb"""\bparts["']?\s*:""")
 
 
 @dataclass
 class ProblemShard:
-    """What follows `data` is known to the first rank only, but for `scenarios`."""
+    """What follows `data` is known to the first rank only, but for `scenarios` and `parts`."""
 
     ranks: int  # that have columns: the first so many
     data: ProblemData | None
@@ -49,6 +56,7 @@ class ProblemShard:
     locate: Callable[[InputError], InputError] = lambda error: error
     lines: "TableLines | None" = None
     scenarios: Array | None = None  # as `Parts.spans`
+    parts: RankParts | None = None  # if each rank has built its own
 
 
 def read_shard(
@@ -58,10 +66,11 @@ def read_shard(
     ranks: Ranks,
     alone: Callable[[], AbstractContextManager],
     undivided: bool = False,
+    needs_lines: bool = False,
 ) -> ProblemShard:
     """Every rank calls this. The stretches in which a rank reads by itself run within `alone()`.
 
-    `undivided`: the first rank gets all of the problem.
+    `undivided`: the first rank gets all of the problem. `needs_lines`: it must know every variable's part.
     """
     shard, obstacle = None, None
     if Path(path).suffix.lower() in HDF5_SUFFIXES and not undivided:
@@ -71,6 +80,8 @@ def read_shard(
         except Uncuttable as error:
             obstacle = str(error)
         obstacle = next(filter(None, ranks.gather(obstacle)), None)
+    elif not (undivided or needs_lines) and ranks.size > 1 and ranks.any(not ranks.rank and _may_have_parts(path)):
+        shard, obstacle = _read_own_parts(path, relax, overrides, ranks, alone)
     if shard and not obstacle:
         _check_names(shard, ranks)
         doubts = ranks.gather(shard.data.doubts if shard.data else [])
@@ -112,6 +123,41 @@ def _read_columns(path: str, overrides: Sequence[str], ranks: Ranks) -> ProblemS
         raise InputError("a rank's columns do not fit in its memory", file=path) from None
     name = problem_file.stem(path) if tree.get("name") is None else str(tree["name"])
     return ProblemShard(len(borders), data, name, cutter.shape, warnings, None, origin.locate)
+
+
+def _may_have_parts(path: str) -> bool:
+    """Judged without parsing it, since a large flat problem must not be read by every rank."""
+    file = Path(path)
+    if suffix(file) not in TEXT_SUFFIXES or not file.is_file():
+        return suffix(file) in SMPS_SUFFIXES
+    with suppress(InputError):
+        return PARTS_KEY.search(read_bytes(file)) is not None
+    return False
+
+
+def _read_own_parts(
+    path: str, relax: bool, overrides: Sequence[str], ranks: Ranks, alone: Callable[[], AbstractContextManager]
+) -> tuple[ProblemShard | None, str | None]:
+    """No shard after any error: reading the whole problem then finds it again, and tells it as a serial run does."""
+    own = data = None
+    with alone(), suppress(InputError):
+        own = problem_file.ProblemFile(path, relax).document().own_parts(overrides, Share(ranks.rank, ranks.size))
+    told = ranks.gather(own and (own_parts.common_ground(own.piece), own_parts.obstacle(own.piece), own.warnings))
+    if own is None or not all(told):
+        return None, None
+    grounds, obstacles, warnings = zip(*filter(None, told), strict=True)
+    if any(obstacles) or any(ground != grounds[0] for ground in grounds):
+        return None, next(filter(None, obstacles), "parts, which differ in what they share")
+    cut, parts = own_parts.rank_cut(own.piece, own.parts, ranks)
+    with alone(), suppress(InputError):
+        cut.keys |= {name: node for name, node in own.keys.items() if name == "solver"}
+        data = cut.data()
+    if ranks.any(data is None) or data is None:
+        return None, None
+    name = str(own.keys.get("name", problem_file.stem(path)))
+    shape = data.rows.size, int(ranks.sum(data.variables.size))
+    listed = [warning for each in warnings for warning in each]
+    return ProblemShard(ranks.size, data, name, shape, listed, None, own.locate, None, cut.scenarios, parts), None
 
 
 def _unless_cut(item: Any, key: Key) -> Any:

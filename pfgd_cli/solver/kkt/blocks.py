@@ -48,6 +48,8 @@ class BlockEquations:
     @classmethod
     def obstacle(cls, structure: Structure) -> str | None:
         form = structure.form
+        if form.matrix.lacks_entries:
+            return form.matrix.lacks_entries
         if form.comm.size == 1 or structure.dense_entries or structure.rows == form.shared or not form.shared:
             return "it is for sparse blocks with rows of their own, which several shards link"
         return None

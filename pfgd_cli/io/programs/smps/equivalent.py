@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -14,18 +15,23 @@ from pfgd_cli.io.programs.smps.core import Core, Element, Kind
 from pfgd_cli.io.programs.smps.periods import Periods
 from pfgd_cli.io.programs.smps.stages import Stage
 from pfgd_cli.model.values import INFINITE
-from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.arrays import Array, ranges
 
 
 class _Copies:
-    """Where the copies of the core's columns, or of its rows, stand: stage after stage, and node after node."""
+    """Where the copies of the core's columns, or of its rows, stand: each node's before those of its children."""
 
-    def __init__(self, stages: Array, tree: list[Stage]) -> None:
+    def __init__(self, stages: Array, tree: list[Stage], order: Array) -> None:
+        """`order` has the nodes, which are counted through all stages, depth first."""
         self.stages = stages
         self.members = [np.flatnonzero(stages == stage) for stage in range(len(tree))]
         self.widths = np.bincount(stages, minlength=len(tree))
         self.counts = np.array([len(stage.names) for stage in tree])
-        self.firsts = np.cumsum(self.widths * self.counts) - self.widths * self.counts
+        self.first_nodes = self.counts.cumsum() - self.counts
+        self._order = order
+        self._sizes = self.widths.repeat(self.counts)  # by node
+        self._firsts = np.empty(len(order), int)
+        self._firsts[order] = self._sizes[order].cumsum() - self._sizes[order]
         self.within = np.empty(len(stages), int)  # each one's place among those of its stage
         for members in self.members:
             self.within[members] = np.arange(len(members))
@@ -33,16 +39,15 @@ class _Copies:
     def places(self, members: Array, histories: Array) -> Array:
         """A row for each history, which holds a node of each stage up to its own."""
         stages = self.stages[members]
-        return self.firsts[stages] + histories[:, stages] * self.widths[stages] + self.within[members]
+        return self._firsts[self.first_nodes[stages] + histories[:, stages]] + self.within[members]
 
     def spread(self, values: Array) -> Array:
-        return np.concatenate(
-            [np.tile(values[own], count) for own, count in zip(self.members, self.counts, strict=True)]
-        )
+        starts = (self.widths.cumsum() - self.widths).repeat(self.counts)
+        return values[np.concatenate(self.members)][ranges(starts[self._order], self._sizes[self._order])]
 
     def nodes(self) -> Array:
         """Each copy's node, counted through all stages."""
-        return np.arange(self.counts.sum(), dtype=np.int32).repeat(self.widths.repeat(self.counts))
+        return self._order.astype(np.int32).repeat(self._sizes[self._order])
 
 
 class Equivalent:
@@ -50,14 +55,17 @@ class Equivalent:
         self._core = core
         self._tree = tree
         self._kinds, self._element_rows, self._element_columns = np.array(elements, int).reshape(-1, 3).T
-        self._columns = _Copies(periods.of_columns, tree)
-        self._rows = _Copies(periods.of_rows, tree)
-        self._first_nodes = self._columns.counts.cumsum() - self._columns.counts
         self._histories = [np.zeros((1, 1), int)]
         for stage in tree[1:]:
             self._histories.append(np.column_stack([self._histories[-1][stage.parents], np.arange(len(stage.names))]))
+        padded = [np.pad(own, ((0, 0), (0, len(tree) - own.shape[1])), constant_values=-1) for own in self._histories]
+        order = np.lexsort(np.vstack(padded).T[::-1])
+        self._columns = _Copies(periods.of_columns, tree, order)
+        self._rows = _Copies(periods.of_rows, tree, order)
+        self._first_nodes = self._columns.first_nodes
 
-    def joined(self) -> tuple[Piece, Parts]:
+    def joined(self, with_root: bool = True) -> tuple[Piece, Parts]:
+        """Without the root its costs, entries and sides are 0, so that the pieces of several ranks add up."""
         core, tree, columns, rows = self._core, self._tree, self._columns, self._rows
         owners = [name for stage in tree for name in stage.names]
         variable_names = Names(columns.spread(core.piece.variables.bare), columns.nodes(), owners)
@@ -66,14 +74,19 @@ class Equivalent:
         sides = self._random(Kind.SIDE, core.sides)
         sides = np.where(abs(sides) >= INFINITE, np.copysign(np.inf, sides), sides)
         probabilities = np.concatenate([stage.probabilities for stage in tree])
+        probabilities[0] *= with_root
+        lower_sides, upper_sides = row_sides(rows.spread(core.row_types), sides, self._random(Kind.RANGE, core.ranges))
+        if not with_root:
+            lower_sides[: rows.widths[0]] = upper_sides[: rows.widths[0]] = 0
         constants = self._constants()
         accounts = self._accounts()
-        entry_rows, entry_columns, coefficients = map(np.concatenate, zip(*self._entries(), strict=True))
+        entries = islice(self._entries(), 0 if with_root else 1, None)
+        entry_rows, entry_columns, coefficients = map(np.concatenate, zip(*entries, strict=True))
         piece = Piece(
             *(core.piece.sign, variable_names, row_names),
             *(entry_rows, entry_columns, coefficients),
             *(lower, self._random(Kind.UPPER, core.piece.upper), np.zeros(len(lower))),
-            *row_sides(rows.spread(core.row_types), sides, self._random(Kind.RANGE, core.ranges)),
+            *(lower_sides, upper_sides),
             constant=np.array([probabilities @ constants]),
             entries=[account.entry.weighted(probabilities[account.bearer]) for account in accounts],
         )

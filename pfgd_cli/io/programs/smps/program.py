@@ -12,13 +12,14 @@ from pfgd_cli.io.files.text import decode
 from pfgd_cli.io.parts.keys import require_fit
 from pfgd_cli.io.parts.layout import Parts
 from pfgd_cli.io.parts.piece import Piece
+from pfgd_cli.io.parts.share import WHOLE, Share
 from pfgd_cli.io.problems.overrides import Setting
 from pfgd_cli.io.problems.scalars import interpret
 from pfgd_cli.io.programs.smps.core import Core
 from pfgd_cli.io.programs.smps.equivalent import Equivalent
 from pfgd_cli.io.programs.smps.files import program_files
 from pfgd_cli.io.programs.smps.periods import read_periods
-from pfgd_cli.io.programs.smps.stages import Stage, listed_tree, product_tree, sampled_tree
+from pfgd_cli.io.programs.smps.stages import Stage, listed_tree, product_tree, pruned, sampled_tree
 from pfgd_cli.io.programs.smps.stoch import Stoch
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.values import whole
@@ -42,11 +43,13 @@ class StochasticProgram:
             self._stoch = Stoch(decode(read_bytes(stoch), warn), self._core, self._periods, warn)
         self._stoch_file = str(stoch)
 
-    def joined(self, sampling: Sequence[Setting]) -> tuple[Piece, Parts]:
+    def joined(self, sampling: Sequence[Setting], share: Share = WHOLE) -> tuple[Piece, Parts]:
         """`sampling` are the settings of `sample` and `seed`."""
         size, seed = _sample_of(sampling)
         tree = self._whole_tree() if size is None else self._sample(size, seed)
-        piece, parts = Equivalent(self._core, self._periods, self._stoch.elements, tree).joined()
+        if share != WHOLE:
+            tree = pruned(tree, share.of(len(tree[1].names)))
+        piece, parts = Equivalent(self._core, self._periods, self._stoch.elements, tree).joined(share.rank == 0)
         if size is not None:
             parts.remark = f"the answer is that of a sample of {size:,} scenarios (seed {seed}), not of them all"
         return piece, parts

@@ -64,6 +64,20 @@ def sampled_tree(stoch: Stoch, size: int, seed: int, require_fit: RequireFit) ->
     ]
 
 
+def pruned(tree: list[Stage], branches: slice) -> list[Stage]:
+    """With only some nodes of the second stage, and all that follows those."""
+    kept = [tree[0]]
+    places = np.zeros(1, int)  # of the last stage's nodes among those that are kept, or −1
+    for stage in tree[1:]:
+        parents = places[stage.parents]
+        nodes = np.flatnonzero(parents >= 0)[branches if len(kept) == 1 else slice(None)]
+        names = [stage.names[node] for node in nodes.tolist()]
+        kept.append(Stage(names, parents[nodes], stage.probabilities[nodes], stage.elements, stage.values[nodes]))
+        places = np.full(len(parents), -1)
+        places[nodes] = np.arange(len(nodes))
+    return kept
+
+
 def _values(stoch: Stoch, stage: int, picks: list[tuple[Factor, Array]], nodes: int) -> tuple[Array, Array]:
     elements = [np.zeros(0, int)]
     values = [np.zeros((nodes, 0))]
