@@ -17,6 +17,7 @@ from command_line import INFEASIBLE, ROOT, SPLIT, UNBOUNDED, csv_lines, files, j
 from mixes import random_mix
 from pytest import approx
 
+from benchmarks import programs
 from benchmarks.harsh import make
 from benchmarks.harsh.case import Case, judged
 from benchmarks.harsh.fits import least_quantile_loss
@@ -211,7 +212,7 @@ h5py.Dataset.__getitem__ = counted
 atexit.register(lambda: open(f"read{rank}.json", "w").write(__import__("json").dumps(longest)))
 """
     paths.append(stored("dense", smooth(3000)))
-    mpi(3, *paths, prelude=counting)
+    mpi(3, *paths, "--kkt", "normal", prelude=counting)  # or else one rank would do, for so few columns
     for rank in range(3):
         shares = json.loads(Path(f"read{rank}.json").read_text())
         assert {"/A", "/A/data", "/f/0/weight"} <= shares.keys() and max(shares.values()) == approx(1 / 3, abs=0.01)
@@ -365,3 +366,75 @@ def test_ranks_tell_the_result_by_part():
     assert json_lines(output)[0]["parts"] == approx({"good": 167_000, "fair": 109_350, "poor": 48_820})
     assert "plant_wheat 170" in errors
     assert csv_lines(Path("x.csv").read_text())[3]["part"] == "good"
+
+
+BUILT = """
+import atexit
+from pfgd_cli.io.parts.piece import Piece
+keys, widths = Piece.keys, []
+Piece.keys = lambda self: widths.append(len(self.lower)) or keys(self)
+atexit.register(lambda: open(f"built{rank}.json", "w").write(str(widths)))
+"""
+SITE = """
+variable_names: [stock, buy, sell]
+row_names: [need, fit, trade]
+A: [[1, 1, -1], [0, 1, 0], [0, 1, 1]]
+row_bounds: {lower: [5, 1, 0], upper: [null, 1, 12]}
+bounds: {lower: 0, upper: 30}
+gamma: [0.5, 0, 0]
+constant: 2
+f: [{type: linear, weight: [2, 5, -1]}, {type: quadratic, weight: 0.1}]
+misfit: {type: huber, rows: [fit]}
+"""
+
+
+def sites(count, beside=""):
+    rng = np.random.default_rng(0)
+    lines = "".join(f"{rng.uniform(2, 20)},{rng.uniform(12, 30)}\n" for _ in range(count))
+    write("sites.csv", "row_bounds.lower.need,bounds.upper.stock\n" + lines)
+    write("site.yaml", SITE)
+    return f"parts: {{problem: site.yaml, scenarios: sites.csv}}\nshared_variables: [stock]\n{beside}"
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_each_rank_builds_only_its_own_parts(ranks):
+    paths = [programs.write(name, Path(), count) for name, count in (("shipping", 12), ("inventory", 216))]
+    paths.append(write("summed.yaml", sites(120, "shared_rows: [trade]\n")))
+    paths.append(write("limited.yaml", sites(120, "shared_rows: [trade]\nrow_bounds: {upper: 280}\n")))
+    branch = {"parts": {"problem": "site.yaml", "scenarios": "sites.csv"}, "shared_variables": ["stock", "sell"]}
+    tree = {"parts": [{"problem": branch, "weight": k + 1} for k in range(6)], "shared_variables": ["stock"]}
+    paths.append(write("tree.json", json.dumps(tree)))
+    output, errors = mpi(ranks, *paths, "--json", prelude=BUILT)
+    assert "first rank" not in errors
+    built = np.array([json.loads(Path(f"built{rank}.json").read_text()) for rank in range(ranks)]).T
+    for path, summary, widths in zip(paths, json_lines(output), built, strict=True):
+        problem, found = load(path), solution_of(path)
+        alone = solve(problem)
+        assert widths.sum() == problem.shape[1] and widths.max() < 1.05 * widths.mean()
+        assert (found.variable_names, found.row_names) == (alone.variable_names, alone.row_names)
+        assert found.objective == approx(alone.objective, rel=1e-8) and check(problem, found).holds
+        assert summary["parts"] == approx(alone.parts, rel=1e-5)
+
+
+def test_parts_that_the_ranks_cannot_build_apart_are_read_whole():
+    text = sites(120)
+    write("round.yaml", SITE + "sets: {type: ball, variables: [buy, sell], radius: 9}\n")
+    write("tight.csv", "bounds.lower.stock,bounds.upper.stock\n0,1\n0,9\n0,9\n2,9\n")
+    paths = [
+        write("balls.yaml", text.replace("site.", "round.")),
+        write("crossed.yaml", text.replace("sites.", "tight.")),
+    ]
+    errors = mpi(2, *paths, code=2)[1]
+    assert "read whole by the first rank, because of its sets" in errors
+    assert "at least 2 in part '4', and at most 1 in part '1'" in errors
+    assert solution_of("balls").objective == approx(solve(load("balls.yaml")).objective, rel=2e-6)
+
+
+def test_a_flat_problem_with_linking_columns_stays_on_the_ranks():
+    problem = load(programs.write("network", Path(), 80))
+    save(problem, "flat.h5")
+    assert "first rank" not in mpi(3, "flat.h5")[1]
+    assert solution_of("flat").objective == approx(solve(problem).objective, rel=1e-8)
+    assert check(load("flat.h5"), solution_of("flat")).holds
+    cold = solution_of("flat").iterations
+    assert json.loads(mpi(2, "flat.h5", "--warm-start", "flat.solution.h5", "--json")[0])["iterations"] < cold
