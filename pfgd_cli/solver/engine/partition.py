@@ -69,6 +69,8 @@ def _cheapest_layout(form: StandardForm, tuning: Tuning) -> Layout:
     whole = sparse + costs.stored_pairs(form.matrix.pairs)
     if not form.matrix.block and whole.seconds < BORDER_PRICE * tuning.least_seconds:
         return unbordered(form)
+    if form.scenarios is not None and (form.scenarios[0, :-1] < form.scenarios[1, :-1]).all():
+        return unbordered(form)  # the parts say that no row links them
     for layout in layouts(form):
         dense = costs.dense_factor(len(layout.border)).per_iteration
         is_modest = len(layout.border) < form.m and dense.seconds <= sparse.seconds / 2
