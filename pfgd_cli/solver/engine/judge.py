@@ -100,7 +100,8 @@ class Judge:
             found = self.measured(replace(iterate.point, x=candidate.point.x))
             candidate.inexactness = np.inf
         answer = self._passing(found)
-        if answer is None or is_polished and self._is_spoilt(answer.measure, iterate):
+        is_beyond_doubt = candidate.inexactness <= 1 and found.residual <= EXACT
+        if answer is None or is_polished and not is_beyond_doubt and self._is_spoilt(answer.measure, iterate):
             return None
         answer.is_exact = candidate.inexactness <= 1
         answer.is_degenerate = is_polished and self._is_degenerate(candidate.point)
