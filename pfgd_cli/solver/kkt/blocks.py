@@ -12,7 +12,7 @@ from pfgd_cli.solver.kkt.reduced import ReducedMatrix
 from pfgd_cli.solver.kkt.sparse_system import filling_cost, normal_floor, slowest
 from pfgd_cli.solver.kkt.system import DEPENDENT_PIVOT, FactorInfo, Hessian, Solution, Tolerance
 from pfgd_cli.solver.standard.form import NO_INDEX, StandardForm
-from pfgd_cli.solver.standard.structure import Structure, long_columns
+from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import HUGE, Array
 from pfgd_cli.support.costs import Cost
@@ -32,7 +32,7 @@ class BlockEquations:
         self._merged = merged = MergedCopies(form)
         rows = ConstraintMatrix(row_range(form.matrix.sparse, merged.ties, form.m))
         self._links = ConstraintMatrix(form.matrix.taken(merged.columns))
-        is_kept = long_columns(rows, structure.curvature)
+        is_kept = structure.long_columns.copy()
         is_kept[merged.columns] = True
         self.kept = np.flatnonzero(is_kept)
         self._matrix = matrix = ReducedMatrix(rows, self.kept, structure.movable, structure.curvature)

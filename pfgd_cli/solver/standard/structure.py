@@ -7,10 +7,13 @@ import numpy as np
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
 from pfgd_cli.solver.standard.curvature import BlockTerms, Curvature
 from pfgd_cli.solver.standard.form import Scaling, StandardForm
+from pfgd_cli.solver.standard.multiplicity import scenario_counts, spans_at
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, count
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
+
+LEAST_FAN = 6  # entries of a column that scenarios share, from which it stays an unknown
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,13 @@ class Structure:
 
     @lazy
     def long_columns(self) -> Array:
-        return long_columns(self.form.matrix, self.curvature)
+        form = self.form
+        is_long = long_columns(form.matrix, self.curvature)
+        if form.scenarios is None:
+            return is_long
+        # Eliminating a node's decision would join all its children, which are otherwise eliminated one by one.
+        is_shared = scenario_counts(form.matrix.sparse, spans_at(form.scenarios, form.row_ids)) > 1
+        return is_long | is_shared & self.movable & (self.column_counts >= LEAST_FAN)
 
     @lazy
     def inner_columns(self) -> Array:
