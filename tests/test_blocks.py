@@ -23,7 +23,8 @@ from pfgd_cli.solver.engine.shards import Shards
 from pfgd_cli.solver.kkt.blocks import BlockEquations
 from pfgd_cli.solver.kkt.system import Hessian
 from pfgd_cli.solver.standard.form import Scaling, form_of
-from pfgd_cli.solver.standard.multiplicity import scenario_counts
+from pfgd_cli.solver.standard.multiplicity import multiplicities
+from pfgd_cli.solver.standard.scenarios import scenario_counts
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support.parallel.threads import run_shards
 
@@ -193,6 +194,12 @@ def test_each_variable_counts_the_scenarios_below_its_node(tmp_path):
     data = data_of(load(programs.write("inventory", tmp_path, 27)))
     counts = dict(zip(data.variables.names, scenario_counts(data.A, data.parts.spans), strict=True))
     assert [counts[name] for name in ("make0_0", "2.keep1_4", "2.3.miss2_1", "3.1.2.make3_0")] == [27, 9, 3, 1]
+
+
+def test_the_barrier_of_a_linking_column_weighs_more_in_a_flat_problem_too():
+    A = sp.hstack([np.ones((100, 1)), sp.kron(sp.eye_array(100), np.ones((1, 12)))], "csc")
+    assert multiplicities(form_of(data_of(Problem(A=A, b=1)))) == approx([101, *[1] * 1200])
+    assert multiplicities(form_of(data_of(Problem(A=A[:, 1:], b=1)))) is None
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -9,7 +9,7 @@ from pfgd_cli.solver.engine.plan import UNSHARDED, Tuning, shortcut_before_preso
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.layout import Layout, cut_columns, fills_in, layouts, loose_layouts, unbordered
 from pfgd_cli.solver.standard.linking import SHARED, LinkingColumns, linking_columns, without_columns
-from pfgd_cli.solver.standard.multiplicity import spans_at
+from pfgd_cli.solver.standard.scenarios import spans_at
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import count
 

@@ -11,7 +11,7 @@ from pfgd_cli.kernels.graphs import components
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, transposed
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.solver.standard.multiplicity import scenario_counts, spans_at
+from pfgd_cli.solver.standard.scenarios import scenario_counts, spans_at
 from pfgd_cli.support.arrays import Array
 
 DENSEST = 0.75  # the share of nonzeros beyond which a matrix has no blocks worth the search

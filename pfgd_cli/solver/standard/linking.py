@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.linalg.matrix.operators import LEAST_DENSE_COLUMN, ConstraintMatrix, by_columns
-from pfgd_cli.solver.standard.multiplicity import scenario_counts
+from pfgd_cli.solver.standard.scenarios import scenario_counts
 from pfgd_cli.support.arrays import Array, ranges
 from pfgd_cli.support.parallel.communicator import Communicator
 
@@ -28,15 +28,20 @@ class LinkingColumns:
         return len(np.unique(columns[(takers != SHARED) & (takers != home)]))
 
 
-def linking_columns(matrix: ConstraintMatrix, spans: Array | None, comm: Communicator) -> Array:
-    """Those of several scenarios, if the rows' `spans` are known; or else the very long ones."""
+def linking_columns(
+    matrix: ConstraintMatrix, spans: Array | None, comm: Communicator, most: float = MOST_ENTRIES
+) -> Array:
+    """Those of several scenarios, if the rows' `spans` are known, or else the very long ones.
+
+    There are none if they would have more than `most` of the entries.
+    """
     counts = np.diff(matrix.sparse.indptr)
     entries, columns, dense = comm.sums(len(matrix.sparse.data), len(counts), matrix.dense_entries)
     if spans is None:
         is_linking = counts > max(LEAST_DENSE_COLUMN, LEAST_LENGTH * entries / max(columns, 1))
     else:
         is_linking = scenario_counts(matrix.sparse, spans) > 1
-    are_few = comm.sum(counts[is_linking].sum()) <= MOST_ENTRIES * entries
+    are_few = comm.sum(counts[is_linking].sum()) <= most * entries
     return np.flatnonzero(is_linking & (are_few and not dense))
 
 

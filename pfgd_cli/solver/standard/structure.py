@@ -7,7 +7,7 @@ import numpy as np
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
 from pfgd_cli.solver.standard.curvature import BlockTerms, Curvature
 from pfgd_cli.solver.standard.form import Scaling, StandardForm
-from pfgd_cli.solver.standard.multiplicity import scenario_counts, spans_at
+from pfgd_cli.solver.standard.scenarios import scenario_counts, spans_at
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, count
 from pfgd_cli.support.costs import Cost

@@ -5,7 +5,7 @@ import numpy as np
 from pfgd_cli.kernels.ends import Ends
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.standard.form import StandardForm
-from pfgd_cli.solver.standard.multiplicity import multiplicities
+from pfgd_cli.solver.standard.multiplicity import MANY_ROWS, multiplicities
 from pfgd_cli.solver.standard.pieces import Costs
 from pfgd_cli.support.arrays import Array, expand
 from pfgd_cli.support.lazy import lazy
@@ -28,7 +28,7 @@ class Bounds:
         self.smooth = pieces.smooth
         self.weights: Array | None = None
         self._shares: Array | float = 1.0  # of mu; their mean is 1
-        if form.scenarios is not None:
+        if form.scenarios is not None or form.m >= MANY_ROWS or form.comm.size > 1:
             self._weigh_scenarios(form)
         if not pieces.smooth.is_quadratic:
             self._take_barrier_terms()
@@ -45,7 +45,9 @@ class Bounds:
         return np.asarray(self.ends.piece)[self.ends.split :]
 
     def _weigh_scenarios(self, form: StandardForm) -> None:
-        shares = self.pick(self.pieces.spread(multiplicities(form)))
+        if (counts := multiplicities(form)) is None:
+            return
+        shares = self.pick(self.pieces.spread(counts))
         total, ends = form.comm.sums(shares.sum(), len(shares))
         self._shares = shares * (ends / max(total, 1))
         self.ends.set_shares(self._shares)
