@@ -1,24 +1,20 @@
-"""Stochastic programs: beside PIQP and HiGHS on the flat form, on two cores, and with ten times the scenarios.
-
-python -m benchmarks.stochastic [FOLDER OF SMPS FILES]
-"""
+"""Stochastic programs: beside PIQP and HiGHS on the flat form, on two cores, and with ten times the scenarios."""
 
 import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import geometric_mean
 
-import click
 import numpy as np
 
-from benchmarks import machine, programs
+from benchmarks import programs
 from benchmarks.contest import Entry, Settings, contest
 from benchmarks.page import figure, megabytes, table
+from pfgd_cli import load
 
 PEERS = ("piqp", "highs-simplex", "highs-ipm")
 SCENARIOS = 1000
-SIDE_BY_SIDE = 3000  # scenarios, from which two threads each get a shard of every program
+SIDE_BY_SIDE = 3000  # scenarios
 LEAST_COLUMNS = 5000  # of a folder's programs that are timed; a smaller one measures little but calls
 
 
@@ -26,26 +22,26 @@ def _written(name: str, scenarios: int, settings: Settings) -> Path:
     return programs.write(name, settings.scratch, max(round(scenarios * settings.scale), 2), settings.seed)
 
 
-def _files(settings: Settings) -> Iterator[Path]:
-    if "stochastic" not in settings.folders:
-        yield from (_written(name, SCENARIOS, settings) for name in programs.PROGRAMS)
-        return
-    from pfgd_cli import load
+def stochastic(settings: Settings) -> str:
+    return _beside_peers((_written(name, SCENARIOS, settings) for name in programs.PROGRAMS), settings)
 
-    files = sorted(path.resolve() for path in settings.folders["stochastic"].glob("*.smps"))
+
+def smps(settings: Settings) -> str:
+    """The larger programs of a folder."""
+    files = sorted(path.resolve() for path in settings.folders["smps"].glob("*.smps"))
     if not (files := [path for path in files if load(path, relax=True).shape[1] >= LEAST_COLUMNS]):
-        sys.exit(f"{settings.folders['stochastic']} has no .smps file of {LEAST_COLUMNS:,} variables or more.")
-    yield from files
+        sys.exit(f"{settings.folders['smps']} has no .smps file of {LEAST_COLUMNS:,} variables or more.")
+    return _beside_peers(files, settings)
 
 
 def _time(entry: Entry) -> str:
     return entry.fault or f"{figure(entry['solve'], 's')}, {entry['iterations']:.0f} iterations"
 
 
-def stochastic(settings: Settings) -> str:
+def _beside_peers(files: Iterable[Path], settings: Settings) -> str:
     """A solver without a right answer counts as the time limit."""
     rows, ratios = [], []
-    for path in _files(settings):
+    for path in files:
         print(f"{path.stem} ...", file=sys.stderr)
         model, entries = contest(path, ["pfgd", *(settings.peers or PEERS)], settings, by_prices=False)
         seconds = {name: np.nan_to_num(entry["solve"], nan=settings.time_limit) for name, entry in entries.items()}
@@ -87,19 +83,3 @@ def _two_cores(settings: Settings) -> str:
         rows.append([f"`{name}`", _time(one), *gains, figure(twos[1]["peak"] / one["peak"])])
     header = ["One core", "Times faster on two threads", "On two ranks", "The larger rank's share of the peak"]
     return table([f"About {round(SIDE_BY_SIDE * settings.scale):,} scenarios", *header], rows)
-
-
-@click.command(context_settings={"show_default": True})
-@click.argument("folder", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--repeats", type=click.IntRange(1), default=3, help="Runs behind a median; a slow peer runs once.")
-@click.option("--peer", multiple=True, type=click.Choice(PEERS), help="Only these.")
-def main(folder: Path | None, repeats: int, peer: tuple[str, ...]) -> None:
-    """Time the .smps files of FOLDER, or else generated programs, beside the peers."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folders = {"stochastic": folder} if folder else {}
-        print(stochastic(Settings(Path(scratch), peers=peer, repeats=repeats, folders=folders)))
-    print(f"\nOn {machine.description()}.")
-
-
-if __name__ == "__main__":
-    main()

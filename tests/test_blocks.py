@@ -33,7 +33,7 @@ LINKS = 3
 
 
 def flat(seed, blocks=60, linking_rows=0, links_last=False):
-    """A feasible linear program. Each block has 3 rows and 6 columns, which reach any sides, and 3 columns link them."""
+    """A feasible linear program. Each block has 3 rows and 6 columns that reach any sides. 3 columns link them."""
     rng = np.random.default_rng(seed)
     own = sp.block_diag([np.hstack([W, -W * rng.uniform(0.5, 2, 3)]) for W in rng.normal(size=(blocks, 3, 3))])
     A = sp.hstack([rng.normal(size=(3 * blocks, LINKS)), own])
