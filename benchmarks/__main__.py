@@ -10,7 +10,7 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # as pfgd sets it for it
 import click
 from click.core import ParameterSource
 
-from benchmarks import again, in_cvxpy, machine, page, resources, side_by_side, updates
+from benchmarks import again, in_cvxpy, machine, page, resources, side_by_side, stochastic, updates
 from benchmarks.contest import ROOT, Settings
 from benchmarks.peers import PEERS
 from benchmarks.workloads import WORKLOADS
@@ -23,14 +23,22 @@ ALONE = {
         resources.mpi,
         resources.startup,
         side_by_side.sparse,
+        stochastic.stochastic,
+        stochastic.scenarios,
         updates.warm,
         again.paths,
         again.small,
         in_cvxpy.cvxpy,
     )
 }
-OWN_PAGES = {"mpi": "scaling.md", "cvxpy": "cvxpy.md"}
-DEFAULT = ("peers", "sparse", "startup", "warm", "paths", "small")
+OWN_PAGES = {
+    "mpi": "scaling.md",
+    "stochastic": "scaling.md",
+    "scenarios": "scaling.md",
+    "smps": "scaling.md",
+    "cvxpy": "cvxpy.md",
+}
+DEFAULT = ("peers", "sparse", "stochastic", "startup", "warm", "paths", "small")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, min_open=True)
 
@@ -42,6 +50,7 @@ POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--section", multiple=True, type=click.Choice(["peers", *ALONE]), help=f"Default: {', '.join(DEFAULT)}.")
 @click.option("--netlib", type=FOLDER, help="Run a folder of MPS files beside HiGHS.")
 @click.option("--maros", type=FOLDER, help="Run a folder of QPS files beside PIQP and Clarabel.")
+@click.option("--smps", type=FOLDER, help="Run a folder of stochastic programs beside PIQP and HiGHS.")
 @click.option("--workload", multiple=True, type=click.Choice(list(WORKLOADS)), help="Only these.")
 @click.option(
     "--quick", is_flag=True, help="One run each, beside the peers that are usually fastest; by default, peers alone."
@@ -61,6 +70,7 @@ def main(
     section: tuple[str, ...],
     netlib: Path | None,
     maros: Path | None,
+    smps: Path | None,
     workload: tuple[str, ...],
     quick: bool,
     peer: tuple[str, ...],
@@ -71,7 +81,7 @@ def main(
     target: Path | None,
 ) -> None:
     """Measure pfgd, print the tables, and put them on the benchmark page. Choices may be repeated."""
-    folders = {name: folder for name, folder in (("netlib", netlib), ("maros", maros)) if folder}
+    folders = {name: folder for name, folder in (("netlib", netlib), ("maros", maros), ("smps", smps)) if folder}
     if standard := not (target or workload or peer or scale != 1 or seed):
         target = ROOT / "docs" / "benchmarks.md"
     compileall.compile_dir(ROOT / "pfgd_cli", quiet=1)  # as installing it does, and did for the peers
@@ -83,6 +93,8 @@ def main(
         for name in [*section, *folders] or (["peers"] if quick else DEFAULT):
             if name in ALONE:
                 text, headline = page.Section(ALONE[name](settings))
+            elif name == "smps":
+                text, headline = page.Section(stochastic.smps(settings))
             elif name in folders:
                 text, headline = side_by_side.collection(name, settings)
             else:
