@@ -9,11 +9,13 @@ from tuned import traced
 
 from benchmarks import programs
 from pfgd_cli import Problem, load, solve
+from pfgd_cli.kernels.substitution import substituted
 from pfgd_cli.linalg.factors import analyse
 from pfgd_cli.linalg.factors.base import Graph
 from pfgd_cli.linalg.factors.orderings import _amd
 from pfgd_cli.linalg.factors.patterns import by_patterns
 from pfgd_cli.linalg.factors.sparse import SparseLDL
+from pfgd_cli.linalg.matrix.operators import by_columns, compiled
 from pfgd_cli.model.options import Options
 from pfgd_cli.model.problem import data_of
 from pfgd_cli.solver.engine import describe
@@ -81,6 +83,16 @@ def test_a_factorization_that_stops_at_a_border_leaves_the_schur_complement(link
     complement = np.linalg.inv(inverse[np.ix_(border, border)])
     assert factor.schur_complement() == approx(np.tril(complement), abs=1e-10)
     assert factor.solve(rhs, lambda left: np.linalg.solve(complement, left)) == approx(inverse @ rhs)
+
+
+def test_a_substitution_is_the_dense_one_without_what_cancels():
+    rng = np.random.default_rng(0)
+    shapes = (90, 40), (90, 10), (10, 40)
+    staying, leaving, defining = (rng.integers(-2, 3, shape) * (rng.random(shape) < 0.3) / 10 for shape in shapes)
+    staying[:, 0] = leaving @ defining[:, 0] * (1 + 1e-15)
+    found = by_columns(90, *substituted(*(compiled(sp.csc_array(one)) for one in (staying, leaving, defining)), 1e-14))
+    assert found.has_sorted_indices and found.indptr[1] == 0
+    assert found.toarray() == approx(staying - leaving @ defining)
 
 
 def test_blocks_of_one_pattern_share_an_order_that_fills_no_more():

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries
+from pfgd_cli.kernels.substitution import substituted
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns, column_of_entries, with_data
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.terms import Linear
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
@@ -56,7 +56,7 @@ class Substitution:
         inputs = form.matrix, pivots.rows, pivots.columns, self._rows, self._columns
         self._defining, self._leaving, reduced = retained(("substitution", form.m, form.n), inputs, self._matrices)
         self._offset = b[pivots.rows] / pivots.values
-        b = b[self._rows] - self._leaving @ self._offset
+        b = b[self._rows] - self._leaving.dot(self._offset)
 
         anchor = np.clip(0, form.lower, form.upper)
         gone = np.flatnonzero(~kept_columns)
@@ -64,7 +64,7 @@ class Substitution:
         size = len(self._columns)
         terms = list(form.costs.take(self._columns))
         if slope.any():
-            terms.append((slice(0, size), Linear(weight=-(slope @ self._defining))))
+            terms.append((slice(0, size), Linear(weight=-self._defining.tdot(slope))))
         lower, upper = self._with_partners_bounds()
         self.form = replace(
             form.with_rows_only(self._rows, reduced),
@@ -78,12 +78,14 @@ class Substitution:
         )
         self.scaling = Scaling(scaling.columns[self._columns], scaling.rows[self._rows])
 
-    def _matrices(self) -> tuple[Any, Any, ConstraintMatrix]:
-        matrix, pivots = self._before.matrix.sparse, self._pivots
-        staying = sp.csr_array(matrix[:, self._columns])
-        defining = sp.diags_array(1 / pivots.values) @ staying[pivots.rows]
-        leaving = sp.csr_array(matrix[:, pivots.columns])[self._rows]
-        return defining, leaving, ConstraintMatrix(_without_roundoff(staying[self._rows], leaving @ defining))
+    def _matrices(self) -> tuple[ConstraintMatrix, ConstraintMatrix, ConstraintMatrix]:
+        matrix, pivots = self._before.matrix, self._pivots
+        staying = ConstraintMatrix(matrix.taken(self._columns, self._rows))
+        leaving = ConstraintMatrix(matrix.taken(pivots.columns, self._rows))
+        rows = matrix.taken(self._columns, pivots.rows)
+        defining = ConstraintMatrix(with_data(rows, rows.data * (1 / pivots.values)[rows.indices]))
+        reduced = substituted(staying.compiled, leaving.compiled, defining.compiled, ROUNDING)
+        return defining, leaving, ConstraintMatrix(by_columns(len(self._rows), *reduced))
 
     def _with_partners_bounds(self) -> tuple[Array, Array]:
         form, pivots = self._before, self._pivots
@@ -103,14 +105,14 @@ class Substitution:
         form, pivots = self._before, self._pivots
         x = form.lower.copy()
         x[self._columns] = point.x
-        values = self._offset - self._defining @ point.x
-        noise = ROUNDING * (abs(self._offset) + abs(self._defining) @ abs(point.x))
+        values = self._offset - self._defining.dot(point.x)
+        noise = ROUNDING * (abs(self._offset) + self._defining.abs_dot(point.x))
         for side in (form.lower[pivots.columns], form.upper[pivots.columns]):
             values = np.where(abs(values - side) <= noise, side, values)
         x[pivots.columns] = values
         y = np.zeros(form.m)
         y[self._rows] = point.y
-        y[pivots.rows] = (form.pieces.slope[pivots.columns] - point.y @ self._leaving) / pivots.values
+        y[pivots.rows] = (form.pieces.slope[pivots.columns] - self._leaving.tdot(point.y)) / pivots.values
         if len(at := np.flatnonzero(pivots.partners >= 0)):
             y[pivots.rows[at]] += self._borrowed_prices(x, y, pivots.partners[at]) / pivots.partner_values[at]
         return Point(x, y, point.normals)
@@ -200,14 +202,6 @@ def _independent(pivots: _Pivots, n: int) -> _Pivots:
     for ends in (pivots.columns, partners):
         np.minimum.at(first, ends, rank)
     return pivots.take((first[pivots.columns] == rank) & (first[partners] == rank))
-
-
-def _without_roundoff(matrix: Any, change: Any) -> Any:
-    """Their difference, by columns, without the entries that cancel but for rounding."""
-    if not change.nnz:
-        return sp.csc_array(matrix)
-    difference = matrix - change
-    return sp.csc_array(difference.multiply(abs(difference) > ROUNDING * abs(change))).sorted_indices()
 
 
 def _renumbered(block: Any, kept: Array) -> Any:
