@@ -22,6 +22,7 @@ Solve: TypeAlias = Callable[[Array], Array]
 
 GRAM_DAMPING = 2e-7  # of the largest column's length; a Gram matrix loses singular values below √ε
 STABLE_DAMPING = 1e-14  # columns that are dependent to within rounding must count as dependent
+NEAR_MISS = 4.0  # times the goal, which has a wider margin: rounding in dependent equations, that no dearer way mends
 MOST_PRODUCTS = 1000  # with an operator, in one solve, which the certifier must not dwell on
 
 
@@ -67,6 +68,8 @@ def _refined(image: Solve, size: int, rhs: Array, goal: float, ways: Iterator[So
                 solution, residual = trial, left
             if abs(residual).max() <= goal:
                 return solution
+        if abs(residual).max() <= NEAR_MISS * goal:
+            break
     return solution
 
 

@@ -11,7 +11,7 @@ from pfgd_cli.kernels.lu import LU
 from pfgd_cli.linalg.factors.base import Factor, graph_from
 from pfgd_cli.linalg.factors.orderings import minimum_degree
 from pfgd_cli.linalg.factors.sparse import SparseLDL
-from pfgd_cli.linalg.matrix.operators import column_of_entries, compiled, with_data
+from pfgd_cli.linalg.matrix.operators import column_of_entries, compiled, dense_columns, with_data
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.lazy import lazy
@@ -42,7 +42,8 @@ class Pivoted(Factor):
 
     @lazy
     def _order(self) -> Array:
-        is_long = np.diff(self._whole.indptr) > LONG_ROW * np.sqrt(self.size)
+        lengths = np.diff(self._whole.indptr)
+        is_long = (lengths > LONG_ROW * np.sqrt(self.size)) | dense_columns(lengths, self.size)
         ties = np.where(is_long, np.int32(IGNORED), np.int32(CLIQUE))
         graph = None if self._symmetric else graph_from(compiled(self._whole), ties, self.size)
         if graph is None:
