@@ -209,3 +209,11 @@ def test_a_long_chain_with_no_interior():
     result = solved({"A": A, "b": np.append(demand, np.zeros(hours)), "bounds": bounds, "f": terms})
     wanted = np.concatenate([np.minimum(demand, 150), np.maximum(demand - 150, 0), np.zeros(hours)])
     assert result.x == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array])
+@pytest.mark.parametrize("shape", [(12, 20), (150, 400)])
+def test_support_recovers_a_sparse_signal_however_a_is_stored(kind, shape):
+    A = np.random.default_rng(0).standard_normal(shape)
+    result = solve(Problem(A=kind(A), b=A[:, 3], gamma=1), method="support")
+    assert result.method == "support" and result.x == pytest.approx(np.eye(shape[1])[3], abs=1e-9)

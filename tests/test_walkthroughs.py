@@ -19,7 +19,7 @@ def steps(page):
     return [tuple(step.split("\n", 1)) for step in re.split(r"^\$ ", blocks, flags=re.MULTILINE)[1:]]
 
 
-PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/walkthrough-*.md"))]
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/walkthrough-*.md") if steps(page))]
 
 
 @pytest.mark.parametrize("page", PAGES)

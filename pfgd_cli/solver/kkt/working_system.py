@@ -224,8 +224,8 @@ class WorkingSystem:
         return total
 
     def tdot(self, y: Array) -> Array:
-        """A_Sᵀ y, of a dense A."""
-        return np.concatenate([part.tdot(y) for part in self._parts])
+        """A_Sᵀ y."""
+        return np.concatenate([y @ part if sp.issparse(part) else part.tdot(y) for part in self._parts])
 
     def times(self, u: Array) -> Array:
         """A_Sᵀ W A_S u."""

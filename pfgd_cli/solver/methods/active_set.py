@@ -31,9 +31,9 @@ def obstacle(structure: Structure) -> str | None:
     form = structure.form
     needs = (
         "one process, no sets, and either a smooth misfit on every row, "
-        "or a dense A of equalities and piecewise quadratic costs with a kink or bound at rest"
+        "or the entries of A and piecewise quadratic costs with a kink or bound at rest"
     )
-    if form.comm.size > 1 or form.blocks or form.matrix.lacks_entries or form.matrix.dense_shape != form.matrix.shape:
+    if form.comm.size > 1 or form.blocks or form.matrix.lacks_entries:
         return needs
     if not all(term.is_quadratic for _, term in form.pieces.smooth):
         return needs
@@ -44,7 +44,11 @@ def obstacle(structure: Structure) -> str | None:
 def is_promising(structure: Structure) -> bool:
     m, n = structure.form.matrix.dense_shape
     factorizations = costs.dense_gram(m, n).repeated(costs.NEWTON_ITERATIONS)
-    return n > m and factorizations.seconds > LEAST_SECONDS and not obstacle(structure)
+    return (
+        n == structure.form.n > m == structure.form.m
+        and factorizations.seconds > LEAST_SECONDS
+        and not obstacle(structure)
+    )
 
 
 def estimate(structure: Structure) -> Cost:
