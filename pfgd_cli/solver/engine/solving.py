@@ -11,14 +11,16 @@ import numpy as np
 from pfgd_cli.model.options import Options, read_options
 from pfgd_cli.model.problem import ProblemData, ValidProblem, data_of
 from pfgd_cli.model.result import ResultData
+from pfgd_cli.solver.engine.agreement import run_with_copies
 from pfgd_cli.solver.engine.partition import Partition, partition
 from pfgd_cli.solver.engine.plan import NeedsOneShard, Plan, Tuning
 from pfgd_cli.solver.engine.report import result_of
 from pfgd_cli.solver.engine.run import Outcome, run
 from pfgd_cli.solver.engine.shards import Shards
 from pfgd_cli.solver.engine.watch import Watch
+from pfgd_cli.solver.standard.decomposition import block_counts
 from pfgd_cli.solver.standard.form import StandardForm, form_of
-from pfgd_cli.solver.standard.layout import FEW_ROWS, block_count, linking_rows
+from pfgd_cli.solver.standard.layout import FEW_ROWS
 from pfgd_cli.solver.standard.points import warm_point
 from pfgd_cli.support.parallel.communicator import Communicator
 from pfgd_cli.support.parallel.cores import blas_threads_pay
@@ -60,7 +62,8 @@ def solve_tuned(
                 with own_watch.limiting():
                     plan = Plan(shard, chosen, tuning, bool(start))
                     plan.presolved.form.matrix.products = 0
-                    outcome = run(plan, own_watch, start and shards.cut(start, shard.comm.rank))
+                    runner = run_with_copies if len(shard.ties) else run
+                    outcome = runner(plan, own_watch, start and shards.cut(start, shard.comm.rank))
                     if outcome.status in ("time_limit", "interrupted"):
                         retain_nothing()
                     return outcome
@@ -91,10 +94,7 @@ def describe(problem: ValidProblem, **options: Any) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         form = form_of(data)
         _, (planned, *_) = _on_shards(work, form, partition(form, chosen, tuning), chosen, Retained())
-    is_linking = linking_rows(form)
-    linking = int(is_linking.sum())
-    found = {"blocks": block_count(form, ~is_linking), "local_rows": form.m - linking, "linking_rows": linking}
-    return found | planned
+    return block_counts(form, data.parts) | planned
 
 
 def chosen_options(data: ProblemData, given: dict[str, Any]) -> Options:
@@ -105,12 +105,12 @@ def _on_shards(
     work: Callable[[Shards, StandardForm], T], form: StandardForm, parts: Partition, options: Options, kept: Retained
 ) -> tuple[Shards, list[T]]:
     layout, columns = parts.layout, parts.columns
-    shards = Shards(form, columns, [layout.rows_of(form, shard) for shard in columns])
+    shards = Shards(form, columns, [layout.rows_of(form, shard) for shard in columns], links=parts.links)
 
     def on_shard(comm: Communicator) -> T:
         quiet = np.errstate(all="ignore") if comm.rank else nullcontext()  # each thread has its own
         with quiet, kept.in_use(comm.rank):
-            return work(shards, form.shard(columns[comm.rank], shards.row_ids[comm.rank], len(layout.border), comm))
+            return work(shards, shards.shard(comm.rank, len(layout.border), comm))
 
     blas_cores = _blas_cores(form, len(layout.border), options)
     return shards, run_shards(on_shard, len(columns), blas_cores, options.cores if blas_cores else 1)

@@ -10,7 +10,7 @@ from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
-from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, SETTINGS, Strategy
+from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, SETTINGS, WIDER, Strategy
 from pfgd_cli.solver.methods.interior_point.start import cold_start, warm_start
 from pfgd_cli.solver.methods.interior_point.state import State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
@@ -48,12 +48,10 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
             return Stop.EXHAUSTED
         state.review_steps(errors.dual_error)
         direction = directions.at(state, errors)
-        is_cramped = (
-            directions.predicted < state.barrier.strategy.cramped if not step else has_cones and _is_jammed(state)
-        )
-        if is_cramped and not task.start:
+        cramped = state.barrier.strategy.cramped
+        if not task.start and (has_cones and _is_jammed(state) if step else min(directions.predicted) < cramped):
+            state.barrier.strategy = ROOMY if step or directions.predicted[0] < cramped else WIDER
             step = None
-            state.barrier.strategy = ROOMY
             state = State(state.barrier, cold_start(state.barrier, system))
             progress = Progress(task)
             continue

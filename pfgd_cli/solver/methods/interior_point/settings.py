@@ -75,6 +75,7 @@ class Settings:
     cancelled_product: float = 0.02  # of its parts: a slack and a multiplier that cancel so far are on the boundary
     cone_retry_share: float = 0.02  # of the error at which polish has failed on cones
     last_polish: float = 1e-3  # times the tolerance: of many cones, some never show whether they hold
+    cancelled_price: float = 1e-6  # of the interior point's price: what polish leaves of one that is 0
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 
@@ -93,4 +94,5 @@ class Strategy:
 SETTINGS = Settings()
 QUICK = Strategy()
 ROOMY = Strategy(inflation=1e3, cramped=0.0)
+WIDER = Strategy(inflation=10.0, cramped=0.0)  # enough where only the multipliers are cramped
 CAREFUL = Strategy(inflation=1e4, cramped=0.0, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)
