@@ -38,6 +38,7 @@ class Barrier:
         self.has_blocks = bool(coupled)
         self.has_barriers = bool(barriers)
         self.has_cones = bool(cones)
+        self.has_exact_polish = self.is_quadratic and not cones  # which is as good from afar as from nearby
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
         gradient, curvature = self.bounds.smooth.derivatives(v, self.pieces.slope)

@@ -98,6 +98,8 @@ def _recentred(equations: NewtonEquations, direction: Direction, tolerance: Tole
             break
         primal = min(1.0, before[0] + SETTINGS.length_increment)
         dual = min(1.0, before[1] + SETTINGS.length_increment)
+        if direction.error < SETTINGS.ample_accuracy and equations.system.dearness:
+            tolerance.refine = False
         better = equations.recentred(direction, primal, dual, tolerance)
         if math.prod(lengths(state, better)) <= math.prod(before):
             break

@@ -23,7 +23,7 @@ def interior_point(task: Task, strategy: Strategy = QUICK) -> Iterates:
     system = task.kkt()
     try:
         start = warm_start(barrier, task.start) if task.start else cold_start(barrier, system)
-        return (yield from _follow_path(task, State(barrier, start), system))
+        return (yield from _follow_path(task, State(barrier, start), system)) if start else Stop.UNSUITED
     except SingularSystem:
         return Stop.SINGULAR
 
@@ -50,7 +50,7 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
         direction = directions.at(state, errors)
         cramped = state.barrier.strategy.cramped
         if not task.start and (has_cones and _is_jammed(state) if step else min(directions.predicted) < cramped):
-            state.barrier.strategy = ROOMY if step or directions.predicted[0] < cramped else WIDER
+            state.barrier.strategy = ROOMY if has_cones and (step or directions.predicted[0] < cramped) else WIDER
             step = None
             state = State(state.barrier, cold_start(state.barrier, system))
             progress = Progress(task)
@@ -66,7 +66,8 @@ def _is_jammed(state: State) -> bool:
 
 
 def _polished(task: Task, state: State, system: KKTSystem, progress: Progress, errors: Errors) -> Iterator[Point]:
-    if state.barrier.has_cones and not progress.has_gained(max(errors.gap, errors.residual)):
+    gain = SETTINGS.cone_polish_gain if state.barrier.has_cones else SETTINGS.polish_gain
+    if not progress.has_gained(max(errors.gap, errors.residual), gain):
         return iter(())
     return polish(state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol)
 
@@ -85,7 +86,7 @@ def _iterate(
         errors.residual,
         step.primal if step else 0.0,
         ready=error <= task.tol,
-        promising=error > task.tol and not state.barrier.has_cones and progress.is_promising(error),
+        promising=error > task.tol and state.barrier.has_exact_polish and progress.is_promising(error),
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
         polish=partial(_polished, task, state, system, progress, errors),

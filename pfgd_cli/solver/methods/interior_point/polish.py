@@ -82,7 +82,6 @@ def _solve_free(
     form, pieces, comm = barrier.form, barrier.pieces, barrier.comm
     y = state.y
     sizes = np.concatenate([row_sizes, *(cone.sizes for cone in cones)])
-    tolerance = system.tolerance(row_sizes, SETTINGS.finest_accuracy, essential=False)
     earlier_residual = earlier_error = np.inf
     for step in range(SETTINGS.chord_steps + 1):
         x = pieces.assemble(v)
@@ -101,7 +100,8 @@ def _solve_free(
         is_settled = residual < ROUNDING and not 1 < error < earlier_error / 2
         if step and (is_settled or step == SETTINGS.chord_steps or outside > SETTINGS.rough_polish):
             break
-        dv, solution = system.solve(dv, primal_rhs, tolerance)
+        accuracy = SETTINGS.finest_accuracy if step else SETTINGS.first_polish_accuracy
+        dv, solution = system.solve(dv, primal_rhs, system.tolerance(row_sizes, accuracy, essential=False))
         v = v + dv
         y = y + solution.dy[: form.m]
         earlier_residual = residual if step or not barrier.is_curved else np.inf  # a curved cost's first is rough

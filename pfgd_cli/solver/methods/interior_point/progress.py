@@ -79,9 +79,9 @@ class Progress:
         self._early_error = SETTINGS.retry_share * error
         return True
 
-    def has_gained(self, error: float) -> bool:
-        """Whether the error has fallen enough, since this was last true, for polish to guess the cones' faces anew."""
-        if has_gained := error < SETTINGS.cone_retry_share * self._polished_error:
+    def has_gained(self, error: float, share: float) -> bool:
+        """Whether the error has fallen to that share since this was last true, so that polish may guess anew."""
+        if has_gained := error < share * self._polished_error:
             self._polished_error = error
         return has_gained
 

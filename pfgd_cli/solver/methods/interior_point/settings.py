@@ -20,6 +20,7 @@ class Settings:
     finest_accuracy: float = 1e-14
     price_accuracy: float = 1e-3  # times mu, over the variable's size
     predictor_slack: float = 100.0  # an iterative solver may leave so many times more in the predictor
+    ample_accuracy: float = 0.01  # times the accuracy: after such a solve, a like one is not measured
     inexact_error: float = 30.0  # times the accuracy: twice in a row, this calls for the next solver
     fatal_error: float = 1e4  # and this at once
 
@@ -61,8 +62,9 @@ class Settings:
     overflowing: float = 1e100  # a cost whose square is near the largest float
 
     # The warm start
-    warm_mu: float = 0.3  # times how far off the point now is
-    warm_reach: float = 4.0  # sizes by which a reduced cost of one cost scale moves a variable
+    farthest_start: float = 0.01  # the mean error of the rows or the prices, beyond which a cold start is faster
+    warm_mu: float = 0.5  # times how far off the point now is
+    warm_reach: float = 200.0  # sizes by which a reduced cost of one cost scale moves a variable
     least_warm_mu: float = 1e-7
 
     # Polish
@@ -73,9 +75,11 @@ class Settings:
     retry_share: float = 1e-3  # of that error, at which it may be tried again
     decisive_growth: float = 0.4  # the power of mu's fall by which z / s must change to show that
     cancelled_product: float = 0.02  # of its parts: a slack and a multiplier that cancel so far are on the boundary
-    cone_retry_share: float = 0.02  # of the error at which polish has failed on cones
+    polish_gain: float = 0.1  # of the error at which polish has failed, below which it may guess better
+    cone_polish_gain: float = 0.02
     last_polish: float = 1e-3  # times the tolerance: of many cones, some never show whether they hold
     cancelled_price: float = 1e-6  # of the interior point's price: what polish leaves of one that is 0
+    first_polish_accuracy: float = 1e-10  # of the step that shows whether a guess is right at all
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 
@@ -84,6 +88,7 @@ class Strategy:
     """What differs between the first attempt, which is quick on most problems, and a careful one after it."""
 
     inflation: float = 1.0  # of the start's distances and multipliers. Steps jam if the answer is far beyond them
+    price_inflation: float = 1.0  # of the multipliers alone, beside that
     cramped: float = 0.2  # a first predictor that stops so short shows that they will
     proximal: float = 1e-3  # times mu: a little weaker than the barrier of a bound as far away as 0 is
     least_proximal: float = 1e-10
@@ -94,5 +99,5 @@ class Strategy:
 SETTINGS = Settings()
 QUICK = Strategy()
 ROOMY = Strategy(inflation=1e3, cramped=0.0)
-WIDER = Strategy(inflation=10.0, cramped=0.0)  # enough where only the multipliers are cramped
+WIDER = Strategy(price_inflation=1e3, cramped=0.0)  # far distances too would let prices without limit drift
 CAREFUL = Strategy(inflation=1e4, cramped=0.0, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)

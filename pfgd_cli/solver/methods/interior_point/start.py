@@ -62,7 +62,7 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     cost_scale = barrier.cost_scale(gradient, curvature, size)
     factors = SETTINGS.start_mu, SETTINGS.resting_margin**2
     stakes = passes.stakes(ends, reduced_cost, size, resting, COSTLESS_SHARE * cost_scale, *factors)
-    mu = (comm.sum(stakes) / max(moving, 1) or cost_scale) * strategy.inflation
+    mu = (comm.sum(stakes) / max(moving, 1) or cost_scale) * strategy.inflation * strategy.price_inflation
     z = passes.multipliers(ends, s, reduced_cost, mu, SETTINGS.most_product)
     return Start(v, y, z, mu, cost_scale, cones.centred(pieces.assemble(v), mu) if cones else [])
 
@@ -132,8 +132,8 @@ def _inside_sets(barrier: Barrier, v: Array) -> Array:
     return anchor + SETTINGS.widest_margin * share * (v - anchor)
 
 
-def warm_start(barrier: Barrier, point: Point) -> Start:
-    """An earlier solution, moved onto the path at a mu that matches how far off it now is."""
+def warm_start(barrier: Barrier, point: Point) -> Start | None:
+    """An earlier solution, moved onto the path at a mu that matches how far off it now is. None if that is too far."""
     form, pieces, bounds = barrier.form, barrier.pieces, barrier.bounds
     v = pieces.nearest(point.x)
     width = pieces.upper - pieces.lower
@@ -158,9 +158,13 @@ def warm_start(barrier: Barrier, point: Point) -> Start:
     off = ratio(abs(form.row_lower - form.activity(point.x)), row_sizes)[form.counted]
     room = np.minimum(np.where(reduced_cost > 0, v - pieces.lower, pieces.upper - v), size)
     wrong = np.fmin(abs(reduced_cost) * room, reduced_cost**2 / curvature)
-    # Means in which each entry counts by its size, since the worst few decide how long the first steps are.
-    sums = barrier.comm.sums(wrong @ wrong, wrong.sum(), off @ off, off.sum())
-    distance = max(float(ratio(*sums[:2])), cost_scale / 2 * float(ratio(*sums[2:])))
+    sums = wrong @ wrong, wrong.sum(), off @ off, off.sum(), len(off)
+    wrong_squares, all_wrong, off_squares, all_off, rows = barrier.comm.sums(*sums)
+    if max(ratio(all_wrong, turnover), ratio(all_off, rows)) > SETTINGS.farthest_start:
+        return None
+    # Roots of mean squares, or higher, since the worst few decide how long the first steps are.
+    rows_distance = (ratio(off_squares, all_off) * np.sqrt(ratio(off_squares, rows))) ** 0.5
+    distance = float(max(np.sqrt(wrong_squares / max(in_play, 1)), cost_scale / 2 * rows_distance))
     mu = max(SETTINGS.warm_mu * distance, SETTINGS.least_warm_mu * cost_scale)
 
     # The pair with s z = mu for which s − z, in like units, is as it was.
