@@ -14,7 +14,7 @@ from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array
 
 EXACT = 1e-11  # a residual or a gap that is only rounding
-AMPLE = 1e-3  # of the tolerance: a gap that is not worth another iteration
+AMPLE = 1e-3  # of the tolerance: an error that is not worth another iteration
 
 
 @dataclass
@@ -100,7 +100,7 @@ class Judge:
             found = self.measured(replace(iterate.point, x=candidate.point.x))
             candidate.inexactness = np.inf
         answer = self._passing(found)
-        is_beyond_doubt = candidate.inexactness <= 1 and found.residual <= EXACT
+        is_beyond_doubt = candidate.inexactness <= 1 and found.residual <= max(EXACT, AMPLE * self._tol)
         if answer is None or is_polished and not is_beyond_doubt and self._is_spoilt(answer.measure, iterate):
             return None
         answer.is_exact = candidate.inexactness <= 1

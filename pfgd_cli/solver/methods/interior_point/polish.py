@@ -97,7 +97,8 @@ def _solve_free(
         residual, error, outside = comm.max((largest_ratio(primal_rhs, sizes), error, outside))
         if residual > SETTINGS.rough_polish and not residual < earlier_residual / 2:
             return None
-        is_settled = residual < ROUNDING and not 1 < error < earlier_error / 2
+        are_rows_done = residual < ROUNDING or step > 1 and not residual < earlier_residual / 2
+        is_settled = are_rows_done and not 1 < error < earlier_error / 2
         if step and (is_settled or step == SETTINGS.chord_steps or outside > SETTINGS.rough_polish):
             break
         accuracy = SETTINGS.finest_accuracy if step else SETTINGS.first_polish_accuracy

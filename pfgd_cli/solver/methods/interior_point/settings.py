@@ -63,8 +63,8 @@ class Settings:
 
     # The warm start
     farthest_start: float = 0.01  # the mean error of the rows or the prices, beyond which a cold start is faster
-    warm_mu: float = 0.5  # times how far off the point now is
-    warm_reach: float = 200.0  # sizes by which a reduced cost of one cost scale moves a variable
+    warm_mu: float = 1.0  # times how far off the point now is
+    warm_reach: float = 60.0  # sizes by which a reduced cost of one cost scale moves a variable
     least_warm_mu: float = 1e-7
 
     # Polish
