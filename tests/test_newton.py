@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from mixes import oracle, random_mix
 from scipy.optimize import linprog
-from tuned import traced
+from tuned import PLAIN, traced
 
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.app.families import generate
