@@ -67,7 +67,7 @@ def _is_jammed(state: State) -> bool:
 
 def _polished(task: Task, state: State, system: KKTSystem, progress: Progress, errors: Errors) -> Iterator[Point]:
     gain = SETTINGS.cone_polish_gain if state.barrier.has_cones else SETTINGS.polish_gain
-    if not progress.has_gained(max(errors.gap, errors.residual), gain):
+    if not progress.may_guess_better(max(errors.gap, errors.residual), gain):
         return iter(())
     return polish(state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol)
 

@@ -40,6 +40,7 @@ class Progress:
         self._norm = np.inf
         self._early_error = SETTINGS.early_error
         self._polished_error = np.inf
+        self._errors = np.inf, np.inf  # of the last two iterates
         self._row_sizes = task.scaling.rows
         # mu and z / s: when mu was last a decade larger, and at the last two iterates
         self._earlier: Record | None = None
@@ -66,6 +67,7 @@ class Progress:
         distance = state.complementarity + priced + dual_error
         objective = total + form.constant
         gap = distance / scale
+        self._errors = self._errors[1], max(gap, residual)
         return Errors(objective, residual, shortfall, row_sizes, priced, priced_sizes, dual_error, distance, scale, gap)
 
     def earlier_stiffness(self) -> Array:
@@ -79,11 +81,11 @@ class Progress:
         self._early_error = SETTINGS.retry_share * error
         return True
 
-    def has_gained(self, error: float, share: float) -> bool:
-        """Whether the error has fallen to that share since this was last true, so that polish may guess anew."""
-        if has_gained := error < share * self._polished_error:
+    def may_guess_better(self, error: float, share: float) -> bool:
+        """Whether the error has fallen to that share since this was last true, or has all but stopped falling."""
+        if is_due := error < share * self._polished_error or error > self._errors[0] / 2:
             self._polished_error = error
-        return has_gained
+        return is_due
 
     def _is_decided(self) -> bool:
         """Whether that indicator is clear for every end."""
