@@ -25,8 +25,9 @@ DIRECTIVES = {
     "boundscheck": IS_CHECKED,
     "initializedcheck": IS_CHECKED,
     "auto_pickle": False,
+    "binding": False,  # the interpreter calls plain C functions faster
 }
-FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-plt"]
 
 
 class BuildBesideSources(build_ext):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -48,6 +49,27 @@ class Proof:
     repair: Array | None = None  # such changes within the tolerance: the run must make them, and begin again
 
 
+def _solutions(
+    main: Plan, watch: Watch, form: StandardForm, scaling: Scaling, phase: str, rough_gap: float = 0.0
+) -> Iterator[tuple[Point, bool]]:
+    """Better and better points of a helping problem, each with whether it is polished.
+
+    The first that meets its rows within a `rough_gap` comes too.
+    """
+    plan = main.helping(form, scaling, NEARLY_SOLVED if form.matrix.lacks_entries else TOL)
+    for stage in plan.stages():
+        for iterate in islice(plan.begin(stage), MOST_GRADIENT_STEPS):
+            watch.record(iterate, phase)
+            watch.check()
+            if iterate.residual < NEARLY_SOLVED <= iterate.gap < rough_gap:
+                rough_gap = 0.0
+                yield plan.presolved.postsolve(iterate.point), False
+            if iterate.ready or iterate.error < NEARLY_SOLVED:
+                for point in iterate.polish() if iterate.polish else ():
+                    yield plan.presolved.postsolve(point, exact=True), True
+                yield plan.presolved.postsolve(iterate.point), False
+
+
 class Diagnosis:
     def __init__(self, plan: Plan, watch: Watch) -> None:
         self._plan = plan
@@ -58,6 +80,7 @@ class Diagnosis:
         self._watch = watch
         self._feasible: Array | None = None
         self._sought_conflict = self._sought_ray = False
+        self._solutions = partial(_solutions, plan, watch)
         self.approach = Approach(self._form, self._scaling, self._options.tolerance, self._solutions)
 
     def obvious(self) -> Proof | None:
@@ -126,26 +149,6 @@ class Diagnosis:
         if self._feasible is None and (met := feasibility(self._form, x, TOL)).residual <= EXACT:
             self._feasible = met.x
         return self._feasible is not None
-
-    def _solutions(
-        self, form: StandardForm, scaling: Scaling, phase: str, rough_gap: float = 0.0
-    ) -> Iterator[tuple[Point, bool]]:
-        """Better and better points of a helping problem, each with whether it is polished.
-
-        The first that meets its rows within a `rough_gap` comes too.
-        """
-        plan = self._plan.helping(form, scaling, NEARLY_SOLVED if form.matrix.lacks_entries else TOL)
-        for stage in plan.stages:
-            for iterate in islice(plan.begin(stage), MOST_GRADIENT_STEPS):
-                self._watch.record(iterate, phase)
-                self._watch.check()
-                if iterate.residual < NEARLY_SOLVED <= iterate.gap < rough_gap:
-                    rough_gap = 0.0
-                    yield plan.presolved.postsolve(iterate.point), False
-                if iterate.ready or iterate.error < NEARLY_SOLVED:
-                    for point in iterate.polish() if iterate.polish else ():
-                        yield plan.presolved.postsolve(point, exact=True), True
-                    yield plan.presolved.postsolve(iterate.point), False
 
     def _least_violation(
         self, hard: StandardForm, scaling: Scaling, soft: Array, leeway: Array | None, phase: str

@@ -133,8 +133,14 @@ class Plan:
         """The plan for a problem that helps with this one, on the same shards."""
         return Plan(form, Options(tol=tol), replace(self.tuning, may_regroup=False), scaling=scaling)
 
-    @lazy
     def stages(self) -> list[Stage]:
+        """They refer to the plan, which therefore must not keep them: a cycle would delay freeing its factors."""
+        stages = self._stages()
+        if self.options.max_iter is not None:
+            stages[-1].budget = np.inf
+        return stages
+
+    def _stages(self) -> list[Stage]:
         options = self.options
         if options.literal and options.method not in PAPER_METHODS:
             raise InputError(f"needs one of the paper's methods: {', '.join(PAPER_METHODS)}", ("solver", "literal"))
@@ -171,14 +177,12 @@ class Plan:
         task.analysis = lambda: self.kkt
         if stage.method == "newton":
             task.is_overdue = self._is_overdue
-        is_users_limit = self.options.max_iter is not None and stage is self.stages[-1]
-        budget = np.inf if is_users_limit else stage.budget
-        return Monitor(stage.run(task), tol, stage.patience, budget, 1 if stage.is_exact else GRADIENT_PACE)
+        return Monitor(stage.run(task), tol, stage.patience, stage.budget, 1 if stage.is_exact else GRADIENT_PACE)
 
     def describe(self) -> list[dict[str, Any]]:
         """For `pfgd info`. This analyses the linear system, which a solve does only when a stage needs it."""
         described = []
-        for stage in self.stages:
+        for stage in self.stages():
             cost = stage.cost()
             solver = self.kkt.first if stage.uses_kkt else None
             described.append(

@@ -70,7 +70,8 @@ class Run:
         self._start = plan.presolved.forward(start) if start else None
         self._diagnosis = Diagnosis(plan, watch)
         self._judge = Judge(plan)
-        self._stage = plan.stages[0]
+        self._stages = plan.stages()
+        self._stage = self._stages[0]
         self._first: Iterate | None = None  # of the last stage
         self._last: Iterate | None = None
         self._notes: list[Note] = []
@@ -82,7 +83,7 @@ class Run:
         except Stopped as stopped:
             status = stopped.args[0]
         if self._plan.options.method == "auto":
-            first = self._plan.stages[0]
+            first = self._stages[0]
             self._notes.insert(0, Chosen(first.method, first.reason))
         outcome = Outcome(status, self._stage.method, self._last.kkt if self._last else None, notes=self._notes)
         if proof:
@@ -101,7 +102,7 @@ class Run:
 
     def _follow_stages(self) -> Proof | None:
         """Until a point has passed, something is proved, or no stage is left."""
-        stages = self._plan.stages
+        stages = self._stages
         for stage in stages:
             if stage.method != self._stage.method:
                 self._notes.append(TookOver(self._stage.method, stage.method))

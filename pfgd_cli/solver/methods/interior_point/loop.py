@@ -65,11 +65,11 @@ def _is_jammed(state: State) -> bool:
     return bool(state.barrier.strategy.cramped) and state.mu > SETTINGS.jammed_rise * state.least_mu
 
 
-def _polished(task: Task, state: State, system: KKTSystem, progress: Progress, errors: Errors) -> Iterator[Point]:
+def _polished(tol: float, state: State, system: KKTSystem, progress: Progress, errors: Errors) -> Iterator[Point]:
     gain = SETTINGS.cone_polish_gain if state.barrier.has_cones else SETTINGS.polish_gain
     if not progress.may_guess_better(max(errors.gap, errors.residual), gain):
         return iter(())
-    return polish(state, system, progress.earlier_stiffness(), errors.row_sizes, task.tol)
+    return polish(state, system, progress.earlier_stiffness(), errors.row_sizes, tol)
 
 
 def _iterate(
@@ -89,7 +89,7 @@ def _iterate(
         promising=error > task.tol and state.barrier.has_exact_polish and progress.is_promising(error),
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
-        polish=partial(_polished, task, state, system, progress, errors),
+        polish=partial(_polished, task.tol, state, system, progress, errors),
         kkt=system.name,
         dependent=dependent,
     )
