@@ -5,7 +5,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
-from cython.cimports.pfgd_cli.kernels.common import Flags, Given, Mask, Reals, expect, is_finite, ratio, worst
+from cython.cimports.pfgd_cli.kernels.common import Flags, Given, Mask, Reals, Size, expect, is_finite, ratio, worst
 from cython.cimports.pfgd_cli.kernels.ends import Ends
 
 
@@ -67,16 +67,16 @@ class Guess:
 
     def revise(
         self, v: Reals, before: Given, reduced_cost: Given, at_apex: Mask | None, rounding: float
-    ) -> tuple[bool, bool]:
+    ) -> tuple[int, bool]:
         """Puts pieces that are within rounding of an end, or beyond it, on it, and mends the guess.
 
-        Returns whether any was beyond its end, and whether any is pulled away from the end that was to hold it.
+        Returns how many were beyond their end, and whether any is pulled away from the end that was to hold it.
         """
         ends = self.ends
         has_cones: cython.bint = at_apex is not None
         expect(v.shape[0] == before.shape[0] == reduced_cost.shape[0] == ends.pieces)
         expect(not has_cones or at_apex.shape[0] == ends.pieces)
-        has_strayed: cython.bint = False
+        strayed: Size = 0
         is_loosened: cython.bint = False
         with cython.nogil:
             for p in range(ends.pieces):
@@ -86,13 +86,13 @@ class Guess:
                     is_loosened = True
                     self.side[p] = 0
                 if v[p] < ends.lower[p] - noise or v[p] > ends.upper[p] + noise:
-                    has_strayed = True
+                    strayed += 1
                     self.side[p] = 1 if v[p] < ends.lower[p] else -1
                 if v[p] <= ends.lower[p] + noise:
                     v[p] = ends.lower[p]
                 if v[p] >= ends.upper[p] - noise:
                     v[p] = ends.upper[p]
-        return has_strayed, is_loosened
+        return strayed, is_loosened
 
 
 def has_undecided(stiffness: Given, earlier: Given, growth: float) -> bool:

@@ -1,5 +1,6 @@
 """A D Aᵀ, for a diagonal D."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import CACHED_ENTRIES, Array
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.parallel.limits import LONG_STEP_SECONDS, limit_reached
+
+KEPT_DENSE = 500_000  # entries, up to which a sparse matrix is made dense once for all its products
 
 
 def dense_gram(entries: Any, d: Array) -> Array:
@@ -59,15 +62,16 @@ class SparseGram:
         ways = _ways(matrix.shape, np.diff(matrix.indptr))
         self.way = way or min(ways, key=lambda name: ways[name].seconds)
         self._data: Array | None = None
-        self._compiled: Any = None
+        self._prepared: Any = None
 
     def __call__(self, matrix: Any, d: Array) -> Array:
-        if self.way == "blas":
+        by_blas = self.way == "blas"
+        if by_blas and math.prod(matrix.shape) > KEPT_DENSE:
             return signed_gram(matrix, d)
         if matrix.data is not self._data:
             self._data = matrix.data
-            self._compiled = compiled(matrix)
-        return self._compiled.dense_gram(d)
+            self._prepared = matrix.toarray() if by_blas else compiled(matrix)
+        return signed_gram(self._prepared, d) if by_blas else self._prepared.dense_gram(d)
 
 
 class BorderGram:

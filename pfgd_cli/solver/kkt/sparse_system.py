@@ -18,6 +18,7 @@ from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.parallel.communicator import Communicator
 
 AUGMENTED_FILL = 2.0  # times the entries of the sparser reduced matrix, the least that its factor was seen to hold
+REFINEMENTS = 2  # solves in an iteration, if all unknowns are kept columns, whose regularization must be undone
 WIDE = 2.5  # columns for each row, from which a symmetric order leaves a pivoted factor less fill
 
 
@@ -40,7 +41,9 @@ class _SparseSystem:
         return structure.form.matrix.lacks_entries
 
     def _appraise(self) -> None:
-        self.cost = slowest(self._filling + self._matrix.factors.cost.per_iteration, self._comm)
+        factors = self._matrix.factors.cost
+        refining = Cost(factors.solve * len(self.kept) / max(self._matrix.size, 1)).repeated(REFINEMENTS)
+        self.cost = slowest(self._filling + factors.per_iteration + refining, self._comm)
         self.description = self._matrix.factors.name
 
     def compete(self, seconds: float) -> None:

@@ -1,5 +1,6 @@
 """From a point near the optimum to one whose variables are exactly on the bounds, kinks and cones that hold them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -45,14 +46,16 @@ def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes:
             return
         if solved is None:
             return
-        has_strayed, is_loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
-        has_strayed = comm.any(has_strayed)
+        strayed, is_loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
+        strayed, pieces = comm.sum((strayed, len(v)))
+        if strayed > math.sqrt(pieces):  # the next guess would not be right either
+            return
         x = barrier.pieces.assemble(solved.v)
         normals = [] if apex is None else _normals(state, x, cones, solved.reduced_cost, apex)
-        if not has_strayed:
+        if not strayed:
             yield Point(x, solved.y, state.coupled.normals(barrier.form, x, normals) if state.coupled else [])
         wrong = [cone.revise(x, normal) for cone, normal in zip(cones, normals, strict=True)]
-        if not has_strayed and not comm.any(is_loosened or any(wrong)):
+        if not strayed and not comm.any(is_loosened or any(wrong)):
             return
 
 

@@ -73,7 +73,7 @@ class Settings:
     barrier_left: float = 1e-4  # it only keeps the system regular
     early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
     retry_share: float = 1e-3  # of that error, at which it may be tried again
-    decisive_growth: float = 0.4  # the power of mu's fall by which z / s must change to show that
+    decisive_growth: float = 0.2  # the power of mu's fall by which z / s must change to show that
     cancelled_product: float = 0.02  # of its parts: a slack and a multiplier that cancel so far are on the boundary
     polish_gain: float = 0.1  # of the error at which polish has failed, below which it may guess better
     cone_polish_gain: float = 0.02
