@@ -67,23 +67,23 @@ class Guess:
 
     def revise(
         self, v: Reals, before: Given, reduced_cost: Given, at_apex: Mask | None, rounding: float
-    ) -> tuple[int, bool]:
+    ) -> tuple[int, int]:
         """Puts pieces that are within rounding of an end, or beyond it, on it, and mends the guess.
 
-        Returns how many were beyond their end, and whether any is pulled away from the end that was to hold it.
+        Returns how many were beyond their end, and how many are pulled away from the end that was to hold them.
         """
         ends = self.ends
         has_cones: cython.bint = at_apex is not None
         expect(v.shape[0] == before.shape[0] == reduced_cost.shape[0] == ends.pieces)
         expect(not has_cones or at_apex.shape[0] == ends.pieces)
         strayed: Size = 0
-        is_loosened: cython.bint = False
+        loosened: Size = 0
         with cython.nogil:
             for p in range(ends.pieces):
                 noise = rounding * (ends.unit[p] + fabs(before[p]))
                 pull = -reduced_cost[p] if self.side[p] > 0 else reduced_cost[p] if self.side[p] < 0 else 0.0
                 if pull > self.allowed[p] and is_finite(pull) and not (has_cones and at_apex[p]):
-                    is_loosened = True
+                    loosened += 1
                     self.side[p] = 0
                 if v[p] < ends.lower[p] - noise or v[p] > ends.upper[p] + noise:
                     strayed += 1
@@ -92,7 +92,7 @@ class Guess:
                     v[p] = ends.lower[p]
                 if v[p] >= ends.upper[p] - noise:
                     v[p] = ends.upper[p]
-        return strayed, is_loosened
+        return strayed, loosened
 
 
 def has_undecided(stiffness: Given, earlier: Given, growth: float) -> bool:

@@ -18,6 +18,8 @@ from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.support.arrays import Array
 
+FEW_WRONG = 3  # pieces that a guess may have wrong in a problem of any size
+
 
 @dataclass
 class _Solved:
@@ -46,16 +48,17 @@ def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes:
             return
         if solved is None:
             return
-        strayed, is_loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
-        strayed, pieces = comm.sum((strayed, len(v)))
-        if strayed > math.sqrt(pieces):  # the next guess would not be right either
+        strayed, loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
+        strayed, loosened, pieces = comm.sum((strayed, loosened, len(v)))
+        is_hopeless = strayed + loosened > FEW_WRONG + math.sqrt(pieces)  # the next guess would not be right either
+        if strayed and is_hopeless:
             return
         x = barrier.pieces.assemble(solved.v)
         normals = [] if apex is None else _normals(state, x, cones, solved.reduced_cost, apex)
         if not strayed:
             yield Point(x, solved.y, state.coupled.normals(barrier.form, x, normals) if state.coupled else [])
         wrong = [cone.revise(x, normal) for cone, normal in zip(cones, normals, strict=True)]
-        if not strayed and not comm.any(is_loosened or any(wrong)):
+        if is_hopeless or not strayed and not loosened and not comm.any(any(wrong)):
             return
 
 

@@ -37,7 +37,7 @@ class Settings:
     most_product: float = 100.0
 
     # The share of the way to the boundary that a step leaves
-    usual_margin: float = 0.01
+    usual_margin: float = 0.005
     blocked_margin: float = 0.1  # what blocks a short step is far off the path already
     last_margin: float = 3e-4
 
