@@ -75,9 +75,10 @@ clean:
 	$(PIP_INSTALL) --no-deps --editable .
 	touch $@
 
-.venv/installed-test .venv/installed-bench .venv/installed-plot: .venv/installed-%: .venv/installed
+.venv/installed-test .venv/installed-bench .venv/installed-plot: .venv/installed-%: pyproject.toml
+	$(PYTHON) -m venv .venv
 	$(PIP_INSTALL) --editable '.[$*]'
-	touch $@
+	touch $@ .venv/installed .venv/compiled
 
 # OR-Tools' copy of HiGHS clashes with highspy's, so only its own process of the benchmark is given this folder.
 .venv/installed-apart: .venv/installed

@@ -34,7 +34,8 @@ class _Pivots:
     partner_values: Array
 
     def take(self, picks: Array) -> "_Pivots":
-        return _Pivots(*(array[picks] for array in vars(self).values()))
+        picks = picks.nonzero()[0] if picks.dtype == bool else picks
+        return _Pivots(*(array.take(picks) for array in vars(self).values()))
 
 
 class Substitution:
@@ -93,9 +94,9 @@ class Substitution:
         at = np.flatnonzero(pivots.partners >= 0)
         partners, columns = pivots.partners[at], pivots.columns[at]
         rate = pivots.partner_values[at] / pivots.values[at]
-        ends = np.sort([(self._offset[at] - side[columns]) / rate for side in (form.lower, form.upper)], axis=0)
-        lower[partners] = np.clip(ends[0], form.lower[partners], form.upper[partners])
-        upper[partners] = np.clip(ends[1], form.lower[partners], form.upper[partners])
+        ends = [(self._offset[at] - side[columns]) / rate for side in (form.lower, form.upper)]
+        lower[partners] = np.clip(np.minimum(*ends), form.lower[partners], form.upper[partners])
+        upper[partners] = np.clip(np.maximum(*ends), form.lower[partners], form.upper[partners])
         return lower, upper
 
     def forward(self, point: Point) -> Point:
@@ -189,15 +190,17 @@ def _is_large(pivots: _Pivots, scaling: Scaling) -> Array:
 
 def _can_meet(form: StandardForm, pivots: _Pivots, b: Array) -> Array:
     """Whether the two variables' bounds leave the row room. If not, it stays for the proof of infeasibility."""
-    sides = [(pivots.values, pivots.columns), (pivots.partner_values, pivots.partners)]
-    ends = sum(np.sort([values * form.lower[at], values * form.upper[at]], axis=0) for values, at in sides)
-    return (ends[0] < b[pivots.rows]) & (b[pivots.rows] < ends[1])  # type: ignore[index]
+    least = most = np.zeros(len(pivots.rows))
+    for values, at in ((pivots.values, pivots.columns), (pivots.partner_values, pivots.partners)):
+        ends = values * form.lower[at], values * form.upper[at]
+        least, most = least + np.minimum(*ends), most + np.maximum(*ends)
+    return (least < b[pivots.rows]) & (b[pivots.rows] < most)
 
 
 def _independent(pivots: _Pivots, n: int) -> _Pivots:
     """The candidates that come first, in a scrambled order, among all that share a variable with them."""
     partners = np.where(pivots.partners < 0, ~pivots.partners, pivots.partners)
-    rank = np.arange(len(partners)) * np.pi % 1 + (pivots.partners >= 0)
+    rank = np.modf(np.arange(len(partners)) * np.pi)[0] + (pivots.partners >= 0)
     first = np.full(n, np.inf)
     for ends in (pivots.columns, partners):
         np.minimum.at(first, ends, rank)
