@@ -79,8 +79,10 @@ class Tails:
         """How far the costs that fade along the ray fall, from where their tails begin."""
         fading = self.fading(ray)
         falls = self._form.costs.values(np.where(fading, self.start, x)) - self.limits(x, ray)
-        of_blocks = sum(block.weight @ np.log1p(block.sums(fading[block.index] / np.e)) for block in self.soft_maxima)
-        return float(self._form.comm.sum(falls[fading].sum() + of_blocks))
+        total = falls[fading].sum()
+        for block in self.soft_maxima:
+            total += block.weight @ np.log1p(block.sums(fading[block.index] * np.exp(-1)))
+        return float(self._form.comm.sum(total))
 
 
 def fading_ray(form: StandardForm, tails: Tails, ray: Array) -> Array | None:
