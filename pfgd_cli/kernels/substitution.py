@@ -1,12 +1,78 @@
-"""The matrix that is left when some variables are replaced by combinations of the others."""
+"""Variables that an equality of two determines, and the matrix that is left when such variables are replaced."""
 
 from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs
-from cython.cimports.pfgd_cli.kernels.common import Ints, Reals, Size, expect
+from cython.cimports.libc.math import INFINITY, M_PI, fabs, floor, isinf
+from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Mask, Reals, Size, expect
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
+
+
+def doubleton_entries(matrix: SparseColumns, counts: Indices, is_counted: Mask) -> tuple[Any, Any, Any]:
+    """The rows whose count is 2; and for each, in tables, the columns and the values of those entries."""
+    expect(counts.shape[0] == matrix.height and is_counted.shape[0] == matrix.width)
+    rows = (np.asarray(counts) == 2).nonzero()[0]
+    places: Ints = np.empty(matrix.height, np.int32)  # in the tables, of a row's next entry
+    parts = np.zeros(2 * len(rows), np.int32), np.zeros(2 * len(rows))
+    columns: Ints = parts[0]
+    values: Reals = parts[1]
+    filled: Size = 0
+    with cython.nogil:
+        for i in range(matrix.height):
+            places[i] = filled if counts[i] == 2 else -1
+            filled += 2 * (counts[i] == 2)
+        for j in range(matrix.width):
+            for p in range(matrix.starts[j], matrix.starts[j + 1] if is_counted[j] else 0):
+                place = places[matrix.rows[p]]
+                if place >= 0:
+                    columns[place] = j
+                    values[place] = matrix.values[p]
+                    places[matrix.rows[p]] = -1 if place % 2 else place + 1
+    return rows, parts[0], parts[1]
+
+
+def independent_pivots(
+    columns: Indices, values: Given, b: Given, least: Given, sizes: Given, lower: Given, upper: Given, roles: Mask
+) -> Any:
+    """Of the entries of doubletons, those that come first, in a scrambled order, among all that share a variable.
+
+    A pivot has the role 2, and times its size it is its row's `least` at least. Unless it is free, its partner needs
+    a role, and their bounds must leave the row room: if not, that stays for the proof of infeasibility.
+    """
+    entries, width = columns.shape[0], sizes.shape[0]
+    expect(entries == values.shape[0] == 2 * b.shape[0] == 2 * least.shape[0])
+    expect(width == lower.shape[0] == upper.shape[0] == roles.shape[0])
+    for k in range(entries):
+        expect(0 <= columns[k] < width)
+    ranks: Reals = np.empty(entries)
+    first: Reals = np.empty(width)
+    result = np.empty(entries, np.intp)
+    chosen: Size[::1] = result
+    count: Size = 0
+    taken: Size = 0
+    with cython.nogil:
+        first[:] = INFINITY
+        for k in range(entries):
+            j, partner = columns[k], columns[k ^ 1]
+            if roles[j] != 2 or not fabs(values[k]) * sizes[j] >= least[k // 2]:
+                continue
+            is_free: cython.bint = isinf(lower[j]) and isinf(upper[j])
+            own = values[k] * lower[j], values[k] * upper[j]
+            other = values[k ^ 1] * lower[partner], values[k ^ 1] * upper[partner]
+            low = min(own[0], own[1]) + min(other[0], other[1])
+            high = max(own[0], own[1]) + max(other[0], other[1])
+            if is_free or roles[partner] and low < b[k // 2] < high:
+                ranks[count] = count * M_PI - floor(count * M_PI) + (0 if is_free else 1)
+                first[j] = min(first[j], ranks[count])
+                first[partner] = min(first[partner], ranks[count])
+                chosen[count] = k
+                count += 1
+        for candidate in range(count):
+            entry = chosen[candidate]
+            chosen[taken] = entry
+            taken += first[columns[entry]] == ranks[candidate] and first[columns[entry ^ 1]] == ranks[candidate]
+    return result[:taken]
 
 
 def substituted(

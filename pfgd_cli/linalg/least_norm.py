@@ -1,7 +1,8 @@
-"""The shortest u with Bᵀu = rhs, for a matrix or an operator whose columns may be dependent or nearly so.
+"""A short u with Bᵀu = rhs, for a matrix or an operator whose columns may be dependent or nearly so.
 
-Each way solves the problem damped by some λ, which hides the singular values below λ. The first way is quick, and
-the next, with a smaller λ, is set up only if refinement stalls short of the goal.
+The triangular part of a sparse matrix is solved by substitution, if that leaves u short. For the rest u is the
+shortest. Each way solves the problem damped by some λ, which hides the singular values below λ. The first way is
+quick, and the next, with a smaller λ, is set up only if refinement stalls short of the goal.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, svd
 
+from pfgd_cli.kernels.peeling import Peeling
 from pfgd_cli.linalg.factors.damped import DampedGram
 from pfgd_cli.linalg.gram.pairs import pair_count
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns, transposed
@@ -23,6 +25,8 @@ Solve: TypeAlias = Callable[[Array], Array]
 GRAM_DAMPING = 2e-7  # of the largest column's length; a Gram matrix loses singular values below √ε
 STABLE_DAMPING = 1e-14  # columns that are dependent to within rounding must count as dependent
 NEAR_MISS = 4.0  # times the goal, which has a wider margin: rounding in dependent equations, that no dearer way mends
+LEAST_PIVOT = 1e-2  # of the largest entry, for a substitution
+MOST_GROWTH = 1e5  # along a chain of substitutions, beyond which the shortest u may be far shorter
 MOST_PRODUCTS = 1000  # with an operator, in one solve, which the certifier must not dwell on
 
 
@@ -35,11 +39,25 @@ def least_norm(B: Any, rhs: Array, goal: float) -> Array:
         ways = _by_dense_factors(B) if isinstance(B, np.ndarray) else _by_products(B)
         return _refined(B.T.dot, B.shape[0], rhs, goal, ways)
     whole = ConstraintMatrix(B if B.format == "csc" else sp.csc_array(B))
-    rows = np.bincount(whole.sparse.indices, minlength=B.shape[0]).nonzero()[0]
-    columns = whole.column_counts().nonzero()[0]
-    if not len(rows) or not np.isfinite(B.data).all():
+    if not 0 < (largest := abs(B.data).max(initial=0)) < np.inf:
         return solution
-    used = ConstraintMatrix(whole.taken(columns, rows))
+    columns = whole.column_counts().nonzero()[0]
+    peeling = Peeling(whole.compiled, LEAST_PIVOT * largest)
+    if len(peeling.core) < len(columns):
+        solution = _shortest(whole, peeling.core, rhs, goal)
+        peeling.complete(solution, rhs)
+        if largest * abs(solution).max() <= MOST_GROWTH * abs(rhs).max():
+            return solution
+    return _shortest(whole, columns, rhs, goal)
+
+
+def _shortest(B: ConstraintMatrix, columns: Array, rhs: Array, goal: float) -> Array:
+    """For the equations of some columns that are not empty."""
+    solution = np.zeros(B.shape[0])
+    if not np.count_nonzero(abs(rhs[columns]) > goal):
+        return solution
+    rows = np.bincount(B.taken(columns).indices).nonzero()[0]
+    used = ConstraintMatrix(B.taken(columns, rows))
     ways = _by_dense_factors(used.sparse.toarray()) if _is_cheaper_dense(used) else _by_sparse_factors(used)
     solution[rows] = _refined(used.tdot, len(rows), rhs[columns], goal, ways)
     return solution

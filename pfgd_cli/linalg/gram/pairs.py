@@ -15,7 +15,7 @@ _SPREAD = np.arange(SAMPLED_ROWS) * np.pi % 1  # of the way through them, at no 
 def pair_count(counts: Array) -> float:
     """From the number of entries in each column."""
     counts = counts.astype(float)
-    return float(counts @ (counts + 1)) / 2
+    return float((counts * (counts + 1)).sum()) / 2  # not by BLAS, whose threads would spin on after it
 
 
 def sampled_entries(matrix: Any, used: Array) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 
 from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.solver.certify.forces import far_slopes
-from pfgd_cli.solver.certify.optimality import Measure, heavy_losses, measure_at
+from pfgd_cli.solver.certify.optimality import Measure, heavy_losses, measure, measure_at
 from pfgd_cli.solver.certify.projection import Limits, Stakes, projected, scaled_within
 from pfgd_cli.solver.certify.ranges import reach_of
 from pfgd_cli.solver.certify.tolerances import LONG, ROUNDS, SLIGHT
-from pfgd_cli.solver.standard.form import StandardForm
+from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array
 
 
@@ -29,6 +29,10 @@ def corrected(form: StandardForm, found: Measure, tol: float) -> Measure:
         moved = scaled_within(trial.forces, limits, tol) if step == 0 else None
         if moved is None:
             moved = projected(trial.forces, limits, Stakes(trial.scale, found.rows.sizes), trial.forces.tails is None)
+        if moved.tails is not None:  # mostly the prices pass as they are stored, without those digits
+            stored = measure(form, Point(found.rows.x, moved.y, moved.blocks), tol, found.rows)
+            if stored.gap <= tol:
+                return stored
         trial = measure_at(form, found.rows, moved.y, moved.blocks, tol, moved.tails)
     return trial if trial.gap <= tol else found
 

@@ -24,6 +24,7 @@ REGULARIZATION_GROWTH = 30.0  # after a failed factorization; it halves again at
 DEPENDENT_PIVOT = 100.0  # times the regularization: a smaller pivot is little but that
 MOST_REFINEMENTS = 12  # each costs a solve, and a factor that needs more is failing
 USELESS_REFINEMENT = 0.03  # the share of the squared error that a step must remove to be taken
+NO_ENTRIES = np.zeros(0)
 
 
 class SingularSystem(ArithmeticError):
@@ -114,7 +115,6 @@ class KKTSystem:
     def _take(self, solver: KKTSolver) -> None:
         self._solver = solver
         self.name = solver.name
-        self._has_rows_only = not self._form.comm.any(bool(len(solver.kept) or self._form.blocks))  # in every shard
         # What a factorization costs beside the rest of an iteration, and so how many more solves with it may pay.
         self.dearness = solver.cost.seconds / self._passes.seconds if solver.is_direct else 0.0
 
@@ -126,6 +126,7 @@ class KKTSystem:
 
     def update(self, hessian: Hessian, least_regularization: float = LEAST_REGULARIZATION) -> None:
         self._hessian = hessian
+        self._allowed_in_kept: Array | None = None
         self._least_regularization = least_regularization
         self._needed /= 2
         for regularization in regularizations(max(self._needed, least_regularization)):
@@ -141,8 +142,8 @@ class KKTSystem:
 
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None = None) -> Solution:
         """`primal_rhs` may go on over the rows of U, whose sides are otherwise 0."""
-        if curvature := self._hessian.curvature:
-            primal_rhs = np.append(primal_rhs, np.zeros(self._form.m + len(curvature.E) - len(primal_rhs)))
+        if (curvature := self._hessian.curvature) and (lacking := self._form.m + len(curvature.E) - len(primal_rhs)):
+            primal_rhs = np.concatenate([primal_rhs, np.zeros(lacking)])
         solution = self._solver.solve(dual_rhs, primal_rhs, tolerance)
         if solution.exhausted:
             heed_limits(self._form.comm)
@@ -151,34 +152,45 @@ class KKTSystem:
                 solution = self._solver.solve(dual_rhs, primal_rhs, tolerance)
         if tolerance is None or not tolerance.refine or not self._solver.is_direct:
             return solution
-        kept, d = self._solver.kept, self._hessian.d
-        image = self._image(solution)
-        if self._has_rows_only:  # mostly all is well, and one pass shows it
-            solution.error = self._form.comm.max(largest_miss(primal_rhs, image, tolerance.row_sizes)) / tolerance.share
-            if not solution.error > 1:
-                return solution
-        rhs, allowed = primal_rhs, tolerance.share * tolerance.row_sizes
-        if curvature:
-            allowed = np.append(allowed, np.full(len(curvature.E), np.inf))
+        m, kept = self._form.m, self._solver.kept
+        image = self._rows_image(solution)
+        error = largest_miss(primal_rhs[:m], image[:m], tolerance.row_sizes) / tolerance.share
+        missed = allowed = NO_ENTRIES
         if len(kept):
-            rhs = np.concatenate([rhs, np.zeros(len(kept)) if dual_rhs is None else dual_rhs[kept]])
-            allowed = np.concatenate([allowed, np.where(d[kept] > 0, d[kept] * tolerance.columns(kept), np.inf)])
-        residual = rhs - image
-        solution.error = self._form.comm.max(largest_ratio(residual, allowed))
-        return self._refined(solution, residual, allowed) if solution.error > 1 else solution
+            missed = (0.0 if dual_rhs is None else dual_rhs[kept]) - self._kept_image(solution)
+            allowed = self._allowed(tolerance)
+            error = np.maximum(error, largest_ratio(missed, allowed))
+        solution.error = self._form.comm.max(error)
+        if not solution.error > 1:
+            return solution
+        allowed = np.concatenate([tolerance.share * tolerance.row_sizes, np.full(len(image) - m, np.inf), allowed])
+        return self._refined(solution, np.concatenate([primal_rhs - image, missed]), allowed)
 
-    def _image(self, solution: Solution) -> Array:
-        """The left sides of the equations of A, of U, and of the kept columns."""
-        curvature, kept, dx = self._hessian.curvature, self._solver.kept, solution.dx
-        image = solution.image
+    def _allowed(self, tolerance: Tolerance) -> Array:
+        """In the equations of the kept columns, for all solves with this matrix."""
+        if self._allowed_in_kept is None:
+            d = self._hessian.d[self._solver.kept]
+            self._allowed_in_kept = np.where(d > 0, d * tolerance.columns(self._solver.kept), np.inf)
+        return self._allowed_in_kept
+
+    def _rows_image(self, solution: Solution) -> Array:
+        """The left sides of the equations of A and of U."""
+        curvature, dx, image = self._hessian.curvature, solution.dx, solution.image
         if image is None:
             image = np.append(self._form.activity(dx), curvature.U @ dx) if curvature else self._form.activity(dx)
-        if curvature:
+        if curvature and len(curvature.E):
             image[self._form.m :] += curvature.E * solution.dy[self._form.m :]
-        if not len(kept):
-            return image
-        force = solution.price - curvature.Q @ dx if curvature else solution.price
-        return np.concatenate([image, dx[kept] - self._hessian.d[kept] * force[kept]])
+        return image
+
+    def _kept_image(self, solution: Solution) -> Array:
+        """And those of the kept columns."""
+        curvature, kept, dx = self._hessian.curvature, self._solver.kept, solution.dx
+        force = solution.price - curvature.Q @ dx if curvature and curvature.Q.nnz else solution.price
+        return dx[kept] - self._hessian.d[kept] * force[kept]
+
+    def _image(self, solution: Solution) -> Array:
+        image = self._rows_image(solution)
+        return np.concatenate([image, self._kept_image(solution)]) if len(self._solver.kept) else image
 
     def _correction(self, residual: Array) -> Solution:
         kept, dual_rhs = self._solver.kept, None

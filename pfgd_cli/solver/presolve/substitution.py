@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
-from pfgd_cli.kernels.substitution import substituted
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns, column_of_entries, with_data
+from pfgd_cli.kernels.substitution import doubleton_entries, independent_pivots, substituted
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns, with_data
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.model.terms import Linear
+from pfgd_cli.model.terms import Linear, Term
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.pieces import Costs
-from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.arrays import Array, Index
 from pfgd_cli.support.retained import retained
 
 LEAST_PIVOT = 1e-3  # of its row, in typical sizes, so that the others' rounding is not magnified
@@ -25,7 +25,7 @@ LEAST_REMOVED = 0.05  # of the rows or the columns, below which making a new mat
 
 @dataclass
 class _Pivots:
-    """No pivot's row holds another's column. `partners` are the doubletons' other columns, and else −1."""
+    """No pivot's row holds another's column. `partners` are the columns that take over their bounds, or −1."""
 
     rows: Array
     columns: Array
@@ -63,9 +63,8 @@ class Substitution:
         gone = np.flatnonzero(~kept_columns)
         constant = form.costs.take(gone).values(anchor[gone]).sum() + slope @ (self._offset - anchor[pivots.columns])
         size = len(self._columns)
-        terms = list(form.costs.take(self._columns))
-        if slope.any():
-            terms.append((slice(0, size), Linear(weight=-self._defining.tdot(slope))))
+        staying = form.costs.take(self._columns)
+        terms = _with_slopes(staying, -self._defining.tdot(slope)) if np.count_nonzero(slope) else staying.terms
         lower, upper = self._with_partners_bounds()
         self.form = replace(
             form.with_rows_only(self._rows, reduced),
@@ -128,6 +127,17 @@ class Substitution:
         return np.where(np.where(reduced_cost > 0, raised, lowered), reduced_cost, 0.0)
 
 
+def _with_slopes(costs: Costs, slopes: Array) -> list[tuple[Index, Term]]:
+    """One linear term takes the place of all. `slopes` is overwritten."""
+    others = []
+    for index, term in costs:
+        if type(term) is Linear:
+            slopes[index] += term.weight
+        else:
+            others.append((index, term))
+    return [*others, (slice(0, costs.size), Linear(weight=slopes))]
+
+
 def with_substitutions(form: StandardForm, scaling: Scaling) -> Substitution | None:
     if form.matrix.dense_entries or not form.m:
         return None
@@ -168,43 +178,24 @@ def _pivots(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, t
     if len(columns):
         singletons = singletons.take(_is_large(singletons, scaling))
         singletons = singletons.take(np.unique(singletons.rows, return_index=True)[1])
-    pairs = row_counts == 2
-    if len(singletons.rows) >= np.count_nonzero(pairs) or not straight.any():
+    if len(singletons.rows) >= np.count_nonzero(row_counts == 2) or not np.count_nonzero(straight):
         return singletons
-
-    column = column_of_entries(matrix)
-    entries = np.flatnonzero(pairs[matrix.indices] & movable[column])
-    entries = entries[np.argsort(matrix.indices[entries], kind="stable")]
-    others = entries.reshape(-1, 2)[:, ::-1].reshape(-1)
-    found = _Pivots(matrix.indices[entries], column[entries], matrix.data[entries], column[others], matrix.data[others])
-    free = np.isinf(form.lower[found.columns]) & np.isinf(form.upper[found.columns])
-    found.partners[free] = ~found.partners[free]  # they lend no bound, so any partner will do
-    usable = straight[found.columns] & _is_large(found, scaling) & (free | plain[column[others]])
-    doubletons = _independent(found.take(usable & (free | _can_meet(form, found, b))), form.n)
+    doubletons = _doubletons(form, scaling, b, row_counts, plain.view(np.uint8) + straight)
     return max(singletons, doubletons, key=lambda pivots: len(pivots.rows))
+
+
+def _doubletons(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, roles: Array) -> _Pivots:
+    lower, upper = form.lower, form.upper
+    rows, columns, values = doubleton_entries(form.matrix.compiled, row_counts, (lower < upper).view(np.uint8))
+    least = LEAST_PIVOT * scaling.rows[rows]
+    at = independent_pivots(columns, values, b[rows], least, scaling.columns, lower, upper, roles)
+    leaving = columns[at].astype(np.intp)
+    is_free = np.isinf(lower[leaving]) & np.isinf(upper[leaving])
+    return _Pivots(rows[at // 2], leaving, values[at], np.where(is_free, -1, columns[at ^ 1]), values[at ^ 1])
 
 
 def _is_large(pivots: _Pivots, scaling: Scaling) -> Array:
     return abs(pivots.values) * scaling.columns[pivots.columns] >= LEAST_PIVOT * scaling.rows[pivots.rows]
-
-
-def _can_meet(form: StandardForm, pivots: _Pivots, b: Array) -> Array:
-    """Whether the two variables' bounds leave the row room. If not, it stays for the proof of infeasibility."""
-    least = most = np.zeros(len(pivots.rows))
-    for values, at in ((pivots.values, pivots.columns), (pivots.partner_values, pivots.partners)):
-        ends = values * form.lower[at], values * form.upper[at]
-        least, most = least + np.minimum(*ends), most + np.maximum(*ends)
-    return (least < b[pivots.rows]) & (b[pivots.rows] < most)
-
-
-def _independent(pivots: _Pivots, n: int) -> _Pivots:
-    """The candidates that come first, in a scrambled order, among all that share a variable with them."""
-    partners = np.where(pivots.partners < 0, ~pivots.partners, pivots.partners)
-    rank = np.modf(np.arange(len(partners)) * np.pi)[0] + (pivots.partners >= 0)
-    first = np.full(n, np.inf)
-    for ends in (pivots.columns, partners):
-        np.minimum.at(first, ends, rank)
-    return pivots.take((first[pivots.columns] == rank) & (first[partners] == rank))
 
 
 def _renumbered(block: Any, kept: Array) -> Any:

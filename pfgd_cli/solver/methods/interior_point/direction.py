@@ -4,7 +4,7 @@ import math
 
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.solver.kkt.system import KKTSystem, Tolerance
-from pfgd_cli.solver.methods.interior_point.equations import NewtonEquations
+from pfgd_cli.solver.methods.interior_point.equations import NewtonEquations, ReducedSystem
 from pfgd_cli.solver.methods.interior_point.progress import Errors
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Direction, State
@@ -21,6 +21,7 @@ class Directions:
         self._has_passed = task.has_passed
         self._inexact_in_a_row = 0
         self.predicted = 1.0, 1.0  # the longest primal and dual steps along the last predictor
+        self.standing: ReducedSystem | None = None  # the last factor, if no step changes its matrix
 
     def at(self, state: State, errors: Errors) -> Direction:
         of_gap = SETTINGS.accuracy_of_gap * min(state.complementarity / errors.scale, 1.0)
@@ -47,6 +48,8 @@ class Directions:
         if state.barrier.has_barriers:
             return equations.direction(barrier_target(state, errors.dual_error), tolerance)
         if not state.barrier.degree:
+            if state.barrier.is_quadratic:
+                self.standing = equations
             return equations.direction(0.0, tolerance)
         rough = equations.tolerance(errors.row_sizes, SETTINGS.predictor_slack * allowed, refine=False)
         predictor = equations.direction(0.0, rough)

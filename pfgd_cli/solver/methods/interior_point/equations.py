@@ -70,7 +70,8 @@ class ReducedSystem:
 class NewtonEquations(ReducedSystem):
     def __init__(self, state: State, system: KKTSystem, primal_residual: Array) -> None:
         blocks = (state.coupled.diagonal, state.coupled.curvature) if state.coupled else None
-        super().__init__(state, system, state.theta, blocks)
+        theta = state.theta if state.barrier.degree else state.theta.copy()  # such a factor may outlast the step
+        super().__init__(state, system, theta, blocks)
         self._primal_residual = primal_residual
 
     def direction(

@@ -1,13 +1,14 @@
 """The primal-dual interior-point method (Mehrotra, 1992). docs/newton.md has its equations."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
+from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
 from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, SETTINGS, WIDER, Strategy
@@ -43,7 +44,8 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
         errors = progress.measure(state)
         if not math.isfinite(errors.gap + errors.residual):
             return Stop.DIVERGED
-        yield _iterate(task, state, system, progress, errors, step, dependent)
+        polished = partial(_polished, task.tol, state, directions.standing or system, progress, errors)
+        yield _iterate(task, state, progress, errors, step, polished, system.name, dependent)
         if has_cones and max(errors.gap, errors.residual) <= SETTINGS.last_polish * task.tol and task.has_passed():
             return Stop.EXHAUSTED
         state.review_steps(errors.dual_error)
@@ -65,7 +67,9 @@ def _is_jammed(state: State) -> bool:
     return bool(state.barrier.strategy.cramped) and state.mu > SETTINGS.jammed_rise * state.least_mu
 
 
-def _polished(tol: float, state: State, system: KKTSystem, progress: Progress, errors: Errors) -> Iterator[Point]:
+def _polished(
+    tol: float, state: State, system: KKTSystem | ReducedSystem, progress: Progress, errors: Errors
+) -> Iterator[Point]:
     gain = SETTINGS.cone_polish_gain if state.barrier.has_cones else SETTINGS.polish_gain
     if not progress.may_guess_better(max(errors.gap, errors.residual), gain):
         return iter(())
@@ -73,7 +77,14 @@ def _polished(tol: float, state: State, system: KKTSystem, progress: Progress, e
 
 
 def _iterate(
-    task: Task, state: State, system: KKTSystem, progress: Progress, errors: Errors, step: Step | None, dependent: bool
+    task: Task,
+    state: State,
+    progress: Progress,
+    errors: Errors,
+    step: Step | None,
+    polished: Callable[[], Iterator[Point]],
+    kkt: str,
+    dependent: bool,
 ) -> Iterate:
     error = max(errors.gap, errors.residual)
     return Iterate(
@@ -89,7 +100,7 @@ def _iterate(
         promising=error > task.tol and state.barrier.has_exact_polish and progress.is_promising(error),
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
-        polish=partial(_polished, task.tol, state, system, progress, errors),
-        kkt=system.name,
+        polish=polished,
+        kkt=kkt,
         dependent=dependent,
     )

@@ -28,8 +28,13 @@ class _Solved:
     reduced_cost: Array
 
 
-def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes: Array, tol: float) -> Iterator[Point]:
-    """Pins the pieces whose bound holds, and solves for the others without a barrier. Wrong guesses are mended."""
+def polish(
+    state: State, system: KKTSystem | ReducedSystem, earlier_stiffness: Array, row_sizes: Array, tol: float
+) -> Iterator[Point]:
+    """Pins the pieces whose bound holds, and solves for the others without a barrier. Wrong guesses are mended.
+
+    Where there is no bound, the `system` may be one that is factored already.
+    """
     barrier = state.barrier
     if barrier.has_barriers:
         return
@@ -43,7 +48,8 @@ def polish(state: State, system: KKTSystem, earlier_stiffness: Array, row_sizes:
         apex, v = _at_apexes(state, cones)
         v, theta = guess.pin(v, free_theta, apex)
         try:
-            solved = _solve_free(state, _free_system(state, system, theta, cones), v, guess, cones, row_sizes)
+            factored = system if isinstance(system, ReducedSystem) else _free_system(state, system, theta, cones)
+            solved = _solve_free(state, factored, v, guess, cones, row_sizes)
         except SingularSystem:
             return
         if solved is None:
