@@ -183,6 +183,22 @@ def test_the_labels_of_a_saved_frame_count_as_they_do_in_a_problem_file(tmp_path
     assert solve(problem).x == pytest.approx([1, 2, 3])
 
 
+def test_a_polyhedrons_rows_are_matched_in_files_as_in_frames(tmp_path):
+    A = pd.DataFrame([[1.5, 2, 3], [4, 5, 6]], ["cap", "floor"], NAMES)
+    b = A["gold"][::-1]
+    A.to_csv(tmp_path / "A.csv")
+    b.to_csv(tmp_path / "b.csv")
+    saved = {"type": "polyhedron", "A": {"file": tmp_path / "A.csv"}, "b": {"file": tmp_path / "b.csv"}}
+    for given in (saved, {"type": "polyhedron", "A": A, "b": b}):
+        x = solve(Problem(f={"type": "quadratic", "center": UP}, sets=given)).x
+        assert A.to_numpy() @ x == pytest.approx([1.5, 4])
+
+
+def test_a_mapping_cannot_give_a_value_for_each_block():
+    with pytest.raises(InputError, match="sets.radius: expected numbers, found a mapping"):
+        Problem(gamma=np.ones(4), sets={"type": "ball", "block_size": 2, "radius": {"second": 2, "first": 1}})
+
+
 INDEXES = [None, list("cab"), list("CAB"), list("cax"), [2, 0, 1], [3, 5, 8], [3, 1, 2], [3.0, 1.0, 2.0], list("aab")]
 
 

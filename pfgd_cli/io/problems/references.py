@@ -109,11 +109,12 @@ class References:
             cause = "the last column is empty; if its lines only end in a separator, give `variable_names`"
             noted.doubts[across] = InputError(cause, file=file)
         if not nodes.flag(node.get("by_position"), (*key, "by_position")):
-            noted.is_comment = found.commented_header is not None
+            is_for_all = found.values.size == 1 and key[-1] not in ("A", "Q")
+            are_optional = is_for_all or found.commented_header is not None
             if found.row_names:
-                noted.sides[down] = labels_in(file, found.row_names, not found.has_named_index)
+                noted.sides[down] = labels_in(file, found.row_names, not found.has_named_index, are_optional)
             if header := found.column_names or found.commented_header:
-                noted.sides[across] = labels_in(file, header, may_count_lines=True)
+                noted.sides[across] = labels_in(file, header, may_count_lines=True, are_optional=are_optional)
         if noted.sides or noted.doubts:
             self._labels[key] = noted
 

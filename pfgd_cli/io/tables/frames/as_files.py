@@ -13,6 +13,7 @@ from pfgd_cli.io.problems.scalars import NAME_KEYS
 from pfgd_cli.io.tables.compiler import is_design, is_table_reference
 from pfgd_cli.io.tables.frame import Frame
 from pfgd_cli.io.tables.frames import kinds
+from pfgd_cli.io.tables.labels.arrays import role_of
 from pfgd_cli.model.errors import InputError, Key
 
 SCALARS = {int, float, str, bool, type(None), np.float64, np.int64, np.str_}
@@ -56,6 +57,8 @@ class FileForms:
                 if key[-1] in NAME_KEYS and isinstance(node[0], tuple)
                 else self._of_items(node, key)
             )
+        if kinds.is_pandas_frame(node) and key[-1] == role_of(key) and key[-1] in ("bounds", "row_bounds"):
+            return {side: node[side] for side in node.columns}
         if kinds.is_a(node, "polars", "LazyFrame"):
             raise InputError("is a lazy frame; collect it first", key)
         if kinds.is_series(node) and key[0] == "constraints" and key[-2:-1] != ("where",):

@@ -2,14 +2,17 @@
 
 import re
 import sys
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pfgd_cli.io.problems.references import is_reference
+from pfgd_cli.io.tables.compiler import is_table_reference
 from pfgd_cli.io.tables.labels import alignment
+from pfgd_cli.io.tables.labels.arrays import Labelled, role_of
 from pfgd_cli.model.errors import InputError, Key
+from pfgd_cli.model.values import INLINE_SPARSE_KEYS
 
 UNNAMED_COLUMN = re.compile(r"column_\d+")  # as Polars heads the columns of an array
 
@@ -82,31 +85,29 @@ class Labels(alignment.Labels):
         return self.given.dtype == other.given.dtype and bool(self.given.equals(other.given))
 
 
-@dataclass
-class Labelled:
-    """An array, with the labels down it and across it."""
+def labelled(node: Any, key: Key) -> Labelled | None:
+    """Of what stands where an array does. A mapping is one, unless it refers to a file or is an inline matrix."""
+    role = role_of(key)
+    if type(node) is dict:
+        is_inline = role in ("A", "Q") and node.keys() & set(INLINE_SPARSE_KEYS)
+        if not node or is_inline or is_reference(node, key) or is_table_reference(node):
+            return None
+        items = (list(item) if role in ("x", "y") else item for item in node.values())
+        return Labelled(np.fromiter(items, object, len(node)), Labels(list(node)))
+    if is_series(node):
+        return Labelled(node.to_numpy(), None if role in ("x", "y") else Labels(node.index))
+    if not is_frame(node):
+        return None
+    array = _of_frame(node, key)
+    if role in ("Q", "x", "y") or role == "A" == key[-1] or 1 not in array.values.shape:
+        return array
+    # A frame of one column, or of one line, serves as a list.
+    return Labelled(array.values.reshape(-1), array.down if array.values.shape[1] == 1 else array.across)
 
-    values: Any
-    down: Labels | None = None
-    across: Labels | None = None
 
-    def as_vector(self) -> "Labelled":
-        """A frame of one column, or of one line, serves as a list."""
-        if np.ndim(self.values) != 2 or 1 not in self.values.shape:
-            return self
-        return Labelled(self.values.reshape(-1), self.down if self.values.shape[1] == 1 else self.across)
-
-
-def labelled(value: Any, key: Key) -> Labelled:
-    """Any array; one that is no frame, Series or mapping has no labels."""
-    if type(value) is dict:
-        return Labelled(np.fromiter(value.values(), object, len(value)), Labels(list(value)))
-    if is_series(value):
-        return Labelled(value.to_numpy(), Labels(value.index))
+def _of_frame(value: Any, key: Key) -> Labelled:
     if is_pandas_frame(value):
         return Labelled(_pandas_values(value), Labels(value.index), Labels(value.columns))
-    if not is_frame(value):
-        return Labelled(value)
     headers = list(getattr(value, "column_names", None) or value.columns)
     if not headers:
         raise InputError("the frame has no columns", key)

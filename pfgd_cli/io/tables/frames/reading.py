@@ -15,10 +15,9 @@ from pfgd_cli.io.tables.compiler import nodes
 from pfgd_cli.io.tables.compiler.keys import TOP_KEYS
 from pfgd_cli.io.tables.frame import Frame
 from pfgd_cli.io.tables.frames import kinds
-from pfgd_cli.io.tables.frames.arrays import Keys, Unlabeller
 from pfgd_cli.io.tables.frames.as_files import FileForms, index_of
 from pfgd_cli.io.tables.labels.alignment import Alignment
-from pfgd_cli.io.tables.labels.file_labels import ENTRY_KEYS, NAMES_OF
+from pfgd_cli.io.tables.labels.arrays import ARRAY_KEYS, ENTRY_KEYS, NAMES_OF, Aligner, Keys
 from pfgd_cli.model.errors import check_keys
 from pfgd_cli.model.problem import KEYS, ROW_SIDES
 from pfgd_cli.model.recipe import Recipe
@@ -123,25 +122,21 @@ class _Reading:
 
     def plain(self, tree: Keys, keeps_lines: bool = True) -> Keys:
         """Labels are matched before the tables are compiled, but those of a term only once its lines are picked."""
-        keys = dict(tree)
+        known = tree
         if _is_compiled(tree):
             shaping = {name: tree[name] for name in SHAPING_KEYS if name in tree}
             if not isinstance(shaping.get("A"), dict) or not _is_compiled({"A": shaping["A"]}):
                 shaping.pop("A", None)
             known = self._compiled(shaping, False)
-        else:
-            known = tree
-        unlabeller = self._unlabeller(known, tree)
-        if "A" in keys:
-            keys["A"] = unlabeller.matrix(keys["A"])
-        keys = unlabeller.arrays(keys)
+        aligner = self._aligner(known, tree)
+        keys = aligner.aligned(tree, [name for name in tree if name in ARRAY_KEYS])
         if _is_compiled(tree):
             self.tree = self._named(tree)
             keys = self._compiled(self._named(keys), keeps_lines)
             for noun, axis in self._axes.items():  # constraints add rows, and a file's labels may give names
                 if nodes.is_list(keys.get(NAMES_OF[noun])):
                     axis.take_names(keys[NAMES_OF[noun]])
-        keys = unlabeller.entries(keys, [name for name in keys if name in ENTRY_KEYS])
+        keys = aligner.aligned(keys, [name for name in keys if name in ENTRY_KEYS])
         self.tree = self._named(self.tree)
         return self._named(keys)
 
@@ -149,20 +144,15 @@ class _Reading:
         """Of keys that refer to no table."""
         labelled = self._references().labelled(keys | self._resolved(changes), changes)
         done = {name: node for name, node in labelled.items() if name in changes or name not in keys}
-        unlabeller = self._unlabeller(
-            {name: (keys | done).get(name) for name in NAMES_OF.values()}, self._recipe.tree or {}
-        )
-        for axis, size in zip((unlabeller.rows, unlabeller.variables), shape, strict=True):
+        names = {name: (keys | done).get(name) for name in NAMES_OF.values()}
+        aligner = self._aligner(names, self._recipe.tree or {})
+        for axis, size in zip(self._axes.values(), shape, strict=True):
             axis.size = axis.size or (None if "A" in done else size)
             axis.resume(self._recipe.labels.get(axis.noun))
-        if done.get("A") is not None:
-            done["A"] = unlabeller.matrix(done["A"])
-        done = unlabeller.arrays(done)
-        entries = [name for name in done if name in ENTRY_KEYS]
-        with_entries = unlabeller.entries(keys | done, entries)
-        return self._named({name: with_entries[name] for name in done if name not in TOP_KEYS})
+        aligned = aligner.aligned(keys | done, sorted(done, key=lambda name: name in ENTRY_KEYS))
+        return self._named({name: aligned[name] for name in done if name not in TOP_KEYS})
 
-    def _unlabeller(self, known: Keys, tree: Keys) -> Unlabeller:
+    def _aligner(self, known: Keys, tree: Keys) -> Aligner:
         table = tree.get("table") or {}
         exact = FLAGS.get(str(table.get("exact_keys")).lower(), False) if isinstance(table, dict) else False
         shape = () if kinds.is_frame(known.get("A")) else getattr(known.get("A"), "shape", ())
@@ -176,7 +166,7 @@ class _Reading:
                 axis.resume(self._recipe.labels.get(noun))
         A: Any = tree.get("A")
         has_intercept = tables.is_design(A) and "classes" not in A and FLAGS.get(str(A.get("intercept")).lower(), False)
-        return Unlabeller(self._axes["variable"], self._axes["row"], "intercept" if has_intercept else None)
+        return Aligner(self._axes, kinds.labelled, "intercept" if has_intercept else None, picks_by_index=True)
 
     def _named(self, keys: Keys) -> Keys:
         found = {NAMES_OF[noun]: axis.found_names() for noun, axis in self._axes.items()}

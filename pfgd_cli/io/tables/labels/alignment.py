@@ -1,6 +1,6 @@
 """Which labels name the variables or the rows, and the order of the other arrays, for files and frames alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ class Labels:
     file: str | None = None
     are_line_numbers: bool = False  # an index without a name, perhaps filtered or sorted
     are_default: bool = False  # made up by the writer, where the user gave none
+    are_optional: bool = False  # they may be a comment, or describe one number that is meant for all
 
     def __len__(self) -> int:
         return len(self.given)
@@ -95,6 +96,8 @@ class Alignment:
 
     def order(self, labels: Labels | None, picked: Array | None, key: Key, spare_allowed: bool = False) -> Array | None:
         """Where each picked one stands among the labels; None if an array is to be taken as it stands."""
+        if labels is not None and labels.file:
+            labels = self._heeded(labels, key)
         if labels is None or labels.are_default and not self._is_shuffled(labels):
             self._default = labels or self._default
             return None
@@ -113,13 +116,27 @@ class Alignment:
         if not self.is_named and (blank := np.equal(self._known[chosen], np.array(None))).any():
             if len(labels) != len(blank):
                 return None  # its length is refused later
-            self._adopt(labels, np.arange(self.size)[chosen], blank)
+            self._adopt(labels, np.arange(self.size) if picked is None else picked, blank)
         order = self._matched(self._known, chosen, labels, key, spare_allowed)
         if order is None and picked is None:
             self._in_order = labels
         if order is not None and not self.is_named:
             self._reordered = self._reordered or key
         return order
+
+    def _heeded(self, labels: Labels, key: Key) -> Labels | None:
+        """Optional labels, and R's 1, 2, …, count if they hold a name. pandas's 0, 1, … do not, as in a frame."""
+        if not labels.are_optional and not labels.are_default:
+            return labels
+        names = [] if self.known is None else [str(name).casefold() for name in self.known]
+        if set(names).isdisjoint(map(str.casefold, labels.texts)):
+            return None if labels.are_optional else labels
+        if labels.texts[0] != "0":
+            return replace(labels, are_default=False)
+        if self.is_named and names != labels.texts and set(names) == set(labels.texts):
+            cause = "the labels 0, 1, … may be the names, or only count the lines"
+            raise InputError(f"{cause}; add `key` and `column`, or `by_position: true`", key, labels.file)
+        return labels
 
     def _is_shuffled(self, default: Labels) -> bool:
         """Whether the labels so far are this default index, sorted. pandas would align the two."""
