@@ -16,6 +16,7 @@ from pfgd_cli.io.files.text import decode
 from pfgd_cli.io.problems.documents import parse_json, parse_yaml
 from pfgd_cli.io.problems.overrides import parse_setting
 from pfgd_cli.io.problems.problem_file import DATA_SUFFIXES, MPS_SUFFIXES
+from pfgd_cli.io.problems.trees import mappings
 from pfgd_cli.io.programs.smps.files import SMPS_SUFFIXES, program_files
 from pfgd_cli.model.errors import InputError
 
@@ -38,9 +39,9 @@ def named_files(problem: str, settings: Iterable[str] = ()) -> list[Path]:
         own = None
         with suppress(*_UNREADABLE):
             own = _tree_of_file(path, files)
-        for table in _names_in([changes, own], ("scenarios",)):
+        for table in _names_in([*changes, own], ("scenarios",)):
             changes = [*changes, *_trees_of_settings(_settings_in(located(table, path.parent)))]
-        trees = [changes, own]
+        trees = [*changes, own]
         for name in _names_in(trees, DATA_KEYS):
             files += stored_in(located(name, path.parent))
         # A path in a setting that reaches into a part starts at that part's folder.
@@ -149,16 +150,9 @@ def _trees_of_settings(texts: Iterable[str]) -> Iterator[Any]:
 
 def _names_in(tree: Any, keys: Sequence[str]) -> list[str]:
     names = []
-    waiting, seen = [tree], set()
-    while waiting:
-        node = waiting.pop()
-        if not isinstance(node, dict | list) or id(node) in seen:  # a YAML alias repeats a node
-            continue
-        seen.add(id(node))
-        if isinstance(node, dict):
-            for key in keys:
-                name = node.get(key)
-                name = name.get("file") if key == "scenarios" and isinstance(name, dict) else name
-                names += [str(name)] if isinstance(name, str | int) else []
-        waiting += reversed(node.values() if isinstance(node, dict) else node)
+    for node, _ in mappings(tree):
+        for key in keys:
+            name = node.get(key)
+            name = name.get("file") if key == "scenarios" and isinstance(name, dict) else name
+            names += [str(name)] if isinstance(name, str | int) else []
     return list(dict.fromkeys(filter(str.strip, names)))

@@ -1,5 +1,6 @@
-"""The place that a key names in a tree of mappings and lists."""
+"""The places in a tree of mappings and lists."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pfgd_cli.model.errors import Key
@@ -13,6 +14,18 @@ def at(node: Any, key: Key) -> Any:
         else:
             node = node.get(step) if isinstance(node, dict) else None
     return node
+
+
+def mappings(tree: Any) -> Iterator[tuple[dict[str, Any], Key]]:
+    """Each mapping with its key, in the order in which they are written."""
+    waiting: list[tuple[Any, Key]] = [(tree, ())]
+    while waiting:
+        node, key = waiting.pop()
+        if isinstance(node, dict):
+            yield node, key
+            waiting += [(node[name], (*key, name)) for name in reversed(node) if isinstance(node[name], dict | list)]
+        elif isinstance(node, list) and dict in set(map(type, node)):
+            waiting += [(node[i], (*key, i)) for i in reversed(range(len(node)))]
 
 
 def replaced(node: Any, key: Key, value: Any) -> Any:

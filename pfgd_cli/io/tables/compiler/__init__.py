@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from pfgd_cli.io.problems.trees import mappings
 from pfgd_cli.io.tables.compiler.keys import DESIGN_CHOICES
 
 
 def uses_tables(tree: dict[str, Any]) -> bool:
     """Whether the raw tree of a problem file needs `Tables`."""
-    return "table" in tree or "constraints" in tree or is_design(tree.get("A")) or _refers_to_table(tree)
+    references = (is_table_reference(node) or "where" in node for node, _ in mappings(tree))
+    return "table" in tree or "constraints" in tree or is_design(tree.get("A")) or any(references)
 
 
 def is_table_reference(node: Any) -> bool:
@@ -20,9 +22,3 @@ def is_table_reference(node: Any) -> bool:
 def is_design(node: Any) -> bool:
     """Whether a node makes a matrix of a table's columns."""
     return isinstance(node, dict) and "file" in node and any(name in node for name in DESIGN_CHOICES)
-
-
-def _refers_to_table(node: Any) -> bool:
-    if isinstance(node, dict):
-        return is_table_reference(node) or "where" in node or any(map(_refers_to_table, node.values()))
-    return isinstance(node, list) and bool(node) and isinstance(node[0], dict) and any(map(_refers_to_table, node))

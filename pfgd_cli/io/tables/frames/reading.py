@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from pfgd_cli.io.files.sources import check_version
 from pfgd_cli.io.problems.references import References, is_reference
 from pfgd_cli.io.problems.scalars import FLAGS
+from pfgd_cli.io.problems.trees import mappings
 from pfgd_cli.io.tables import compiler as tables
 from pfgd_cli.io.tables.compiler import nodes
 from pfgd_cli.io.tables.compiler.keys import TOP_KEYS
@@ -104,11 +105,9 @@ def _affected(changed: set[str], tree: Keys) -> set[str]:
     return changed
 
 
-def _names_a_path(node: Any) -> bool:
-    if isinstance(node, dict):
-        file = node.get("file")
-        return isinstance(file, str) and not isinstance(file, Frame) or any(map(_names_a_path, node.values()))
-    return isinstance(node, list) and dict in set(map(type, node)) and any(map(_names_a_path, node))
+def _names_a_path(keys: Keys) -> bool:
+    files = (node.get("file") for node, _ in mappings(keys))
+    return any(isinstance(file, str) and not isinstance(file, Frame) for file in files)
 
 
 class _Reading:
@@ -201,10 +200,4 @@ class _Reading:
 
 
 def _is_compiled(tree: Keys) -> bool:
-    return tables.uses_tables(tree) or _has_reference(tree, ())
-
-
-def _has_reference(node: Any, key: tuple[Any, ...]) -> bool:
-    if isinstance(node, dict):
-        return is_reference(node, key) or any(_has_reference(value, (*key, name)) for name, value in node.items())
-    return isinstance(node, list) and dict in set(map(type, node)) and any(_has_reference(item, key) for item in node)
+    return tables.uses_tables(tree) or any(is_reference(node, key) for node, key in mappings(tree))
