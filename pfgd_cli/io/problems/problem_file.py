@@ -31,7 +31,6 @@ from pfgd_cli.io.problems.overrides import Overrides, Setting
 from pfgd_cli.io.problems.references import References
 from pfgd_cli.io.problems.scalars import interpret
 from pfgd_cli.io.programs.smps.files import SMPS_SUFFIXES, STOCH_SUFFIXES, TIME_SUFFIXES
-from pfgd_cli.io.tables import compiler as tables
 from pfgd_cli.io.tables.compiler.keys import TOP_KEYS
 from pfgd_cli.model.errors import InputError, check_keys
 from pfgd_cli.model.problem import (
@@ -249,19 +248,8 @@ class Document:
             tree |= memo.get(("typed", name), node, partial(interpret, {name: node}, ()))
         tree = problem_tree(tree)
         references = memo.get("references", None, partial(References, folder, inputs, warnings))
-        compiler = None
-        if tables.uses_tables(tree):
-            from pfgd_cli.io.tables.compiler.tables import Tables
-
-            compiler = Tables(tree, folder, inputs, warnings, memo)
-        compiled = compiler.compile(references) if compiler else tree
-        keys = {
-            name: memo.get(("resolved", name), node, partial(references.resolve_all, node, (name,)))
-            for name, node in compiled.items()
-        }
-        keys = origin.overrides.replace_entries(
-            references.labelled(keys, compiler.unmatched_tree if compiler else tree)
-        )
+        keys, compiler = references.compiled(tree, memo)
+        keys = origin.overrides.replace_entries(keys)
         problem = self._problem(keys | {"name": default_name if keys.get("name") is None else keys["name"]})
         self.recipe = Recipe(folder=folder.absolute())
         data = data_of(problem)

@@ -1,7 +1,8 @@
 """`{file, dataset, transpose}`: an array that lies in another file."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,13 +11,17 @@ from pfgd_cli.io.arrays.sparse_parts import checked_shape, real
 from pfgd_cli.io.files.sources import find, library_errors, located, note_input
 from pfgd_cli.io.problems.scalars import NAME_KEYS
 from pfgd_cli.io.problems.trees import at
-from pfgd_cli.io.tables.compiler import nodes
+from pfgd_cli.io.tables.compiler import is_table_reference, nodes, uses_tables
 from pfgd_cli.io.tables.compiler.keys import TOTALS
 from pfgd_cli.io.tables.labels.file_labels import FileLabels, labels_in, with_labels
 from pfgd_cli.model import values
 from pfgd_cli.model.errors import InputError, Key, check_keys
 from pfgd_cli.support.memo import Memo
 
+if TYPE_CHECKING:
+    from pfgd_cli.io.tables.compiler.tables import Tables
+
+Reader = Callable[[dict[str, Any], Key], Any]
 REFERENCE_KEYS = ("file", "dataset", "transpose", "header", "encoding", "totals", "by_position")
 PICKERS = ("variables", "rows")
 
@@ -38,19 +43,27 @@ class References:
         self.inputs = inputs
         self.warnings = warnings
 
-    def resolve_all(self, node: Any, key: Key = ()) -> Any:
-        if is_reference(node, key):
-            return self.resolve(node, key)
-        if isinstance(node, dict):
-            keys = {name: self.resolve_all(value, (*key, name)) for name, value in node.items()}
-            return keys if key else self.labelled(keys, node)
-        if isinstance(node, list) and dict in set(map(type, node)):
-            return [self.resolve_all(item, (*key, i)) for i, item in enumerate(node)]
-        return node
+    def compiled(self, tree: dict[str, Any], memo: Memo) -> "tuple[dict[str, Any], Tables | None]":
+        """The plain keys of a problem, and what compiled its tables if it has any."""
+        if not uses_tables(tree):
+            return self.labelled(self.resolve_all(tree), tree), None
+        from pfgd_cli.io.tables.compiler.tables import Tables
 
-    def resolve(self, node: dict[str, Any], key: Key) -> Any:
-        """An array is read again only if the reference under its key has changed."""
-        return self._memo.get(key, node, lambda: self._read(node, key))
+        tables = Tables(tree, self, memo)
+        return tables.compile(), tables
+
+    def resolve_all(self, node: Any, key: Key = (), from_table: Reader | None = None) -> Any:
+        """The node with an array in place of each reference. One is read again only if its reference has changed."""
+        if from_table and is_table_reference(node) and key[-1] != "parameters":
+            return from_table(node, key)
+        if is_reference(node, key):
+            return self._memo.get(key, node, lambda: self._read(node, key))
+        if isinstance(node, dict):
+            return {name: self.resolve_all(value, (*key, name), from_table) for name, value in node.items()}
+        if isinstance(node, list) and dict in set(map(type, node)):
+            items = [self.resolve_all(item, (*key, i), from_table) for i, item in enumerate(node)]
+            return _as_points(items, key) if key[-1] in ("x", "y") and any(map(is_table_reference, node)) else items
+        return node
 
     def labelled(self, keys: dict[str, Any], tree: dict[str, Any]) -> dict[str, Any]:
         """The keys that were resolved from the tree, once the names in its files are heeded."""
@@ -117,6 +130,14 @@ class References:
                 noted.sides[across] = labels_in(file, header, may_count_lines=True, are_optional=are_optional)
         if noted.sides or noted.doubts:
             self._labels[key] = noted
+
+
+def _as_points(items: list[Any], key: Key) -> Any:
+    """A list of columns as a list of points for each variable."""
+    try:
+        return np.column_stack(np.broadcast_arrays(*(values.numbers(item, key) for item in items)))
+    except ValueError as error:
+        raise error if isinstance(error, InputError) else InputError("the columns differ in length", key) from None
 
 
 def _shaped(array: Any, key: Key) -> Any:

@@ -33,6 +33,7 @@ from pfgd_cli.io.tables.compiler import uses_tables
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.problem import ProblemData, data_of
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.memo import Memo
 from pfgd_cli.support.parallel.mpi import Ranks
 
 if TYPE_CHECKING:
@@ -111,7 +112,8 @@ def _read_columns(path: str, overrides: Sequence[str], ranks: Ranks) -> ProblemS
                 raise Uncuttable("tables")
             if any(setting.entry for setting in origin.overrides.settings):
                 raise Uncuttable("single entries after --set")
-            cutter = Cutter(References(inputs[0].parent, inputs, warnings).resolve_all(tree))
+            keys, _ = References(inputs[0].parent, inputs, warnings).compiled(tree, Memo())
+            cutter = Cutter(keys)
             borders = cutter.borders(ranks.size)
             cut = cutter.cut(borders[ranks.rank]) if ranks.rank < len(borders) else None
         data = cut.data() if cut else None

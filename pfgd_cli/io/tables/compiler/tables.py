@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.io.problems.entries import FAR
-from pfgd_cli.io.problems.references import References, is_reference
+from pfgd_cli.io.problems.references import Reader, References
 from pfgd_cli.io.results.joined import TableLines
 from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.sheet import SAMPLED, find
@@ -30,20 +29,23 @@ from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import Array, expand
 from pfgd_cli.support.memo import Memo
 
-Reader = Callable[[dict[str, Any], Key], Any]
 PER_BLOCK = {"ball": "radius", "simplex": "total", "power_cone": "exponent"} | dict.fromkeys(BLOCK_TERMS, "weight")
 
 
 class Tables:
-    """Compiles one tree. It adds the files that it reads to `inputs`, and its doubts to `warnings`.
+    """Compiles one tree. `references` reads the files that are not tables, and lists all inputs and warnings.
 
-    Trees that share a `memo`, and those two lists, share the work that they have in common.
+    Trees that share a `memo`, and those references, share the work that they have in common.
     """
 
-    def __init__(self, tree: dict[str, Any], folder: Path, inputs: list[Path], warnings: list[str], memo: Memo) -> None:
+    def __init__(self, tree: dict[str, Any], references: References, memo: Memo) -> None:
         self._memo = memo
+        self._references = references
+        self._filled = references.resolve_all
         self._tree = {name: node for name, node in tree.items() if node is not None}
-        self._library = self._memo.get("library", None, partial(Library, folder, inputs, warnings))
+        self._library = memo.get(
+            "library", None, partial(Library, references.folder, references.inputs, references.warnings)
+        )
         self._design: Design | None = None
         self.lines: TableLines | None = None
         self._has_table = "table" in self._tree
@@ -51,14 +53,8 @@ class Tables:
         self.constraints: list[tuple[str, range]] = []
         self.shares: dict[str, tuple[Any, Any]] = {}
 
-    @property
-    def unmatched_tree(self) -> dict[str, Any]:
-        """The keys whose files' labels are still to be matched after `compile`."""
-        return {name: node for name, node in self._tree.items() if name not in ("A", *ROW_SIDES)}
-
-    def compile(self, references: References) -> dict[str, Any]:
-        """The keys of the `Problem`. `references` reads the files that are not tables."""
-        self._references = references
+    def compile(self) -> dict[str, Any]:
+        """The keys of the `Problem`."""
         self._first_labels: dict[str, Column] = {}  # of the files that are read line by line, for rows and variables
         self._keys = keys = {name: node for name, node in self._tree.items() if name not in TOP_KEYS}
         self._table = Table(0)
@@ -92,28 +88,17 @@ class Tables:
             own = [misfit | {"rows": {"start": span.start, "stop": span.stop}} for misfit in rows.misfits]
             if own:
                 keys["misfit"] = [node for node, _ in nodes.members(keys["misfit"], ())] + own
-        return {name: node for name, node in keys.items() if node is not None}
+        self._keys = self._references.resolve_all({name: node for name, node in keys.items() if node is not None})
+        self._match_labels(*self._tree.keys() - {"A", *ROW_SIDES})
+        return self._keys
 
     def _lines(self, built: list[Rows]) -> TableLines:
         groups = [(name, span, rows.keys) for rows, (name, span) in zip(built, self.constraints, strict=True)]
         table = self._table
         return TableLines(table.own_columns, table.variable, groups, table.frame, table.frame_rows)
 
-    def _filled(self, node: Any, key: Key, read: Reader) -> Any:
-        """The node with an array in place of each reference."""
-        if is_table_reference(node) and key[-1] != "parameters":
-            return read(node, key)
-        if is_reference(node, key):
-            return self._references.resolve(node, key)
-        if isinstance(node, dict):
-            return {name: self._filled(value, (*key, name), read) for name, value in node.items()}
-        if isinstance(node, list) and dict in set(map(type, node)):
-            items = [self._filled(item, (*key, i), read) for i, item in enumerate(node)]
-            return _as_points(items, key) if key[-1] in ("x", "y") and any(map(is_table_reference, node)) else items
-        return node
-
     def _match_labels(self, *names: str) -> None:
-        """Before constraints add rows of their own to these keys."""
+        """Those of A and its sides come before constraints add rows of their own."""
         self._keys.update(self._references.labelled(self._keys, {name: self._tree.get(name) for name in names}))
 
     def _check_order(self, given: FileColumn, noun: str, picked: Array | None) -> None:
@@ -411,14 +396,6 @@ def _names(names: Any, key: Key) -> Column | None:
 def _hints(names: Column | None, node: dict[str, Any]) -> list[str]:
     """Names that a labelled matrix's header should hold."""
     return [] if names is None or node.get("transpose") else names.vocabulary.texts[:SAMPLED].to_pylist()
-
-
-def _as_points(items: list[Any], key: Key) -> Array:
-    """A list of columns as a list of points for each variable."""
-    try:
-        return np.column_stack(np.broadcast_arrays(*(values.numbers(item, key) for item in items)))
-    except ValueError as error:
-        raise error if isinstance(error, InputError) else InputError("the columns differ in length", key) from None
 
 
 def _per_block(given: Array, sizes: Array, key: Key) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.io.files.sources import check_version
+from pfgd_cli.io.problems.problem_file import ABOUT_THE_FILE
 from pfgd_cli.io.problems.references import References, is_reference
 from pfgd_cli.io.problems.scalars import FLAGS
 from pfgd_cli.io.problems.trees import mappings
@@ -24,7 +25,6 @@ from pfgd_cli.model.problem import KEYS, ROW_SIDES
 from pfgd_cli.model.recipe import Recipe
 from pfgd_cli.support.memo import Memo, same
 
-ABOUT_THE_FILE = ("format_version", "$schema")
 SHAPING_KEYS = ("table", "A", "variable_names", "row_names")  # they settle which variables there are
 ROW_KEYS = ("constraints", "A", "row_names", "misfit", *ROW_SIDES)  # a constraint adds to each of the others
 PLAIN_KEYS = set(KEYS) - set(NAMES_OF.values())
@@ -141,7 +141,7 @@ class _Reading:
 
     def plain_changes(self, changes: Keys, keys: Keys, shape: tuple[int, int]) -> Keys:
         """Of keys that refer to no table."""
-        labelled = self._references().labelled(keys | self._resolved(changes), changes)
+        labelled = self._references().labelled(keys | self._references().resolve_all(changes), changes)
         done = {name: node for name, node in labelled.items() if name in changes or name not in keys}
         names = {name: (keys | done).get(name) for name in NAMES_OF.values()}
         aligner = self._aligner(names, self._recipe.tree or {})
@@ -175,20 +175,11 @@ class _Reading:
         recipe = self._recipe
         return recipe.memo.get("references", None, lambda: References(recipe.folder, [], self._warnings))
 
-    def _resolved(self, keys: Keys) -> Keys:
-        return {name: self._references().resolve_all(node, (name,)) for name, node in keys.items()}
-
     def _compiled(self, tree: Keys, keeps_lines: bool) -> Keys:
-        compiled = tree
-        if tables.uses_tables(tree):
-            from pfgd_cli.io.tables.compiler.tables import Tables
-
-            compiler = Tables(tree, self._recipe.folder, [], self._warnings, self._recipe.memo)
-            compiled = compiler.compile(self._references())
-            tree = compiler.unmatched_tree
-            if keeps_lines:
-                self._recipe.lines = compiler.lines
-        return self._references().labelled(self._resolved(compiled), tree)
+        keys, compiler = self._references().compiled(tree, self._recipe.memo)
+        if compiler and keeps_lines:
+            self._recipe.lines = compiler.lines
+        return keys
 
     def finished(self, tree: Keys | None) -> Recipe:
         for axis in self._axes.values():
