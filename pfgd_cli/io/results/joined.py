@@ -41,7 +41,13 @@ class TableLines:
         return values if self.variable is None else values[self.variable]
 
     def row_columns(self, size: int) -> Columns:
-        return _groups(self, size)
+        """Constraints that group by the same column share it. A row that has no such cell has a null."""
+        parts: dict[str, list[tuple[range, Any]]] = {"constraint": []}
+        for name, rows, keys in self.constraints:
+            parts["constraint"].append((rows, arrow.take(arrow.texts([name]), np.zeros(len(rows), np.int64))))
+            for header, column in {column.name: column for column in keys}.items():
+                parts.setdefault(header + "_input" * (header in ROW_COLUMNS), []).append((rows, column.cells()))
+        return [(header, _spread(pieces, size)) for header, pieces in parts.items()]
 
 
 def solution_table(
@@ -82,16 +88,6 @@ def rows_table(result: ResultData, sides: tuple[Any, Any], lines: TableLines | N
     vectors = {"activity": activity, "lower": sides[0], "upper": sides[1], "y": result.y}
     columns = [*leading, *((header, _numbers(values, size)) for header, values in vectors.items())]
     return named_columns((header, cells[:size]) for header, cells in columns)
-
-
-def _groups(lines: TableLines, size: int) -> Columns:
-    """Constraints that group by the same column share it. A row that has no such cell has a null."""
-    parts: dict[str, list[tuple[range, Any]]] = {"constraint": []}
-    for name, rows, keys in lines.constraints:
-        parts["constraint"].append((rows, arrow.take(arrow.texts([name]), np.zeros(len(rows), np.int64))))
-        for header, column in {column.name: column for column in keys}.items():
-            parts.setdefault(header + "_input" * (header in ROW_COLUMNS), []).append((rows, column.cells()))
-    return [(header, _spread(pieces, size)) for header, pieces in parts.items()]
 
 
 def _spread(pieces: list[tuple[range, Any]], size: int) -> Any:

@@ -8,14 +8,12 @@ class Frame(str):
 
     cells: Any  # an Arrow table
     index_labels: Any  # of a pandas frame
-    sheets: dict[Any, Any]  # the readings of it so far
 
     @classmethod
     def of(cls, title: str, cells: Any, index: Any = None) -> "Frame":
         frame = cls(title)
         frame.cells = cells
         frame.index_labels = index
-        frame.sheets = {}
         return frame
 
     def columns_at(self, rows: Any, headers: list[str]) -> dict[str, Any]:

@@ -5,8 +5,6 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pfgd_cli.io.files.sources import find, located, note_input
 from pfgd_cli.io.tables.cells import totals
 from pfgd_cli.io.tables.cells.column import Source
@@ -15,7 +13,7 @@ from pfgd_cli.io.tables.cells.layout import starts_with_labels
 from pfgd_cli.io.tables.cells.sheet import Sheet
 from pfgd_cli.io.tables.compiler import nodes
 from pfgd_cli.io.tables.compiler.keys import DATE_ORDERS, DECIMALS, TOTALS
-from pfgd_cli.io.tables.compiler.where import lines_where
+from pfgd_cli.io.tables.compiler.where import LineFinder
 from pfgd_cli.io.tables.frame import Frame
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.support.memo import Memo
@@ -46,8 +44,10 @@ class Library:
         decimal = nodes.choice(node.get("decimal"), DECIMALS, (*key, "decimal"))
         dates = nodes.choice(node.get("dates"), DATE_ORDERS, (*key, "dates"))
         if isinstance(frame := node.get("file"), Frame):
+            if unfit := [name for name in ("sheet", "encoding") if node.get(name) is not None]:
+                raise InputError("does not apply to a frame", (*key, unfit[0]))
             source = Source(str(frame), decimal=decimal, dates=dates, warnings=self.warnings)
-            return _sheet_of_frame(frame, source, node, key)
+            return self._memo.get((source.file, decimal, dates), frame, lambda: arrow_sheet(frame.cells, source))
         with located((*key, "file")):
             path = find(nodes.text(node.get("file"), ()), self.folder, or_parts=True)
         note_input(path, self.inputs)
@@ -69,19 +69,9 @@ class Library:
             advice = "say `header_lines: 1` or `header_lines: 2` beside `file`"
             raise InputError(f"{cause}; {advice}", key, sheet.source.file, int(sheet.lines[0]))
         if node.get("where") is not None:
-            kept = lines_where(node["where"], (*key, "where"), sheet.column, len(sheet), self.exact)
-            if not kept.any():
+            kept = LineFinder(len(sheet), self.exact).lines(node["where"], (*key, "where"), sheet.column)
+            if not len(kept):
                 raise InputError(f"no line of {sheet.source.file} has all these values", (*key, "where"))
-            sheet = sheet.take(np.flatnonzero(kept))
+            sheet = sheet.take(kept)
         choice = nodes.choice(node.get("totals"), TOTALS, (*key, "totals"))
         return totals.without_lines(sheet, choice or ("keep" if use is Use.KEYS else None), use is Use.MATRIX)
-
-
-def _sheet_of_frame(frame: Frame, source: Source, node: dict[str, Any], key: Key) -> Sheet:
-    for name in ("sheet", "encoding"):
-        if node.get(name) is not None:
-            raise InputError("does not apply to a frame", (*key, name))
-    if (reading := (source.decimal, source.dates)) not in frame.sheets:
-        frame.sheets[reading] = arrow_sheet(frame.cells, source)
-    frame.sheets[reading].source.warnings = source.warnings
-    return frame.sheets[reading]

@@ -14,7 +14,7 @@ from pfgd_cli.io.tables.compiler.derived import KEY as DERIVED_KEY
 from pfgd_cli.io.tables.compiler.derived import DerivedColumns
 from pfgd_cli.io.tables.compiler.keys import FOR_EACH_KEYS, TABLE_KEYS, WIDE_KEYS
 from pfgd_cli.io.tables.compiler.library import Library
-from pfgd_cli.io.tables.compiler.where import LineIndex, indexed_lines, lines_where
+from pfgd_cli.io.tables.compiler.where import LineFinder
 from pfgd_cli.io.tables.frame import Frame
 from pfgd_cli.io.tables.labels import matching
 from pfgd_cli.model.errors import InputError, Key, check_keys, suggestion
@@ -42,7 +42,7 @@ class Table:
         self.frame_rows: Array | None = None  # and then each line's place in it
         self._loaders: list[Callable[[], Column]] = []
         self._derived = DerivedColumns(self.headers, size, self.source)
-        self._indexes: dict[str, LineIndex] = {}
+        self._finder = LineFinder(size, None)
         self._memo = Memo(warnings)
         self._derived_read: dict[str, Column] = {}  # since `remembered` began to watch
 
@@ -77,6 +77,7 @@ class Table:
         for each, key in nodes.members(node.get("for_each"), (*KEY, "for_each")):
             table._repeat(library, each, key)
         table._derived = DerivedColumns(table.headers, table.size, table.source)
+        table._finder = LineFinder(table.size, table.exact)
         return table
 
     def remembered(self, slot: Hashable, inputs: Any, make: Callable[[], T]) -> T:
@@ -124,16 +125,7 @@ class Table:
 
     def where(self, node: Any, key: Key) -> Array:
         """The lines whose cells hold the given values, in order."""
-        tests = []
-        for name, given in node.items() if isinstance(node, dict) else ():
-            column = self.column(str(name), (*key, name))
-            if name not in self._indexes or self._indexes[name].column is not column:
-                self._indexes[name] = LineIndex(column, self.exact)
-            if codes := self._indexes[name].codes(given, (*key, name)):
-                tests.append((self._indexes[name], codes))
-        if tests and len(tests) == len(node):
-            return indexed_lines(tests)
-        return np.flatnonzero(lines_where(node, key, self.column, self.size, self.exact))
+        return self._finder.lines(node, key, self.column)
 
     def _add(self, name: str, column: Callable[[], Column], key: Key) -> None:
         if self.has(name):
