@@ -14,16 +14,13 @@ FIGURES = ("terms", "set_prices", "parts", "weights")
 
 
 def to_records(key: str, figures: dict[str, Any], texts: Callable[[list[str]], Array]) -> Array:
-    """`weights` is one record. The others have a record (name, value) for each term, or for each block of a set."""
-    if key == "weights":
+    """`seconds` and `weights` are one record. The others have one (name, value) for each term, or block of a set."""
+    if key in ("seconds", "weights"):
         values = tuple(np.array(list(figures.values()), float))
         return np.array(values, [(name, float) for name in figures])
     listed = {name: np.array(value, float).reshape(-1) for name, value in figures.items()}
     names = texts(list(listed)).repeat([len(values) for values in listed.values()])
-    records = np.empty(len(names), [("name", names.dtype), ("value", float)])
-    records["name"] = names
-    records["value"] = np.concatenate(list(listed.values()))
-    return records
+    return np.rec.fromarrays([names, np.concatenate(list(listed.values()))], names=["name", "value"])
 
 
 def from_stored(key: str, stored: Any) -> dict[str, Any] | None:

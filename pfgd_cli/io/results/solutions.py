@@ -100,15 +100,13 @@ def _typed(contents: dict[str, Any], text_type: Any) -> dict[str, Any]:
     """The contents as arrays and scalars. What is unknown is NaN for a number, empty for text, absent for an array."""
     typed: dict[str, Any] = {}
     for key, value in contents.items():
-        if key == "seconds":
-            typed[key] = np.array(tuple(value.values()), [(name, float) for name in value])
-        elif key in ("conflict", "repairs"):
+        if key in ("conflict", "repairs"):
             rows = [item["row"] for item in value]
             has_names = any(isinstance(row, str) for row in rows)
             named = _texts(list(map(str, rows)), text_type) if has_names else np.array(rows, np.int64)
-            typed[key] = np.empty(len(rows), [("row", named.dtype), ("change", float)])
-            typed[key]["row"], typed[key]["change"] = named, np.array([item["change"] for item in value], float)
-        elif key in FIGURES:
+            changes = np.array([item["change"] for item in value], float)
+            typed[key] = np.rec.fromarrays([named, changes], names=["row", "change"])
+        elif key in ("seconds", *FIGURES):
             typed[key] = to_records(key, value, lambda names: _texts(names, text_type))
         elif isinstance(value, list):
             typed[key] = _texts(value, text_type)
