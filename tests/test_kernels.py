@@ -76,6 +76,7 @@ def test_duplicate_entries_add_up_and_nan_reaches_only_its_rows():
         lambda: LU(compiled(sp.eye_array(2, format="csc")), ints(0, 2), 0.1),
         lambda: LU(compiled(sp.eye_array(2, format="csc")), ints(0, 1), 0.1).solve(np.ones(2)),
         lambda: Parabolas(2, np.array([2]), 0.0, 1.0, 0.0),
+        lambda: Parabolas(2, slice(1, 3), 0.0, 1.0, 0.0),
         lambda: dense.mapped_dot(np.ones((2, 3)), np.ones(2), False),
         lambda: elementwise.largest_ratio(np.ones(2), np.ones(3)),
     ],
@@ -242,10 +243,11 @@ def test_a_reflected_step(shape):
 
 
 def test_parabolas():
-    x, slopes = np.array([1.0, 2, 3]), np.zeros(3)
+    x, slopes, curvatures = np.array([1.0, 2, 3]), np.zeros(3), np.zeros(3)
     parabolas = Parabolas(3, np.array([2, 0]), np.array([1.0, -5]), 2.0, np.array([1.0, 0]))
-    parabolas.add_derivatives(x, slopes)
-    assert parabolas.totals(x) == (7 - 4, 7 + 4) and slopes.tolist() == [2, 0, 4]
+    parabolas.add_derivatives(x, slopes, curvatures)
+    assert parabolas.totals(x) == (7 - 4, 7 + 4) and slopes.tolist() == [2, 0, 4] and curvatures.tolist() == [2, 0, 2]
+    assert Parabolas(3, slice(1, 3), 1.0, 2.0, 2.0).totals(x) == (2 + 4, 2 + 4)
 
 
 @each_seed

@@ -351,15 +351,23 @@ def _subtract_image(
 @cython.nogil
 @cython.exceptval(check=False)
 def _forward(ldl: LDL, nodes: Supernodes) -> cython.void:
+    """Along a chain each column waits for the one before, so what that leaves to it is `carried` and not stored."""
+    carried = 0.0
     for s in range(nodes.inner):
         row: Size = nodes.row_starts[s]
         top: Size = nodes.value_starts[s]
         height: Size = nodes.row_starts[s + 1] - row
         width: Size = nodes.first[s + 1] - nodes.first[s]
+        value = ldl.permuted[nodes.first[s]] - carried
+        ldl.permuted[nodes.first[s]] = value
+        carried = 0.0
         if width == 1:
-            value = ldl.permuted[nodes.first[s]]
-            for q in range(1, height):
+            for q in range(height - 1, 1, -1):
                 ldl.permuted[nodes.rows[row + q]] -= ldl.values[top + q] * value
+            if height > 1 and nodes.rows[row + 1] == nodes.first[s + 1] and s + 1 < nodes.inner:
+                carried = ldl.values[top + 1] * value
+            elif height > 1:
+                ldl.permuted[nodes.rows[row + 1]] -= ldl.values[top + 1] * value
             continue
         for q in range(height):
             ldl.gathered[q] = ldl.permuted[nodes.rows[row + q]]
@@ -378,6 +386,7 @@ def _forward(ldl: LDL, nodes: Supernodes) -> cython.void:
 @cython.nogil
 @cython.exceptval(check=False)
 def _backward(ldl: LDL, nodes: Supernodes) -> cython.void:
+    carried = ldl.permuted[nodes.first[nodes.inner]] if nodes.border else 0.0  # the next column's value
     for s in range(nodes.inner - 1, -1, -1):
         row: Size = nodes.row_starts[s]
         top: Size = nodes.value_starts[s]
@@ -386,9 +395,13 @@ def _backward(ldl: LDL, nodes: Supernodes) -> cython.void:
         width: Size = nodes.first[s + 1] - first
         if width == 1:
             value = ldl.permuted[first] * ldl.values[top]
-            for q in range(height - 1, 0, -1):
+            for q in range(height - 1, 1, -1):
                 value -= ldl.values[top + q] * ldl.permuted[nodes.rows[row + q]]
+            if height > 1:
+                parent = nodes.rows[row + 1]
+                value -= ldl.values[top + 1] * (carried if parent == first + 1 else ldl.permuted[parent])
             ldl.permuted[first] = value
+            carried = value
             continue
         for k in range(width):
             ldl.gathered[k] = ldl.permuted[first + k] * ldl.values[top + k * height + k]
@@ -402,6 +415,7 @@ def _backward(ldl: LDL, nodes: Supernodes) -> cython.void:
         for k in range(width - 1, -1, -1):
             ldl.gathered[k] -= _dot(ldl.values, top + k * height + k + 1, ldl.gathered, k + 1, reach - k - 1)
             ldl.permuted[first + k] = ldl.gathered[k]
+        carried = ldl.gathered[0]
 
 
 @cython.cfunc

@@ -1,12 +1,22 @@
-"""A look at some rows of A D Aᵀ, without forming it."""
+"""The size of A D Aᵀ and a look at some of its rows, without forming it."""
 
 from typing import Any
 
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import uint32_t
-from cython.cimports.pfgd_cli.kernels.common import Ints, Mask, Positions, Slots, expect
+from cython.cimports.pfgd_cli.kernels.common import Indices, Ints, Mask, Positions, Slots, expect
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
+
+
+def pairs_in(counts: Indices) -> float:
+    """Of entries that share a column, each with itself too."""
+    total: cython.longlong = 0
+    with cython.nogil:
+        for j in range(counts.shape[0]):
+            count: cython.longlong = counts[j]
+            total += count * (count + 1)
+    return total / 2.0
 
 
 def row_lengths(matrix: SparseColumns, is_used: Mask, sample: Positions) -> Any:

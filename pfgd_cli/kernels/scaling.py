@@ -162,11 +162,19 @@ def numbered_components(matrix: SparseColumns, roots: Indices, common: Size) -> 
     count = common
     for i in range(matrix.height):
         expect(0 <= roots[i] <= i)
-        of_rows[i] = roots[i] if roots[i] < common else count if roots[i] == i else of_rows[roots[i]]
-        count += of_rows[i] == count
+        if roots[i] < common:
+            of_rows[i] = roots[i]
+        elif roots[i] < i:
+            of_rows[i] = of_rows[roots[i]]
+        else:
+            of_rows[i] = count
+            count += 1
     for j in range(matrix.width):
-        of_columns[j] = of_rows[matrix.rows[matrix.starts[j]]] if matrix.starts[j] < matrix.starts[j + 1] else count
-        count += of_columns[j] == count
+        if matrix.starts[j] < matrix.starts[j + 1]:
+            of_columns[j] = of_rows[matrix.rows[matrix.starts[j]]]
+        else:
+            of_columns[j] = count
+            count += 1
     return parts[0], parts[1], count
 
 
@@ -244,13 +252,21 @@ class Groups:
         expect(not has_centres or centres.shape[0] == self.count)
         result = np.zeros((2, self.count))
         sums: cython.double[:, ::1] = result
+        k: Size = 0
         with cython.nogil:
-            for k in range(self.filled):
-                offset = self.values[k] - centres[self.groups[k]] if has_centres else 0.0
-                if -below <= offset <= above:
-                    weight = 1 / max(fabs(offset), 1.0) if is_robust else 1.0
-                    sums[0, self.groups[k]] += weight * self.values[k]
-                    sums[1, self.groups[k]] += weight
+            while k < self.filled:
+                group = self.groups[k]
+                centre = centres[group] if has_centres else 0.0
+                total = weights = 0.0
+                while k < self.filled and self.groups[k] == group:  # in runs, which spares a store for each
+                    offset = self.values[k] - centre if has_centres else 0.0
+                    if -below <= offset <= above:
+                        weight = 1 / max(fabs(offset), 1.0) if is_robust else 1.0
+                        total += weight * self.values[k]
+                        weights += weight
+                    k += 1
+                sums[0, group] += total
+                sums[1, group] += weights
         return result
 
     def least(self) -> Any:

@@ -10,21 +10,29 @@ from cython.cimports.pfgd_cli.kernels.common import Given, Positions, Reals, Siz
 
 @cython.cclass
 class Parabolas:
-    """slope x + curvature (x − center)² / 2, on the variables at some positions among `variables`."""
+    """slope x + curvature (x − center)² / 2, on a slice of the `variables` or on those at some positions."""
 
+    start: Size
     positions: Positions
+    is_scattered: cython.bint
     slope: Given
     curvature: Given
     center: Given
     size: Size
     variables: Size
 
-    def __init__(self, variables: Size, positions: Any, slope: Any, curvature: Any, center: Any) -> None:
-        self.positions = np.ascontiguousarray(positions, np.intp)
-        self.size = self.positions.shape[0]
+    def __init__(self, variables: Size, index: Any, slope: Any, curvature: Any, center: Any) -> None:
         self.variables = variables
-        for j in range(self.size):
-            expect(0 <= self.positions[j] < variables)
+        self.is_scattered = not isinstance(index, slice)
+        if self.is_scattered:
+            self.positions = np.ascontiguousarray(index, np.intp)
+            self.size = self.positions.shape[0]
+            for j in range(self.size):
+                expect(0 <= self.positions[j] < variables)
+        else:
+            self.start = index.start
+            self.size = index.stop - index.start
+            expect(0 <= self.start and 0 <= self.size <= variables - self.start)
         self.slope = _each(slope, self.size)
         self.curvature = _each(curvature, self.size)
         self.center = _each(center, self.size)
@@ -35,7 +43,7 @@ class Parabolas:
         total = lost = magnitude = 0.0
         with cython.nogil:
             for j in range(self.size):
-                here = x[self.positions[j]]
+                here = x[_position(self, j)]
                 offset = here - self.center[j]
                 value = self.slope[j] * here + (self.curvature[j] / 2 * (offset * offset) if self.curvature[j] else 0.0)
                 before = total
@@ -45,12 +53,24 @@ class Parabolas:
                 magnitude += fabs(value)
         return (total + lost if is_finite(lost) else total), magnitude
 
-    def add_derivatives(self, x: Given, slopes: Reals) -> None:
+    def add_derivatives(self, x: Given, slopes: Reals, curvatures: Reals | None) -> None:
         """Of the squares alone."""
+        wants_curvatures: cython.bint = curvatures is not None
         expect(x.shape[0] == slopes.shape[0] == self.variables)
+        expect(not wants_curvatures or curvatures.shape[0] == self.variables)
         with cython.nogil:
             for j in range(self.size):
-                slopes[self.positions[j]] += self.curvature[j] * (x[self.positions[j]] - self.center[j])
+                slopes[_position(self, j)] += self.curvature[j] * (x[_position(self, j)] - self.center[j])
+            for j in range(self.size if wants_curvatures else 0):
+                curvatures[_position(self, j)] += self.curvature[j]
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _position(parabolas: Parabolas, j: Size) -> Size:
+    return parabolas.positions[j] if parabolas.is_scattered else parabolas.start + j
 
 
 @cython.cfunc

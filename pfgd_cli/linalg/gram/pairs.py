@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.kernels.sampling import row_lengths
+from pfgd_cli.kernels.sampling import pairs_in, row_lengths
 from pfgd_cli.linalg.matrix.operators import compiled
 from pfgd_cli.support.arrays import Array
 
@@ -14,8 +14,7 @@ _SPREAD = np.arange(SAMPLED_ROWS) * np.pi % 1  # of the way through them, at no 
 
 def pair_count(counts: Array) -> float:
     """From the number of entries in each column."""
-    counts = counts.astype(float)
-    return float((counts * (counts + 1)).sum()) / 2  # not by BLAS, whose threads would spin on after it
+    return pairs_in(np.ascontiguousarray(counts, np.int32))
 
 
 def sampled_entries(matrix: Any, used: Array) -> float:

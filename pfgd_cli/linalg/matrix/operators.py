@@ -104,7 +104,7 @@ class ConstraintMatrix:
         m, n = self.dense_shape
         if isinstance(self.block, DenseBlock) and m == self.shape[0] and (index < n).all():
             return self.block.columns(compact(index))
-        entries = self.sparse[:, index].toarray(order="C")
+        entries = self.taken(index).toarray(order="C")
         if isinstance(self.block, DenseBlock):
             entries[:m, : np.count_nonzero(index < n)] += self.block.entries[:, compact(index[index < n])]
         return DenseBlock(entries)

@@ -109,11 +109,8 @@ class SparseColumnSystem(_SparseSystem):
         corner = float(counts.max(initial=0)) ** 2 / 2
         if closely and is_kept.any():
             corner = max(corner, sampled_entries(_inner_part(structure).T.tocsc(), first_rows))
-        return (
-            _unfilled(structure, corner)
-            + costs.sorted_pairs(pair_count(counts))
-            + costs.stored_pairs(pair_count(counts))
-        )
+        pairs = pair_count(counts)
+        return _unfilled(structure, corner) + costs.sorted_pairs(pairs) + costs.stored_pairs(pairs)
 
 
 class AugmentedSystem(_SparseSystem):

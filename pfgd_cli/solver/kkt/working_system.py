@@ -150,14 +150,12 @@ class WorkingSystem:
             ways[ByProducts] = ByProducts.estimate_step(*sizes(needed)).repeated(self._cg_steps)
         may_repay_analysis = costs.cheapest(*ways.values()).seconds > costs.ordering(len(wanted), 0).seconds
         if may_repay_analysis and not matrix.dense_entries and not self._fills_in:
-            ways[SparseFactored] = SparseFactored.estimate(matrix.sparse[:, wanted], self._cg_steps > CG_STEPS)
+            ways[SparseFactored] = SparseFactored.estimate(matrix.taken(wanted), self._cg_steps > CG_STEPS)
         self._way = min(ways, key=lambda way: ways[way].seconds)
         is_all_of_dense = len(wanted) == matrix.dense_shape[1]  # which needs no copy
         self._columns = wanted if self.is_direct or is_all_of_dense else needed
         self._parts.clear()  # their memory serves the next one
-        self._parts.append(
-            matrix.dense_columns(self._columns) if matrix.dense_entries else matrix.sparse[:, self._columns]
-        )
+        self._parts.append((matrix.dense_columns if matrix.dense_entries else matrix.taken)(self._columns))
 
     def _extend(self, wanted: Array) -> bool:
         """Borders a dense Gram matrix with the columns that it lacks, if that is cheaper than making one anew."""

@@ -61,9 +61,13 @@ def unbordered(form: StandardForm) -> Layout:
 def _candidates(form: StandardForm, spans: Array) -> Iterator[Array]:
     """Linking rows stand out by a leap in how far they reach or how many entries they have. Last: all of the user's."""
     user = ~form.is_local
-    if user.sum() > FEW_ROWS and not form.matrix.dense_entries:
+    if (rows := np.count_nonzero(user)) > FEW_ROWS and not form.matrix.dense_entries:
+        most = min(LARGEST_BORDER, rows // 2)
         for size in (spans, np.bincount(form.matrix.sparse.indices, minlength=form.m)):
-            ordered = np.sort(size[user])[::-1][: min(LARGEST_BORDER, int(user.sum()) // 2) + 1]
+            sizes = size[user]
+            if np.count_nonzero(sizes > sizes.max() // LEAST_LEAP) > most:
+                continue  # which spares the sort
+            ordered = np.sort(sizes)[::-1][: most + 1]
             leaps = ordered[:-1] / np.maximum(ordered[1:], 1)
             if leaps.max() >= LEAST_LEAP:
                 yield user & (size >= ordered[leaps.argmax()])

@@ -18,7 +18,8 @@ class Costs:
     """ψ_j: the sum of the scalar terms on each of `size` variables."""
 
     def __init__(self, terms: Iterable[tuple[Index, Term]], size: int) -> None:
-        self.terms, self.size = [(index, term) for index, term in terms if count(index)], size
+        self.terms = [(index, term) for index, term in terms if count(index)]
+        self.size = size
         self._curvature: Array | None = None  # once it is known to be constant
 
     def __iter__(self) -> Iterator[tuple[Index, Term]]:
@@ -39,7 +40,7 @@ class Costs:
     @lazy
     def _compiled(self) -> list[tuple[Index, Term, Parabolas | None]]:
         return [
-            (index, term, Parabolas(self.size, expand(index), *parabola) if (parabola := term.parabola()) else None)
+            (index, term, Parabolas(self.size, index, *parabola) if (parabola := term.parabola()) else None)
             for index, term in self.terms
         ]
 
@@ -66,8 +67,8 @@ class Costs:
         first = np.zeros(self.size) if linear is None else linear.copy()
         second = np.zeros(self.size) if self._curvature is None else self._curvature
         for index, term, parabolas in self._compiled:
-            if parabolas and second is self._curvature:
-                parabolas.add_derivatives(x, first)
+            if parabolas and term.smooth:
+                parabolas.add_derivatives(x, first, None if second is self._curvature else second)
             elif term.smooth:
                 slope, curvature = term.derivatives(x[index])
                 first[index] += slope
@@ -105,14 +106,14 @@ class Pieces:
         self.layers: list[tuple[Index, slice]] = []  # the later ones: (their variables, their pieces)
         self.lower, self.upper, self.slope = lower, upper, np.zeros(n)
         kinks = []
-        for index, term in costs:
+        for index, term in costs.terms:
             self.slope[index] += term.first_slope()
             kinks += [(index, *kink) for kink in term.kinks()]
         if kinks:
             self._cut_at(kinks)
         self.size = len(self.slope)
-        smooth = Costs(((index, term) for index, term in costs if term.smooth), n)
-        terms = list(smooth.terms)
+        terms = [(index, term) for index, term in costs.terms if term.smooth]
+        smooth = costs if len(terms) == len(costs.terms) else Costs(terms, n)
         for owners, span in self.layers if terms else ():
             terms += [(shifted(index, span.start), term) for index, term in smooth.take(owners)]
         self.smooth = Costs(terms, self.size) if self.layers else smooth

@@ -41,14 +41,19 @@ class StartingCones:
         return v
 
     def centred(self, x: Array, mu: float) -> list[Cones]:
-        for block, cones in self._pairs:
-            if isinstance(block, LogSumExp):
-                _centre_soft_maxima(block, cones, x, mu)
-            elif block.is_endless:
-                cones.centre(mu)
-            else:
-                _centre_norms(block, cones, x, mu)
-        return [cones for _, cones in self._pairs]
+        return centred(self._barrier, [cones for _, cones in self._pairs], x, mu)
+
+
+def centred(barrier: Barrier, entries: list[Any], x: Array, mu: float) -> list[Cones]:
+    """In place, with the multipliers of the path at that mu."""
+    for block, cones in zip(barrier.blocks.cones if barrier.blocks else (), entries, strict=True):
+        if isinstance(block, LogSumExp):
+            _centre_soft_maxima(block, cones, x, mu)
+        elif block.is_endless:
+            cones.centre(mu)
+        else:
+            _centre_norms(block, cones, x, mu)
+    return entries
 
 
 def even_shares(blocks: BlockTerms, size: int) -> Array:

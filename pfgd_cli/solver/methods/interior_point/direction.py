@@ -20,10 +20,13 @@ class Directions:
         self._system = system
         self._has_passed = task.has_passed
         self._inexact_in_a_row = 0
+        self._cramped = 0.0
         self.predicted = 1.0, 1.0  # the longest primal and dual steps along the last predictor
         self.standing: ReducedSystem | None = None  # the last factor, if no step changes its matrix
 
-    def at(self, state: State, errors: Errors) -> Direction:
+    def at(self, state: State, errors: Errors, cramped: float) -> Direction:
+        """A predictor whose step is shorter than `cramped` is not corrected, since it will not be taken."""
+        self._cramped = cramped
         of_gap = SETTINGS.accuracy_of_gap * min(state.complementarity / errors.scale, 1.0)
         accuracy = _accuracy(state, errors, of_gap)
         # Rows that are met as well as a solve would meet them are left alone: their slack may be all the interior.
@@ -53,8 +56,10 @@ class Directions:
             return equations.direction(0.0, tolerance)
         rough = equations.tolerance(errors.row_sizes, SETTINGS.predictor_slack * allowed, refine=False)
         predictor = equations.direction(0.0, rough)
-        primal, dual = lengths(state, predictor)
         self.predicted = predictor.limits
+        if min(predictor.limits) < self._cramped:
+            return predictor
+        primal, dual = lengths(state, predictor)
         sigma = min(mu_after(state, predictor, primal, dual) / (state.mu or TINY), 1.0) ** 3
         target = min(max(sigma * state.mu, _least_mu(state, errors)), state.mu)
         direction = equations.direction(target, tolerance, predictor)

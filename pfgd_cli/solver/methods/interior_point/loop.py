@@ -11,9 +11,9 @@ from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
-from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, ROOMY, SETTINGS, WIDER, Strategy
-from pfgd_cli.solver.methods.interior_point.start import cold_start, warm_start
-from pfgd_cli.solver.methods.interior_point.state import State, Step
+from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, REPRICED, ROOMY, SETTINGS, Strategy
+from pfgd_cli.solver.methods.interior_point.start import cold_start, repriced, warm_start
+from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.standard.form import Point
@@ -24,7 +24,7 @@ def interior_point(task: Task, strategy: Strategy = QUICK) -> Iterates:
     system = task.kkt()
     try:
         start = warm_start(barrier, task.start) if task.start else cold_start(barrier, system)
-        return (yield from _follow_path(task, State(barrier, start), system)) if start else Stop.UNSUITED
+        return (yield from _follow_path(task, barrier, start, system)) if start else Stop.UNSUITED
     except SingularSystem:
         return Stop.SINGULAR
 
@@ -34,12 +34,13 @@ def careful_interior_point(task: Task) -> Iterates:
     return interior_point(task, replace(CAREFUL, inflation=max(CAREFUL.inflation, task.growth)))
 
 
-def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
+def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) -> Iterates:
+    state = State(barrier, start)
     progress = Progress(task)
     directions = Directions(system, task)
     step: Step | None = None
     dependent = system.dependent  # only the first factorization is of a matrix that the barrier has not yet skewed
-    has_cones = state.barrier.has_cones
+    has_cones = barrier.has_cones
     while True:
         errors = progress.measure(state)
         if not math.isfinite(errors.gap + errors.residual):
@@ -49,15 +50,16 @@ def _follow_path(task: Task, state: State, system: KKTSystem) -> Iterates:
         if has_cones and max(errors.gap, errors.residual) <= SETTINGS.last_polish * task.tol and task.has_passed():
             return Stop.EXHAUSTED
         state.review_steps(errors.dual_error)
-        direction = directions.at(state, errors)
-        cramped = state.barrier.strategy.cramped
-        if not task.start and (has_cones and _is_jammed(state) if step else min(directions.predicted) < cramped):
-            state.barrier.strategy = ROOMY if has_cones and (step or directions.predicted[0] < cramped) else WIDER
+        cramped = 0.0 if task.start or step else barrier.strategy.cramped
+        direction = directions.at(state, errors, cramped)
+        if min(directions.predicted) < cramped or has_cones and step and not task.start and _is_jammed(state):
+            barrier.strategy = ROOMY if has_cones and (step or directions.predicted[0] < cramped) else REPRICED
+            start = cold_start(barrier, system) if barrier.strategy is ROOMY else repriced(barrier, start)
+            state = State(barrier, start)
             step = None
-            state = State(state.barrier, cold_start(state.barrier, system))
             progress = Progress(task)
             continue
-        if not step and (task.start or not state.barrier.degree):
+        if not step and (task.start or not barrier.degree):
             dependent = system.dependent
         step = step_along(state, direction, errors.gap, errors.distance)
         state.advance(direction, step)

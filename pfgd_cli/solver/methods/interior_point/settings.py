@@ -59,6 +59,7 @@ class Settings:
     least_margin: float = 1e-10  # of the value, so that the distance to the bound survives rounding
     resting_margin: float = 0.1  # for a term whose own curvature keeps it inside; its mu goes with the square
     start_mu: float = 4.0  # times the mean of |reduced cost| × size
+    price_rise: float = 1e3  # after a cramped first step; far distances too would let prices without limit drift
     overflowing: float = 1e100  # a cost whose square is near the largest float
 
     # The warm start
@@ -88,7 +89,6 @@ class Strategy:
     """What differs between the first attempt, which is quick on most problems, and a careful one after it."""
 
     inflation: float = 1.0  # of the start's distances and multipliers. Steps jam if the answer is far beyond them
-    price_inflation: float = 1.0  # of the multipliers alone, beside that
     cramped: float = 0.2  # a first predictor that stops so short shows that they will
     proximal: float = 1e-3  # times mu: a little weaker than the barrier of a bound as far away as 0 is
     least_proximal: float = 1e-10
@@ -99,5 +99,5 @@ class Strategy:
 SETTINGS = Settings()
 QUICK = Strategy()
 ROOMY = Strategy(inflation=1e3, cramped=0.0)
-WIDER = Strategy(price_inflation=1e3, cramped=0.0)  # far distances too would let prices without limit drift
+REPRICED = Strategy(cramped=0.0)
 CAREFUL = Strategy(inflation=1e4, cramped=0.0, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)

@@ -1,6 +1,7 @@
 """Where an interior point starts: after Mehrotra, but in the variables' own units and for boxes of any width."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem
 from pfgd_cli.solver.methods.exactness import COSTLESS_SHARE
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
-from pfgd_cli.solver.methods.interior_point.cones import StartingCones, even_shares
+from pfgd_cli.solver.methods.interior_point.cones import StartingCones, centred, even_shares
 from pfgd_cli.solver.methods.interior_point.progress import DECADE
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Start
@@ -62,9 +63,17 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     cost_scale = barrier.cost_scale(gradient, curvature, size)
     factors = SETTINGS.start_mu, SETTINGS.resting_margin**2
     stakes = passes.stakes(ends, reduced_cost, size, resting, COSTLESS_SHARE * cost_scale, *factors)
-    mu = (comm.sum(stakes) / max(moving, 1) or cost_scale) * strategy.inflation * strategy.price_inflation
+    mu = (comm.sum(stakes) / max(moving, 1) or cost_scale) * strategy.inflation
     z = passes.multipliers(ends, s, reduced_cost, mu, SETTINGS.most_product)
     return Start(v, y, z, mu, cost_scale, cones.centred(pieces.assemble(v), mu) if cones else [])
+
+
+def repriced(barrier: Barrier, start: Start) -> Start:
+    """A cold start from which no step was taken, with much larger multipliers."""
+    mu = SETTINGS.price_rise * start.mu
+    rise = barrier.bounds.products_at(mu) - barrier.bounds.products_at(start.mu)
+    z = start.z + rise / barrier.bounds.ends.distances(start.v)
+    return replace(start, z=z, mu=mu, cones=centred(barrier, start.cones, barrier.pieces.assemble(start.v), mu))
 
 
 def _units(barrier: Barrier) -> tuple[Array, Array]:
