@@ -10,10 +10,12 @@ from pfgd_cli.kernels.check import row_violations
 from pfgd_cli.kernels.first_order import ReflectedSteps
 from pfgd_cli.kernels.graphs import CLIQUE, row_components
 from pfgd_cli.kernels.lu import LU
+from pfgd_cli.kernels.peeling import Peeling
 from pfgd_cli.kernels.pieces import Kinks
 from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
-from pfgd_cli.kernels.sampling import row_lengths
+from pfgd_cli.kernels.sampling import pairs_in, row_lengths
 from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
+from pfgd_cli.kernels.substitution import doubleton_entries, independent_pivots
 from pfgd_cli.kernels.symbolic import EliminationTree
 from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.linalg.factors.base import graph_from
@@ -269,3 +271,34 @@ def test_pieces_tile_each_range_and_have_its_slopes(seed):
             [lower[j], *inside],
             [*inside, upper[j]],
         )
+
+
+@each_seed
+def test_peeling_solves_the_equations_outside_its_core(seed):
+    rng, size = np.random.default_rng(seed), 3 * seed
+    chain = np.eye(size) + np.tril(rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.2), -1)
+    whole = np.block([[rng.uniform(1, 2, (4, 3)), np.ones((4, size))], [np.zeros((size, 3)), chain]])
+    B = np.hstack([whole, np.zeros((4 + size, 1))])
+    rhs, u = rng.normal(size=4 + size), np.append(rng.normal(size=4), np.zeros(size))
+    peeling = Peeling(compiled(sp.csc_array(B)), 0.5)
+    peeling.complete(u, rhs)
+    assert peeling.core.tolist() == [0, 1, 2]
+    assert (u @ B)[3:-1] == pytest.approx(rhs[3:-1])
+    assert len(Peeling(compiled(sp.csc_array(B)), 10.0).core) == 3 + size
+
+
+@each_seed
+def test_doubleton_pivots_share_no_variable(seed):
+    rng, m, n = np.random.default_rng(seed), 4 * seed, 9
+    A = rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.25)
+    counts, everywhere = np.count_nonzero(A, axis=1).astype(np.int32), np.ones(n, np.uint8)
+    rows, columns, values = doubleton_entries(compiled(sp.csc_array(A)), counts, everywhere)
+    assert rows.tolist() == np.flatnonzero(counts == 2).tolist()
+    assert values.tolist() == A[rows][A[rows] != 0].tolist() == A[rows.repeat(2), columns].tolist()
+    zeros, endless = np.zeros(len(rows)), np.full(n, np.inf)
+    at = independent_pivots(columns, values, zeros, zeros, np.ones(n), -endless, endless, 2 * everywhere)
+    assert np.count_nonzero(A[np.ix_(rows[at // 2], columns[at])]) == len(at) >= bool(len(rows))
+
+
+def test_pairs_pass_32_bits():
+    assert pairs_in(np.array([0, 1, 3, 2**20], np.int32)) == 1 + 6 + 2**19 * (2**20 + 1)

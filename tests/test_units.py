@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from mixes import random_mix
+from scipy.optimize import linprog
 
 from pfgd_cli import Problem, solve
 
@@ -89,3 +90,27 @@ def test_a_failure_is_the_same_in_any_units(seed, status):
         [first], [second] = wanted.conflict, found.conflict
         assert second["row"] == first["row"]
         assert second["change"] / r[first["row"]] == pytest.approx(first["change"], rel=1e-5)
+
+
+def with_negligible_entries(seed):
+    rng = np.random.default_rng(seed)
+    A = sp.random_array((120, 240), density=0.04, format="csc", rng=rng)
+    A.data[rng.random(A.nnz) < 0.3] *= 1e-14
+    return A, A @ rng.random(240), rng.random(240)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_entries_that_are_only_roundoff_cost_no_iterations(seed):
+    A, b, cost = with_negligible_entries(seed)
+    result = solve(Problem(A=A, b=b, f={"type": "linear", "weight": cost}, bounds={"lower": 0}))
+    assert result.objective == pytest.approx(linprog(cost, A_eq=A, b_eq=b).fun, rel=1e-6)
+    assert result.iterations <= 15
+
+
+@pytest.mark.parametrize("columns", [8, 25])
+def test_entries_that_fade_to_nothing_cost_no_iterations(columns):
+    t = np.linspace(0.001, 1, 300)
+    A, floor = np.exp(-np.outer(t, np.geomspace(1, 100, columns))), 1 / (1 + 9 * t)
+    result = solve(Problem(A=A, row_bounds={"lower": floor}, f={"type": "linear"}, bounds={"lower": 0}))
+    assert result.objective == pytest.approx(linprog(np.ones(columns), -A, -floor).fun, rel=1e-6)
+    assert result.iterations <= 15

@@ -28,6 +28,7 @@ PULL = 2.0  # bits by which a hint can move a column against the column's own en
 PULL_OF_UNIT = 0.5  # the same, where the only hint is the unit that the user chose
 WIDEST = np.finfo(float).maxexp // 4  # bits, so that the squares of products stay finite
 HINT_KINDS = 5  # the user's unit, a limit, a landmark, a slope and a curvature; a later kind prevails
+FROM_COSTS = 3  # the first kind that a cost gives
 
 
 def scaling_of(form: StandardForm) -> Scaling:
@@ -53,7 +54,11 @@ def _proportions(form: StandardForm, balance: "_Balance") -> tuple[Array, Array]
     if not form.comm.any(earlier is None or abs(hints - earlier[0]) > AGREEMENT / 2):
         return earlier[1:]
     u, r = _anchored(form, balance, hints, kinds)
-    columns = _equilibrated(form, balance, np.exp2(u), np.exp2(r))
+    columns, has_swept = _equilibrated(form, balance, np.exp2(u), np.exp2(r))
+    if has_swept:  # the sweeps make even a negligible entry count, by a size that no cost would allow
+        u = np.log2(columns)
+        anchors = _anchors(form, balance, u, hints, kinds)
+        columns = np.exp2(np.where(kinds < FROM_COSTS, u, clip(u, anchors - AGREEMENT, anchors + AGREEMENT)))
     rows = form.row_sizes(columns)
     retain(slot, (balance, kinds), (hints, columns, rows))
     return columns, rows
@@ -117,26 +122,26 @@ def _anchored(form: StandardForm, balance: _Balance, hints: Array, kinds: Array)
     hints that pull together undo such a drift, while the pull of a stray one is too weak to matter.
     """
     u, r = balance.u, balance.r
-    groups = balance.column_labels * HINT_KINDS + kinds  # sizes of one kind have a unit in common
     pulls = balance.column_counts * np.where(kinds, PULL, PULL_OF_UNIT)
     weights = np.zeros(form.n)
     for _ in range(MOST_SWEEPS):
-        anchors = hints + _medians(form, balance, u - hints, groups).take(groups)
+        anchors = _anchors(form, balance, u, hints, kinds)
         if not form.comm.any(passes.tighten(weights, u, anchors, pulls, AGREEMENT)):
             break
         u, r = balance.solve(form, r, weights, anchors)
     return u, r
 
 
-def _medians(form: StandardForm, balance: _Balance, values: Array, groups: Array) -> Array:
-    """Roughly, for each group of columns. It is 0 for one without entries."""
+def _anchors(form: StandardForm, balance: _Balance, u: Array, hints: Array, kinds: Array) -> Array:
+    """The hints, moved by about the median of their distance from u. Those of one kind have a unit in common."""
+    groups = balance.column_labels * HINT_KINDS + kinds
     grouped = passes.Groups(form.n, HINT_KINDS * balance.components)
-    grouped.add(values, groups, balance.column_counts)
+    grouped.add(u - hints, groups, balance.column_counts)
     centres: Any = None
     for _ in range(MEDIAN_STEPS):
         sums = _shared_sums(form, grouped.sums(centres, np.inf, np.inf, True), HINT_KINDS * balance.common)
         centres = ratio(sums[0], sums[1])
-    return centres
+    return hints + centres.take(groups)
 
 
 def _shared_sums(form: StandardForm, sums: Array, common: int) -> Array:
@@ -145,7 +150,7 @@ def _shared_sums(form: StandardForm, sums: Array, common: int) -> Array:
     return sums
 
 
-def _equilibrated(form: StandardForm, balance: _Balance, columns: Array, rows: Array) -> Array:
+def _equilibrated(form: StandardForm, balance: _Balance, columns: Array, rows: Array) -> tuple[Array, bool]:
     """Where roundoff in A has dragged a geometric mean down, Sinkhorn's sweeps balance the arithmetic ones."""
     sample = balance.sample
     for sweep in range(MOST_SWEEPS):
@@ -159,7 +164,7 @@ def _equilibrated(form: StandardForm, balance: _Balance, columns: Array, rows: A
     if height * width:
         norms = form.matrix.dense_column_norms(1 / rows[:height])
         columns[:width] = np.where(norms > 0, ratio(np.sqrt(height), norms), 1.0)
-    return columns
+    return columns, sweep > 0
 
 
 def _component_factors(form: StandardForm, balance: _Balance, columns: Array, rows: Array) -> Array:
