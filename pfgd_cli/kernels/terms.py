@@ -32,7 +32,7 @@ class Parabolas:
         else:
             self.start = index.start
             self.size = index.stop - index.start
-            expect(0 <= self.start and 0 <= self.size <= variables - self.start)
+            expect(self.start >= 0 and 0 <= self.size <= variables - self.start)
         self.slope = _each(slope, self.size)
         self.curvature = _each(curvature, self.size)
         self.center = _each(center, self.size)
