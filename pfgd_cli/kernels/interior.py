@@ -137,8 +137,11 @@ class Interior:
                 gain += min(self.theta[p] * fabs(error), size) * fabs(error)
         return result, gain
 
-    def theta_without_barrier(self, v: Given, curvature: Given, level: float, share: float) -> Any:
-        """With only a share of the stiffness of the ends, but for those with a weight."""
+    def theta_without_barrier(self, v: Given, curvature: Given, level: float, least: float, share: float) -> Any:
+        """With only a share of the stiffness of the ends, but for those with a weight.
+
+        A loose piece gets a proximal term of weight `level`, and any other one of the `least`.
+        """
         ends = self.ends
         expect(v.shape[0] == curvature.shape[0] == ends.pieces)
         result = np.array(curvature)
@@ -147,7 +150,8 @@ class Interior:
             for k in range(ends.size):
                 theta[ends.piece[k]] += (1.0 if _weight(ends, k) > 0 else share) * self.z[k] / self.s[k]
             for p in range(ends.pieces):
-                theta[p] = _inverse(self, p, theta[p], level, ends.unit[p] + fabs(v[p]))
+                size = ends.unit[p] + fabs(v[p])
+                theta[p] = _inverse(self, p, max(theta[p], least / (size * size)), level, size)
         return result
 
     def aim_at(self, target: float, last: Move | None, is_corrector: cython.bint, mu: float) -> Move:

@@ -83,7 +83,8 @@ def _free_system(state: State, system: KKTSystem, theta: Array, cones: list[Boun
 def _free_theta(state: State) -> Array:
     if not state.barrier.is_curved:  # then only the ratios count
         return state.theta
-    return state.interior.theta_without_barrier(state.v, state.curvature, state.proximal_level(), SETTINGS.barrier_left)
+    levels = state.proximal_level(), state.barrier.strategy.least_proximal * state.cost_scale
+    return state.interior.theta_without_barrier(state.v, state.curvature, *levels, SETTINGS.barrier_left)
 
 
 def _solve_free(
