@@ -9,10 +9,13 @@ from pfgd_cli.kernels import dense, elementwise
 from pfgd_cli.kernels.check import row_violations
 from pfgd_cli.kernels.first_order import ReflectedSteps
 from pfgd_cli.kernels.graphs import CLIQUE, row_components
+from pfgd_cli.kernels.indexing import compact
 from pfgd_cli.kernels.lu import LU
+from pfgd_cli.kernels.misfits import Misfits, most_visible
 from pfgd_cli.kernels.peeling import Peeling
 from pfgd_cli.kernels.pieces import Kinks
 from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
+from pfgd_cli.kernels.pricing import Pricing
 from pfgd_cli.kernels.sampling import pairs_in, row_lengths
 from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
 from pfgd_cli.kernels.substitution import doubleton_entries, independent_pivots
@@ -302,3 +305,35 @@ def test_doubleton_pivots_share_no_variable(seed):
 
 def test_pairs_pass_32_bits():
     assert pairs_in(np.array([0, 1, 3, 2**20], np.int32)) == 1 + 6 + 2**19 * (2**20 + 1)
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.int64])
+def test_only_consecutive_positions_become_a_slice(dtype):
+    assert compact(np.array([], dtype)) == slice(0, 0) and compact(np.array([3, 4, 5], dtype)) == slice(3, 6)
+    for positions in ([0, 2], [1, 0], [0, 2, 1, 3], [1, 1, 3]):
+        assert compact(np.array(positions, dtype)).tolist() == positions
+
+
+def test_misfits_take_what_their_bounds_allow_and_rounding_is_none():
+    activity, parts, sides = np.array([3.0, 9, 1 + 1e-15, np.nan, -4]), np.full(5, 10.0), (np.zeros(5), np.ones(5))
+    misfits, x = Misfits(np.array([0, 2, 3, 4]), activity, parts, *sides), np.zeros(4)
+    assert [misfits.count_above(share) for share in (0, 0.1, 0.3)] == [3, 2, 1]
+    taken, is_whole = misfits.absorb(x, np.array([3, 2, 1, 0]), np.full(4, -1.0), np.full(4, 5.0), 1e-13)
+    assert np.array_equal(x, [-1, np.nan, 0, 2], equal_nan=True) and is_whole.tolist() == [1, 0, 0, 0, 0]
+    assert np.array_equal(taken, [2, 0, 0, np.nan, -1], equal_nan=True)
+    assert most_visible(np.array([1, 0.5]), parts[:2], np.zeros(2), np.ones(2), np.array([1.0, 0])) == 0.2
+
+
+def test_pricing_picks_the_piece_that_a_variable_would_enter():
+    """Of |x|, for a variable at rest, one that would rise and a free one."""
+    variable, x, price = np.array([0, 1, 2] * 2, np.int32), np.array([0.0, 0, -2]), np.array([0.5, 3, -0.75])
+    ends, slopes = (np.repeat([-np.inf, 0], 3), np.repeat([0, np.inf], 3)), np.repeat([-1.0, 1], 3)
+    pricing = Pricing(variable, *ends, slopes, np.zeros(6), x, price, 0.0, 1e-9)
+    assert pricing.kkt_violation.tolist() == [-0.5, 2, np.inf] and pricing.reduced_cost.tolist() == [0, -2, -0.25]
+    assert (pricing.free_count, pricing.entering_count, pricing.loss(np.ones(3))) == (1, 1, 2 * 1 + 0.25 * 2)
+    assert pricing.outbidding() == (0, 2 / 3)
+    target, free = x.copy(), pricing.moving.copy()
+    wanted, crossed, is_blocked = pricing.cut_off(np.array([7.0, 1, 3]), target, free)
+    assert (wanted.tolist(), target.tolist(), crossed, is_blocked) == ([0, 1, 1], [0, 1, 0], 1, False)
+    reached, move, fall = pricing.within_pieces(np.array([7.0, 1, 1]))
+    assert (reached.tolist(), move.tolist(), fall, free.tolist()) == ([0, 1, 0], [0, 1, 2], 2.5, [False, True, False])

@@ -1,11 +1,11 @@
-"""Cutting each variable's range at its kinks, and pricing the pieces."""
+"""Cutting each variable's range at its kinks."""
 
 from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.pfgd_cli.kernels.common import Flags, Given, Indices, Ints, Positions, Reals, Size, clip, expect
+from cython.cimports.pfgd_cli.kernels.common import Given, Ints, Positions, Reals, Size, expect
+from cython.cimports.pfgd_cli.kernels.indexing import for_each
 
 
 @cython.cclass
@@ -34,9 +34,11 @@ class Kinks:
         self.rises = np.empty(most)
         self.filled = 0
 
-    def add(self, variables: Positions, positions: Given, rises: Given) -> None:
-        """One kink for each of these variables."""
-        expect(variables.shape[0] == positions.shape[0] == rises.shape[0] <= self.before.shape[0] - self.filled)
+    def add(self, variables: Positions, position: Any, rise: Any) -> None:
+        """One kink for each of these variables. A single position or rise stands for all."""
+        expect(variables.shape[0] <= self.before.shape[0] - self.filled)
+        positions = for_each(position, variables.shape[0])
+        rises = for_each(rise, variables.shape[0])
         for k in range(variables.shape[0]):
             j = variables[k]
             expect(0 <= j < self.slope.shape[0])
@@ -107,37 +109,3 @@ def _insert(kinks: Kinks, j: Size, position: float, rise: float) -> cython.void:
     else:
         kinks.last[j] = kinks.filled
     kinks.filled += 1
-
-
-def most_violated(
-    variable: Indices, lower: Given, upper: Given, slope: Given, curvature: Given, x: Given, price: Given, least: float
-) -> tuple[Any, Any]:
-    """For each variable, the piece in which it lies, or else the one that it touches with the largest KKT violation.
-
-    Returns a table with rows for that violation, over the slope plus `least`, and for the piece's reduced cost,
-    curvature and ends; and whether the variable lies inside it, which counts as an infinite violation.
-    """
-    size = x.shape[0]
-    expect(variable.shape[0] == lower.shape[0] == upper.shape[0] == slope.shape[0] == curvature.shape[0])
-    expect(size == price.shape[0] <= variable.shape[0])
-    for p in range(variable.shape[0]):
-        expect(variable[p] == p if p < size else 0 <= variable[p] < size)
-    parts = np.empty((5, size)), np.empty(size, np.uint8)
-    table: cython.double[:, ::1] = parts[0]
-    is_free: Flags = parts[1]
-    with cython.nogil:
-        for p in range(variable.shape[0]):
-            j = variable[p]
-            reduced_cost = slope[p] - price[j]
-            is_inside: cython.bint = lower[p] < x[j] < upper[p]
-            violation = INFINITY if is_inside else -INFINITY
-            if not is_inside and lower[p] < upper[p] and clip(x[j], lower[p], upper[p]) == x[j]:
-                violation = (-reduced_cost if x[j] == lower[p] else reduced_cost) / (fabs(slope[p]) + least)
-            if p < size or violation > table[0, j]:
-                is_free[j] = is_inside
-                table[0, j] = violation
-                table[1, j] = reduced_cost
-                table[2, j] = curvature[p]
-                table[3, j] = lower[p]
-                table[4, j] = upper[p]
-    return parts[0], parts[1].view(bool)

@@ -6,6 +6,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
 from cython.cimports.pfgd_cli.kernels.common import Given, Positions, Reals, Size, expect, is_finite
+from cython.cimports.pfgd_cli.kernels.indexing import for_each
 
 
 @cython.cclass
@@ -33,9 +34,9 @@ class Parabolas:
             self.start = index.start
             self.size = index.stop - index.start
             expect(self.start >= 0 and 0 <= self.size <= variables - self.start)
-        self.slope = _each(slope, self.size)
-        self.curvature = _each(curvature, self.size)
-        self.center = _each(center, self.size)
+        self.slope = for_each(slope, self.size)
+        self.curvature = for_each(curvature, self.size)
+        self.center = for_each(center, self.size)
 
     def totals(self, x: Given) -> tuple[float, float]:
         """The sum of the values, which is compensated, and of their magnitudes."""
@@ -71,13 +72,3 @@ class Parabolas:
 @cython.exceptval(check=False)
 def _position(parabolas: Parabolas, j: Size) -> Size:
     return parabolas.positions[j] if parabolas.is_scattered else parabolas.start + j
-
-
-@cython.cfunc
-def _each(values: Any, size: Size) -> Given:
-    each: Given = np.array(values, float, copy=None, ndmin=1)
-    if each.shape[0] == 1:
-        each.shape[0] = size
-        each.strides[0] = 0
-    expect(each.shape[0] == size)
-    return each

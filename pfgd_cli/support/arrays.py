@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pfgd_cli.kernels.indexing import compact as compact
+
 Array: TypeAlias = NDArray[Any]
 Index: TypeAlias = slice | Array  # distinct positions; a slice where they are consecutive, which spares a copy
 
@@ -12,16 +14,6 @@ TINY = 1e-300  # stands for 0 in a divisor or a logarithm
 HUGE = 1e200  # stands for infinity where it may meet a 0, with room left for sums and products
 TABLE_PER_KEY = 8  # entries, up to which a table of all possible keys is faster than sorting
 CACHED_ENTRIES = 1 << 16  # a temporary of this many stays in a core's cache
-
-
-def compact(positions: Array) -> Index:
-    """The positions as a slice if they are consecutive."""
-    if len(positions) == 0:
-        return slice(0, 0)
-    first, last = int(positions[0]), int(positions[-1])
-    if last - first == len(positions) - 1 and not np.count_nonzero(positions[1:] <= positions[:-1]):
-        return slice(first, last + 1)
-    return positions
 
 
 def selection(positions: Array) -> dict[str, int] | Array:

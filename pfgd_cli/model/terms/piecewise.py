@@ -49,7 +49,7 @@ class Abs(Term):
         return -self.weight
 
     def kinks(self) -> list[tuple[Values, Values]]:
-        return [(np.where(self.weight == 0, np.inf, self.center), 2 * self.weight)]
+        return [(np.where(self.weight, self.center, np.inf), 2 * self.weight)]
 
 
 class Hinge(Term):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.misfits import Misfits, most_visible
 from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.tolerances import MOST_ROUNDOFF, SLIGHT
@@ -21,14 +21,14 @@ class Resolution(NamedTuple):
 
 def resolution_of(form: StandardForm, nearest: Array, sizes: Array) -> Resolution:
     """Columns that nearly cancel let x, and so the rows' sizes, grow without limit. That must not hide the data."""
-    data = np.where((nearest == form.row_lower) | (nearest == form.row_upper), abs(nearest), 0.0)
+    soft = np.zeros(form.m)
     if form.comm.any(len(form.residual_columns)):
-        marks, soft = np.zeros(form.n), np.zeros(form.m)
+        marks = np.zeros(form.n)
         for index, term in form.costs:
-            marks[index] = np.maximum(marks[index], np.abs(term.landmark()) + term.length())
+            if np.count_nonzero(mark := np.abs(term.landmark()) + term.length()):
+                marks[index] = np.maximum(marks[index], mark)
         soft[form.residual_rows] = marks[form.residual_columns]
-        data += form.combined(soft)
-    visible = form.comm.max(ratio(data, np.maximum(sizes, data)).max(initial=0)) or 1.0
+    visible = form.comm.max(most_visible(nearest, sizes, form.row_lower, form.row_upper, form.combined(soft))) or 1.0
     most = MOST_ROUNDOFF * visible
     return Resolution(min(rounding_of(form.matrix), most), min(ROUNDING, most))
 
@@ -38,38 +38,25 @@ def with_true_misfits(form: StandardForm, x: Array) -> tuple[Array, Array, Array
     if not form.comm.any(len(form.residual_columns)):
         return x, form.activity(x), form.row_sizes(x)
     x[form.residual_columns] = 0
-    activity, parts = form.activity(x), form.row_sizes(x)
-    of_balls = form.is_local[form.residual_rows]  # these come second, since a ball with Q may hold misfits
-    for group in (~of_balls, of_balls):
-        if not form.comm.any(group):
-            continue
-        columns, rows = form.residual_columns[group], form.residual_rows[group]
-        if form.comm.any(x[form.residual_columns]):
-            activity, parts = form.activity(x), form.row_sizes(x)
-        activity, parts = _absorbed(form, x, columns, rows, activity, parts)
-    return x, activity, parts
+    columns, rows = form.residual_columns, form.residual_rows
+    if form.comm.any(of_balls := form.is_local[rows]):  # these come second, since a ball with Q may hold misfits
+        if form.comm.any(~of_balls):
+            _absorbed(form, x, columns[~of_balls], rows[~of_balls])
+        columns, rows = columns[of_balls], rows[of_balls]
+    return x, *_absorbed(form, x, columns, rows)
 
 
-def _absorbed(
-    form: StandardForm, x: Array, columns: Array, rows: Array, activity: Array, parts: Array
-) -> tuple[Array, Array]:
+def _absorbed(form: StandardForm, x: Array, columns: Array, rows: Array) -> tuple[Array, Array]:
     """Sets the residuals `columns` of `rows`. Returns the activities and parts with them."""
-    nearest = np.clip(activity, form.row_lower, form.row_upper)
-    sizes = abs((activity - nearest)[rows])
-    lossy, missed = form.comm.sums(np.count_nonzero((sizes > 0) & (sizes < SLIGHT * parts[rows])), np.sum(sizes > 0))
-    if 2 * lossy > missed:  # most misfits have lost too many digits to a plain product
+    activity, parts = form.activity(x), form.row_sizes(x)
+    misfits = Misfits(rows, activity, parts, form.row_lower, form.row_upper)
+    clear, missed = form.comm.sum((misfits.count_above(SLIGHT), misfits.count_above(0.0)))
+    if 2 * clear < missed:  # most misfits have lost too many digits to a plain product
         moving = np.flatnonzero(x)
         activity = Columns(form.matrix, moving, []).accurate_dot(x[moving], form.comm, form.shared)
-        nearest = np.clip(activity, form.row_lower, form.row_upper)
-    misfit = (activity - nearest)[rows]
-    fine, coarse = resolution_of(form, nearest, parts)
-    rounding = fine if form.comm.any(abs(misfit) > coarse * parts[rows]) else coarse
-    x[columns] = np.clip(
-        np.where(abs(misfit) <= rounding * parts[rows], 0.0, misfit), form.lower[columns], form.upper[columns]
-    )
-
-    taken, whole = np.zeros((2, form.m))
-    taken[rows] = x[columns]
-    whole[rows] = x[columns] == misfit
+        misfits = Misfits(rows, activity, parts, form.row_lower, form.row_upper)
+    fine, coarse = resolution_of(form, misfits.nearest, parts)
+    rounding = fine if form.comm.any(misfits.count_above(coarse) > 0) else coarse
+    taken, is_whole = misfits.absorb(x, columns, form.lower, form.upper, rounding)
     form.combined(taken)
-    return np.where(form.combined(whole), nearest, activity - taken), parts + abs(taken)
+    return np.where(form.combined(is_whole), misfits.nearest, activity - taken), parts + abs(taken)

@@ -19,6 +19,7 @@ from pfgd_cli.solver.kkt.working_solvers import (
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.costs import Cost
+from pfgd_cli.support.memo import same
 from pfgd_cli.support.parallel.cores import spare_cores
 from pfgd_cli.support.parallel.limits import activity
 
@@ -132,10 +133,10 @@ class WorkingSystem:
         """Whether the Gram matrix is of these weights, or of so like ones that a new one would not repay its cost."""
         if len(weights) != len(self._weights):
             return False
-        if not (change := abs(weights - self._weights).sum()):
+        if same(weights, self._weights):
             return True
         is_dear = self.estimate(self._matrix, len(self._columns)).seconds > 2 * self._iteration_seconds
-        return is_dear and not self._exact and bool(change <= DRIFT * weights.sum())
+        return is_dear and not self._exact and bool(abs(weights - self._weights).sum() <= DRIFT * weights.sum())
 
     def _take(self, needed: Array, wanted: Array) -> None:
         """Chooses the way. Columns that are merely near to entering are worth their place only in a factored system."""
@@ -240,9 +241,9 @@ class WorkingSystem:
             solver.improve(u, curvature, rhs, free, reduction, self.is_overdue)
             return u
         u = np.where(free, 0.0, given)
-        if not free.any():
+        if not np.count_nonzero(free):
             return u
-        found = solver.solve(curvature, rhs - solver.times(u) if u.any() else rhs, free, self.charge)
+        found = solver.solve(curvature, rhs - solver.times(u) if np.count_nonzero(u) else rhs, free, self.charge)
         lost_half_its_digits = isinstance(solver, DenseFactored) and solver.least_pivot**2 < SINGLE.eps
         if self._is_single and lost_half_its_digits:
             self._single_updates = 0

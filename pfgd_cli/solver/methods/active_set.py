@@ -10,10 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.pricing import Pricing
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.methods.shortcut_settings import SOLVE_ROUNDING, TYPICAL_ITERATIONS
-from pfgd_cli.solver.methods.working_set import Pricing, WorkingSet
+from pfgd_cli.solver.methods.working_set import WorkingSet, priced
 from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.solver.standard.pieces import Pieces
 from pfgd_cli.solver.standard.structure import Structure
@@ -122,7 +123,7 @@ class _HeavyRows:
         form = self._form
         columns = self._columns
         pieces = Pieces(form.costs.take(columns), form.lower[columns], form.upper[columns])
-        return Pricing(pieces, self.x[columns], self.working_set.system.tdot(self.y))
+        return priced(pieces, self.x[columns], self.working_set.system.tdot(self.y))
 
     def _solved(self, held: Pricing, curvature: Array, rhs: Array) -> Array:
         """A move of the free variables; none, if their system is singular."""
@@ -139,17 +140,17 @@ def support(task: Task) -> Iterates:
         pricing = state.working_set.priced(state.x, state.y)
         total, magnitude = form.totals(state.x)
         objective = total + form.constant
-        loss = state.working_set.loss(state.x, pricing)
+        loss = state.working_set.loss(pricing)
         gap = float(ratio(loss, gap_scale(total, magnitude, form.constant)))
         if before is None:
-            ready = not pricing.moving.any()
+            ready = not pricing.moving_count
         else:
-            ready = not pricing.entering.any() or np.array_equal(state.x, before)
+            ready = not pricing.entering_count or np.array_equal(state.x, before)
         numbers = objective, objective - loss, gap, state.relative_residual, 1.0
         yield Iterate(Point(state.x, state.y), "support", 0.0, *numbers, ready, polish=state.polished)
         if ready:
             return Stop.EXHAUSTED
-        if pricing.free.sum() > MOST_FREE * form.m:
+        if pricing.free_count > MOST_FREE * form.m:
             return Stop.UNSUITED
         before = state.x
         state.step(pricing)

@@ -4,15 +4,18 @@ Each iteration prices all columns, minimizes the misfits' quadratic model over a
 step. There is no barrier.
 """
 
+import math
+
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.kernels.elementwise import clip, ratio
+from pfgd_cli.kernels.pricing import Pricing
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.kkt.working_system import WorkingSystem
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, TYPICAL_ITERATIONS
-from pfgd_cli.solver.methods.working_set import SUFFICIENT_FALL, Pricing, WorkingSet
+from pfgd_cli.solver.methods.working_set import SUFFICIENT_FALL, WorkingSet
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
@@ -32,8 +35,9 @@ def obstacle(structure: Structure) -> str | None:
     if not form.m or structure.misfits is None:
         return "it needs a smooth misfit on every row"
     pieces = form.pieces
-    slopes = pieces.smooth.derivatives(pieces.nearest(np.zeros(form.n)))
-    return None if np.isfinite(slopes).all() else "it needs finite slopes and curvatures at the start"
+    if pieces.smooth.is_quadratic or np.isfinite(pieces.smooth.derivatives(pieces.nearest(np.zeros(form.n)))).all():
+        return None
+    return "it needs finite slopes and curvatures at the start"
 
 
 def estimate(structure: Structure) -> Cost:
@@ -53,11 +57,14 @@ class _Regression:
         self._misfits = compact(task.structure.singletons.columns[places])
         self._entries = task.structure.singletons.values[places]
         self._misfit_costs = form.costs.take(self._misfits)
-        others = np.delete(np.arange(form.n), self._misfits)
+        is_other = np.ones(form.n, bool)
+        is_other[self._misfits] = False
+        others = is_other.nonzero()[0]
         self.working_set = WorkingSet(task, others, min(FIRST_ENTERING, form.m // 2 + 1), largest=len(others))
-        self.x = np.clip(task.start.x if task.start else np.zeros(form.n), form.lower, form.upper)
+        self.x = clip(task.start.x if task.start else np.zeros(form.n), form.lower, form.upper)
         self.x[self._misfits] = 0
-        self.x[self._misfits] = (form.row_lower - (form.activity(self.x) if self.x.any() else 0)) / self._entries
+        activity = form.activity(self.x) if np.count_nonzero(self.x) else 0
+        self.x[self._misfits] = (form.row_lower - activity) / self._entries
         self.total, self.magnitude = form.totals(self.x)
         self.y = self._weights = np.zeros(0)
         self.is_stuck = False
@@ -72,10 +79,9 @@ class _Regression:
 
     def feasible_prices(self, pricing: Pricing, tol: float) -> Array:
         """y, shrunk just enough that no penalty is outbid over an endless piece. The check then need not mend it."""
-        endless = np.isinf(np.where(pricing.reduced_cost < 0, pricing.upper, pricing.lower)) & (pricing.curvature == 0)
-        excess = ratio(-pricing.reduced_cost, pricing.price)[endless]
-        shrinking = excess.max(initial=0) + ROUNDING
-        return self.y * (1 - shrinking) if excess.min(initial=0) >= 0 and shrinking < tol else self.y
+        least, largest = pricing.outbidding()
+        shrinking = largest + ROUNDING
+        return self.y * (1 - shrinking) if least >= 0 and shrinking < tol else self.y
 
     def step(self, pricing: Pricing, gap: float) -> float:
         """Returns its length, which is 0 if the objective does not fall."""
@@ -105,9 +111,9 @@ def regression(task: Task) -> Iterates:
     system = state.working_set.system
     length = 0.0
     fall = np.inf
-    while np.isfinite(state.total):
+    while math.isfinite(state.total):
         pricing = state.priced()
-        loss = state.working_set.loss(state.x, pricing)
+        loss = state.working_set.loss(pricing)
         gap = float(ratio(loss, gap_scale(state.total, state.magnitude, form.constant)))
         objective = state.total + form.constant
         ready = gap <= READY * task.tol or fall <= ROUNDING * state.magnitude
@@ -117,7 +123,7 @@ def regression(task: Task) -> Iterates:
         is_overdue = not ready and system.is_overdue()
         if is_singular or is_overdue:
             return Stop.UNSUITED
-        if state.is_stuck or not pricing.moving.any():
+        if state.is_stuck or not pricing.moving_count:
             return Stop.EXHAUSTED
         before = state.total
         length = state.step(pricing, gap)

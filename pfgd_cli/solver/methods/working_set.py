@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import clip, ratio
-from pfgd_cli.kernels.pieces import most_violated
-from pfgd_cli.linalg.accurate import EPSILON
+from pfgd_cli.kernels.elementwise import ratio, sum_and_magnitude
+from pfgd_cli.kernels.pricing import Pricing
+from pfgd_cli.linalg.accurate import EPSILON, ROOT_EPSILON
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.working_system import WorkingSystem
 from pfgd_cli.solver.methods.iterate import Task
@@ -30,23 +30,9 @@ LOOSEST_CG = 0.1  # the reduction of the residual; nearer the optimum it is the 
 LEAST_SLOPE = np.sqrt(np.finfo(float).tiny)  # so that violations against no slope still have an order
 
 
-class Pricing:
-    """Of some variables at x: for each, the piece in which it lies, or else the one whose KKT violation is largest."""
-
-    def __init__(self, pieces: Pieces, x: Array, price: Array) -> None:
-        derivatives = pieces.derivatives(pieces.nearest(x))
-        table, self.free = most_violated(
-            pieces.variable, pieces.lower, pieces.upper, *derivatives, x, price, LEAST_SLOPE
-        )
-        # The violation is over the slope that resists it, and infinite for a free variable.
-        self.kkt_violation, self.reduced_cost, self.curvature, self.lower, self.upper = table
-        self.price = price
-        self.moving = self.kkt_violation > SOLVE_ROUNDING
-        self.reduced_cost *= self.moving
-
-    @property
-    def entering(self) -> Array:
-        return self.moving & ~self.free
+def priced(pieces: Pieces, x: Array, price: Array) -> Pricing:
+    derivatives = pieces.derivatives(pieces.nearest(x))
+    return Pricing(pieces.variable, pieces.lower, pieces.upper, *derivatives, x, price, LEAST_SLOPE, SOLVE_ROUNDING)
 
 
 @dataclass
@@ -80,38 +66,35 @@ class WorkingSet:
         self.system.begin(task.is_overdue)
 
     def priced(self, x: Array, y: Array) -> Pricing:
-        return Pricing(self._pieces, x[self._index], self._form.matrix.tdot(y)[self._index])
+        return priced(self._pieces, x[self._index], self._form.matrix.tdot(y)[self._index])
 
-    def loss(self, x: Array, pricing: Pricing) -> float:
-        """About the duality gap, which is of first order in a reduced cost that no curvature opposes."""
-        x = x[self._index]
-        force = abs(pricing.reduced_cost)
-        return float(force @ np.minimum(np.where(x == 0, self._units, abs(x)), ratio(force, pricing.curvature)))
+    def loss(self, pricing: Pricing) -> float:
+        return pricing.loss(self._units)
 
     def step(self, x: Array, pricing: Pricing, weights: Array, gap: float, may_sample: bool = False) -> Step:
         """Towards the minimum of the model in which the rows have these curvatures."""
         needed, wanted = self._chosen(pricing)
         columns = self.system.update(needed, wanted, weights, may_sample)
         start = x[columns]
-        price = pricing.price[np.searchsorted(self._columns, columns)]
         own, pieces = self._costs, self._pieces
         if self._hard_rows or not same(columns, self._columns):
             own, lower, upper = self._form.costs.take(columns), self._form.lower[columns], self._form.upper[columns]
             if self._hard_rows:  # columns that the system has kept from earlier steps stay at rest
                 lower, upper = np.where(np.isin(columns, needed), [lower, upper], start)
             pieces = Pieces(own, lower, upper)
+            pricing = priced(pieces, start, pricing.price[np.searchsorted(self._columns, columns)])
         reduction = min(math.sqrt(max(gap, EPSILON)), LOOSEST_CG)
-        model = _Model(own, pieces, start, price, self.system, reduction)
+        model = _Model(own, pieces, start, pricing, self.system, reduction)
         # By conjugate gradients a step costs as much as pricing all columns.
         target = model.minimizer(MOST_ROUNDS if self.system.is_direct and not self._hard_rows else 1)
-        predicted_fall = price @ (target - start) + (own.values(start) - own.values(target)).sum()
-        return Step(columns, start, target, self.system.dot(target - start), predicted_fall)
+        move = target - start
+        return Step(columns, start, target, self.system.dot(move), pricing.price @ move + model.own_fall)
 
     def _chosen(self, pricing: Pricing) -> tuple[Array, Array]:
         """The columns that are free or entering; and those with the ones that are nearest to entering."""
-        free = int(np.count_nonzero(pricing.free))
+        free = pricing.free_count
         size = min(free + max(self._first_entering, free), self._largest)
-        moving = min(int(np.count_nonzero(pricing.moving)), size)
+        moving = min(pricing.moving_count, size)
         size = moving if self._hard_rows else self.system.worthwhile(moving, size, len(self._columns))
         if size == len(self._columns):
             return self._columns[pricing.moving], self._columns
@@ -123,34 +106,38 @@ class _Model:
     """Of a move u from `start`: the variables' own costs, less price · u, plus uᵀ Aᵀ W A u / 2."""
 
     def __init__(
-        self, own: Costs, pieces: Pieces, start: Array, price: Array, system: WorkingSystem, reduction: float
+        self, own: Costs, pieces: Pieces, start: Array, pricing: Pricing, system: WorkingSystem, reduction: float
     ) -> None:
         self._own = own
         self._pieces = pieces
         self._system = system
         self._reduction = reduction
         self._x = start
-        self._price = price  # at x
+        self._first_pricing = pricing
+        self._price = pricing.price  # at x
+        self._own_values = own.values(start)
+        self.own_fall = 0.0  # of those costs, since the start
         self._is_settled = False  # whether x minimizes the model over the free variables
         self._exact_target: Array | None = None  # a point at which it would
 
     def minimizer(self, most_steps: int) -> Array:
         first_fall = 0.0
-        for _ in range(most_steps):
-            pricing = Pricing(self._pieces, self._x, self._price)
-            if not np.count_nonzero(pricing.entering if self._is_settled else pricing.moving):
+        for step in range(most_steps):
+            pricing = priced(self._pieces, self._x, self._price) if step else self._first_pricing
+            if not (pricing.entering_count if self._is_settled else pricing.moving_count):
                 break
             fall = next(filter(None, (self._descend(pricing, target) for target in self._targets(pricing))), 0.0)
             first_fall = first_fall or fall
             # Newton's next fall would be about the square of this one.
-            has_converged = fall <= np.sqrt(EPSILON) * first_fall
+            has_converged = fall <= ROOT_EPSILON * first_fall
             if self._system.is_overdue(costs.passes(self._pieces.size, costs.PASSES_PER_ITERATION)) or has_converged:
                 break
         return self._x
 
     def _targets(self, pricing: Pricing) -> Iterator[Array]:
         """Newton's point with those that cross an end put on it; failing that, plain; and then the steepest way."""
-        x = target = self._x
+        x = self._x
+        target = x.copy()
         free = pricing.moving.copy()
         plain = None
         # An inexact solve is not repeated for a share of the variables that matters less than its own error.
@@ -159,13 +146,9 @@ class _Model:
             move = self._system.solve(pricing.curvature, -pricing.reduced_cost, free, target - x, self._reduction)
             if move is None:
                 break
-            wanted = np.where(free, x + move, target)
-            target = np.where(free, clip(wanted, pricing.lower, pricing.upper), target)
-            crossing = target != wanted
-            if plain is None and not (crossing & (target == x)).any():
+            wanted, crossed, is_blocked = pricing.cut_off(move, target, free)
+            if plain is None and not is_blocked:
                 plain = wanted
-            free &= ~crossing
-            crossed = np.count_nonzero(crossing)
             if crossed <= negligible_share * np.count_nonzero(free):
                 self._exact_target = (
                     target if not crossed and self._system.is_exact and self._own.is_quadratic else None
@@ -179,20 +162,21 @@ class _Model:
     def _descend(self, pricing: Pricing, target: Array) -> float:
         """Moves part of the way, within the pieces. Returns the model's fall."""
         x = self._x
-        before = self._own.values(x)
-        noise = ROUNDING * abs(before).sum()
+        noise = ROUNDING * sum_and_magnitude(self._own_values)[1]
         for halvings in range(MOST_TRIALS):
-            reached = x + (target - x) / 2**halvings if halvings else target
-            reached = np.where(pricing.moving, clip(reached, pricing.lower, pricing.upper), x)
-            move = reached - x
-            if not (predicted := -pricing.reduced_cost @ move) > 0:
+            reached, move, predicted = pricing.within_pieces(x + (target - x) / 2**halvings if halvings else target)
+            if not predicted > 0:
                 if np.array_equal(reached, target):
                     break
                 continue
             image = self._system.times(move)
-            fall = (before - self._own.values(reached)).sum() + move @ (self._price - image / 2)
+            own_values = self._own.values(reached)
+            own_fall = sum_and_magnitude(self._own_values - own_values)[0]
+            fall = own_fall + move @ (self._price - image / 2)
             if fall >= SUFFICIENT_FALL * predicted - noise:
                 self._x = reached
+                self._own_values = own_values
+                self.own_fall += own_fall
                 self._is_settled = target is self._exact_target and not halvings
                 self._price = self._price - image
                 return max(fall, SUFFICIENT_FALL * predicted)

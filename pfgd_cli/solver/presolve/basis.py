@@ -62,7 +62,10 @@ class Basis:
 
 def with_orthogonal_basis(form: StandardForm, scaling: Scaling) -> Basis | None:
     dense = form.matrix.column_counts() > max(DENSE_SHARE * form.m, 1)
-    if not np.count_nonzero(dense) or not np.count_nonzero(dense & (form.upper == np.inf) & (form.lower == -np.inf)):
+    if not np.count_nonzero(dense):
+        return None
+    pieces = form.pieces
+    if not np.count_nonzero(dense & (pieces.upper[: form.n] == np.inf) & (form.lower == -np.inf)):
         return None
     structure = Structure(form, scaling)
     dense &= structure.movable

@@ -13,11 +13,11 @@ class Slacks:
 
     def __init__(self, form: StandardForm, scaling: Scaling, ranged: Array) -> None:
         self._before = form
-        self._rows = rows = np.flatnonzero(ranged[form.counted]) + form.counted.start
+        self._rows = rows = ranged[form.counted].nonzero()[0] + form.counted.start
         b = np.where(ranged, 0.0, form.row_lower)
         wider = form.with_residuals(rows, form.row_lower[rows], form.row_upper[rows])
         self.form = replace(wider, row_lower=b, row_upper=b)
-        self.scaling = Scaling(np.append(scaling.columns, scaling.rows[rows]), scaling.rows)
+        self.scaling = Scaling(np.concatenate([scaling.columns, scaling.rows[rows]]), scaling.rows)
 
     def forward(self, point: Point) -> Point:
         return Point(np.append(point.x, self._before.activity(point.x)[self._rows]), point.y, point.normals)

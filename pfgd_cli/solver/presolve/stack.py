@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from pfgd_cli.kernels.elementwise import clip
 from pfgd_cli.solver.presolve.balls import without_one_norm_balls
 from pfgd_cli.solver.presolve.basis import with_orthogonal_basis
 from pfgd_cli.solver.presolve.forcing import with_forced_variables
@@ -55,7 +56,7 @@ class Presolved:
     def forward(self, point: Point) -> Point:
         for transform in self.transforms:
             point = transform.forward(point)
-        return Point(point.x.clip(self.form.lower, self.form.upper), point.y, point.normals)
+        return Point(clip(point.x, self.form.lower, self.form.upper), point.y, point.normals)
 
     def postsolve(self, point: Point, exact: bool = False) -> Point:
         for transform in reversed(self.transforms):

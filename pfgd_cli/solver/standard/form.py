@@ -278,9 +278,11 @@ def _with_misfits(form: StandardForm, data: ProblemData) -> StandardForm:
     soft = np.zeros(form.m, bool)
     for index in (*(index for index, _ in data.misfit_terms), *(block.index for block in data.misfit_blocks)):
         soft[index] = True
-    if not soft.any() and not data.misfit_blocks:  # every shard lists the same kinds of blocks
+    rows = soft.nonzero()[0]
+    if not len(rows) and not data.misfit_blocks:  # every shard lists the same kinds of blocks
         return form
-    rows, column = np.flatnonzero(soft), form.n + np.cumsum(soft) - 1
+    column = np.zeros(form.m, np.intp)
+    column[rows] = np.arange(form.n, form.n + len(rows))
     form = form.with_residuals(rows, -np.inf, np.inf)
     misfits = merged_terms(data.misfit_terms, form.m)
     form.costs = Costs([*form.costs, *((compact(column[index]), term) for index, term in misfits)], form.n)

@@ -61,7 +61,7 @@ def unbordered(form: StandardForm) -> Layout:
 def _candidates(form: StandardForm, spans: Array) -> Iterator[Array]:
     """Linking rows stand out by a leap in how far they reach or how many entries they have. Last: all of the user's."""
     user = ~form.is_local
-    if (rows := np.count_nonzero(user)) > FEW_ROWS and not form.matrix.dense_entries:
+    if (rows := int(np.count_nonzero(user))) > FEW_ROWS and not form.matrix.dense_entries:
         most = min(LARGEST_BORDER, rows // 2)
         for size in (spans, np.bincount(form.matrix.sparse.indices, minlength=form.m)):
             sizes = size[user]

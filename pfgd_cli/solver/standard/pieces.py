@@ -10,7 +10,7 @@ from pfgd_cli.kernels.pieces import Kinks
 from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.model.terms import Term
 from pfgd_cli.model.terms.base import Values
-from pfgd_cli.support.arrays import Array, Index, compact, count, expand, filled, where
+from pfgd_cli.support.arrays import Array, Index, compact, count, expand, where
 from pfgd_cli.support.lazy import lazy
 
 
@@ -29,11 +29,11 @@ class Costs:
         """The costs of some variables, which may repeat."""
         if isinstance(picks, slice) and picks == slice(0, self.size):
             return self
-        return Costs((_taken(index, term, picks, self.size) for index, term in self), count(picks))
+        return Costs([_taken(index, term, picks, self.size) for index, term in self.terms], count(picks))
 
     def values(self, x: Array) -> Array:
         values = np.zeros(self.size)
-        for index, term in self:
+        for index, term in self.terms:
             values[index] += term.value(x[index])
         return values
 
@@ -85,8 +85,9 @@ def _taken(index: Index, term: Term, picks: Index, size: int) -> tuple[Index, Te
     if isinstance(index, slice) and isinstance(picks, slice):
         start = max(index.start, picks.start)
         stop = max(min(index.stop, picks.stop), start)
-        inside = slice(start - index.start, stop - index.start)
-        return slice(start - picks.start, stop - picks.start), term.take(inside)
+        if 0 < stop - start < count(index):
+            term = term.take(slice(start - index.start, stop - index.start))
+        return slice(start - picks.start, stop - picks.start), term
     position = np.full(size, -1)
     position[index] = np.arange(count(index))
     found = position[picks]
@@ -121,8 +122,7 @@ class Pieces:
     def _cut_at(self, kinks: list[tuple[Index, Values, Values]]) -> None:
         cutting = Kinks(self.lower, self.upper, self.slope, sum([count(index) for index, _, _ in kinks]))
         for index, position, rise in kinks:
-            each = (filled(np.asarray(values, float), count(index)) for values in (position, rise))
-            cutting.add(np.ascontiguousarray(expand(index), np.intp), *each)
+            cutting.add(np.ascontiguousarray(expand(index), np.intp), position, rise)
         self.variable, self.lower, self.upper, self.slope, ends = cutting.pieces()
         for start, stop in pairwise(ends.tolist()):
             self.layers.append((compact(self.variable[start:stop]), slice(start, stop)))
@@ -145,7 +145,7 @@ class Pieces:
 
     def spread(self, values: Array) -> Array:
         """Each variable's value, for each of its pieces."""
-        return np.concatenate([values, *(values[owners] for owners, _ in self.layers)]) if self.layers else values
+        return np.concatenate([values] + [values[owners] for owners, _ in self.layers]) if self.layers else values
 
     def sums(self, values: Array, operation: np.ufunc = np.add) -> Array:
         """The sum over each variable's pieces."""

@@ -109,8 +109,8 @@ class Structure:
     @lazy
     def singletons(self) -> Singletons:
         sparse = self.form.matrix.sparse
-        alone = (self.column_counts == 1) & (np.diff(sparse.indptr) == 1)
-        columns = np.flatnonzero(alone & ~self.tied & self.movable)
+        alone = (self.column_counts == 1) & (sparse.indptr[1:] > sparse.indptr[:-1]) & self.movable
+        columns = (alone & ~self.tied if self.form.blocks else alone).nonzero()[0]
         entries = sparse.indptr[columns]
         return Singletons(columns, sparse.indices[entries], sparse.data[entries])
 
@@ -131,11 +131,13 @@ class Structure:
         if np.count_nonzero(free) < form.m:
             return None
         pieces, singletons = form.pieces, self.singletons
-        kinked = pieces.sums(pieces.slope != pieces.spread(pieces.slope[: form.n]), np.logical_or)
+        free &= pieces.is_smooth[: form.n]
+        for owners, span in pieces.layers:
+            free[owners] &= pieces.slope[span] == pieces.slope[owners]
         places = np.full(form.m, -1)
-        candidates = np.flatnonzero((free & pieces.is_smooth[: form.n] & ~kinked)[singletons.columns])
+        candidates = free[singletons.columns].nonzero()[0]
         places[singletons.rows[candidates]] = candidates
-        return places if (places >= 0).all() else None
+        return None if np.count_nonzero(places < 0) else places
 
     @lazy
     def straight_free(self) -> Array:

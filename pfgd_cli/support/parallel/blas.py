@@ -23,8 +23,8 @@ def start_blas_on_one_thread() -> None:
 def users_thread_counts() -> list[int]:
     """The limits that the user's environment sets. OpenMP's may be a list, of which the first counts here."""
     ours = os.environ.get(_OURS, "").split()
-    given = [os.environ.get(name, "") for name in ("OMP_NUM_THREADS", *_COUNTS) if name not in ours]
-    return [int(found[1]) for text in given if (found := re.fullmatch(r" *([1-9]\d{0,8}) *(,.*)?", text))]
+    given = [os.environ.get(name) for name in ("OMP_NUM_THREADS", *_COUNTS) if name not in ours]
+    return [int(found[1]) for text in given if text and (found := re.fullmatch(r" *([1-9]\d{0,8}) *(,.*)?", text))]
 
 
 @cache

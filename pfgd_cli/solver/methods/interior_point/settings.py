@@ -71,7 +71,7 @@ class Settings:
     # Polish
     guesses: int = 2  # of the bounds that hold; each costs a factorization
     chord_steps: int = 6
-    barrier_left: float = 1e-6  # it only keeps the system regular
+    barrier_left: float = 1e-8  # it only keeps the system regular
     early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
     retry_share: float = 1e-3  # of that error, at which it may be tried again
     decisive_growth: float = 0.2  # the power of mu's fall by which z / s must change to show that
