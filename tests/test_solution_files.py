@@ -14,7 +14,7 @@ from command_line import csv_lines, files
 from pfgd_cli import InputError, Result
 from pfgd_cli.io.files.atomic import check_writable, replacing
 from pfgd_cli.io.results.solution_reader import read_solution
-from pfgd_cli.io.results.solution_tables import SolutionTable
+from pfgd_cli.io.results.solution_tables import solution_table
 from pfgd_cli.io.results.solutions import write_solution
 from pfgd_cli.io.results.traces import TraceFile, read_columns
 
@@ -66,7 +66,7 @@ def test_json_has_null_for_what_is_not_finite(tmp_path):
 def test_csv_digits_read_back_exactly_over_many_lines():
     rng = np.random.default_rng(0)
     x = rng.standard_normal(60_000) * 10.0 ** rng.integers(-300, 300, 60_000)
-    lines = csv_lines("".join(SolutionTable(Result(problem="p", status="optimal", x=x, z=-x)).csv()))
+    lines = csv_lines("".join(solution_table(Result(problem="p", status="optimal", x=x, z=-x)).csv()))
     assert [float(line["x"]) for line in lines] == x.tolist()
     assert [line["name"] for line in lines] == list(map(str, range(len(x))))
 
@@ -76,13 +76,13 @@ def test_names_stay_text_in_csv():
     formulas = ["=SUM(A1)", "+A1", "-2+3", "@cmd", "\t=1"]
     ones = np.ones(len(kept + formulas))
     result = Result(problem="p", status="optimal", x=ones, z=ones, variable_names=kept + formulas)
-    assert [line["name"] for line in csv_lines("".join(SolutionTable(result).csv()))] == kept + [
+    assert [line["name"] for line in csv_lines("".join(solution_table(result).csv()))] == kept + [
         f"'{f}" for f in formulas
     ]
 
 
 def test_a_name_column_called_x_does_not_hide_the_solution():
-    lines = csv_lines("".join(SolutionTable(FULL, {"x": ["1", "1", "2"], "y": ["1", "2", "1"]}).csv()))
+    lines = csv_lines("".join(solution_table(FULL, name_columns={"x": ["1", "1", "2"], "y": ["1", "2", "1"]}).csv()))
     assert lines[0] == {"x_name": "1", "y": "1", "x": "0.30000000000000004", "z": "0.0"}
 
 

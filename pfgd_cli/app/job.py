@@ -18,6 +18,7 @@ from pfgd_cli.app.streams import print_result
 from pfgd_cli.io.files.records import json_line
 from pfgd_cli.io.problems import problem_file
 from pfgd_cli.io.results.solution_reader import read_solution
+from pfgd_cli.io.results.solution_tables import leading_table
 from pfgd_cli.io.results.solutions import VECTORS, summary, write_text
 from pfgd_cli.io.results.traces import TraceFile
 from pfgd_cli.model.errors import InputError
@@ -199,14 +200,11 @@ class Series:
         return self._given_start
 
     def _column(self, result: ResultData, loaded: problem_file.Loaded, join: bool) -> SolutionColumn:
-        from pfgd_cli.io.results.arrow_tables import named_columns
-        from pfgd_cli.io.results.joined import leading_columns
-
         assert result.x is not None
         lines = loaded.lines if join else None
         source = lines or result.variable_names
         if source is None or source is not self._leading[0]:
-            self._leading = source, named_columns(leading_columns(result, lines, loaded.name_columns))
+            self._leading = source, leading_table(result, lines, loaded.name_columns).arrow()
         return SolutionColumn(self._leading[1], lines.on_lines(result.x) if lines else result.x)
 
 

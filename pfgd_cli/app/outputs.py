@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -70,22 +71,22 @@ class Outputs:
             return beside + files if in_place else beside
 
         lines = lines if self.join else None
-        variables = solution_tables.SolutionTable(result, name_columns, lines, self.x_header)
-        rows = solution_tables.RowsTable(result, data, lines)
+        variables = partial(solution_tables.solution_table, result, lines, self.x_header, name_columns)
+        rows = partial(solution_tables.rows_table, result, (data.row_lower, data.row_upper), lines)
         # The solution is what make and --changed go by, so it comes last.
         for path in targets([self.rows]):
-            solution_tables.write(path, rows)
+            rows().write(path)
         written = targets(self.solutions)
         for path in reversed(written):
             if _is_whole(path):
                 made_from = self.provenance if path == self.main_solution else None
                 solutions.write_solution(path, result, self.trace_file, made_from)
             else:  # a device or pipe has no extension, and gets CSV
-                solution_tables.write(path, variables)
+                variables().write(path)
         if in_place and STDOUT in self.solutions:
-            print_result(variables.csv())
+            print_result(variables().csv())
         if in_place and self.rows == STDOUT:
-            print_result(rows.csv())
+            print_result(rows().csv())
         return str(written[0]) if written else None
 
 

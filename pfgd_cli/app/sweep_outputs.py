@@ -10,6 +10,7 @@ import numpy as np
 from pfgd_cli.app.job import Record, SolutionColumn
 from pfgd_cli.io.files.records import plain
 from pfgd_cli.io.results import traces
+from pfgd_cli.io.results.solution_tables import side_by_side
 from pfgd_cli.io.results.solutions import write_text
 
 
@@ -79,8 +80,7 @@ class Solutions:
     def write(self, path: Path) -> None:
         import pyarrow as pa
 
-        from pfgd_cli.io.results.arrow_tables import write_table
-        from pfgd_cli.io.results.joined import side_by_side
+        from pfgd_cli.io.results.arrow_tables import named_columns, write_table
         from pfgd_cli.io.tables.cells import arrow
 
         leading = [("name", arrow.texts([]))]
@@ -95,7 +95,7 @@ class Solutions:
                 sources[lines] = np.arange(len(lines))
                 column = arrow.take(column, sources)
             added.append((header, column))
-        write_table(path, side_by_side(leading, added, self._joined))
+        write_table(path, named_columns(side_by_side(leading, added, self._joined)))
 
 
 def _repeats(codes: Any) -> Any:

@@ -36,12 +36,13 @@ def csv_line(cells: Sequence[Any]) -> str:
     return _csv_lines([[cell] for cell in plain(cells)])
 
 
-def csv_table(columns: Mapping[str, Any]) -> Iterator[str]:
-    """The header, then the lines, many at a time. Each column is an array, a range or a list of one type."""
+def csv_table(columns: Mapping[str, Any], size: int) -> Iterator[str]:
+    """The header, then the lines, many at a time. Each column is an array, a range, a list of one type, or None."""
     yield csv_line(list(columns))
     lines = max(AT_ONCE // len(columns), 1)
-    for start in range(0, max(map(len, columns.values())), lines):
-        parts = [column[start : start + lines] for column in columns.values()]
+    for start in range(0, size, lines):
+        blank = [None] * min(lines, size - start)
+        parts: list[Any] = [blank if column is None else column[start : start + lines] for column in columns.values()]
         yield _csv_lines([part.tolist() if hasattr(part, "tolist") else part for part in parts])
 
 

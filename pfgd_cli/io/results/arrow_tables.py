@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pfgd_cli.io.files.atomic import replacing
-from pfgd_cli.io.tables.cells import arrow
 from pfgd_cli.io.files.records import AT_ONCE, csv_line
+from pfgd_cli.io.programs.common import distinct_names
+from pfgd_cli.io.tables.cells import arrow
 
 # A spreadsheet would run the first kind of text, unless it is of the second: a number, however the user typed it.
 FORMULA = r"(?s)'*\s*[-=+@].*"
@@ -19,11 +20,21 @@ TYPED_NUMBER = r"\s*[-+][$€£]?[\d.,' ]*([eE][-+]?\d+)?\s*[%$€£]?\s*"
 
 def named_columns(columns: Iterable[tuple[str, Any]]) -> pa.Table:
     """A header that occurs again gets a number, since few programs read a table with two alike."""
-    named: dict[str, Any] = {}
-    for header, column in columns:
-        candidates = (f"{header}_{number}" if number > 1 else header for number in range(1, len(named) + 2))
-        named[next(name for name in candidates if name not in named)] = column
-    return pa.Table.from_arrays(list(named.values()), names=list(named))
+    pairs = list(columns)
+    return pa.Table.from_arrays([cells for _, cells in pairs], distinct_names([header for header, _ in pairs]))
+
+
+def arrow_column(column: Any, size: int) -> Any:
+    """The first cells of a column of texts, indices or numbers. Nulls if it is None."""
+    if column is None:
+        return pa.nulls(size, pa.float64())
+    cells = column[:size]
+    if isinstance(cells, pa.Array | pa.ChunkedArray):
+        return cells
+    if isinstance(cells, range):
+        return arrow.to_arrow(np.arange(size))
+    is_numeric = isinstance(cells, np.ndarray) and cells.dtype.kind not in "OU"
+    return arrow.to_arrow(np.asarray(cells, float)) if is_numeric else arrow.texts(cells)
 
 
 def write_table(path: Path, table: pa.Table) -> None:

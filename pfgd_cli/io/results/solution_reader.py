@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pfgd_cli.support.arrays import Array
-from pfgd_cli.io.results.figure_records import FIGURES, from_stored
 from pfgd_cli.io.files.records import plain
-from pfgd_cli.io.results.solutions import NUMBERS, VECTORS, Provenance
 from pfgd_cli.io.files.sources import FORMAT_VERSION, check_version, library_errors, located, require_memory
 from pfgd_cli.io.files.streamed import Streamed
+from pfgd_cli.io.results.figure_records import FIGURES, from_stored
+from pfgd_cli.io.results.solutions import NUMBERS, VECTORS, Provenance
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.result import ResultData
+from pfgd_cli.support.arrays import Array
 
 T = TypeVar("T")
 

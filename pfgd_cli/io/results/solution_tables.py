@@ -1,82 +1,86 @@
-"""Writing a result's variables and rows as CSV or Parquet. Plain CSV needs no Arrow, and is written piece by piece."""
+"""A result's variables and rows as tables: by name, or joined onto the lines of the problem's table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pfgd_cli.support.arrays import Array
 from pfgd_cli.io.files.records import csv_table
-from pfgd_cli.io.results.solutions import NameColumns, names_or_indices, write_text
-from pfgd_cli.model.problem import ProblemData
+from pfgd_cli.io.results.solutions import NameColumns, write_text
 from pfgd_cli.model.result import ResultData
+from pfgd_cli.support.arrays import Array
 
 if TYPE_CHECKING:
-    from pfgd_cli.io.results.joined import TableLines
+    from pfgd_cli.io.results.joined import Columns, TableLines
 
 EXTENSIONS = (".csv", ".parquet")
 
 
 @dataclass
-class SolutionTable:
-    result: ResultData
-    name_columns: NameColumns = None
-    lines: "TableLines | None" = None  # to be joined onto
-    x_header: str = "x"
+class Table:
+    """A column that is not known is None. Only the header is left where there is no point."""
+
+    columns: "Columns"
+    size: int
+    is_joined: bool  # if not, its CSV needs no Arrow, and is written piece by piece
 
     def arrow(self) -> Any:
-        from pfgd_cli.io.results.joined import solution_table
+        from pfgd_cli.io.results.arrow_tables import arrow_column, named_columns
 
-        return solution_table(self.result, self.lines, self.x_header, self.name_columns)
-
-    def csv(self) -> Iterator[str]:
-        if self.lines:
-            return _arrow_csv(self.arrow())
-        result = self.result
-        names = self.name_columns or {"name": names_or_indices(result.variable_names, result.x)}
-        vectors = {self.x_header: result.x, "z": result.z}
-        return _csv(
-            {f"{key}_name" if key in vectors else key: cells for key, cells in names.items()} | vectors, result.x
-        )
-
-
-@dataclass
-class RowsTable:
-    result: ResultData
-    data: ProblemData
-    lines: "TableLines | None" = None
-
-    def arrow(self) -> Any:
-        from pfgd_cli.io.results.joined import rows_table
-
-        return rows_table(self.result, (self.data.row_lower, self.data.row_upper), self.lines)
+        return named_columns((header, arrow_column(column, self.size)) for header, column in self.columns)
 
     def csv(self) -> Iterator[str]:
-        if self.lines:
-            return _arrow_csv(self.arrow())
-        activity = self.result.row_activity
-        names = names_or_indices(self.result.row_names, activity)
-        sides = {"lower": self.data.row_lower, "upper": self.data.row_upper}
-        return _csv({"name": names, "activity": activity, **sides, "y": self.result.y}, activity)
+        if self.is_joined:
+            from pfgd_cli.io.results.arrow_tables import table_csv
+
+            return table_csv(self.arrow())
+        return csv_table(dict(self.columns), self.size)
+
+    def write(self, path: Path) -> None:
+        """As Parquet if the extension says so, and else as CSV."""
+        if path.suffix.lower() == ".parquet":
+            from pfgd_cli.io.results.arrow_tables import write_table
+
+            write_table(path, self.arrow())
+        else:
+            write_text(path, self.csv())
 
 
-def write(path: Path, table: SolutionTable | RowsTable) -> None:
-    """As Parquet if the extension says so, and else as CSV."""
-    if path.suffix.lower() == ".parquet":
-        from pfgd_cli.io.results.arrow_tables import write_table
-
-        write_table(path, table.arrow())
-    else:
-        write_text(path, table.csv())
-
-
-def _arrow_csv(table: Any) -> Iterator[str]:
-    from pfgd_cli.io.results.arrow_tables import table_csv
-
-    return table_csv(table)
+def solution_table(
+    result: ResultData, lines: "TableLines | None" = None, x_header: str = "x", name_columns: NameColumns = None
+) -> Table:
+    """The variables' names, or else the table's lines; then x and z."""
+    leading = leading_table(result, lines, name_columns)
+    added = [(x_header, result.x), ("z", result.z)]
+    if lines:
+        added = [(header, None if values is None else lines.on_lines(values[:])) for header, values in added]
+    size = 0 if result.x is None else leading.size
+    return Table(side_by_side(leading.columns, added, leading.is_joined), size, leading.is_joined)
 
 
-def _csv(columns: dict[str, Any], point: Array | None) -> Iterator[str]:
-    """Only the header where there is no point, and empty cells for a column that is not known."""
-    blank = [None] * (0 if point is None else len(point))
-    return csv_table({key: blank if point is None or column is None else column for key, column in columns.items()})
+def leading_table(result: ResultData, lines: "TableLines | None", name_columns: NameColumns) -> Table:
+    """What each entry of x stands for."""
+    names = name_columns or {"name": _names(result.variable_names, result.x)}
+    columns = lines.columns if lines else list(names.items())
+    return Table(columns, len(columns[0][1]), bool(lines))
+
+
+def side_by_side(leading: "Columns", added: "Columns", joined: bool) -> "Columns":
+    """The added columns keep their headers, and one of the user's gives way."""
+    taken = {header for header, _ in added}
+    suffix = "_input" if joined else "_name"
+    return [*((header + suffix * (header in taken), cells) for header, cells in leading), *added]
+
+
+def rows_table(result: ResultData, sides: tuple[Any, Any], lines: "TableLines | None" = None) -> Table:
+    """With the table's lines, each row also has its `constraint` and its cells of `group_by`."""
+    activity = result.row_activity
+    leading = [("name", _names(result.row_names, activity))]
+    if lines:
+        leading += lines.row_columns(len(sides[0]))
+    vectors = {"activity": activity, "lower": sides[0], "upper": sides[1], "y": result.y}
+    return Table([*leading, *vectors.items()], 0 if activity is None else len(activity), bool(lines))
+
+
+def _names(names: Sequence[str] | None, values: Array | None) -> Sequence[Any]:
+    return range(0 if values is None else len(values)) if names is None else names

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pfgd_cli.support.arrays import Array
 from pfgd_cli.io.files.atomic import replacing
-from pfgd_cli.io.results.figure_records import FIGURES, to_records
 from pfgd_cli.io.files.records import plain
 from pfgd_cli.io.files.sources import FORMAT_VERSION
 from pfgd_cli.io.files.streamed import Streamed, pieces
+from pfgd_cli.io.results.figure_records import FIGURES, to_records
 from pfgd_cli.model.result import ResultData
+from pfgd_cli.support.arrays import Array
 
 EXTENSIONS = (".h5", ".hdf5", ".json", ".npz")
 NUMBERS = ("objective", "bound", "gap", "residual", "tol")
@@ -43,12 +43,14 @@ def summary(result: ResultData, solution: str | None = None, trace: str | None =
     return plain(found)
 
 
-def write_solution(path: Path, result: ResultData, trace: str | None = None, made_from: Provenance | None = None) -> None:
+def write_solution(
+    path: Path, result: ResultData, trace: str | None = None, made_from: Provenance | None = None
+) -> None:
     extension = path.suffix.lower()
     contents = {"format_version": FORMAT_VERSION} | summary(result, str(path), trace)
     contents |= made_from._asdict() if made_from else {}
-    contents["variable_names"] = names_or_indices(result.variable_names, result.x)
-    contents["row_names"] = names_or_indices(result.row_names, result.row_activity)
+    contents["variable_names"] = _names_or_indices(result.variable_names, result.x)
+    contents["row_names"] = _names_or_indices(result.row_names, result.row_activity)
     contents |= {key: getattr(result, key) for key in VECTORS}
     if extension == ".json":
         write_text(path, _json_pieces(contents))
@@ -68,7 +70,7 @@ def write_text(path: Path, texts: Iterable[str]) -> None:
         file.writelines(texts)
 
 
-def names_or_indices(names: Sequence[str] | None, values: Array | None) -> Any:
+def _names_or_indices(names: Sequence[str] | None, values: Array | None) -> Any:
     if names is not None:
         return names if isinstance(names, Streamed) else list(names)
     if values is None:

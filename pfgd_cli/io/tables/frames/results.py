@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pfgd_cli.io.results import joined
+from pfgd_cli.io.results import joined, solution_tables
 from pfgd_cli.io.results.joined import TableLines
 from pfgd_cli.io.tables.cells import arrow
 from pfgd_cli.model.result import ResultData
@@ -18,11 +18,11 @@ DECIMAL = r"|-?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d+)?|-?inf"
 
 def solution_frame(result: ResultData, lines: TableLines | None) -> Any:
     if lines is None:
-        return _pandas(joined.solution_table(result))
+        return _pandas(solution_tables.solution_table(result).arrow())
     frame = lines.frame
     rows: Any = lines.frame_rows
     columns = [(header, _typed(header, cells, lines)) for header, cells in lines.columns]
-    solution = _pandas(joined.solution_table(result, replace(lines, read_columns=lambda: columns)))
+    solution = _pandas(solution_tables.solution_table(result, replace(lines, read_columns=lambda: columns)).arrow())
     index = None if frame is None else frame.index_labels
     # So that a column of it can be assigned to the user's own frame, which may have been filtered or sorted.
     if index is not None and len(solution) and not any(index.names) and (np.diff(rows) > 0).all():
@@ -31,7 +31,7 @@ def solution_frame(result: ResultData, lines: TableLines | None) -> Any:
 
 
 def rows_frame(result: ResultData, sides: tuple[Any, Any], lines: TableLines | None) -> Any:
-    table = joined.rows_table(result, sides, lines)
+    table = solution_tables.rows_table(result, sides, lines).arrow()
     for i, header in enumerate(table.column_names):
         if lines is not None and header not in joined.ROW_COLUMNS:
             table = table.set_column(i, header, _typed(header, arrow.whole(table.column(i)), lines))

@@ -1,0 +1,1 @@
+"""Solutions, traces and the tables of results."""
