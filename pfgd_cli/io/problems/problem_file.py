@@ -312,11 +312,11 @@ def _raw_tree(path: Path, inputs: list[Path], relax: bool, origin: Origin, warni
 
         return read_tree(path if on_disk else io.BytesIO(data), Storage(inputs))
     if kind in MPS_SUFFIXES or kind not in (".yaml", ".yml", ".json") and MPS_ROWS.search(b"\n" + data):
-        from pfgd_cli.io.programs.mps import read_mps
+        from pfgd_cli.io.programs.mps.reader import read_mps
 
-        tree, lines = read_mps(utf8(data, warn), relax, warnings)
+        tree, lines, _ = read_mps(utf8(data, warn), relax, warnings)
     elif kind == ".lp" or kind not in (".yaml", ".yml", ".json") and LP_START.match(data):
-        from pfgd_cli.io.programs.lp import read_lp
+        from pfgd_cli.io.programs.lp.reader import read_lp
 
         tree, lines = read_lp(utf8(data, warn), relax, warnings)
     else:

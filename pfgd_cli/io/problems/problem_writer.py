@@ -35,6 +35,8 @@ def save(problem: ValidProblem, path: str | os.PathLike[str]) -> list[str]:
     path = Path(path)
     if (kind := KINDS.get(path.suffix.lower())) is None:
         raise InputError(f"a problem is written as {', '.join(KINDS)}; give one of these extensions", file=str(path))
+    if is_operator(data_of(problem).A):
+        raise InputError("an operator has no entries, so it cannot be written to a file", ("A",))
     with replacing(path) as temporary:
         try:
             if kind == "MPS":
@@ -56,8 +58,6 @@ def _version(problem: ValidProblem) -> int:
 def plain_keys(problem: ValidProblem, picks_by_name: bool) -> dict[str, Any]:
     """The keys with nothing but mappings, lists, texts, flags, numbers, and dense or csc arrays."""
     keys, data = keys_of(problem), data_of(problem)
-    if is_operator(data.A):
-        raise InputError("an operator has no entries, so it cannot be written to a file", ("A",))
     tree: dict[str, Any] = {"name": problem.name}
     for name in KEYS:
         if name == "name" or name not in keys:

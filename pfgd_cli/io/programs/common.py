@@ -14,6 +14,7 @@ from pfgd_cli.support.arrays import Array, selection
 
 Namer = Callable[[int], str]
 MOST_COMPARED = 100_000  # pairs of names, where each pair is looked at
+ONLY_LINEAR = "only linear rows and a quadratic objective are"
 RELAX = "pfgd has no integer variables; --relax solves the problem without that demand"
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pfgd_cli.io.programs.lp.sections import ONLY_LINEAR
+from pfgd_cli.io.programs.common import ONLY_LINEAR
 from pfgd_cli.io.programs.lp.tokens import FREE, LABEL, NAME, STRAY, Tokens
 from pfgd_cli.support.arrays import Array
 
@@ -19,18 +19,14 @@ ROW = re.compile(ROW_START.pattern + rb"([<>=])[-+]*+N")
 BOUNDS = re.compile(rb"(?:[-+]*+[nN][<>=]v(?:[<>=][-+]*+[nN])?|v[<>=][-+]*+[nN]|vf)*+")
 NAMES = re.compile(rb"v*+")
 LESS, GREATER, EQUAL = b"<>="
-
-
-@dataclass
-class Entries:
-    rows: Array
-    columns: Array
-    values: Array
+NO_RANGE = "a range takes <= twice, or >= twice"
+Entries = tuple[Array, tuple[Array, Array]]  # values, rows and columns, as SciPy takes them. Those at one place add up
 
 
 @dataclass
 class Objective:
-    linear: Entries
+    columns: Array
+    costs: Array
     hessian: Entries  # either triangle; Q is the sum of it and its transpose
     constant: float
 
@@ -68,8 +64,7 @@ def _coefficients(tokens: Tokens, names: Array, is_factor: Array) -> Array:
     """The signed number before each name."""
     before = np.maximum(names - 1, 0)
     values = np.where(is_factor[before], tokens.signed(before), tokens.signs[names])
-    if (infinite := np.isinf(values)).any():
-        raise tokens.error(names[infinite.argmax()], "a coefficient must be finite")
+    tokens.refuse(names[np.isinf(values)], "a coefficient must be finite")
     return values
 
 
@@ -77,8 +72,7 @@ def _constants(tokens: Tokens, is_in_sum: Array) -> Array:
     """The places of the numbers that multiply nothing."""
     numbers = np.flatnonzero(tokens.is_number & is_in_sum)
     places = numbers[tokens.at(numbers + 1) != NAME]
-    if (infinite := np.isinf(tokens.values[places])).any():
-        raise tokens.error(places[infinite.argmax()], "a constant must be finite; inf cannot name a variable")
+    tokens.refuse(places[np.isinf(tokens.values[places])], "a constant must be finite; inf cannot name a variable")
     return places
 
 
@@ -88,11 +82,9 @@ def read_objective(tokens: Tokens) -> Objective:
     require_whole(OBJECTIVE, tokens, "terms joined by + or -, with products inside [ ] / 2, and then Subject To")
     kinds = tokens.kinds
     opening, closing, squares = (np.flatnonzero(kinds == kind) for kind in b"[]^")
-    if (wrong := tokens.values[squares + 1] != 2).any():
-        raise tokens.error(squares[wrong.argmax()], "the only power is 2")
+    tokens.refuse(squares[tokens.values[squares + 1] != 2], "the only power is 2")
     divisors = np.where(tokens.at(closing + 1) == ord("/"), tokens.values.take(closing + 2, mode="clip"), 1)
-    if (wrong := (divisors != 1) & (divisors != 2)).any():
-        raise tokens.error(closing[wrong.argmax()], "expected / 2 after the bracket")
+    tokens.refuse(closing[(divisors != 1) & (divisors != 2)], "expected / 2 after the bracket")
     is_inside = np.logical_xor.accumulate((kinds == ord("[")) | (kinds == ord("]")))
     names = np.flatnonzero(kinds == NAME)
     linear = names[~is_inside[names]]
@@ -102,8 +94,9 @@ def read_objective(tokens: Tokens) -> Objective:
     products = _coefficients(tokens, left, tokens.is_number) * (tokens.signs[opening] / divisors)[bracket]
     is_divisor = tokens.at(np.arange(len(kinds)) - 1) == ord("/")
     return Objective(
-        Entries(np.zeros(len(linear), int), _columns(tokens, linear), _coefficients(tokens, linear, tokens.is_number)),
-        Entries(_columns(tokens, left), _columns(tokens, right), products),
+        _columns(tokens, linear),
+        _coefficients(tokens, linear, tokens.is_number),
+        (products, (_columns(tokens, left), _columns(tokens, right))),
         float(tokens.signed(_constants(tokens, ~is_inside & ~is_divisor)).sum()),
     )
 
@@ -126,14 +119,13 @@ def read_rows(tokens: Tokens) -> Rows:
     is_range = lefts >= 0
     lefts = lefts[is_range]
     relation = tokens.kinds[relations]
-    if (wrong := (tokens.kinds[lefts + 1] != relation[is_range]) | (relation[is_range] == EQUAL)).any():
-        raise tokens.error(lefts[wrong.argmax()], "a range takes <= twice, or >= twice")
+    tokens.refuse(lefts[(tokens.kinds[lefts + 1] != relation[is_range]) | (relation[is_range] == EQUAL)], NO_RANGE)
     is_in_sum = np.ones(len(letters), bool)
     is_in_sum[lefts] = is_in_sum[rights] = False
 
     names = np.flatnonzero(tokens.kinds == NAME)
     coefficients = _coefficients(tokens, names, tokens.is_number & is_in_sum)
-    entries = Entries(np.searchsorted(rights, names).astype(np.int32), _columns(tokens, names), coefficients)
+    entries = coefficients, (np.searchsorted(rights, names).astype(np.int32), _columns(tokens, names))
     constants = _constants(tokens, is_in_sum)
     shift = np.bincount(np.searchsorted(rights, constants), tokens.signed(constants), len(rights))
     near = tokens.signed(rights)
@@ -169,8 +161,7 @@ def read_bounds(tokens: Tokens) -> tuple[Sides, Sides]:
     following = np.searchsorted(numbers, names)
     left, right = given[following - 1], given[following]
     twice = np.isin(before, (LESS, GREATER, EQUAL)) & np.isin(after, (LESS, GREATER, EQUAL))
-    if (wrong := twice & ((before != after) | (before == EQUAL))).any():
-        raise tokens.error(names[wrong.argmax()], "a range takes <= twice, or >= twice")
+    tokens.refuse(names[twice & ((before != after) | (before == EQUAL))], NO_RANGE)
 
     def sides(from_left: int, from_right: int, free: float) -> Sides:
         cases = [np.isin(before, (from_left, EQUAL)), np.isin(after, (from_right, EQUAL)), after == FREE]

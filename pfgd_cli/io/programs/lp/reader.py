@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from pfgd_cli.io.problems.documents import Lines
 from pfgd_cli.io.programs.common import (
+    ONLY_LINEAR,
     RELAX,
     check_unused,
     distinct_names,
@@ -19,9 +20,9 @@ from pfgd_cli.io.programs.common import (
 )
 from pfgd_cli.io.programs.lp import grammar
 from pfgd_cli.io.programs.lp.digit_names import MARK, with_marked_names
-from pfgd_cli.io.programs.lp.grammar import Entries, Rows
+from pfgd_cli.io.programs.lp.grammar import Rows
 from pfgd_cli.io.programs.lp.names import check_names
-from pfgd_cli.io.programs.lp.sections import NAME_LISTS, ONLY_LINEAR, UNSUPPORTED, Section, split_sections
+from pfgd_cli.io.programs.lp.sections import NAME_LISTS, UNSUPPORTED, Section, split_sections
 from pfgd_cli.io.programs.lp.tokens import tokenize
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.values import INFINITE
@@ -62,11 +63,11 @@ def _read_sections(
         check_names(columns, [first, *in_rows])
         bounded = lower != 0, upper < INFINITE
         warnings += check_unused(names, np.arange(size) < used, bounded, bound_lines, "add it to the objective times 0")
-    half = _matrix(objective.hessian, (size, size))
-    cost = np.bincount(objective.linear.columns, objective.linear.values, size).astype(float)
+    half = sp.csc_array(objective.hessian, shape=(size, size))
+    cost = np.bincount(objective.columns, objective.costs, size).astype(float)
     keys = {
         "sense": first.name,
-        "A": sp.vstack([_matrix(part.entries, (len(part.names), size)) for part in rows], "csc"),
+        "A": sp.vstack([sp.csc_array(part.entries, shape=(len(part.names), size)) for part in rows], "csc"),
         "row_bounds": _row_sides(rows),
         "bounds": {"lower": lower, "upper": upper},
         "f": [{"type": "linear", "weight": cost}, *quadratic_terms(sp.csc_array(half + half.T))],
@@ -76,11 +77,6 @@ def _read_sections(
     }
     lines = {section.name: section.line for section in reversed(others)}
     return keys, {("f",): first.line} | {(key,): lines[name] for key, name in SECTION_OF.items() if name in lines}
-
-
-def _matrix(entries: Entries, shape: tuple[int, int]) -> Any:
-    """The terms of one variable add up."""
-    return sp.csc_array((entries.values, (entries.rows, entries.columns)), shape=shape)
 
 
 def _row_sides(rows: list[Rows]) -> dict[str, Array]:

@@ -24,7 +24,6 @@ KEYWORDS = {
 SENSES = ("minimize", "maximize")
 NAME_LISTS = ("general", "binary", "semi-continuous")
 UNSUPPORTED = ("user cuts", "general constraints", "SOS", "PWLObj", "scenario")
-ONLY_LINEAR = "only linear rows and a quadratic objective are"
 _HEADER = re.compile(
     rb"\n([ \t]*+)(?=[a-z])(?:%b)(?![^\s:])([ \t]*:)?[ \t]*"
     % b"|".join(b"(%b)" % words for words in KEYWORDS.values()),

@@ -73,6 +73,11 @@ class Tokens:
     def signed(self, places: Array) -> Array:
         return self.signs[places] * self.values[places]
 
+    def refuse(self, places: Array, cause: str) -> None:
+        """The first of the places, if there are any."""
+        if len(places):
+            raise self.error(places[0], cause)
+
     def error(self, place: int, cause: str) -> InputError:
         line = int(self.lines[min(place, len(self.lines) - 1)])
         text = self.section.body.split(b"\n", line - self.section.line + 1)[line - self.section.line]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Any
 
@@ -43,39 +43,51 @@ class Cards:
     def field(self, position: Any) -> Array:
         return self.words[self.first + position]
 
+    def error(self, wrong: Array, cause: str) -> InputError:
+        """On the first of the cards that are wrong."""
+        return InputError(cause, (self.section,), line=int(self.line[wrong.argmax()]))
+
+    def refuse(self, wrong: Array, cause: str, position: Any = 0) -> None:
+        """A {} in the cause stands for the field at the position."""
+        if wrong.any():
+            raise self.error(wrong, cause.format(shown(self.field(position)[wrong.argmax()])))
+
     def require(self, holds: Array, expected: str) -> None:
         if holds.all():
             return
         at = int(holds.argmin())
         found = shown(b" ".join(self.words[self.first[at] : self.first[at] + self.count[at]]))[:80]
-        cause = f"expected {expected}, found {found!r}"
         if self.count[at] == 1 and found.isalpha():
-            cause = f"unknown section {found!r}{suggestion(found, SECTIONS)}"
-        raise InputError(cause, (self.section,), line=int(self.line[at]))
+            raise self.error(~holds, f"unknown section {found!r}{suggestion(found, SECTIONS)}")
+        raise self.error(~holds, f"expected {expected}, found {found!r}")
 
-    def pairs(self, skip: Any) -> tuple[Array, Array]:
-        """For the one or two pairs of name and number after `skip` fields: each one's card, and its name's place."""
+    def pairs(self, skip: Any) -> tuple[Array, "Cards"]:
+        """The one or two pairs of name and number after `skip` fields: each one's card, and they as cards."""
         card = np.repeat(np.arange(len(self.first)), (self.count - skip) // 2)
         second = np.append(False, card[1:] == card[:-1])[: len(card)]
-        return card, (self.first + skip)[card] + 2 * second
+        first = (self.first + skip)[card] + 2 * second
+        return card, Cards(self.section, self.words, first, np.broadcast_to(2, len(card)), self.line[card])
 
-    def positions(self, names: Array, known: dict[bytes, int], noun: str, lines: Array) -> Array:
-        found = lookup(names, known)
-        if (found < 0).any():
-            name = shown(names[at := found.argmin()])
-            cause = f"there is no {noun} {name!r}{suggestion(name, map(shown, known))}"
-            raise InputError(cause, (self.section,), line=int(lines[at]))
+    def positions(self, known: dict[bytes, int], noun: str) -> Array:
+        """Of the names in the first field."""
+        found = lookup(names := self.field(0), known)
+        if (unknown := found < 0).any():
+            name = shown(names[unknown.argmax()])
+            raise self.error(unknown, f"there is no {noun} {name!r}{suggestion(name, map(shown, known))}")
         return found
 
-    def numbers(self, words: Array, lines: Array) -> Array:
+    def numbers(self, may_be_infinite: bool = False) -> Array:
+        """In the last field."""
+        words = self.field(self.count - 1)
         try:
             values = np.fromiter(map(float, words.tolist()), float, len(words))
         except ValueError:
             respelled = b" ".join(words).lower().replace(b"d", b"e").replace("−".encode(), b"-")
             values = np.fromiter(map(_number_or_nan, respelled.split()), float, len(words))
         if (bad := np.isnan(values)).any():
-            cause = f"expected a number, found {shown(words[bad.argmax()])[:40]!r}"
-            raise InputError(cause, (self.section,), line=int(lines[bad.argmax()]))
+            raise self.error(bad, f"expected a number, found {shown(words[bad.argmax()])[:40]!r}")
+        if not may_be_infinite:
+            self.refuse(np.isinf(values), "a coefficient must be finite")
         return values
 
 
@@ -98,18 +110,15 @@ class Section:
     line: int
 
     def pieces(self, fixed: bool) -> Iterator[Cards]:
-        return (self._cards(text, line, fixed) for text, line in pieces(self.body, self.line))
+        return (replace(self, body=text, line=line).cards(fixed) for text, line in pieces(self.body, self.line))
 
     def cards(self, fixed: bool) -> Cards:
-        return self._cards(self.body, self.line, fixed)
-
-    def _cards(self, text: bytes, line: int, fixed: bool) -> Cards:
-        text = _freed(text, line) if fixed else text
+        text = _freed(self.body) if fixed else self.body
         count = fields_per_line(text)
         used = np.flatnonzero(count)
         words: Any = text.split()
         words = np.fromiter(words, object, len(words))
-        return Cards(self.name, words, (np.cumsum(count) - count)[used], count[used], line + used)
+        return Cards(self.name, words, (np.cumsum(count) - count)[used], count[used], self.line + used)
 
 
 def split_sections(data: bytes, warnings: list[str]) -> list[Section]:
@@ -174,15 +183,15 @@ def unknown_text(text: bytes, line: int) -> InputError:
     return InputError(f"unknown section {word!r}{hint}", line=line)
 
 
-def _freed(text: bytes, line: int) -> bytes:
+def _freed(text: bytes) -> bytes:
     """Lines in the fixed format, whose names may hold spaces, as lines in the free one."""
     grid = np.array(text.split(b"\n"), f"S{FIXED_WIDTH + 1}").view(np.uint8).reshape(-1, FIXED_WIDTH + 1)
     grid[grid == 0] = ord(" ")
     for start, _ in FIXED_NAMES[1:]:
         grid[grid[:, start] == ord("$"), start:] = ord(" ")  # a comment
     used = grid != ord(" ")
-    if (astray := used[:, FIXED_GAPS].any(axis=1) | used[:, FIXED_WIDTH - 2 : FIXED_WIDTH].any(axis=1)).any():
-        raise NotFixed(line + int(astray.argmax()))
+    if used[:, FIXED_GAPS].any() or used[:, FIXED_WIDTH - 2 : FIXED_WIDTH].any():
+        raise NotFixed
     for start, stop in FIXED_NAMES:
         name = used[:, start:stop]
         within = np.logical_or.accumulate(name, 1) & np.logical_or.accumulate(name[:, ::-1], 1)[:, ::-1]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.io.problems.documents import Lines
-from pfgd_cli.io.programs.common import and_more, check_unused, quadratic_terms
+from pfgd_cli.io.programs.common import ONLY_LINEAR, and_more, check_unused, quadratic_terms
 from pfgd_cli.io.programs.mps.cards import UNSUPPORTED, NotFixed, Section, shown, split_sections, unknown_text
 from pfgd_cli.io.programs.mps.sections import Model
 from pfgd_cli.model.errors import InputError
@@ -18,13 +18,8 @@ PULP_4_NUMBER = re.compile(rb"\.\d{12}e-?\d\s")  # 3.000000000000e0, where PuLP 
 SECTION_OF = {"A": "COLUMNS", "row_bounds": "RHS", "constant": "RHS", "bounds": "BOUNDS", "f": "QUADOBJ"}
 
 
-def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, Any], Lines]:
-    """The keys of the problem, and the line of the section behind each."""
-    return read_model(data, relax, warnings)[:2]
-
-
-def read_model(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, Any], Lines, Model]:
-    """The same, with the file's content in its own terms."""
+def read_mps(data: bytes, relax: bool, warnings: list[str]) -> tuple[dict[str, Any], Lines, Model]:
+    """The keys of the problem, the line of the section behind each, and the file's content in its own terms."""
     sections = _by_name(split_sections(data, warnings))
     sense = _sense(sections.get("OBJSENSE"), data, warnings)
     model = Model(relax)
@@ -52,8 +47,7 @@ def _by_name(sections: list[Section]) -> dict[str, Section]:
     for section in sections:
         name = SAME_AS.get(section.name, section.name)
         if name in UNSUPPORTED and section.body.strip():
-            cause = f"the section {name} is not supported: only linear rows and a quadratic objective are"
-            raise InputError(cause, line=section.line)
+            raise InputError(f"the section {name} is not supported: {ONLY_LINEAR}", line=section.line)
         if name in found and name != "NAME":
             raise InputError(
                 f"a second {section.name} section; the first is on line {found[name].line}", line=section.line

@@ -20,11 +20,11 @@ def _codes(words: Array, known: tuple[bytes, ...]) -> Array:
     return lookup(words, {spelling: i for i, word in enumerate(known) for spelling in (word, word.lower())})
 
 
-def _repeat(codes: Array) -> int | None:
-    """The position of the first code that occurs for the second time."""
-    order = np.argsort(codes, kind="stable")
-    later = order[1:][np.diff(codes[order]) == 0]
-    return int(later.min()) if len(later) else None
+def _repeated(codes: Array) -> Array:
+    """Which codes have occurred before."""
+    repeated = np.ones(len(codes), bool)
+    repeated[np.unique(codes, return_index=True)[1]] = False
+    return repeated
 
 
 class Model:
@@ -52,9 +52,7 @@ class Model:
         cards.require(types >= 0, "the row type N, E, L or G")
         before = len(self.rows)
         self.row_types = np.append(self.row_types, np.array(list("NELG"))[types])
-        if (repeated := numbered(names, self.rows) != before + np.arange(len(names))).any():
-            at = repeated.argmax()
-            raise InputError(f"the row {shown(names[at])!r} is repeated", (cards.section,), line=int(cards.line[at]))
+        cards.refuse(numbered(names, self.rows) != before + np.arange(len(names)), "the row {!r} is repeated", 1)
 
     def read_columns(self, cards: Cards) -> None:
         cards.require((cards.count == 3) | (cards.count == 5), "a column, and one or two pairs of row and number")
@@ -65,17 +63,13 @@ class Model:
         cards = cards.take(~marker)
         if not len(names := cards.field(0)):
             return
-        if integer.any() and not self.relax:
-            at = integer.argmax()
-            raise InputError(f"{shown(names[at])!r} is marked integer: {RELAX}", ("COLUMNS",), line=int(cards.line[at]))
+        if not self.relax:
+            cards.refuse(integer, "{!r} is marked integer: " + RELAX)
         starts = np.append(True, names[1:] != names[:-1])
         columns = numbered(names[starts], self.columns)[np.cumsum(starts) - 1]
-        card, place = cards.pairs(1)
-        lines = cards.line[card]
-        rows = cards.positions(cards.words[place], self.rows, "row", lines).astype(np.int32)
-        values = cards.numbers(cards.words[place + 1], lines)
-        _require_finite(values, lines, cards.section)
-        self.entries.append((rows, columns[card], values, lines))
+        card, pairs = cards.pairs(1)
+        rows = pairs.positions(self.rows, "row").astype(np.int32)
+        self.entries.append((rows, columns[card], pairs.numbers(), pairs.line))
         self.marked.append(columns[integer])
 
     def _between_markers(self, cards: Cards, marker: Array) -> Array:
@@ -91,7 +85,8 @@ class Model:
             return sp.csc_array((len(self.rows), len(self.columns)))
         rows, columns, values, lines = map(np.concatenate, zip(*self.entries, strict=True))
         matrix = sp.csc_array((values, (rows, columns)), shape=(len(self.rows), len(self.columns)))
-        if matrix.nnz < len(values) and (at := _repeat(columns * np.int64(len(self.rows)) + rows)) is not None:
+        if matrix.nnz < len(values):
+            at = _repeated(columns * np.int64(len(self.rows)) + rows).argmax()
             row, column = shown(list(self.rows)[rows[at]]), self._column(columns[at])
             raise InputError(f"column {column!r} has a second entry in row {row!r}", ("COLUMNS",), line=int(lines[at]))
         return matrix
@@ -99,20 +94,17 @@ class Model:
     def row_values(self, cards: Cards) -> Array:
         """The first set of RHS or RANGES, with NaN for the rows that it leaves out."""
         cards.require((cards.count >= 2) & (cards.count <= 5), "a set's name, and one or two pairs of row and number")
-        card, place = cards.pairs(cards.count % 2)
-        lines = cards.line[card]
-        rows = cards.positions(cards.words[place], self.rows, "row", lines)
+        card, pairs = cards.pairs(cards.count % 2)
+        rows = pairs.positions(self.rows, "row")
         is_named = cards.count % 2 == 1
         if is_named.any():
             self.set_names[cards.section] = cards.field(0)[is_named.argmax()]
         kept = self._first_set(cards.take(card), is_named[card], 0, rows)
-        place, lines, rows = place[kept], lines[kept], rows[kept]
-        given = cards.numbers(cards.words[place + 1], lines)
+        pairs, rows = pairs.take(kept), rows[kept]
+        given = pairs.numbers(may_be_infinite=True)
         values = np.full(len(self.rows), np.nan)
         values[rows[::-1]] = given[::-1]
-        if (other := values[rows] != given).any():
-            cause = f"the row {shown(cards.words[place[other.argmax()]])!r} has a second, different value"
-            raise InputError(cause, (cards.section,), line=int(lines[other.argmax()]))
+        pairs.refuse(values[rows] != given, "the row {!r} has a second, different value")
         return np.where(abs(values) >= INFINITE, np.copysign(np.inf, values), values)
 
     def _first_set(self, cards: Cards, named: Array, position: int, places: Array) -> Array:
@@ -123,8 +115,7 @@ class Model:
         first = shown(names[named][0])
         if (own := ~np.isin(places, places[kept])).any():
             cause = f"the set {shown(names[own][0])!r} may add to {first!r}, or be an alternative to it"
-            line = int(cards.line[own][0])
-            raise InputError(f"{cause}; give them one name, or remove one", (cards.section,), line=line)
+            raise cards.error(own, f"{cause}; give them one name, or remove one")
         self.warnings.append(f"line {cards.line[~kept][0]}: only the first {cards.section} set, {first!r}, counts")
         return kept
 
@@ -145,9 +136,9 @@ class Model:
         if not self.relax and (whole := np.isin(kinds, (LI, UI, SC, BV))).any():
             at = whole.argmax()
             cause = f"{shown(cards.field(1 + named)[at])!r} has a bound of type {shown(BOUND_TYPES[kinds[at]])}"
-            raise InputError(f"{cause}: {RELAX}", ("BOUNDS",), line=int(cards.line[at]))
+            raise cards.error(whole, f"{cause}: {RELAX}")
         values = np.zeros(len(kinds))
-        values[valued] = cards.numbers(cards.field(cards.count - 1)[valued], cards.line[valued])
+        values[valued] = cards.take(valued).numbers(may_be_infinite=True)
         return self._applied(kinds, columns, values, cards.line, row_sides)
 
     def _column(self, j: Any) -> str:
@@ -188,26 +179,18 @@ class Model:
     def hessian(self, cards: Cards) -> Any:
         """QUADOBJ lists one triangle, QMATRIX both, and QSECTION either."""
         cards.require((cards.count == 3) | (cards.count == 5), "two columns and a number")
-        card, place = cards.pairs(1)
-        lines, size = cards.line[card], len(self.columns)
-        i = cards.positions(cards.field(0)[card], self.columns, "column", lines)
-        j = cards.positions(cards.words[place], self.columns, "column", lines)
-        values = cards.numbers(cards.words[place + 1], lines)
-        _require_finite(values, lines, cards.section)
+        card, pairs = cards.pairs(1)
+        size = len(self.columns)
+        i = cards.positions(self.columns, "column")[card]
+        j = pairs.positions(self.columns, "column")
+        values = pairs.numbers()
         Q = sp.csc_array((values, (i, j)), shape=(size, size))
-        again = _repeat(np.minimum(i, j) * size + np.maximum(i, j))
-        both = cards.section == "QMATRIX" or cards.section == "QSECTION" and again is not None
-        if (at := _repeat(i * size + j) if both else again) is not None:
-            cause = "this entry is repeated" + ("" if both else "; QUADOBJ lists one triangle of Q, and QMATRIX both")
-            raise InputError(cause, (cards.section,), line=int(lines[at]))
-        if not both:
+        again = _repeated(np.minimum(i, j) * size + np.maximum(i, j))
+        if cards.section == "QUADOBJ" or cards.section == "QSECTION" and not again.any():
+            pairs.refuse(again, "this entry is repeated; QUADOBJ lists one triangle of Q, and QMATRIX both")
             return sp.csc_array(Q + (Q - sp.diags_array(Q.diagonal())).T)
-        if len(values) and (uneven := ~np.isclose(Q[j, i], values, rtol=1e-9, atol=0)).any():
+        pairs.refuse(_repeated(i * size + j), "this entry is repeated")
+        if len(values):
             cause = "this entry has no equal across the diagonal; QMATRIX lists both triangles of Q, and QUADOBJ one"
-            raise InputError(cause, (cards.section,), line=int(lines[uneven.argmax()]))
+            pairs.refuse(~np.isclose(Q[j, i], values, rtol=1e-9, atol=0), cause)
         return Q
-
-
-def _require_finite(values: Array, lines: Array, section: str) -> None:
-    if (infinite := np.isinf(values)).any():
-        raise InputError("a coefficient must be finite", (section,), line=int(lines[infinite.argmax()]))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.io.programs.common import distinct_names
-from pfgd_cli.io.programs.mps.program import Program, program_of
+from pfgd_cli.io.programs.mps.program import Program
 from pfgd_cli.model.problem import ValidProblem
 
 NO_LIMIT = 1e30
@@ -18,7 +18,7 @@ _NOT_IN_A_NAME = re.compile(r"[\s\0-\x1f\x7f]|^(?=[$*]|'?MARKER'?$|$)")
 
 def write_mps(problem: ValidProblem, path: Path) -> list[str]:
     """Returns a remark on each way in which the file differs from the problem."""
-    program = program_of(problem)
+    program = Program(problem)
     columns = _legal(program.variable_names, program.remarks)
     *rows, objective = distinct_names([*_legal(program.row_names, program.remarks), "objective"])
     with path.open("w", encoding="utf-8", newline="\n") as file:

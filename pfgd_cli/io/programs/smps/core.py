@@ -7,7 +7,7 @@ import numpy as np
 
 from pfgd_cli.io.parts.piece import Piece
 from pfgd_cli.io.programs.mps.cards import shown
-from pfgd_cli.io.programs.mps.reader import read_model
+from pfgd_cli.io.programs.mps.reader import read_mps
 from pfgd_cli.model.errors import InputError, suggestion
 from pfgd_cli.model.problem import data_of, of_plain_keys
 
@@ -37,7 +37,7 @@ class Element(NamedTuple):
 
 class Core:
     def __init__(self, data: bytes, relax: bool, warnings: list[str]) -> None:
-        keys, _, model = read_model(data, relax, warnings)
+        keys, _, model = read_mps(data, relax, warnings)
         problem = of_plain_keys(keys)
         self._A = data_of(problem).A
         self.piece = Piece.of(problem)
