@@ -91,10 +91,10 @@ def load(
     number of scenarios to draw from a stochastic program, by the `seed`. Raises `InputError`.
     """
     forget_pipes()
-    file = ProblemFile(path, relax)
-    loaded = file.read([*([overrides] if isinstance(overrides, str) else overrides), *sample_settings(sample, seed)])
+    settings = [*([overrides] if isinstance(overrides, str) else overrides), *sample_settings(sample, seed)]
+    loaded = ProblemFile(path, relax).read(settings)
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=2)
     problem = Problem.__new__(Problem)
-    ValidProblem.__init__(problem, keys_of(loaded.problem), file.recipe, data_of(loaded.problem))
+    ValidProblem.__init__(problem, keys_of(loaded.problem), loaded.recipe, data_of(loaded.problem))
     return problem

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from pfgd_cli.io.arrays.hdf5_arrays import SPARSE_PARTS, sparse_layout
 from pfgd_cli.io.arrays.sparse_parts import MAX_SIDE, compressed, require_below, require_rising
-from pfgd_cli.io.files.records import AT_ONCE
+from pfgd_cli.io.files.streamed import pieces
 from pfgd_cli.support.arrays import Array
 
 BINS = 1 << 16  # of columns, in which the entries of a matrix by rows are counted
@@ -50,9 +50,8 @@ class StoredByRows(StoredByColumns):
     """Any column's entries may lie anywhere, so all are looked through, a piece at a time."""
 
     def _pieces(self) -> Iterator[tuple[slice, Array]]:
-        for start in range(0, len(self._indices), AT_ONCE):
-            piece = slice(start, start + AT_ONCE)
-            indices = self._indices[piece].astype(np.int64)
+        for piece, stored in pieces(self._indices):
+            indices = stored.astype(np.int64)
             require_below(indices, self.shape[1], "indices")
             yield piece, indices
 

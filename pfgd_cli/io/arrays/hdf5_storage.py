@@ -2,7 +2,6 @@
 
 import math
 import os
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +9,14 @@ import h5py
 import numpy as np
 
 from pfgd_cli.io.files.sources import MAX_DEPTH
-from pfgd_cli.io.files.text import NAME_THE_ENCODING, decoded
 from pfgd_cli.model.errors import InputError
 
 
-@dataclass
 class Storage:
     """Checks what is about to be read, and adds the files that it lies in to `inputs`."""
 
-    inputs: list[Path] = field(default_factory=list)
-    encoding: str | None = None
-
-    def text(self, data: bytes) -> str:
-        """HDF5's texts are UTF-8 by its standard."""
-        return decoded(data, self.encoding or "utf-8", NAME_THE_ENCODING)
+    def __init__(self, inputs: list[Path]) -> None:
+        self.inputs = inputs
 
     def member(self, group: h5py.Group, name: str, depth: int = 0) -> Any:
         """The dataset or group at a path, or None."""

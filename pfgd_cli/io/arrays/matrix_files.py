@@ -42,12 +42,10 @@ def read_matrix_file(path: Path, request: Request, inputs: list[Path], warnings:
         source = io.BytesIO(read_bytes(path))
         head = source.getvalue()[:HEAD]
     kind = suffix(path)
-    warn = warner(warnings, str(path))
     if HDF5_MAGIC in (head[:8], head[512:]) or kind in HDF5_SUFFIXES:
         from pfgd_cli.io.arrays.hdf5_arrays import read_dataset
-        from pfgd_cli.io.arrays.hdf5_storage import Storage
 
-        return read_dataset(source, request.dataset, Storage(inputs, request.encoding))
+        return read_dataset(source, request.dataset, inputs, request.encoding)
     if head.startswith(b"MATLAB") or kind == ".mat":
         return _matlab(source, request.dataset)
     if kind in WORKBOOK_SUFFIXES and head.startswith((b"PK", b"\xd0")):
@@ -64,7 +62,7 @@ def read_matrix_file(path: Path, request: Request, inputs: list[Path], warnings:
 
         return read_matrix_market(read_bytes(path), request.encoding)
     if request.names:
-        lines = decode(read_bytes(path), warn, request.encoding, NAME_THE_ENCODING).split("\n")
+        lines = decode(read_bytes(path), warner(warnings, str(path)), request.encoding, NAME_THE_ENCODING).split("\n")
         return [unescaped(line.strip()) for line in lines if line.strip()][bool(request.header) :]
     return _table_of_numbers(path, request, warnings)
 
@@ -106,7 +104,7 @@ def _matlab(source: Any, dataset: str | None) -> Any:
                 raise InputError(f"{name} is not a single struct, so it has no field {field!r}")
             name, value = field, value[_chosen(field, list(value.dtype.names))].item()
     if sp.issparse(value):
-        value = value.tocsc() if value.format != "csc" else value
+        value = value.tocsc()
         return compressed("csc", value.shape, value.data, value.indices, value.indptr)
     if value.dtype.names:
         raise InputError(f"{name} is a struct; pick one of its fields, as in {name}/{value.dtype.names[0]}")

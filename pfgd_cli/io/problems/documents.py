@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -31,6 +31,18 @@ class FlowList(list):
     spaced = False  # whether some other comma has a space after it
 
 
+def parse(text: str, is_json: bool = False) -> tuple[Any, Callable[[], Lines]]:
+    """The tree, and what gives its lines. JSON is tried first, since its reader is many times faster than YAML's."""
+    if is_json and text.strip() or text.lstrip().startswith("{"):
+        try:
+            return _parse_json(text), lambda: _json_lines(text)
+        except InputError:
+            if is_json:
+                raise
+    tree, lines = parse_yaml(text)
+    return tree, lambda: lines
+
+
 def parse_yaml(text: str) -> tuple[Any, Lines]:
     """Unquoted scalars come as `BareName`, quoted ones as `str`."""
     if "\xa0" in text:  # no-break spaces, pasted from a web page
@@ -38,7 +50,7 @@ def parse_yaml(text: str) -> tuple[Any, Lines]:
     return _Builder(text).document()
 
 
-def parse_json(text: str) -> Any:
+def _parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_unrepeated)
     except json.JSONDecodeError as error:
@@ -54,7 +66,7 @@ def parse_json(text: str) -> Any:
         raise InputError(f"not valid JSON: {error}") from None
 
 
-def json_lines(text: str) -> Lines:
+def _json_lines(text: str) -> Lines:
     """JSON is YAML too, which is much slower to read but has the lines. So this waits for an error."""
     with suppress(InputError):
         return parse_yaml(text)[1]

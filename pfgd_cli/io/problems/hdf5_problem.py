@@ -1,12 +1,13 @@
 """A problem in one HDF5 file. `outline` walks its tree and reads no array, so a caller may read just a part of each."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from pfgd_cli.io.arrays.hdf5_arrays import check_storage, is_array, opened, plain, read_array
+from pfgd_cli.io.arrays.hdf5_arrays import checked_member, is_array, opened, plain, read_array
 from pfgd_cli.io.arrays.hdf5_storage import Storage
 from pfgd_cli.io.files.sources import MAX_DEPTH, check_version, located
 from pfgd_cli.io.problems.documents import TOO_DEEP
@@ -17,16 +18,16 @@ KEYED_BY_VALUE = ("equals", "shares", "lower", "upper", "where")  # in these, 0 
 MAX_VISITS = 1000  # of one group, through links
 
 
-def read_tree(source: Any, storage: Storage) -> dict[str, Any]:
+def read_tree(source: Any, inputs: list[Path]) -> dict[str, Any]:
     with opened(source) as file:
-        return filled(outline(file, storage), lambda item, _: read_array(item, storage))
+        return filled(outline(file, inputs))
 
 
-def outline(file: h5py.File, storage: Storage) -> dict[str, Any]:
+def outline(file: h5py.File, inputs: list[Path]) -> dict[str, Any]:
     """The tree of keys, with h5py's datasets and sparse groups in place of the arrays."""
     if "format_version" in file.attrs:  # first, since nothing else in a newer file can be trusted
         check_version(plain(np.ravel(file.attrs["format_version"])[0]))
-    return _group(file, (), {}, storage)
+    return _group(file, (), {}, Storage(inputs))
 
 
 def _group(group: h5py.Group, key: Key, visits: dict[Any, int], storage: Storage) -> Any:
@@ -49,24 +50,22 @@ def _group(group: h5py.Group, key: Key, visits: dict[Any, int], storage: Storage
 
 def _member(group: h5py.Group, name: str, key: Key, visits: dict[Any, int], storage: Storage) -> Any:
     if name in group.attrs:
-        value = plain(group.attrs[name], storage)
+        value = plain(group.attrs[name])
         # R and Julia have no scalars, and write an attribute as an array of one.
         one = isinstance(value, np.ndarray) and value.shape == (1,) and not name.endswith("_names")
         return plain(value[0]) if one else value
     with located(key):
-        item = storage.member(group, name)
-        if is_array(item):
-            check_storage(item, storage)
+        item = checked_member(group, name, storage)
     if item is None:
         raise InputError("is a link to something that is not there", key)
     if isinstance(item, h5py.Dataset) and not item.shape:
-        return read_array(item, storage)
+        return read_array(item)
     if isinstance(item, h5py.Dataset) and item.shape == (1,) and name in ("name", "sense", "type", "expr", "method"):
         return plain(item[0])
     return item if is_array(item) else _group(item, key, visits, storage)
 
 
-def filled(node: Any, read: Callable[[Any, Key], Any], key: Key = ()) -> Any:
+def filled(node: Any, read: Callable[[Any, Key], Any] = lambda item, _: read_array(item), key: Key = ()) -> Any:
     """An outline with `read(item, key)` in place of each stored array."""
     if isinstance(node, dict):
         return {name: filled(value, read, (*key, name)) for name, value in node.items()}

@@ -13,7 +13,7 @@ from typing import Any
 from pfgd_cli.io.arrays.matrix_files import HDF5_MAGIC, HDF5_SUFFIXES, HEAD
 from pfgd_cli.io.files.sources import STANDARD_INPUT, find, is_pipe, parts_in, read_bytes, suffix
 from pfgd_cli.io.files.text import decode
-from pfgd_cli.io.problems.documents import parse_json, parse_yaml
+from pfgd_cli.io.problems.documents import parse
 from pfgd_cli.io.problems.overrides import parse_setting
 from pfgd_cli.io.problems.problem_file import DATA_SUFFIXES, MPS_SUFFIXES
 from pfgd_cli.io.problems.trees import mappings
@@ -75,10 +75,9 @@ def stored_in(path: Path) -> list[Path]:
             parts = parts_in(path)
             return [path, *parts] if parts else []
         if _is_hdf5(path):
-            from pfgd_cli.io.arrays.hdf5_arrays import opened
+            from pfgd_cli.io.arrays.hdf5_arrays import add_linked_files
 
-            with opened(path) as file:
-                _follow_links(file, files)
+            add_linked_files(path, files)
     return files
 
 
@@ -87,25 +86,6 @@ def _is_hdf5(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return path.suffix.lower() in HDF5_SUFFIXES or HDF5_MAGIC in file.read(HEAD)
-
-
-def _follow_links(file: Any, files: list[Path]) -> None:
-    import h5py
-
-    from pfgd_cli.io.arrays.hdf5_storage import Storage
-
-    storage = Storage(files)
-    waiting, seen = [file], {file.id}
-    while waiting:
-        group = waiting.pop()
-        for name in group:
-            with suppress(*_UNREADABLE):
-                item = storage.member(group, name)
-                if isinstance(item, h5py.Dataset):
-                    storage.check(item)
-                elif isinstance(item, h5py.Group) and item.id not in seen:
-                    seen.add(item.id)
-                    waiting.append(item)
 
 
 def _tree_of_file(path: Path, files: list[Path]) -> Any:
@@ -121,20 +101,16 @@ def _tree_of_file(path: Path, files: list[Path]) -> Any:
     if data.startswith(HDF5_MAGIC):
         return _tree_of_hdf5(io.BytesIO(data), files)
     text = decode(data, lambda _: None)
-    if not _may_name_a_file(text):  # a problem with its data inline is long, and is not parsed twice
-        return None
-    with suppress(InputError):
-        return parse_json(text)
-    return parse_yaml(text)[0]
+    # A problem with its data inline is long, and is not parsed twice.
+    return parse(text)[0] if _may_name_a_file(text) else None
 
 
 def _tree_of_hdf5(source: Any, files: list[Path]) -> Any:
     from pfgd_cli.io.arrays.hdf5_arrays import opened
-    from pfgd_cli.io.arrays.hdf5_storage import Storage
     from pfgd_cli.io.problems.hdf5_problem import outline
 
     with opened(source) as file:
-        return outline(file, Storage(files))
+        return outline(file, files)
 
 
 def _may_name_a_file(text: str) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +26,7 @@ from pfgd_cli.io.parts.keys import PARTS_KEYS
 from pfgd_cli.io.parts.settings import is_inner, is_sampling, require_no_costs
 from pfgd_cli.io.parts.share import WHOLE, Share
 from pfgd_cli.io.parts.sources import Place, has_parts, without_nulls
-from pfgd_cli.io.problems.documents import Lines, json_lines, parse_json, parse_yaml
+from pfgd_cli.io.problems.documents import Lines, parse
 from pfgd_cli.io.problems.overrides import Overrides, Setting
 from pfgd_cli.io.problems.references import References
 from pfgd_cli.io.problems.scalars import interpret
@@ -85,9 +85,10 @@ class Loaded:
     problem: ValidProblem
     inputs: list[Path]  # every file that was read
     warnings: list[str]
-    name_columns: dict[str, list[str]] | None  # the parts of the variables' names, where a table gives several
-    constraints: list[tuple[str, range]]  # the rows that each constraint made
     locate: Callable[[InputError], InputError]  # adds the file and line to an error that turns up later
+    recipe: Recipe
+    name_columns: dict[str, list[str]] | None = None  # the parts of the variables' names, where a table gives several
+    constraints: Sequence[tuple[str, range]] = ()  # the rows that each constraint made
     shares: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # by constraint: the shares, and its sums' matrix
     lines: "TableLines | None" = None  # of its table, for the results to be joined onto
 
@@ -119,22 +120,16 @@ class ProblemFile:
     def __init__(self, path: str | os.PathLike[str], relax: bool = False) -> None:
         self._typed = os.fspath(path)
         self._relax = relax
-        self._document: Document | None = None
-        self.recipe = Recipe()  # of the last reading
 
     def read(self, overrides: Sequence[str]) -> Loaded:
-        document = self.document()
-        loaded = document.read(overrides, stem(self._typed))
-        self.recipe = document.recipe
-        return loaded
+        return self.document.read(overrides, stem(self._typed))
 
+    @cached_property
     def document(self) -> "Document":
-        if self._document is None:
-            is_file = self._typed != "-"
-            path = find(self._typed, Path()) if is_file else STANDARD_INPUT
-            place = Place(path.parent, relax=self._relax, inputs=[path] * is_file, within=(os.path.realpath(path),))
-            self._document = Document(place, path, self._typed if is_file else "standard input")
-        return self._document
+        is_file = self._typed != "-"
+        path = find(self._typed, Path()) if is_file else STANDARD_INPUT
+        place = Place(path.parent, relax=self._relax, inputs=[path] * is_file, within=(os.path.realpath(path),))
+        return Document(place, path, self._typed if is_file else "standard input")
 
 
 class Document:
@@ -147,7 +142,6 @@ class Document:
         self._warnings: list[str] = []  # of the last reading
         self._memo = Memo(self._warnings)
         self._last: tuple[dict[str, Any], ValidProblem] | None = None  # the keys, and the problem made of them
-        self.recipe = Recipe()
 
     def read(self, settings: Sequence[str | Setting], name: str) -> Loaded:
         with self._reading() as origin:
@@ -171,7 +165,8 @@ class Document:
         """None if it has no parts, or a setting needs the whole problem."""
         with self._reading() as origin:
             settings = Overrides(given).settings
-            raw, keys = self._raw(origin), {}
+            raw, origin.lines = self._raw()
+            keys = {}
             if not isinstance(raw, dict) and all(map(is_sampling, settings)):
                 piece, parts = raw.joined(settings, share)
             elif isinstance(raw, dict) and has_parts(raw) and all(map(is_inner, settings)):
@@ -199,7 +194,7 @@ class Document:
         sampling = list(filter(is_sampling, settings))
         inner = list(filter(is_inner, settings))
         origin.overrides = Overrides([one for one in settings if not is_sampling(one) and not is_inner(one)])
-        raw, origin.lines = self._memo.get("file", None, lambda: (self._raw(origin), origin.lines))
+        raw, origin.lines = self._memo.get("file", None, self._raw)
         parts = None
         if not isinstance(raw, dict):
             told = [setting.text for setting in sampling]
@@ -214,15 +209,21 @@ class Document:
         keeps_parts = all(setting.steps[0] in KEYS_THAT_KEEP_PARTS for setting in origin.overrides.settings)
         return _Content(keys, parts=parts if keeps_parts else None)
 
-    def _raw(self, origin: Origin) -> Any:
+    def _raw(self) -> tuple[Any, Callable[[], Lines]]:
+        """The keys or the stochastic program, and what gives the keys' lines."""
         place, content = self._place, self._content
         if not isinstance(content, Path):
-            return content
+            return content, dict
         if suffix(content) in SMPS_SUFFIXES:
             from pfgd_cli.io.programs.smps.program import StochasticProgram
 
-            return StochasticProgram(content, place.relax, place.inputs, self._warnings)
-        return _raw_tree(content, place.inputs, place.relax, origin, self._warnings)
+            return StochasticProgram(content, place.relax, place.inputs, self._warnings), dict
+        tree, lines = _raw_tree(content, place, self._title, self._warnings)
+        if tree is None:
+            raise InputError("is empty")
+        if not isinstance(tree, dict):
+            raise InputError("not a problem: expected keys such as A, b and f, each with a colon and a space", line=1)
+        return tree, lines
 
     def _with_parts(
         self, raw: dict[str, Any], inner: list[Setting], origin: Origin, share: Share = WHOLE
@@ -251,22 +252,21 @@ class Document:
         keys, compiler = references.compiled(tree, memo)
         keys = origin.overrides.replace_entries(keys)
         problem = self._problem(keys | {"name": default_name if keys.get("name") is None else keys["name"]})
-        self.recipe = Recipe(folder=folder.absolute())
         data = data_of(problem)
         data.parts = parts
         for doubt in data.doubts:
             warner(warnings, origin.file)(doubt)
-        warnings = list(dict.fromkeys(warnings))
-        if parts:
+        loaded = Loaded(problem, inputs, warnings, origin.locate, Recipe(folder=folder.absolute()))
+        if compiler:
+            loaded.recipe.tree = {name: node for name, node in tree.items() if node is not None}
+            loaded.name_columns, loaded.constraints = compiler.name_columns, compiler.constraints
+            loaded.shares = compiler.shares
+            loaded.lines = loaded.recipe.lines = compiler.lines
+        elif parts:
             from pfgd_cli.io.parts.results import lines_of
 
-            self.recipe.lines = lines_of(parts)
-        if compiler is None:
-            return Loaded(problem, inputs, warnings, None, [], origin.locate, lines=self.recipe.lines)
-        self.recipe.tree = {name: node for name, node in tree.items() if node is not None}
-        self.recipe.lines = compiler.lines
-        from_tables = compiler.name_columns, compiler.constraints, origin.locate, compiler.shares, compiler.lines
-        return Loaded(problem, inputs, warnings, *from_tables)
+            loaded.lines = loaded.recipe.lines = lines_of(parts)
+        return loaded
 
     def _problem(self, keys: dict[str, Any]) -> ValidProblem:
         if self._last is None:
@@ -297,9 +297,9 @@ def _equivalent(
     return piece.keys(), parts
 
 
-def _raw_tree(path: Path, inputs: list[Path], relax: bool, origin: Origin, warnings: list[str]) -> dict[str, Any]:
+def _raw_tree(path: Path, place: Place, title: str, warnings: list[str]) -> tuple[Any, Callable[[], Lines]]:
     kind = suffix(path)
-    warn = warner(warnings, origin.file)
+    warn = warner(warnings, title)
     if kind in DATA_SUFFIXES:
         raise InputError(f"a {kind} file is not a problem file: those are YAML, JSON, HDF5, LP, MPS, QPS or SMPS")
     if kind in (*TIME_SUFFIXES, *STOCH_SUFFIXES):
@@ -307,46 +307,20 @@ def _raw_tree(path: Path, inputs: list[Path], relax: bool, origin: Origin, warni
     on_disk = path.suffix.lower() in HDF5_SUFFIXES
     data = b"" if on_disk else read_bytes(path)
     if on_disk or data.startswith(HDF5_MAGIC):
-        from pfgd_cli.io.arrays.hdf5_storage import Storage
         from pfgd_cli.io.problems.hdf5_problem import read_tree
 
-        return read_tree(path if on_disk else io.BytesIO(data), Storage(inputs))
+        return read_tree(path if on_disk else io.BytesIO(data), place.inputs), dict
     if kind in MPS_SUFFIXES or kind not in (".yaml", ".yml", ".json") and MPS_ROWS.search(b"\n" + data):
         from pfgd_cli.io.programs.mps.reader import read_mps
 
-        tree, lines, _ = read_mps(utf8(data, warn), relax, warnings)
+        tree, lines, _ = read_mps(utf8(data, warn), place.relax, warnings)
     elif kind == ".lp" or kind not in (".yaml", ".yml", ".json") and LP_START.match(data):
         from pfgd_cli.io.programs.lp.reader import read_lp
 
-        tree, lines = read_lp(utf8(data, warn), relax, warnings)
+        tree, lines = read_lp(utf8(data, warn), place.relax, warnings)
     else:
-        text = decode(data, warn)
-        if (tree := _json(text, required=kind == ".json")) is not None:
-            origin.lines = lambda: json_lines(text)
-            return _mapping(tree)
-        tree, lines = parse_yaml(text)
-    origin.lines = lambda: lines
-    return _mapping(tree)
-
-
-def _json(text: str, required: bool) -> Any:
-    """The tree if the text is JSON, whose reader is many times faster than YAML's."""
-    if not text.strip() or not required and not text.lstrip().startswith("{"):
-        return None
-    try:
-        return parse_json(text)
-    except InputError:
-        if required:
-            raise
-        return None
-
-
-def _mapping(tree: Any) -> dict[str, Any]:
-    if tree is None:
-        raise InputError("is empty")
-    if not isinstance(tree, dict):
-        raise InputError("not a problem: expected keys such as A, b and f, each with a colon and a space", line=1)
-    return tree
+        return parse(decode(data, warn), is_json=kind == ".json")
+    return tree, lambda: lines
 
 
 def problem_tree(tree: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.io.arrays.hdf5_arrays import plain, read_array
+from pfgd_cli.io.arrays.hdf5_arrays import plain
 from pfgd_cli.io.arrays.hdf5_columns import StoredByColumns
 from pfgd_cli.io.files.sources import located
 from pfgd_cli.io.problems.hdf5_problem import filled
@@ -88,7 +88,7 @@ class Cutter:
             nodes = [entry.cut(columns) for entry in self._entries[name]]
             keys[name] = nodes if isinstance(keys[name], list) else nodes[0]
         numbers = {blocks.key: expand(blocks.within(columns)[0]) for blocks in self._blocks}
-        return Cut(_loaded(keys), columns.start, numbers)
+        return Cut(filled(keys), columns.start, numbers)
 
     def _matrix(self, columns: slice) -> Any:
         if not isinstance(self._A, StoredByColumns):
@@ -206,7 +206,7 @@ class _OnBlocks(_OnVariables):
             return sp.csc_array((0, 0))
         if getattr(Q, "ndim", 0) == 3 or isinstance(Q, list) and Q and getattr(Q[0], "ndim", 0) == 2:
             return _items(Q, self.blocks, blocks, key)
-        Q = values.matrix(_loaded(Q), key)
+        Q = values.matrix(filled(Q), key)
         if self.blocks == 1:
             return Q
         if Q.shape != (count(self.index),) * 2:
@@ -246,7 +246,3 @@ def _items(array: Any, size: int, picks: Index, key: Key) -> Any:
 def _span(picks: Index) -> tuple[slice, Index]:
     """A range around rising positions, which HDF5 reads fast, and their places in it."""
     return (picks, slice(None)) if isinstance(picks, slice) else (slice(picks[0], picks[-1] + 1), picks - picks[0])
-
-
-def _loaded(node: Any) -> Any:
-    return filled(node, lambda item, _: read_array(item))

@@ -14,7 +14,6 @@ import h5py
 from pfgd_cli.io.arrays.hdf5_arrays import opened, read_array
 from pfgd_cli.io.arrays.hdf5_columns import stored_sparse
 from pfgd_cli.io.arrays.hdf5_conventions import is_encoded
-from pfgd_cli.io.arrays.hdf5_storage import Storage
 from pfgd_cli.io.arrays.matrix_files import HDF5_SUFFIXES
 from pfgd_cli.io.files.sources import find, read_bytes, suffix
 from pfgd_cli.io.parts.share import Share
@@ -75,11 +74,8 @@ def read_shard(
     """
     shard, obstacle = None, None
     if Path(path).suffix.lower() in HDF5_SUFFIXES and not undivided:
-        try:
-            with alone():
-                shard = _read_columns(path, overrides, ranks)
-        except Uncuttable as error:
-            obstacle = str(error)
+        with alone():
+            shard, obstacle = _read_columns(path, overrides, ranks)
         obstacle = next(filter(None, ranks.gather(obstacle)), None)
     elif not (undivided or needs_lines) and ranks.size > 1 and ranks.any(not ranks.rank and _may_have_parts(path)):
         shard, obstacle = _read_own_parts(path, relax, overrides, ranks, alone)
@@ -100,13 +96,14 @@ def read_shard(
     return shard
 
 
-def _read_columns(path: str, overrides: Sequence[str], ranks: Ranks) -> ProblemShard:
+def _read_columns(path: str, overrides: Sequence[str], ranks: Ranks) -> tuple[ProblemShard | None, str | None]:
+    """The shard, or else what keeps the file from being read by columns."""
     origin, inputs = problem_file.Origin(path), [find(path, Path())]
     warnings: list[str] = []
     try:
         origin.overrides = Overrides(overrides)
         with opened(inputs[0]) as file:
-            tree = origin.overrides.replace_keys(filled(outline(file, Storage(inputs)), _unless_cut))
+            tree = origin.overrides.replace_keys(filled(outline(file, inputs), _unless_cut))
             tree = problem_file.problem_tree(interpret(tree, ()))
             if uses_tables(tree):
                 raise Uncuttable("tables")
@@ -117,14 +114,14 @@ def _read_columns(path: str, overrides: Sequence[str], ranks: Ranks) -> ProblemS
             borders = cutter.borders(ranks.size)
             cut = cutter.cut(borders[ranks.rank]) if ranks.rank < len(borders) else None
         data = cut.data() if cut else None
-    except Uncuttable:
-        raise
+    except Uncuttable as obstacle:
+        return None, str(obstacle)
     except InputError as error:
         raise origin.locate(error) from None
     except MemoryError:
         raise InputError("a rank's columns do not fit in its memory", file=path) from None
     name = problem_file.stem(path) if tree.get("name") is None else str(tree["name"])
-    return ProblemShard(len(borders), data, name, cutter.shape, warnings, None, origin.locate)
+    return ProblemShard(len(borders), data, name, cutter.shape, warnings, None, origin.locate), None
 
 
 def _may_have_parts(path: str) -> bool:
@@ -143,7 +140,7 @@ def _read_own_parts(
     """No shard after any error: reading the whole problem then finds it again, and tells it as a serial run does."""
     own = data = None
     with alone(), suppress(InputError):
-        own = problem_file.ProblemFile(path, relax).document().own_parts(overrides, Share(ranks.rank, ranks.size))
+        own = problem_file.ProblemFile(path, relax).document.own_parts(overrides, Share(ranks.rank, ranks.size))
     told = ranks.gather(own and (own_parts.common_ground(own.piece), own_parts.obstacle(own.piece), own.warnings))
     if own is None or not all(told):
         return None, None
