@@ -20,7 +20,7 @@ def to_records(key: str, figures: dict[str, Any], texts: Callable[[list[str]], A
         return np.array(values, [(name, float) for name in figures])
     listed = {name: np.array(value, float).reshape(-1) for name, value in figures.items()}
     names = texts(list(listed)).repeat([len(values) for values in listed.values()])
-    return np.rec.fromarrays([names, np.concatenate(list(listed.values()))], names=["name", "value"])
+    return np.rec.fromarrays([names, np.concatenate(list(listed.values()))], [("name", names.dtype), ("value", float)])
 
 
 def from_stored(key: str, stored: Any) -> dict[str, Any] | None:

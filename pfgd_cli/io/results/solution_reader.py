@@ -3,11 +3,12 @@
 import json
 import math
 import zipfile
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -20,23 +21,24 @@ from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.result import ResultData
 from pfgd_cli.support.arrays import Array
 
-T = TypeVar("T")
-
 _ARRAYS = (*VECTORS, *FIGURES, "variable_names", "row_names", "seconds", "conflict", "repairs")
 _LONG = ("x", "z", "variable_names", "certificate", "local_prices")
 
 
 def read_solution(path: str | Path, lazily: bool = False) -> ResultData:
     """`lazily`: of an HDF5 file, the vectors that grow with the variables are read only as they are sliced."""
-    return _read(path, lazily, _result)
+    with _contents(Path(path), lazily) as contents:
+        return _result(contents)
 
 
 def read_provenance(path: str | Path) -> Provenance:
-    return _read(path, True, lambda contents: Provenance(*(str(contents.get(key, "")) for key in Provenance._fields)))
+    with _contents(Path(path), lazily=True) as contents:
+        return Provenance(*(str(contents.get(key, "")) for key in Provenance._fields))
 
 
-def _read(path: str | Path, lazily: bool, taking: Callable[[dict[str, Any]], T]) -> T:
-    path, from_hdf5 = Path(path), partial(_from_hdf5, left=_LONG if lazily else ())
+@contextmanager
+def _contents(path: Path, lazily: bool) -> Iterator[dict[str, Any]]:
+    from_hdf5 = partial(_from_hdf5, left=_LONG if lazily else ())
     readers: dict[str, Any] = {".h5": from_hdf5, ".hdf5": from_hdf5, ".npz": _from_npz, ".json": _from_json}
     with located(file=str(path)), library_errors("a solution"):
         if path.suffix.lower() not in readers:
@@ -45,7 +47,7 @@ def _read(path: str | Path, lazily: bool, taking: Callable[[dict[str, Any]], T])
             path.open("rb").close()
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-        return taking(readers[path.suffix.lower()](path))
+        yield readers[path.suffix.lower()](path)
 
 
 def _from_json(path: Path) -> dict[str, Any]:

@@ -107,7 +107,7 @@ def _typed(contents: dict[str, Any], text_type: Any) -> dict[str, Any]:
             has_names = any(isinstance(row, str) for row in rows)
             named = _texts(list(map(str, rows)), text_type) if has_names else np.array(rows, np.int64)
             changes = np.array([item["change"] for item in value], float)
-            typed[key] = np.rec.fromarrays([named, changes], names=["row", "change"])
+            typed[key] = np.rec.fromarrays([named, changes], [("row", named.dtype), ("change", float)])
         elif key in ("seconds", *FIGURES):
             typed[key] = to_records(key, value, lambda names: _texts(names, text_type))
         elif isinstance(value, list):
