@@ -37,7 +37,7 @@ class Storage:
     def check(self, dataset: h5py.Dataset, depth: int = 0) -> None:
         if not dataset.size:
             return
-        if dataset.is_virtual:
+        if _twin(dataset).is_virtual:
             self._check_sources(dataset, depth)
         elif dataset.external:
             for name, _, _ in dataset.external:
@@ -52,7 +52,7 @@ class Storage:
 
     def _check_sources(self, dataset: h5py.Dataset, depth: int) -> None:
         covered = 0
-        for view, name, path, part in dataset.virtual_sources():
+        for view, name, path, part in _twin(dataset).virtual_sources():
             with self._other_file(dataset, name, dataset.name) as other:
                 source = self.member(other, path, depth + 1)
                 if not isinstance(source, h5py.Dataset):
@@ -89,6 +89,11 @@ class Storage:
     def _add(self, path: Path) -> None:
         if path.exists() and not any(known.exists() and path.samefile(known) for known in self.inputs):
             self.inputs.append(path)
+
+
+def _twin(dataset: h5py.Dataset) -> h5py.Dataset:
+    """A dataset keeps the layout that it is asked for. A virtual one that a traceback holds crashes HDF5 at exit."""
+    return h5py.Dataset(dataset.id)
 
 
 def _is_unlimited(space: Any) -> bool:
