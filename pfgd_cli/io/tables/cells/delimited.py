@@ -1,9 +1,11 @@
 """Cutting a text table into cells: its separator, its first lines as records, and its body as columns."""
 
+import csv
+import io
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 import numpy as np
@@ -40,16 +42,14 @@ class Grid:
     lines: Array
     counts: Array
 
-    def take(self, rows: Array) -> "Grid":
-        return Grid([arrow.take(column, rows) for column in self.columns], self.lines[rows], self.counts[rows])
-
     def without_empty_rows(self) -> "Grid":
         empty = np.ones(len(self.lines), bool)
         for column in self.columns:
             empty &= arrow.is_empty(trimmed(column))
             if not empty.any():
                 return self
-        return self.take(np.flatnonzero(~empty))
+        rows = np.flatnonzero(~empty)
+        return Grid([arrow.take(column, rows) for column in self.columns], self.lines[rows], self.counts[rows])
 
 
 def table_text(data: bytes, source: Source, encoding: str | None) -> str:
@@ -73,12 +73,8 @@ def separator_of(text: str) -> str | None:
     sample = head(text)
 
     def longest_run(mark: str) -> int:
-        (singles,), others = _parsed(_quotes_first(sample, mark), mark, 1)
-        widths = {row.number - 1: row.actual_columns if row.text.strip(mark + ' "') else 0 for row in others}
-        remaining = iter(singles.to_pylist())
-        size = len(singles) + len(others)
-        in_order = (widths[i] if i in widths else int(bool(next(remaining).strip())) for i in range(size))
-        return max((len(list(run)) for width, run in groupby(filter(None, in_order)) if width > 1), default=0)
+        widths = (len(cells) for _, cells in _records(sample, mark))
+        return max((len(list(run)) for width, run in groupby(widths) if width > 1), default=0)
 
     if _QUOTED_WORDS.match(sample):
         return " "
@@ -105,14 +101,8 @@ def with_separator_of_numbers(text: str) -> tuple[str, str]:
 
 def top_records(text: str, separator: str | None, count: int) -> list[Record]:
     """The first records that hold anything."""
-    mark = separator or NO_SEPARATOR
-    records: list[Record] = []
-    line = 1
-    for cells in _records(_quotes_first(head(text), mark), mark, count):
-        if "".join(cells).strip():
-            records.append((line, list(map(unescaped, cells))))
-        line += height(cells)
-    return records[:count]
+    records = _records(head(text), separator or NO_SEPARATOR)[:count]
+    return [(line, list(map(unescaped, cells))) for line, cells in records]
 
 
 def height(cells: list[str]) -> int:
@@ -131,12 +121,17 @@ def split(text: str, source: Source, first: int, width: int) -> Grid:
     if others:
         places = [np.setdiff1d(np.arange(size), [row.number - 1 for row in others])]
         parts = [columns]
-        for rows, cells in _by_width(others, mark):
-            counts[rows] = len(cells)
+        by_width = defaultdict(list)
+        for row in others:
+            by_width[row.actual_columns].append(row)
+        for count, group in by_width.items():
+            rows = np.array([row.number - 1 for row in group])
+            cells, _ = _parsed("".join(row.text + "\n" for row in group), mark, count)
+            counts[rows] = count
             for surplus in cells[width:]:
                 overfull[rows] |= ~arrow.is_empty(trimmed(surplus))
             places.append(rows)
-            parts.append(cells[:width] + [arrow.texts([""] * len(rows))] * (width - len(cells)))
+            parts.append(cells[:width] + [arrow.texts([""] * len(rows))] * (width - count))
         order = np.argsort(np.concatenate(places))
         columns = [arrow.take(pa.concat_arrays(pieces), order) for pieces in zip(*parts, strict=True)]
     heights = np.ones(size, np.int32)
@@ -184,7 +179,7 @@ def _parsed(text: str, mark: str, width: int) -> tuple[list[Texts], list[Any]]:
         return "skip"
 
     names = list(map(str, range(width)))
-    data = (text if text.endswith("\n") else text + "\n").encode()
+    data = text.encode()
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
@@ -199,24 +194,12 @@ def _parsed(text: str, mark: str, width: int) -> tuple[list[Texts], list[Any]]:
     return [arrow.whole(column) for column in table.columns], others
 
 
-def _by_width(others: list[Any], mark: str) -> list[tuple[Array, list[Texts]]]:
-    """For each width among the records that were set aside: their positions, and their columns."""
-    groups = defaultdict(list)
-    for row in others:
-        groups[row.actual_columns].append(row)
-    return [
-        (np.array([row.number - 1 for row in rows]), _parsed("".join(row.text + "\n" for row in rows), mark, width)[0])
-        for width, rows in groups.items()
-    ]
-
-
-def _records(text: str, mark: str, count: int) -> list[list[str]]:
-    """The records in order, empty ones too, as far as `count` of those with several cells reach."""
-    (singles,), others = _parsed(text, mark, 1)
-    filled = [row for row in others if row.text.strip(mark + " ")]
-    records: dict[int, list[str]] = {row.number - 1: [] for row in others}
-    for rows, columns in _by_width(filled[:count], mark):
-        cells = pa.concat_arrays(columns).to_pylist()
-        records |= {int(row): cells[i :: len(rows)] for i, row in enumerate(rows)}
-    remaining = iter(singles.to_pylist())
-    return [records[i] if i in records else [next(remaining)] for i in range(len(singles) + len(others))]
+def _records(text: str, mark: str) -> list[Record]:
+    """Those that hold anything, in a few lines of any widths. Arrow would have to be told the width."""
+    usual_limit = csv.field_size_limit(MAX_BLOCK)  # under the wrong mark, a whole line is one cell
+    try:
+        rows = list(csv.reader(io.StringIO(_quotes_first(text, mark).removesuffix("\n") + "\n"), delimiter=mark))
+    finally:
+        csv.field_size_limit(usual_limit)
+    lines = accumulate(map(height, rows), initial=1)
+    return [(line, cells) for line, cells in zip(lines, rows, strict=False) if "".join(cells).strip()]
