@@ -141,6 +141,7 @@ def test_the_decimal_mark_comes_from_the_evidence(tmp_path, text, option, value)
         ("id,v\na,5%\nb,0.5", "'0.5' has no percent sign"),
         ("id,v\na,$1\nb,2\nc,€3", "line 4: bounds.lower: column 'v': '€3' and '$1' are in different units"),
         ("id,v,n\na,1,2\nb,3\nc,4,5", "line 3: table: has 2 of 3 cells"),
+        ("id,v,n\na,1,2\nb,3\nc,4,5\nNote: made up", "line 3: table: has 2 of 3 cells"),
         ('id,v,n\na,1,"x\nb,2,y\nc,3,5"\nd,4,z', "line 2: table: a quoted cell starts here"),
         ("id,v\na,1\nid,v\nb,2", "line 3: table: this line repeats the header"),
         ("a,1\nid,v\nb,2", "line 1: table: this line above the header may be a title or data"),

@@ -62,9 +62,10 @@ def table_under(header: Record, grid: Grid, source: Source) -> Sheet:
     sheet = _without_notes(Sheet(headers, grid.columns, grid.lines, source, line).select(kept))
     source.first_line = line + 1
     source.decimals_shown = sheet.decimals_shown
-    if (short := grid.counts[: len(sheet)] <= kept[-1]).any():
-        cause = f"has {grid.counts[short][0]} of {len(headers)} cells, and any of them may be the one left out"
-        raise InputError(f"{cause}; write a separator for each empty cell", line=int(grid.lines[short][0]))
+    counts = grid.counts[: len(sheet)]
+    if (short := counts <= kept[-1]).any():
+        cause = f"has {counts[short][0]} of {len(headers)} cells, and any of them may be the one left out"
+        raise InputError(f"{cause}; write a separator for each empty cell", line=int(sheet.lines[short][0]))
     first_cells = trimmed(sheet.cells[0])
     for row in np.flatnonzero(arrow.positions_in(first_cells, arrow.texts(sheet.headers[:1])) == 0)[:1].tolist():
         if len(kept) > 1 and sheet.row(row) == sheet.headers:
