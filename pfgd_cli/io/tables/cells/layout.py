@@ -1,8 +1,7 @@
-"""What stands around the data of a table or a file of numbers: titles, comments, the header and notes."""
+"""What stands around the data of a table: titles, the header and notes."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow.compute as pc
@@ -21,28 +20,15 @@ _LABEL = re.compile(r"(?!(?:nan?|null|none|n/a|true|false|inf)$)(?!#).*[^\W\d_]{
 _VALUE = re.compile(  # a number, or what stands in the place of one
     r"[\W_]*\d[\d\W]*([ed][-+−]?\d+)?\W*|[-+]?(nan|inf|infinity)|n/?a|null|none|true|false|#\S*|[-?.]+", re.IGNORECASE
 )
-_MISTYPED = re.compile(r"[-+−]?(\d[\d.,]*[^\W\d][\d.,]*|[\d.,]*[^\W\d]\d*[.,]\d+|[.,]\d*[^\W\d]\d*|[OlI]\d+)")
-_COMMENT = re.compile(r"(?m)^[ \t]*[#%].*")
-_BANNER = re.compile(r"(?m)^#+\n(#.*[^#\n].*\n)+#+$")
-# What spreadsheets save in place of a number, in any language: ####, #N/A, #WERT!, #¡DIV/0!, #Name?
-_SPREADSHEET_ERROR = re.compile(r"#{2,}|#[¡¿]?[^\W\d_][\w/]*[!?]|#[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/.]+|#[Nn]/?[Aa]|#Error")
-_EMPTY_LINE = "this empty line may be a missing value, or only a gap; fill it in, or remove it"
-
-
-@dataclass
-class NumbersLayout:
-    sheet: Sheet
-    has_header: bool
-    commented_header: list[str] | None  # the words of a comment right above the data, as numpy.savetxt writes a header
-    ends_in_separators: bool
+EMPTY_LINE = "this empty line may be a missing value, or only a gap; fill it in, or remove it"
 
 
 def table_in_text(text: str, source: Source, wanted: set[str]) -> Sheet:
     source.separator = delimited.separator_of(text)
     top = delimited.top_records(text, source.separator, TITLE_LINES)
-    starts_as_in_r = top and _has_row_names(top[0], top, text, source.separator)
+    starts_as_in_r = top and has_row_names(top[0], top, text, source.separator)
     line, headers = header = top[0] if starts_as_in_r else header_of(top, wanted)
-    if _has_row_names(header, top, text, source.separator):
+    if has_row_names(header, top, text, source.separator):
         headers = ["", *headers]
     if len(headers) == 1:  # then the commas below it are decimal marks, or part of a text
         source.separator = None
@@ -73,7 +59,7 @@ def table_under(header: Record, grid: Grid, source: Source) -> Sheet:
     if len(kept) == 1:
         heights = 1 + arrow.to_numpy(pc.count_substring(sheet.cells[0], "\n"))
         if (gap := np.diff(sheet.lines) > heights[:-1]).any():
-            raise InputError(_EMPTY_LINE, line=int(sheet.lines[1:][gap][0]) - 1)
+            raise InputError(EMPTY_LINE, line=int(sheet.lines[1:][gap][0]) - 1)
     return sheet
 
 
@@ -106,7 +92,7 @@ def header_of(top: list[Record], wanted: set[str]) -> Record:
     return top[at]
 
 
-def _has_row_names(header: Record, top: list[Record], text: str, separator: str | None) -> bool:
+def has_row_names(header: Record, top: list[Record], text: str, separator: str | None) -> bool:
     """Whether the lines start with a name that has no header, as R's write.table saves them.
 
     A decimal comma or an unquoted comma gives a line one cell too many as well, so the names must look like R's.
@@ -176,105 +162,5 @@ def _without_notes(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def numbers_in_text(whole: str, source: Source, has_header: bool | None) -> NumbersLayout:
-    """A file of numbers needs no header, and may have comments."""
-    has_comments = "#" in whole or "%" in whole
-    text, source.separator = delimited.with_separator_of_numbers(_COMMENT.sub("", whole) if has_comments else whole)
-    top = delimited.top_records(text, source.separator, TITLE_LINES)
-    if not top:
-        raise InputError("holds no numbers")
-    start = 0 if has_header is False else _first_data(top, text, source.separator, bool(has_header))
-    first_line, first_cells = top[start]
-    grid = delimited.split(text, source, first_line, len(first_cells))
-    headers = _headers(top[start - 1], top, text, source.separator) if start else None
-    columns = grid.columns
-    while arrow.is_empty(trimmed(columns[-1])).all():
-        if headers and headers[len(columns) - 1]:
-            raise InputError(f"the last column, {headers[len(columns) - 1]!r}, is empty", line=first_line)
-        columns = columns[:-1]
-    width = len(columns)
-    _refuse_gaps(whole, top[start - 1][0] if headers else first_line, int(grid.lines[-1]), width)
-    comments = _comments(whole, source.separator, width) if has_comments else {}
-    sheet = Sheet(headers[:width] if headers else [str(j + 1) for j in range(width)], columns, grid.lines, source)
-    return NumbersLayout(sheet, bool(headers), comments.get(first_line - 1), bool((grid.counts > width).all()))
-
-
-def _refuse_gaps(text: str, first: int, last: int, width: int) -> None:
-    """Left out of one file, a line without values would shift it against the others."""
-    pattern = re.compile(r'\n[,;|" \t]*(?=\n)' if width == 1 else r'\n(?:[,;|"]|\t(?=\t*\n))[,;|" \t]*(?=\n)')
-    gap = pattern.search(text, len(delimited.head(text, first)))
-    if gap and (line := text.count("\n", 0, gap.end()) + 1) < last:
-        raise InputError(_EMPTY_LINE, line=line)
-
-
-def _comments(text: str, separator: str, width: int) -> dict[int, list[str]]:
-    """By their lines, the comments with a word for each column. One that may as well be data is refused."""
-    text = _BANNER.sub(lambda found: "\n" * found[0].count("\n"), text)
-    worded = {}
-    line, seen = 1, 0
-    for found in _COMMENT.finditer(text):
-        line, seen = line + text.count("\n", seen, found.start()), found.start()
-        mark = separator if separator in found[0] else None
-        first, *rest = (cell.strip() for cell in found[0].strip().rstrip(separator).split(mark))
-        is_lost_number = _SPREADSHEET_ERROR.fullmatch(first) or re.fullmatch(r"[#%][-+.\d]*\d", first)
-        is_name = rest and not re.fullmatch(r"[#%]+(\s+[-+.\deE]+)?", first)
-        if len(rest) == width - 1 and all(map(is_value, rest)) and (is_lost_number or is_name):
-            cause = f"{first!r} is not a number, and may start a comment or a line of data"
-            raise InputError(f"{cause}; remove the line, or put a name in quotation marks", line=line)
-        if len(words := [word.strip() for word in found[0].lstrip("#% \t").split(mark)]) == width:
-            worded[line] = words
-    return worded
-
-
 def counts_from(start: int, cells: list[str]) -> bool:
     return [cell.strip() for cell in cells] == list(map(str, range(start, start + len(cells))))
-
-
-def _first_data(top: list[Record], text: str, separator: str, has_header: bool) -> int:
-    """Lines with no number at all may stand above the data, and so may titles that an empty line sets apart."""
-    start = 0
-    for i, (line, cells) in enumerate(top[:-1]):
-        first = cells[0].strip()
-        below = top[i + 1][1]
-        if first in UNNAMED and len(cells) == len(below) > 1 and below[0].strip():
-            named_rows = not any(is_value(record[0]) for _, record in top[i + 1 :])
-            if named_rows or counts_from(0, cells[1:]) or not all(map(is_value, filter(None, cells[1:]))):
-                return i + 1
-        if _has_row_names(top[i], top, text, separator):
-            return i + 1
-        if is_value(first) or _MISTYPED.fullmatch(first) and all(map(is_value, cells[1:])):
-            break
-        is_named_row = start and len(cells) == len(top[start - 1][1]) > 1 and all(map(is_value, cells[1:]))
-        if is_named_row:
-            break
-        # One damaged line may have hidden the separator.
-        parts = cells if len(cells) > 1 else re.split(f"[{delimited.SEPARATORS}]", first)
-        if top[i + 1][0] > line + 1 or start == i and not any(map(is_value, parts)):
-            start = i + 1
-    is_adjacent = start and top[start][0] == top[start - 1][0] + 1
-    if has_header and not is_adjacent and (not start or len(top[start - 1][1]) != len(top[start][1])):
-        start += 1
-    if start == len(top):
-        raise InputError("has no lines of data under its header", line=top[-1][0])
-    return start
-
-
-def _headers(record: Record, top: list[Record], text: str, separator: str) -> list[str] | None:
-    """A name for each column, if the line above the data has one."""
-    headers = [cell.strip() for cell in record[1]]
-    if _has_row_names(record, top, text, separator):
-        return ["", *headers]
-    line, cells = next(below for below in top if below[0] > record[0])
-    if line > record[0] + 1 and headers[0] not in UNNAMED and any(map(is_value, headers[1:])):
-        return None  # a title such as Year,2024
-    named, filled = (max(j + 1 for j, cell in enumerate(row) if cell.strip()) for row in (headers, cells))
-    above = next((other for number, other in top if number == record[0] - 1), [])
-    if len(above) == len(headers) and all(cell.strip() for cell in above[1:named]) and named >= filled > 1:
-        cause = "this line or the one above it may be the header"
-        raise InputError(f"{cause}; remove a line of units, or put an empty line under a title", line=record[0])
-    if filled <= named <= len(cells):
-        return (headers + [""] * len(cells))[: len(cells)]
-    if named > 1 and line == record[0] + 1 and (separator != "\t" or filled > 1):
-        cause = f"this line has {named} cells above {filled} columns of numbers, and may be a title or a header"
-        raise InputError(f"{cause}; put an empty line under a title, or give each column a header", line=record[0])
-    return None

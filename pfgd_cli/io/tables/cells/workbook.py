@@ -170,12 +170,10 @@ def _ods_page(table: Any) -> Page:
         for j, cell in enumerate(row.iter_cells()):
             if cell.get_attribute_string("calcext:value-type") == "error":
                 page.put(i, j, cell.inner_text.strip() or "#ERROR!")
+            elif cell.formula and not cell.type and not cell.children:
+                page.put(i, j, UNCOMPUTED)
             else:
-                page.put(
-                    i,
-                    j,
-                    UNCOMPUTED if cell.formula and not cell.type and not cell.children else _to_the_second(cell.value),
-                )
+                page.put(i, j, _to_the_second(cell.value))
             if cell.is_spanned(covered=False):
                 width, height = cell.span_area()
                 page.merged.append((range(i, i + max(height, 1)), range(j, j + max(width, 1))))
