@@ -12,7 +12,6 @@ from pfgd_cli.io.problems import scalars
 from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.compiler import nodes
 from pfgd_cli.io.tables.compiler.keys import CONSTRAINT_KEYS
-from pfgd_cli.io.tables.compiler.library import Library
 from pfgd_cli.io.tables.compiler.parts import assemble, read_parts
 from pfgd_cli.io.tables.compiler.table import Table
 from pfgd_cli.io.tables.compiler.targets import Groups, Target
@@ -43,7 +42,7 @@ class Rows:
     sums: Any = None  # under shares, the groups' plain sums
 
 
-def read_constraints(given: Any, table: Table, library: Library) -> list[Rows]:
+def read_constraints(given: Any, table: Table) -> list[Rows]:
     built: dict[str, Rows] = {}
     for node, key in nodes.members(given, ("constraints",)):
         check_keys(node, CONSTRAINT_KEYS, key)
@@ -52,21 +51,21 @@ def read_constraints(given: Any, table: Table, library: Library) -> list[Rows]:
         if name in built:
             raise InputError(f"two constraints are named {name!r}", (*key, "name"))
         inputs = name, node, table.name_keys, table.variable
-        built[name] = table.remembered(key, inputs, partial(_read_constraint, name, node, key, table, library))
+        built[name] = table.remembered(key, inputs, partial(_read_constraint, name, node, key, table))
     plain = list(built.values())
     return table.remembered("shares", plain, lambda: [_with_shares(rows, plain) for rows in plain])
 
 
-def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table, library: Library) -> Rows:
+def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table) -> Rows:
     sides = [side for side in NULLS if node.get(side) is not None]
     if not sides and not node.keys() & {"lower", "upper"}:
         raise InputError("needs a target: equals, lower, upper or shares", key)
     if len(sides) > 1 and sides != ["lower", "upper"]:
         raise InputError(f"give {sides[0]} or {sides[1]}, not both", (*key, sides[1]))
-    parts = read_parts(node, key, table, library)
+    parts = read_parts(node, key, table)
     width = len(parts[0].columns)
     needed = sides if sides in (["equals"], ["shares"]) else ["lower", "upper"]
-    targets = {side: Target(node.get(side), (*key, side), width, table, library, NULLS[side]) for side in needed}
+    targets = {side: Target(node.get(side), (*key, side), width, table, NULLS[side]) for side in needed}
     groups, entries = assemble(name, parts, table, _exactness(table, targets.values(), width))
     shares = None
     if sides == ["shares"]:
@@ -83,7 +82,7 @@ def _read_constraint(name: str, node: dict[str, Any], key: Key, table: Table, li
         raise InputError(f"the sides of {names[i]} cross: lower {lower[i]:.15g} > upper {upper[i]:.15g}", key)
     rows = Rows(name, key, names, groups.made_keys(), entries, lower, upper, [], shares)
     for misfit, misfit_key in nodes.members(node.get("misfit"), (*key, "misfit")):
-        rows.misfits.append(_read_misfit(misfit, misfit_key, groups, table, library))
+        rows.misfits.append(_read_misfit(misfit, misfit_key, groups, table))
         _check_misfit(rows, misfit_key)
     return rows
 
@@ -98,12 +97,12 @@ def _exactness(table: Table, targets: Iterable[Target], width: int) -> bool | No
     return table.exact
 
 
-def _read_misfit(node: Any, key: Key, groups: Groups, table: Table, library: Library) -> dict[str, Any]:
+def _read_misfit(node: Any, key: Key, groups: Groups, table: Table) -> dict[str, Any]:
     """The misfit with numbers in place of texts. A parameter may differ by group, as a target does."""
 
     def parameter(value: Any, here: Key) -> Any:
         if isinstance(value, dict):
-            return Target(value, here, len(groups.keys), table, library, None).values(groups)
+            return Target(value, here, len(groups.keys), table, None).values(groups)
         return scalars.interpret(value, here)
 
     if not isinstance(node, dict) or "type" not in node:

@@ -11,7 +11,6 @@ from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.sheet import find
 from pfgd_cli.io.tables.compiler import is_table_reference, nodes
 from pfgd_cli.io.tables.compiler.keys import COUNTS, LAG_FIRSTS, LAG_KEYS, MISSINGS, PART_KEYS
-from pfgd_cli.io.tables.compiler.library import Library
 from pfgd_cli.io.tables.compiler.references import on_lines
 from pfgd_cli.io.tables.compiler.sequence import in_sequence
 from pfgd_cli.io.tables.compiler.table import Table
@@ -36,7 +35,7 @@ class Lag:
 class Part:
     """The lines that one part counts, with their coefficients."""
 
-    def __init__(self, settings: dict[str, Setting], shared: Array, table: Table, library: Library) -> None:
+    def __init__(self, settings: dict[str, Setting], shared: Array, table: Table) -> None:
         def word(name: str, choices: tuple[str, ...]) -> str | None:
             return nodes.choice(settings[name][0], choices, settings[name][1])
 
@@ -54,7 +53,7 @@ class Part:
                 column.take(self.lines).filled(self.key, "; `missing: skip` leaves such lines out")
         self.lag = self._lag(*settings["lag"], shared)
         self.coefficients_key = settings["coefficients"][1]
-        self.coefficients = self._coefficients(*settings["coefficients"], table, library)
+        self.coefficients = self._coefficients(*settings["coefficients"], table)
 
     def _lag(self, node: Any, key: Key, shared: Array) -> Lag | None:
         if node is None:
@@ -73,9 +72,9 @@ class Part:
             key,
         )
 
-    def _coefficients(self, node: Any, key: Key, table: Table, library: Library) -> Array:
+    def _coefficients(self, node: Any, key: Key, table: Table) -> Array:
         if is_table_reference(node):
-            given = on_lines(node, key, table, library, self.lines, None)
+            given = on_lines(node, key, table, self.lines, None)
         elif isinstance(node, dict):
             raise InputError("expected a number, or a reference with `column` or `expr`", key)
         elif nodes.is_list(node):
@@ -93,7 +92,7 @@ def _filled(column: Column, lines: Array) -> Array:
     return lines[~column.vocabulary.empty[column.codes[lines]]]
 
 
-def read_parts(node: dict[str, Any], key: Key, table: Table, library: Library) -> list[Part]:
+def read_parts(node: dict[str, Any], key: Key, table: Table) -> list[Part]:
     shared = table.where(node.get("where"), (*key, "where"))
     given = nodes.members(node.get("sum"), (*key, "sum"))
     if node.get("sum") is not None and not given:
@@ -103,7 +102,7 @@ def read_parts(node: dict[str, Any], key: Key, table: Table, library: Library) -
         check_keys(own, PART_KEYS, own_key)
         settings = {name: (node.get(name), (*key, name)) for name in PART_KEYS} | {"where": (None, key)}
         settings |= {name: (value, (*own_key, name)) for name, value in own.items()}
-        parts.append(Part(settings, shared, table, library))
+        parts.append(Part(settings, shared, table))
         if len(parts[-1].columns) != len(parts[0].columns):
             counts = f"{len(parts[-1].columns)} columns, but the first part by {len(parts[0].columns)}"
             raise InputError(f"groups by {counts}", own_key)

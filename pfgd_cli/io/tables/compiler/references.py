@@ -98,7 +98,7 @@ def misspelling(keys: Keys, spare: int, lacking: str, key: Key) -> InputError:
     return keys[0].error(spare, f"{cause}: it may be misspelled, or not be needed; correct it{advice}", key)
 
 
-def on_lines(node: dict[str, Any], key: Key, table: Table, library: Library, lines: Array, null: float | None) -> Array:
+def on_lines(node: dict[str, Any], key: Key, table: Table, lines: Array, null: float | None) -> Array:
     """What a reference gives on some of the table's lines."""
     if "expr" in node:
         check_keys(node, EXPR_KEYS, key)
@@ -107,7 +107,7 @@ def on_lines(node: dict[str, Any], key: Key, table: Table, library: Library, lin
         check_keys(node, COLUMN_KEYS, key)
         column = table.column(nodes.text(node.get("column"), (*key, "column")), (*key, "column"))
         return column.take(lines).numbers(key, nodes.default(node, key, null), DEFAULT_ADVICE)
-    given = FileColumn(node, key, library, null)
+    given = FileColumn(node, key, table.library, null)
     if not given.keys:
         if len(given.column) == table.count:
             return given.values(given.in_order(None, "table's lines").take(table.variables_of(lines)))

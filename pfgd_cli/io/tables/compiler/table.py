@@ -29,8 +29,9 @@ T = TypeVar("T")
 class Table:
     """`size` lines with named columns, and `count` variables. A problem without a table has one with no columns."""
 
-    def __init__(self, size: int, warnings: list[str] | None = None) -> None:
+    def __init__(self, size: int, library: Library) -> None:
         self.size = self.count = size
+        self.library = library  # of the files that are matched with it
         self.headers: list[str] = []
         self.source = Source()
         self.header_line: int | None = None
@@ -43,7 +44,7 @@ class Table:
         self._loaders: list[Callable[[], Column]] = []
         self._derived = DerivedColumns(self.headers, size, self.source)
         self._finder = LineFinder(size, None)
-        self._memo = Memo(warnings)
+        self._memo = Memo(library.warnings)
         self._derived_read: dict[str, Column] = {}  # since `remembered` began to watch
 
     @classmethod
@@ -64,7 +65,7 @@ class Table:
     @classmethod
     def _with_lines(cls, node: dict[str, Any], library: Library, wanted: Iterable[str]) -> "Table":
         sheet = library.sheet(node, KEY, wanted)
-        table = cls(len(sheet), library.warnings)
+        table = cls(len(sheet), library)
         table.source, table.header_line = sheet.source, sheet.header_line
         table.exact = library.exact
         if isinstance(node["file"], Frame):
@@ -75,7 +76,7 @@ class Table:
         if node.get("wide") is not None:
             table._melt(sheet, node["wide"], (*KEY, "wide"), node.get("totals"))
         for each, key in nodes.members(node.get("for_each"), (*KEY, "for_each")):
-            table._repeat(library, each, key)
+            table._repeat(each, key)
         table._derived = DerivedColumns(table.headers, table.size, table.source)
         table._finder = LineFinder(table.size, table.exact)
         return table
@@ -161,10 +162,10 @@ class Table:
         self._add(across, partial(headers.take, np.tile(np.arange(len(cells)), len(sheet))), (*key, "columns_to"))
         self._add(values, partial(sheet.melted, cells, values), (*key, "values_to"))
 
-    def _repeat(self, library: Library, node: Any, key: Key) -> None:
+    def _repeat(self, node: Any, key: Key) -> None:
         check_keys(node, FOR_EACH_KEYS, key)
         name = nodes.text(node.get("column"), (*key, "column"))
-        column = library.sheet(node, key, [name]).column(name, (*key, "column")).filled(key)
+        column = self.library.sheet(node, key, [name]).column(name, (*key, "column")).filled(key)
         column = matching.unified(column, self.exact)
         values = arrow.firsts(arrow.combine([column.codes]))
         copies = self.size

@@ -57,7 +57,7 @@ class Tables:
         """The keys of the `Problem`."""
         self._first_labels: dict[str, Column] = {}  # of the files that are read line by line, for rows and variables
         self._keys = keys = {name: node for name, node in self._tree.items() if name not in TOP_KEYS}
-        self._table = Table(0)
+        self._table = Table(0, self._library)
         if self._has_table:
             self._table = Table.read(self._tree["table"], self._library, _column_names(self._tree), self._memo)
         self._read_design()
@@ -74,7 +74,7 @@ class Tables:
             keys[name] = _mapped(keys.get(name), (name,), self._on_variables)
         if "constraints" in self._tree and not self._table.count:
             raise InputError("constraints need a `table`", ("constraints",))
-        built = read_constraints(self._tree.get("constraints"), self._table, self._library)
+        built = read_constraints(self._tree.get("constraints"), self._table)
         if built:
             self._append(built)
         elif self._has_table and keys.get("A") is None:
@@ -199,7 +199,7 @@ class Tables:
         names = keys["variable_names"]
         if not self._has_table:
             count = A.shape[1] if A is not None else len(names) if nodes.is_list(names) else 0
-            self._table = table = Table(count)
+            self._table = table = Table(count, self._library)
         if A is not None and A.shape[1] != table.count:
             raise InputError(f"has {A.shape[1]} columns, but the table has {table.count} variables", ("A",))
         if names is not None and not table.name_keys:
@@ -252,9 +252,9 @@ class Tables:
                 raise InputError("needs a `table`, or variables with names", key)
             lines = np.arange(table.size) if picked is None else picked
             if table.variable is None:
-                return on_lines(node, key, table, self._library, lines, null)
+                return on_lines(node, key, table, lines, null)
             lines = lines if picked is None else np.flatnonzero(np.isin(table.variable, picked))
-            found = on_lines(node, key, table, self._library, lines, null)
+            found = on_lines(node, key, table, lines, null)
             column = None if node.keys() & {"file", "expr"} else table.column(str(node["column"]).strip(), key)
             variables, found = table.per_variable(found, lines, column, key)
             full = np.empty(table.count)

@@ -10,7 +10,6 @@ from pfgd_cli.io.tables.cells.column import Column, Source
 from pfgd_cli.io.tables.cells.numbers import last_digit
 from pfgd_cli.io.tables.cells.sheet import find
 from pfgd_cli.io.tables.compiler import nodes
-from pfgd_cli.io.tables.compiler.library import Library
 from pfgd_cli.io.tables.compiler.references import FileColumn, misspelling, on_lines
 from pfgd_cli.io.tables.compiler.table import Table
 from pfgd_cli.io.tables.labels import matching
@@ -51,15 +50,15 @@ class Groups:
 class Target:
     """What stands under `equals`, `lower`, `upper` or `shares`. `null` is the value of a side that is not there."""
 
-    def __init__(self, node: Any, key: Key, width: int, table: Table, library: Library, null: float | None) -> None:
-        self.node, self.key, self.table, self.library, self.null = node, key, table, library, null
+    def __init__(self, node: Any, key: Key, width: int, table: Table, null: float | None) -> None:
+        self.node, self.key, self.table, self.null = node, key, table, null
         self.file: FileColumn | None = None
         self.keys: Keys = []
         self.default: float | None = None
         if nodes.is_list(node):
             raise InputError("expected a number, a mapping from groups to numbers, or a file with a key", key)
         if isinstance(node, dict) and "file" in node and not _is_number(node["file"]):
-            self.file = FileColumn(node, key, library, null)
+            self.file = FileColumn(node, key, table.library, null)
             self.keys, self.column, self.default = self.file.keys, self.file.column, self.file.default
         elif isinstance(node, dict) and not self._is_from_table:
             self._read_mapping(width)
@@ -150,7 +149,7 @@ class Target:
     def _from_table(self, groups: Groups) -> Array:
         kept = groups.made[groups.line_groups]
         owners = groups.line_groups[kept]
-        given = on_lines(self.node, self.key, self.table, self.library, groups.lines[kept], self.null)
+        given = on_lines(self.node, self.key, self.table, groups.lines[kept], self.null)
         values = np.full(len(groups.made), np.nan)
         values[owners] = given
         if (clash := values[owners] != given).any():
@@ -173,7 +172,7 @@ class Target:
             raise InputError(f"the shares add up to {total:.10g}, not to 1 or 100", self.key)
         if abs(total / whole - 1) > 1e-9:
             cause = f"the shares add up to {total:.10g}, and are scaled to {whole:g}"
-            Source(warnings=self.library.warnings).warn(cause, key=self.key)
+            Source(warnings=self.table.library.warnings).warn(cause, key=self.key)
         return values / total
 
 
