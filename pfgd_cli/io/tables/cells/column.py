@@ -168,6 +168,9 @@ class Column:
     def empty(self) -> Array:
         return self.vocabulary.empty[self.codes]
 
+    def filled_among(self, positions: Array) -> Array:
+        return positions[~self.vocabulary.empty[self.codes[positions]]]
+
     def error(self, position: int, cause: str, key: Key) -> InputError:
         name = self.name if self.headers is None else self.headers.text(position)
         cause = f"column {name!r}: {cause}" if self.source.file and name else cause

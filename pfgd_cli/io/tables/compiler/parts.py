@@ -1,6 +1,5 @@
 """The parts of a constraint's sum, and the groups and entries that they make together."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,10 @@ import scipy.sparse as sp
 
 from pfgd_cli.io.tables.cells import arrow
 from pfgd_cli.io.tables.cells.column import Column
-from pfgd_cli.io.tables.cells.sheet import find
 from pfgd_cli.io.tables.compiler import is_table_reference, nodes
-from pfgd_cli.io.tables.compiler.keys import COUNTS, LAG_FIRSTS, LAG_KEYS, MISSINGS, PART_KEYS
+from pfgd_cli.io.tables.compiler.keys import COUNTS, MISSINGS, PART_KEYS
+from pfgd_cli.io.tables.compiler.lag import Lag
 from pfgd_cli.io.tables.compiler.references import on_lines
-from pfgd_cli.io.tables.compiler.sequence import in_sequence
 from pfgd_cli.io.tables.compiler.table import Table
 from pfgd_cli.io.tables.compiler.targets import Groups
 from pfgd_cli.io.tables.labels import matching
@@ -21,15 +19,6 @@ from pfgd_cli.model.errors import InputError, Key, check_keys
 from pfgd_cli.support.arrays import Array
 
 Setting = tuple[Any, Key]  # a part's own or inherited value, and where it was written
-
-
-@dataclass
-class Lag:
-    position: int  # of its column within group_by
-    first: str
-    domain: Array  # the lines whose values make up the sequence
-    order: list[str]  # of those values, if the problem gives it
-    key: Key
 
 
 class Part:
@@ -48,29 +37,12 @@ class Part:
             self.lines = own if len(shared) == table.size else np.intersect1d(shared, own, assume_unique=True)
         for column in self.columns:
             if word("missing", MISSINGS):
-                self.lines = _filled(column, self.lines)
+                self.lines = column.filled_among(self.lines)
             elif column.vocabulary.empty.any():
                 column.take(self.lines).filled(self.key, "; `missing: skip` leaves such lines out")
-        self.lag = self._lag(*settings["lag"], shared)
+        self.lag = None if settings["lag"][0] is None else Lag(*settings["lag"], self.columns, shared)
         self.coefficients_key = settings["coefficients"][1]
         self.coefficients = self._coefficients(*settings["coefficients"], table)
-
-    def _lag(self, node: Any, key: Key, shared: Array) -> Lag | None:
-        if node is None:
-            return None
-        check_keys(node, LAG_KEYS, key)
-        name = nodes.text(node.get("column"), (*key, "column"))
-        if not (found := find(name, [column.name for column in self.columns])):
-            raise InputError(f"{name!r} must be one of the `group_by` columns", (*key, "column"))
-        if (first := nodes.choice(node.get("first"), LAG_FIRSTS, (*key, "first"))) is None:
-            raise InputError("needs `first`, which says what becomes of the first row: wrap, keep or drop", key)
-        return Lag(
-            found[0],
-            first,
-            _filled(self.columns[found[0]], shared),
-            nodes.texts(node.get("order"), (*key, "order")),
-            key,
-        )
 
     def _coefficients(self, node: Any, key: Key, table: Table) -> Array:
         if is_table_reference(node):
@@ -86,10 +58,6 @@ class Part:
             name = matching.spelled(table.name_keys, int(table.variables_of(line))) or str(table.variables_of(line))
             raise InputError(f"is infinite for variable {name!r}", key)
         return given
-
-
-def _filled(column: Column, lines: Array) -> Array:
-    return lines[~column.vocabulary.empty[column.codes[lines]]]
 
 
 def read_parts(node: dict[str, Any], key: Key, table: Table) -> list[Part]:
@@ -125,7 +93,7 @@ def assemble(name: str, parts: list[Part], table: Table, exact: bool | None) -> 
         counted.append(np.ones(len(part.lines), bool))
         if lag := part.lag:
             column = columns[lag.position]
-            following, start = _following(column, offset + lag.domain, lag)
+            following, start = lag.following(column, offset)
             cells[-1][lag.position] = following[column.codes[offset + part.lines]]
             if lag.first != "wrap":
                 counted[-1] = column.codes[cells[-1][lag.position]] != start
@@ -153,15 +121,6 @@ def assemble(name: str, parts: list[Part], table: Table, exact: bool | None) -> 
         kept = made[row]
         data, row, variable = data[kept], (np.cumsum(made) - 1)[row[kept]], variable[kept]
     return groups, sp.coo_array((data, (row.astype(np.int32), variable.astype(np.int32))), (len(groups), table.count))
-
-
-def _following(column: Column, domain: Array, lag: Lag) -> tuple[Array, int]:
-    """For each code, a cell that holds the next value, with the first after the last; and the first value's code."""
-    cells = domain[arrow.firsts(arrow.combine([column.codes[domain]]))]
-    cells = cells[in_sequence(column.take(cells), lag.order, lag.key)]
-    following = np.zeros(len(column.vocabulary.texts), np.int64)
-    following[column.codes[cells]] = np.roll(cells, -1)
-    return following, int(column.codes[cells[0]]) if len(cells) else -1
 
 
 def _entries(part: Part, kept: Array, rows: Array, table: Table) -> tuple[Array, Array, Array]:

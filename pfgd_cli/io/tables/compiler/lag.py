@@ -1,20 +1,53 @@
-"""The order in which a lag steps through a column's values."""
+"""`lag`, and the order in which it steps through a column's values."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from pfgd_cli.io.tables.cells import arrow
 from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.dates import MONTHS
+from pfgd_cli.io.tables.cells.sheet import find
+from pfgd_cli.io.tables.compiler import nodes
+from pfgd_cli.io.tables.compiler.keys import LAG_FIRSTS, LAG_KEYS
 from pfgd_cli.io.tables.labels import matching
-from pfgd_cli.model.errors import Key
+from pfgd_cli.model.errors import InputError, Key, check_keys
 from pfgd_cli.support.arrays import Array
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-def in_sequence(column: Column, given: list[str], key: Key) -> Array:
+class Lag:
+    """It steps through the values that one of the `group_by` columns has on some lines."""
+
+    def __init__(self, node: Any, key: Key, columns: list[Column], lines: Array) -> None:
+        check_keys(node, LAG_KEYS, key)
+        name = nodes.text(node.get("column"), (*key, "column"))
+        if not (found := find(name, [column.name for column in columns])):
+            raise InputError(f"{name!r} must be one of the `group_by` columns", (*key, "column"))
+        self.position = found[0]
+        self.first = nodes.choice(node.get("first"), LAG_FIRSTS, (*key, "first"))
+        if self.first is None:
+            raise InputError("needs `first`, which says what becomes of the first row: wrap, keep or drop", key)
+        self._lines = columns[self.position].filled_among(lines)
+        self._order = nodes.texts(node.get("order"), (*key, "order"))
+        self._key = key
+
+    def following(self, column: Column, offset: int) -> tuple[Array, int]:
+        """For each code, a cell that holds the next value, with the first after the last; and the first value's code.
+
+        The table's lines start at `offset` in the column.
+        """
+        cells = offset + self._lines
+        cells = cells[arrow.firsts(arrow.combine([column.codes[cells]]))]
+        cells = cells[_in_sequence(column.take(cells), self._order, self._key)]
+        following = np.zeros(len(column.vocabulary.texts), np.int64)
+        following[column.codes[cells]] = np.roll(cells, -1)
+        return following, int(column.codes[cells[0]]) if len(cells) else -1
+
+
+def _in_sequence(column: Column, given: list[str], key: Key) -> Array:
     """Positions that sort distinct cells: as given, by their type's order, by size, or else as they stand."""
     if given:
         return np.argsort(matching.order_of(column, Column.of("", given), "value", (*key, "order"), None, None))
