@@ -1,6 +1,5 @@
 """`{column}`, `{expr}`, `{file, key, column}` and `{file, labels}`: arrays that are read from tables."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from pfgd_cli.io.tables.cells import arrow, totals
 from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.layout import is_label, lacks_header
+from pfgd_cli.io.tables.cells.sheet import SAMPLED
 from pfgd_cli.io.tables.compiler import nodes
 from pfgd_cli.io.tables.compiler.derived import evaluated
 from pfgd_cli.io.tables.compiler.keys import COLUMN_KEYS, EXPR_KEYS, FILE_COLUMN_KEYS, LABELLED_KEYS, UNMATCHED
@@ -52,10 +52,9 @@ class FileColumn:
             asides.append(0)
         return np.setdiff1d(unmatched, asides)
 
-    def misspelled(self, spare: Array, default: float) -> Array:
-        """The lines that match nothing, and would have given another value than the default."""
-        spare = self.among_data(spare[:0] if self.skips_unmatched else spare)
-        return spare[self.values(self.column.take(spare)) != default]
+    def unexplained(self, spare: Array) -> Array:
+        """Those of the lines that match nothing which `unmatched: skip` does not cover, and which are data."""
+        return self.among_data(spare[:0] if self.skips_unmatched else spare)
 
     def in_order(self, size: int | None, noun: str, needs_consent: bool = True) -> Column:
         if needs_consent and not self.by_position:
@@ -87,15 +86,17 @@ class FileColumn:
         if self.default is None:
             cause = f"{self.file} has no line for {','.join(self.key_names)} {lacking!r}, and there is no `default`"
             raise InputError(cause + matching.unmatched(lacking, offered, spare), self.key)
-        if len(spare := self.misspelled(spare, self.default)):
-            raise misspelling(offered, spare[0], lacking, self.key)
+        spare = self.unexplained(spare)
+        refuse_misspelling(offered, spare[self.values(self.column.take(spare)) != self.default], lacking, self.key)
         return values
 
 
-def misspelling(keys: Keys, spare: int, lacking: str, key: Key) -> InputError:
-    cause = f"{matching.spelled(keys, spare)!r} matches nothing, and {lacking!r} would get the default"
-    advice = ", or say `unmatched: skip` beside `file`" if keys[0].source.file else ", or remove it"
-    return keys[0].error(spare, f"{cause}: it may be misspelled, or not be needed; correct it{advice}", key)
+def refuse_misspelling(keys: Keys, spare: Array, lacking: str, key: Key) -> None:
+    """`spare` match nothing, and would have given the key that is lacking another value than the default."""
+    if len(spare):
+        cause = f"{matching.spelled(keys, spare[0])!r} matches nothing, and {lacking!r} would get the default"
+        advice = ", or say `unmatched: skip` beside `file`" if keys[0].source.file else ", or remove it"
+        raise keys[0].error(spare[0], f"{cause}: it may be misspelled, or not be needed; correct it{advice}", key)
 
 
 def on_lines(node: dict[str, Any], key: Key, table: Table, lines: Array, null: float | None) -> Array:
@@ -129,12 +130,14 @@ def _computed(text: str, key: Key, table: Table, lines: Array) -> Array:
 class Labelled:
     """A matrix with names down its first column and along its header."""
 
-    def __init__(self, node: dict[str, Any], key: Key, library: Library, hints: Sequence[str]) -> None:
+    def __init__(self, node: dict[str, Any], key: Key, library: Library, names: Column | None) -> None:
+        """`names` are those of its columns, if they are known, and tell its header from titles."""
         check_keys(node, LABELLED_KEYS, key)
+        hints = [] if names is None or node.get("transpose") else names.vocabulary.texts[:SAMPLED].to_pylist()
         sheet = library.sheet(node, key, hints, Use.MATRIX)
         if len(sheet.headers) < 2:
             raise InputError("needs a column of labels and columns of numbers", key, sheet.source.file)
-        self.key, self.file = key, sheet.source.file
+        self.key = key
         corner = len(sheet.headers) - 1 if sheet.headers[0] and not sheet.headers[-1] else 0
         filters = [sheet.position(str(name), key) for name in node.get("where") or ()]
         if corner in filters and len(nodes.texts(node["where"].get(sheet.headers[corner]), key)) == 1:
@@ -144,7 +147,8 @@ class Labelled:
         if not inner:
             raise InputError("needs a column of labels and columns of numbers", key, sheet.source.file)
         if stray := [sheet.headers[i] for i in inner if sheet.headers[i] and lacks_header(sheet, i)]:
-            raise InputError(f"column {stray[0]!r} may hold old row numbers; remove it, or rename it", key, self.file)
+            cause = f"column {stray[0]!r} may hold old row numbers; remove it, or rename it"
+            raise InputError(cause, key, sheet.source.file)
         self.rows = sheet.column_at(corner).filled(key)
         self.columns = sheet.header_cells(inner, "").filled(key)
         self._cells = sheet.melted(inner, "")
@@ -154,13 +158,11 @@ class Labelled:
         for labels in (self.rows, self.columns):
             matching.require_distinct([labels], "label", key)
 
-    def positions(self, names: Column | None, side: str, exact: bool | None, spare_allowed: bool) -> Array:
-        """Where some names stand among the labels of the rows or the columns; None takes all as they stand."""
-        labels = self.rows if side == "row" else self.columns
-        if names is None:
-            return np.arange(len(labels))
-        return matching.order_of(names, labels, side, self.key, exact, None if spare_allowed else ())
-
-    def values(self, rows: Array, columns: Array) -> Array:
-        places = self._places[np.ix_(rows, columns)]
+    def values(self, rows: Column | None, columns: Column | None, exact: bool | None, spare_allowed: bool) -> Array:
+        """The numbers for some names of rows and of columns. None takes a side's labels as they stand."""
+        places = self._places
+        for axis, (side, names, labels) in enumerate([("row", rows, self.rows), ("column", columns, self.columns)]):
+            if names is not None:
+                order = matching.order_of(names, labels, side, self.key, exact, None if spare_allowed else ())
+                places = places.take(order, axis)
         return self._cells.take(places.reshape(-1)).numbers(self.key).reshape(places.shape)

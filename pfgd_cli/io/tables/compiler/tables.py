@@ -11,7 +11,7 @@ from pfgd_cli.io.problems.entries import FAR
 from pfgd_cli.io.problems.references import Reader, References
 from pfgd_cli.io.results.joined import TableLines
 from pfgd_cli.io.tables.cells.column import Column
-from pfgd_cli.io.tables.cells.sheet import SAMPLED, find
+from pfgd_cli.io.tables.cells.sheet import find
 from pfgd_cli.io.tables.compiler import is_design, is_table_reference, nodes, positional
 from pfgd_cli.io.tables.compiler.constraints import Rows, read_constraints
 from pfgd_cli.io.tables.compiler.design import Design, sparing_intercept
@@ -179,7 +179,7 @@ class Tables:
         return None
 
     def _labelled(self, node: dict[str, Any], key: Key, names: Column | None) -> Labelled:
-        return self._memo.get(("labelled", key), node, lambda: Labelled(node, key, self._library, _hints(names, node)))
+        return self._memo.get(("labelled", key), node, lambda: Labelled(node, key, self._library, names))
 
     def _texts(self, node: dict[str, Any], key: Key) -> list[str]:
         if "file" in node:
@@ -215,16 +215,14 @@ class Tables:
         """A labelled A: its labels are matched with the names, or else become them."""
         if "labels" not in node:
             raise InputError("expected a matrix; a file with names on its rows and columns needs `labels: true`", key)
-        given = {name: _names(self._keys[name], (name,)) for name in ("row_names", "variable_names")}
-        if self._has_table and given["variable_names"] is None:
+        rows, columns = (_names(self._keys[name], (name,)) for name in ("row_names", "variable_names"))
+        if self._has_table and columns is None:
             raise InputError("labels are matched with the variables' names, so the table needs `names`", key)
-        matrix = self._labelled(node, key, given["variable_names"])
-        rows = matrix.positions(given["row_names"], "row", self._table.exact, spare_allowed=False)
-        columns = matrix.positions(given["variable_names"], "column", self._table.exact, spare_allowed=False)
+        matrix = self._labelled(node, key, columns)
         for name, labels in (("row_names", matrix.rows), ("variable_names", matrix.columns)):
-            if given[name] is None:
+            if self._keys[name] is None:
                 self._keys[name] = labels.cells().to_pylist()
-        return matrix.values(rows, columns)
+        return matrix.values(rows, columns, self._table.exact, spare_allowed=False)
 
     def _labelled_block(self, node: dict[str, Any], key: Key, picked: Array | None) -> Array:
         """A labelled Q, or a polyhedron's A, on the picked variables."""
@@ -234,8 +232,7 @@ class Tables:
             raise InputError("labels are matched with the variables' names, and they have none", key)
         names, square = matching.as_one(self._table.name_keys).take(picked), key[-1] == "Q"
         matrix = self._labelled(node, key, names)
-        rows = matrix.positions(names if square else None, "row", self._table.exact, spare_allowed=True)
-        return matrix.values(rows, matrix.positions(names, "column", self._table.exact, spare_allowed=square))
+        return matrix.values(names if square else None, names, self._table.exact, spare_allowed=square)
 
     def _for_variables(self, picked: Array | None) -> Reader:
         def read(node: dict[str, Any], key: Key) -> Array:
@@ -391,11 +388,6 @@ def _names(names: Any, key: Key) -> Column | None:
     if names is not None and not nodes.is_list(names):
         raise InputError("expected a list of names", key)
     return None if names is None else Column.of("name", list(map(str, names)))
-
-
-def _hints(names: Column | None, node: dict[str, Any]) -> list[str]:
-    """Names that a labelled matrix's header should hold."""
-    return [] if names is None or node.get("transpose") else names.vocabulary.texts[:SAMPLED].to_pylist()
 
 
 def _per_block(given: Array, sizes: Array, key: Key) -> Array:

@@ -10,7 +10,7 @@ from pfgd_cli.io.tables.cells.column import Column, Source
 from pfgd_cli.io.tables.cells.numbers import last_digit
 from pfgd_cli.io.tables.cells.sheet import find
 from pfgd_cli.io.tables.compiler import nodes
-from pfgd_cli.io.tables.compiler.references import FileColumn, misspelling, on_lines
+from pfgd_cli.io.tables.compiler.references import FileColumn, on_lines, refuse_misspelling
 from pfgd_cli.io.tables.compiler.table import Table
 from pfgd_cli.io.tables.labels import matching
 from pfgd_cli.io.tables.labels.matching import Keys
@@ -130,17 +130,16 @@ class Target:
             hint = matching.unmatched(matching.spelled(wanted, at), self.keys, spare)
             raise InputError(f"{groups.label(at)}{others} no target{place}{hint}", self.key)
         if self.file:
-            spare = self.file.among_data(spare[:0] if self.file.skips_unmatched else spare)
+            spare = self.file.unexplained(spare)
         unused = self.column.take(spare).numbers(self.key, 0.0) if groups.keys else np.zeros(0)
         if (stray := (unused != 0) & (np.isfinite(unused) | (self.file is None))).any():
             at = int(spare[stray.argmax()])
             text = matching.spelled(self.keys, at)
             cause = f"{text!r} has the target {self.column.text(at)}, but no line of the table is in that group"
             raise self.keys[0].error(at, cause + matching.nearest(text, wanted), self.key)
-        if lacking.any() and len(
-            spare := spare[self.column.take(spare).numbers(self.key, self.default) != self.default]
-        ):
-            raise misspelling(self.keys, spare[0], matching.spelled(wanted, int(lacking.argmax())), self.key)
+        if lacking.any():
+            spare = spare[self.column.take(spare).numbers(self.key, self.default) != self.default]
+            refuse_misspelling(self.keys, spare, matching.spelled(wanted, int(lacking.argmax())), self.key)
         found = found[groups.made]
         values = np.full(len(found), np.nan if self.default is None else self.default)
         values[found >= 0] = self.column.take(found[found >= 0]).numbers(self.key, self.default)
