@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pfgd_cli.io.problems.entries import FAR
 from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.layout import UNNAMED, lacks_header
 from pfgd_cli.io.tables.cells.sheet import Sheet
@@ -62,6 +63,23 @@ class Design:
             error.cause += advice * error.cause.endswith("is not a number")
             raise
 
+    def sparing_intercepts(self, gamma: Any, bounds: Any) -> dict[str, Any]:
+        """Both over all variables, from one number or one for each but the intercepts."""
+        if isinstance(bounds, dict):
+            given = bounds.keys() & FAR.keys()
+            bounds = bounds | {side: self._spared(bounds[side], ("bounds", side), FAR[side]) for side in given}
+        return {"gamma": self._spared(gamma, ("gamma",), None), "bounds": bounds}
+
+    def _spared(self, given: Any, key: Key, null: float | None) -> Any:
+        """`null` is the bound that is none, or None for `gamma`."""
+        if given is None:
+            return None
+        array = values.numbers(given, key, null)
+        others = len(self.names) - self.intercepts
+        if array.ndim and array.size != others:
+            return given  # it has the intercept's entry too, or else is refused later
+        return np.append(np.full(self.intercepts, null or 0.0), np.broadcast_to(array.reshape(-1), others))
+
     def has_by_oversight(self, column: Column) -> bool:
         """Whether a column is one of the matrix's only because `except` does not list it."""
         is_among = column.source is self.sheet.source and column.name in self.names[self.intercepts :]
@@ -75,16 +93,3 @@ def _other_columns(sheet: Sheet, left_out: list[int]) -> list[int]:
         cause = f"column {unnamed[0] + 1} has no header of its own, and may or may not belong to A"
         raise InputError(f"{cause}; give it one, or list `columns`", KEY, sheet.source.file, sheet.header_line)
     return others
-
-
-def sparing_intercept(given: Any, count: int, intercepts: int, key: Key, null: float | None) -> Any:
-    """`gamma` or a side of `bounds` over all `count` variables, from one number or one for each but the intercept.
-
-    `null` is the bound that is none, or None for `gamma`.
-    """
-    if given is None:
-        return None
-    array = values.numbers(given, key, null)
-    if array.ndim and array.size != count - intercepts:
-        return given  # it has the intercept's entry too, or else is refused later
-    return np.append(np.full(intercepts, null or 0.0), np.broadcast_to(array.reshape(-1), count - intercepts))

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.io.problems.entries import FAR
-from pfgd_cli.io.problems.references import Reader, References
+from pfgd_cli.io.problems.references import References
 from pfgd_cli.io.results.joined import TableLines
 from pfgd_cli.io.tables.cells.column import Column
 from pfgd_cli.io.tables.cells.sheet import find
 from pfgd_cli.io.tables.compiler import is_design, is_table_reference, nodes, positional
 from pfgd_cli.io.tables.compiler.constraints import Rows, read_constraints
-from pfgd_cli.io.tables.compiler.design import Design, sparing_intercept
+from pfgd_cli.io.tables.compiler.design import Design
 from pfgd_cli.io.tables.compiler.keys import COLUMN_KEYS, PICK_KEYS, TOP_KEYS
 from pfgd_cli.io.tables.compiler.library import Library
 from pfgd_cli.io.tables.compiler.references import FileColumn, Labelled, on_lines
@@ -47,6 +47,7 @@ class Tables:
             "library", None, partial(Library, references.folder, references.inputs, references.warnings)
         )
         self._design: Design | None = None
+        self._intercepts = 0
         self.lines: TableLines | None = None
         self._has_table = "table" in self._tree
         self.name_columns: dict[str, list[str]] | None = None
@@ -64,12 +65,12 @@ class Tables:
         self._read_names()
         self._read_matrix()
         for name in ("b", "row_bounds"):
-            keys[name] = self._filled(keys.get(name), (name,), self._for_rows(keys.get("row_names")))
+            keys[name] = self._filled(keys.get(name), (name,), partial(self._for_rows, keys.get("row_names"), None))
         self._match_labels(*ROW_SIDES)
         for name in ("bounds", "gamma", "constant"):
             keys[name] = self._filled(keys.get(name), (name,), self._for_all_variables)
-        if self._intercepts:
-            self._spare_intercept()
+        if self._design and self._intercepts:
+            keys |= self._design.sparing_intercepts(keys["gamma"], keys["bounds"])
         for name in ("f", "sets"):
             keys[name] = _mapped(keys.get(name), (name,), self._on_variables)
         if "constraints" in self._tree and not self._table.count:
@@ -80,9 +81,8 @@ class Tables:
         elif self._has_table and keys.get("A") is None:
             keys["A"] = sp.csc_array((0, self._table.count))
         if self._has_table:
-            self.lines = self._memo.get(
-                "lines", (self._table, self._table.variable, built), partial(self._lines, built)
-            )
+            inputs = self._table, self._table.variable, built
+            self.lines = self._memo.get("lines", inputs, partial(self._lines, built))
         keys["misfit"] = _mapped(keys.get("misfit"), ("misfit",), self._on_rows)
         for rows, (_, span) in zip(built, self.constraints, strict=True):
             own = [misfit | {"rows": {"start": span.start, "stop": span.stop}} for misfit in rows.misfits]
@@ -121,36 +121,19 @@ class Tables:
         self._design = self._memo.get("design", keys["A"], partial(Design, keys["A"], self._library))
         keys["A"] = self._design.matrix
         keys["variable_names"] = self._design.names
+        self._intercepts = self._design.intercepts
         if self._design.classes:
             keys |= self._design.classes.misfit_keys(keys)
         if labels := positional.labels_of(self._design.sheet):
             self._first_labels["row"] = labels[-1]
 
-    @property
-    def _intercepts(self) -> int:
-        return self._design.intercepts if self._design else 0
-
-    def _spare_intercept(self) -> None:
-        keys, count = self._keys, self._table.count
-        keys["gamma"] = sparing_intercept(keys["gamma"], count, self._intercepts, ("gamma",), None)
-        if isinstance(bounds := keys["bounds"], dict):
-            given = bounds.keys() & FAR.keys()
-            keys["bounds"] = bounds | {
-                side: sparing_intercept(bounds[side], count, self._intercepts, ("bounds", side), FAR[side])
-                for side in given
-            }
-
     def _for_all_variables(self, node: dict[str, Any], key: Key) -> Array:
         """A file that does not list the intercept is read for the other variables."""
-        picked = None
         if self._intercepts and "file" in node and node.get("key") is not None:
             listed = matching.joined(FileColumn(node, key, self._library).keys).to_pylist()
-            picked = (
-                None
-                if find(self._keys["variable_names"][0], listed)
-                else np.arange(self._intercepts, self._table.count)
-            )
-        return self._for_variables(picked)(node, key)
+            if not find(self._keys["variable_names"][0], listed):
+                return self._for_variables(np.arange(self._intercepts, self._table.count), node, key)
+        return self._for_variables(None, node, key)
 
     def _read_names(self) -> None:
         table, keys = self._table, self._keys
@@ -234,53 +217,46 @@ class Tables:
         matrix = self._labelled(node, key, names)
         return matrix.values(names if square else None, names, self._table.exact, spare_allowed=square)
 
-    def _for_variables(self, picked: Array | None) -> Reader:
-        def read(node: dict[str, Any], key: Key) -> Array:
-            table, null = self._table, FAR.get(str(key[-1])) if "parameters" not in key else None
-            if "labels" in node:
-                return self._labelled_block(node, key, picked)
-            if "file" in node and node.get("key") is None:
-                given = FileColumn(node, key, self._library, null)
-                cells = given.in_order(None, "table's lines", needs_consent=self._has_table)
-                if not self._has_table or picked is not None and len(cells) == len(picked) != table.count:
-                    self._check_order(given, "variable", picked)
-                    return given.values(cells)
-            if not table.count:
-                raise InputError("needs a `table`, or variables with names", key)
-            lines = np.arange(table.size) if picked is None else picked
-            if table.variable is None:
-                return on_lines(node, key, table, lines, null)
-            lines = lines if picked is None else np.flatnonzero(np.isin(table.variable, picked))
-            found = on_lines(node, key, table, lines, null)
-            column = None if node.keys() & {"file", "expr"} else table.column(str(node["column"]).strip(), key)
-            variables, found = table.per_variable(found, lines, column, key)
-            full = np.empty(table.count)
-            full[variables] = found
-            return full if picked is None else full[picked]
-
-        return read
-
-    def _for_rows(self, names: Any, picked: Array | None = None) -> Reader:
-        """For arrays that do not run along the table's lines."""
-
-        def read(node: dict[str, Any], key: Key) -> Array:
-            if "file" not in node:
-                raise InputError("the table has a line for each variable, not each row: read this from a `file`", key)
-            given = FileColumn(node, key, self._library, FAR.get(str(key[-1])))
-            if self._design and key == ("b",) and self._design.has_by_oversight(given.column):
-                cause = f"column {given.column.name!r} is b, and is also among the columns of A"
-                raise InputError(f"{cause}; list it under `except`, or name A's `columns`", key, given.file)
-            if not given.keys:
-                labelled = is_table_reference(self._tree.get("A")) and key[0] in ("b", "row_bounds")
-                cells = given.in_order(None, "rows", needs_consent=self._has_table or labelled)
-                if key[0] not in ("f", "sets"):
-                    self._check_order(given, "row", picked)
+    def _for_variables(self, picked: Array | None, node: dict[str, Any], key: Key) -> Array:
+        table, null = self._table, FAR.get(str(key[-1])) if "parameters" not in key else None
+        if "labels" in node:
+            return self._labelled_block(node, key, picked)
+        if "file" in node and node.get("key") is None:
+            given = FileColumn(node, key, self._library, null)
+            cells = given.in_order(None, "table's lines", needs_consent=self._has_table)
+            if not self._has_table or picked is not None and len(cells) == len(picked) != table.count:
+                self._check_order(given, "variable", picked)
                 return given.values(cells)
-            if (wanted := _names(names, ("row_names",))) is None:
-                raise InputError("a key is matched with the rows' names, and they have none", (*key, "key"))
-            return given.looked_up([wanted], self._table.exact, picked)
+        if not table.count:
+            raise InputError("needs a `table`, or variables with names", key)
+        lines = np.arange(table.size) if picked is None else picked
+        if table.variable is None:
+            return on_lines(node, key, table, lines, null)
+        lines = lines if picked is None else np.flatnonzero(np.isin(table.variable, picked))
+        found = on_lines(node, key, table, lines, null)
+        column = None if node.keys() & {"file", "expr"} else table.column(str(node["column"]).strip(), key)
+        variables, found = table.per_variable(found, lines, column, key)
+        full = np.empty(table.count)
+        full[variables] = found
+        return full if picked is None else full[picked]
 
-        return read
+    def _for_rows(self, names: Any, picked: Array | None, node: dict[str, Any], key: Key) -> Array:
+        """For arrays that do not run along the table's lines."""
+        if "file" not in node:
+            raise InputError("the table has a line for each variable, not each row: read this from a `file`", key)
+        given = FileColumn(node, key, self._library, FAR.get(str(key[-1])))
+        if self._design and key == ("b",) and self._design.has_by_oversight(given.column):
+            cause = f"column {given.column.name!r} is b, and is also among the columns of A"
+            raise InputError(f"{cause}; list it under `except`, or name A's `columns`", key, given.file)
+        if not given.keys:
+            labelled = is_table_reference(self._tree.get("A")) and key[0] in ("b", "row_bounds")
+            cells = given.in_order(None, "rows", needs_consent=self._has_table or labelled)
+            if key[0] not in ("f", "sets"):
+                self._check_order(given, "row", picked)
+            return given.values(cells)
+        if (wanted := _names(names, ("row_names",))) is None:
+            raise InputError("a key is matched with the rows' names, and they have none", (*key, "key"))
+        return given.looked_up([wanted], self._table.exact, picked)
 
     def _on_variables(self, node: dict[str, Any], key: Key) -> dict[str, Any]:
         """A term or a set, with its references read for the variables that it picks."""
@@ -294,8 +270,8 @@ class Tables:
                 picked = expand(self._variables().pick(node["variables"], (*key, "variables")))
         if node["type"] == "formula" and self._has_table:
             node["parameters"] = self._with_columns(node, key)
-        readers = dict.fromkeys(("b", "row_bounds", "block_sizes"), self._for_rows(None))
-        read = self._for_variables(picked)
+        readers = dict.fromkeys(("b", "row_bounds", "block_sizes"), partial(self._for_rows, None, None))
+        read = partial(self._for_variables, picked)
         filled = {name: self._filled(value, (*key, name), readers.get(name, read)) for name, value in node.items()}
         name = PER_BLOCK.get(str(node["type"]))
         if name and is_table_reference(node.get(name)):
@@ -334,7 +310,7 @@ class Tables:
         node = node | {"rows": self._filled(node["rows"], (*key, "rows"), self._texts)} if "rows" in node else node
         if names is not None and nodes.is_list(names):
             picked = expand(Axis("row", len(names), names, ("row_names",)).pick(node.get("rows"), (*key, "rows")))
-        return self._filled(node, key, self._for_rows(names, picked))
+        return self._filled(node, key, partial(self._for_rows, names, picked))
 
     def _append(self, built: list[Rows]) -> None:
         """Put the constraints' rows under those of A."""
