@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections import defaultdict
-from dataclasses import dataclass
 from itertools import accumulate, groupby
 from typing import Any
 
@@ -18,6 +17,7 @@ from pfgd_cli.io.files.text import NAME_THE_ENCODING, decode
 from pfgd_cli.io.tables.cells import arrow
 from pfgd_cli.io.tables.cells.arrow import Texts
 from pfgd_cli.io.tables.cells.column import Source, trimmed
+from pfgd_cli.io.tables.cells.sheet import Sheet
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.support.arrays import Array
 
@@ -32,24 +32,6 @@ MAX_BLOCK = np.iinfo(np.int32).max  # Arrow's largest block, in one of which a r
 _DECORATION = re.compile(r"[ \t]*(```\w*|\"?sep=.\"?[,;\t]*)[ \t]*(?=\n|$)", re.IGNORECASE)
 _GAP = r"(?<=\S) +(?=\S)"
 _QUOTED_WORDS = re.compile(r'\s*"[^"\n]*"( "[^"\n]*")+ *\n')  # the header of R's write.table
-
-
-@dataclass
-class Grid:
-    """Equally long columns, and for each row the line on which it starts and the number of cells that it had."""
-
-    columns: list[Texts]
-    lines: Array
-    counts: Array
-
-    def without_empty_rows(self) -> "Grid":
-        empty = np.ones(len(self.lines), bool)
-        for column in self.columns:
-            empty &= arrow.is_empty(trimmed(column))
-            if not empty.any():
-                return self
-        rows = np.flatnonzero(~empty)
-        return Grid([arrow.take(column, rows) for column in self.columns], self.lines[rows], self.counts[rows])
 
 
 def table_text(data: bytes, source: Source, encoding: str | None) -> str:
@@ -110,8 +92,12 @@ def height(cells: list[str]) -> int:
     return 1 + "".join(cells).count("\n")
 
 
-def split(text: str, source: Source, first: int, width: int) -> Grid:
-    """The rows that hold anything, from line `first` on. Short ones are filled up, and long ones are an error."""
+def split(text: str, source: Source, first: int, headers: list[str]) -> tuple[Sheet, Array]:
+    """The rows that hold anything, from line `first` on, and the number of cells that each had.
+
+    Short ones are filled up, and long ones are an error.
+    """
+    width = len(headers)
     mark = source.separator or NO_SEPARATOR
     body = _quotes_first((text + "\n").split("\n", first - 1)[-1], mark) + "\n"
     columns, others = _parsed(body, mark, width)
@@ -147,7 +133,17 @@ def split(text: str, source: Source, first: int, width: int) -> Grid:
     _refuse_swallowed_lines(columns, np.flatnonzero(heights > 1), lines, mark)
     if "'" in body:
         columns = [arrow.replace(column, (ESCAPED, r"\1")) for column in columns]
-    return Grid([column[:-1] for column in columns], lines[:-1], counts[:-1]).without_empty_rows()
+    rows = _filled_rows([column[:-1] for column in columns])
+    return Sheet(headers, columns, lines, source).take(rows), counts[rows]
+
+
+def _filled_rows(columns: list[Texts]) -> Array | slice:
+    empty = np.ones(len(columns[0]), bool)
+    for column in columns:
+        empty &= arrow.is_empty(trimmed(column))
+        if not empty.any():
+            return slice(len(empty))
+    return np.flatnonzero(~empty)
 
 
 def _refuse_swallowed_lines(columns: list[Texts], tall: Array, lines: Array, mark: str) -> None:

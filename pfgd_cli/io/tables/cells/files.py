@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pfgd_cli.io.tables.cells import arrow, delimited, layout, parquet, workbook
 from pfgd_cli.io.tables.cells.column import Source
-from pfgd_cli.io.tables.cells.delimited import Grid, Record
+from pfgd_cli.io.tables.cells.delimited import Record
 from pfgd_cli.io.tables.cells.sheet import Sheet, folded
 from pfgd_cli.model.errors import InputError
 
@@ -55,4 +55,4 @@ def _workbook_sheet(rows: list[Record], source: Source, wanted: set[str]) -> She
     padded, *cells = zip(*zip_longest(headers, *(cells for _, cells in body), fillvalue=""), strict=True)
     columns = [arrow.texts(column) for column in zip(*cells, strict=True)]
     lines = np.array([number for number, _ in body], np.int32)
-    return layout.table_under((line, list(padded)), Grid(columns, lines, np.full(len(lines), len(columns))), source)
+    return layout.table_under(line, Sheet(list(padded), columns, lines, source), np.full(len(lines), len(columns)))

@@ -8,9 +8,10 @@ import pyarrow.compute as pc
 
 from pfgd_cli.io.tables.cells import arrow, delimited
 from pfgd_cli.io.tables.cells.column import Source, trimmed
-from pfgd_cli.io.tables.cells.delimited import Grid, Record
+from pfgd_cli.io.tables.cells.delimited import Record
 from pfgd_cli.io.tables.cells.sheet import SAMPLED, Sheet, folded
 from pfgd_cli.model.errors import InputError
+from pfgd_cli.support.arrays import Array
 
 TITLE_LINES = 30  # how far down the header is looked for, and how far up notes are
 UNNAMED = ("", "Unnamed: 0", "Unnamed: 0.1", "...1")  # what pandas and readr call the first after more round trips
@@ -35,20 +36,22 @@ def table_in_text(text: str, source: Source, wanted: set[str]) -> Sheet:
     start, end = line + delimited.height(headers), text.count("\n") + 2
     if start > end and len(top) == 1:
         raise InputError("a quotation mark opens here and is never closed", line=line)
-    return table_under((line, headers), delimited.split(text, source, min(start, end), len(headers)), source)
+    return table_under(line, *delimited.split(text, source, min(start, end), headers))
 
 
-def table_under(header: Record, grid: Grid, source: Source) -> Sheet:
-    """The cells without the columns that hold nothing at all, and without the notes below them."""
-    line, headers = header
-    if not len(grid.lines):
+def table_under(line: int, body: Sheet, counts: Array) -> Sheet:
+    """The body under a header on this line, without the columns that hold nothing at all and the notes below it.
+
+    `counts` has the number of cells that were typed in each row.
+    """
+    if not len(body):
         raise InputError("has no lines of data under its header", line=line)
-    headers = trimmed(arrow.texts(headers)).to_pylist()
-    kept = [i for i, name in enumerate(headers) if name or not arrow.is_empty(trimmed(grid.columns[i])).all()]
-    sheet = _without_notes(Sheet(headers, grid.columns, grid.lines, source, line).select(kept))
-    source.first_line = line + 1
-    source.decimals_shown = sheet.decimals_shown
-    counts = grid.counts[: len(sheet)]
+    headers = trimmed(arrow.texts(body.headers)).to_pylist()
+    kept = [i for i, name in enumerate(headers) if name or not arrow.is_empty(trimmed(body.cells[i])).all()]
+    sheet = _without_notes(Sheet(headers, body.cells, body.lines, body.source, line).select(kept))
+    sheet.source.first_line = line + 1
+    sheet.source.decimals_shown = sheet.decimals_shown
+    counts = counts[: len(sheet)]
     if (short := counts <= kept[-1]).any():
         cause = f"has {counts[short][0]} of {len(headers)} cells, and any of them may be the one left out"
         raise InputError(f"{cause}; write a separator for each empty cell", line=int(sheet.lines[short][0]))

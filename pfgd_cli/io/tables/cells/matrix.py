@@ -59,21 +59,20 @@ def _matrix_in_text(whole: str, source: Source, has_header: bool | None, total_l
         raise InputError("holds no numbers")
     start = 0 if has_header is False else _first_data(top, text, source.separator, bool(has_header))
     first_line, first_cells = top[start]
-    grid = delimited.split(text, source, first_line, len(first_cells))
+    body, counts = delimited.split(text, source, first_line, [str(j + 1) for j in range(len(first_cells))])
     headers = _headers(top[start - 1], top, text, source.separator) if start else None
-    columns = grid.columns
-    while arrow.is_empty(trimmed(columns[-1])).all():
-        if headers and headers[len(columns) - 1]:
-            raise InputError(f"the last column, {headers[len(columns) - 1]!r}, is empty", line=first_line)
-        columns = columns[:-1]
-    width = len(columns)
-    _refuse_gaps(whole, top[start - 1][0] if headers else first_line, int(grid.lines[-1]), width)
+    width = len(first_cells)
+    while arrow.is_empty(trimmed(body.cells[width - 1])).all():
+        width -= 1
+        if headers and headers[width]:
+            raise InputError(f"the last column, {headers[width]!r}, is empty", line=first_line)
+    _refuse_gaps(whole, top[start - 1][0] if headers else first_line, int(body.lines[-1]), width)
     comments = _comments(whole, source.separator, width) if has_comments else {}
-    sheet = Sheet(headers[:width] if headers else [str(j + 1) for j in range(width)], columns, grid.lines, source)
+    sheet = Sheet((headers or body.headers)[:width], body.cells[:width], body.lines, source)
     matrix = _matrix(sheet, 0, bool(headers), total_lines)
     if not headers:
         matrix.commented_header = comments.get(first_line - 1)
-        matrix.may_lack_a_column = bool((grid.counts > width).all())
+        matrix.may_lack_a_column = bool((counts > width).all())
         if has_header is None and _may_be_header(sheet):
             cause = "this line may be numbers or a header; say `header: false` or `header: true` beside `file`"
             matrix.doubts[0] = InputError(cause, (), source.file, int(sheet.lines[0]))
