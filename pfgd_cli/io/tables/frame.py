@@ -31,6 +31,3 @@ class Frame(str):
         return self is not other
 
     __hash__ = str.__hash__
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Frame.of, (str(self), self.cells, self.index_labels)

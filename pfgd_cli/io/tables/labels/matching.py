@@ -55,8 +55,9 @@ def unified(column: Column, exact: bool | None) -> Column:
     return result
 
 
-def first_repeat(codes: Array) -> tuple[int, int] | None:
-    """The first position whose code occurred before, and where it did. Codes count by first appearance."""
+def _first_repeat(*parts: Array) -> tuple[int, int] | None:
+    """The first position whose codes all occurred together before, and where they did."""
+    codes = arrow.combine(parts)
     if not (repeated := codes != np.arange(len(codes))).any():
         return None
     at = int(repeated.argmax())
@@ -64,7 +65,7 @@ def first_repeat(codes: Array) -> tuple[int, int] | None:
 
 
 def require_distinct(keys: Keys, noun: str, key: Key, advice: str = "") -> None:
-    if repeat := first_repeat(arrow.combine([column.codes for column in keys])):
+    if repeat := _first_repeat(*(column.codes for column in keys)):
         at, before = repeat
         first = f" (first on line {keys[0].lines[before]})" if keys[0].source.file else ""
         raise keys[0].error(at, f"the {noun} {spelled(keys, at)!r} occurs twice{first}{advice}", key)
@@ -72,7 +73,7 @@ def require_distinct(keys: Keys, noun: str, key: Key, advice: str = "") -> None:
 
 def tells_spellings_apart(keys: Keys) -> bool:
     """Whether two keys differ in nothing but their spelling, which then must matter."""
-    return first_repeat(arrow.combine([column.vocabulary.classes[column.codes] for column in keys])) is not None
+    return _first_repeat(*(column.vocabulary.classes[column.codes] for column in keys)) is not None
 
 
 def match(wanted: Keys, offered: Keys, key: Key, exact: bool | None) -> Array:
@@ -107,7 +108,7 @@ def order_of(
 
     A label that is left over must be among the `others`. None allows any.
     """
-    if repeat := first_repeat(arrow.combine([labels.codes])):
+    if repeat := _first_repeat(labels.codes):
         raise labels.error(repeat[0], f"the label {labels.text(repeat[0])!r} occurs more than once{advice}", key)
     found = match([names], [labels], key, exact)
     spare = spare_of(found, len(labels))
@@ -115,7 +116,7 @@ def order_of(
         name = names.text(int(found.argmin()))
         cause = f"has no label for {noun} {name!r}{unmatched(name, [labels], spare)}{advice}"
         raise InputError(cause, key, labels.source.file)
-    if repeat := first_repeat(arrow.combine([found])):
+    if repeat := _first_repeat(found):
         both = " and ".join(repr(names.text(at)) for at in repeat)
         raise InputError(f"one label matches more than one {noun}: {both}", key, labels.source.file)
     if others is not None and len(spare):
