@@ -1,5 +1,7 @@
 """Files that hold one matrix of numbers: each is read whole, or is refused with its cause."""
 
+import csv
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -185,3 +187,10 @@ def test_a_fault(text, line, cause):
     with pytest.raises(InputError) as caught:
         read(text)
     assert caught.value.line == line and cause in caught.value.cause
+
+
+def test_a_title_may_be_longer_than_the_csv_modules_limit():
+    limit = csv.field_size_limit()
+    line = ",".join(["0.5"] * 1000)
+    found, _ = read(f"{'x' * 2 * limit}\n\n{line}\n{line}\n")
+    assert found.values.shape == (2, 1000) and csv.field_size_limit() == limit
