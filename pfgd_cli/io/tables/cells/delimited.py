@@ -133,8 +133,8 @@ def split(text: str, source: Source, first: int, headers: list[str]) -> tuple[Sh
     _refuse_swallowed_lines(columns, np.flatnonzero(heights > 1), lines, mark)
     if "'" in body:
         columns = [arrow.replace(column, (ESCAPED, r"\1")) for column in columns]
-    rows = _filled_rows([column[:-1] for column in columns])
-    return Sheet(headers, columns, lines, source).take(rows), counts[rows]
+    kept = _filled_rows([column[:-1] for column in columns])
+    return Sheet(headers, columns, lines, source).take(kept), counts[kept]
 
 
 def _filled_rows(columns: list[Texts]) -> Array | slice:
