@@ -10,8 +10,7 @@ from pfgd_cli.io.tables.cells.column import Column, Source
 from pfgd_cli.io.tables.cells.numbers import last_digit
 from pfgd_cli.io.tables.cells.sheet import find
 from pfgd_cli.io.tables.compiler import nodes
-from pfgd_cli.io.tables.compiler.library import Library
-from pfgd_cli.io.tables.compiler.references import FileColumn, misspelling, on_lines
+from pfgd_cli.io.tables.compiler.references import FileColumn, on_lines, refuse_misspelling
 from pfgd_cli.io.tables.compiler.table import Table
 from pfgd_cli.io.tables.labels import matching
 from pfgd_cli.io.tables.labels.matching import Keys
@@ -51,15 +50,15 @@ class Groups:
 class Target:
     """What stands under `equals`, `lower`, `upper` or `shares`. `null` is the value of a side that is not there."""
 
-    def __init__(self, node: Any, key: Key, width: int, table: Table, library: Library, null: float | None) -> None:
-        self.node, self.key, self.table, self.library, self.null = node, key, table, library, null
+    def __init__(self, node: Any, key: Key, width: int, table: Table, null: float | None) -> None:
+        self.node, self.key, self.table, self.null = node, key, table, null
         self.file: FileColumn | None = None
         self.keys: Keys = []
         self.default: float | None = None
         if nodes.is_list(node):
             raise InputError("expected a number, a mapping from groups to numbers, or a file with a key", key)
         if isinstance(node, dict) and "file" in node and not _is_number(node["file"]):
-            self.file = FileColumn(node, key, library, null)
+            self.file = FileColumn(node, key, table.library, null)
             self.keys, self.column, self.default = self.file.keys, self.file.column, self.file.default
         elif isinstance(node, dict) and not self._is_from_table:
             self._read_mapping(width)
@@ -131,17 +130,16 @@ class Target:
             hint = matching.unmatched(matching.spelled(wanted, at), self.keys, spare)
             raise InputError(f"{groups.label(at)}{others} no target{place}{hint}", self.key)
         if self.file:
-            spare = self.file.among_data(spare[:0] if self.file.skips_unmatched else spare)
+            spare = self.file.unexplained(spare)
         unused = self.column.take(spare).numbers(self.key, 0.0) if groups.keys else np.zeros(0)
         if (stray := (unused != 0) & (np.isfinite(unused) | (self.file is None))).any():
             at = int(spare[stray.argmax()])
             text = matching.spelled(self.keys, at)
             cause = f"{text!r} has the target {self.column.text(at)}, but no line of the table is in that group"
             raise self.keys[0].error(at, cause + matching.nearest(text, wanted), self.key)
-        if lacking.any() and len(
-            spare := spare[self.column.take(spare).numbers(self.key, self.default) != self.default]
-        ):
-            raise misspelling(self.keys, spare[0], matching.spelled(wanted, int(lacking.argmax())), self.key)
+        if lacking.any():
+            spare = spare[self.column.take(spare).numbers(self.key, self.default) != self.default]
+            refuse_misspelling(self.keys, spare, matching.spelled(wanted, int(lacking.argmax())), self.key)
         found = found[groups.made]
         values = np.full(len(found), np.nan if self.default is None else self.default)
         values[found >= 0] = self.column.take(found[found >= 0]).numbers(self.key, self.default)
@@ -150,7 +148,7 @@ class Target:
     def _from_table(self, groups: Groups) -> Array:
         kept = groups.made[groups.line_groups]
         owners = groups.line_groups[kept]
-        given = on_lines(self.node, self.key, self.table, self.library, groups.lines[kept], self.null)
+        given = on_lines(self.node, self.key, self.table, groups.lines[kept], self.null)
         values = np.full(len(groups.made), np.nan)
         values[owners] = given
         if (clash := values[owners] != given).any():
@@ -173,7 +171,7 @@ class Target:
             raise InputError(f"the shares add up to {total:.10g}, not to 1 or 100", self.key)
         if abs(total / whole - 1) > 1e-9:
             cause = f"the shares add up to {total:.10g}, and are scaled to {whole:g}"
-            Source(warnings=self.library.warnings).warn(cause, key=self.key)
+            Source(warnings=self.table.library.warnings).warn(cause, key=self.key)
         return values / total
 
 
