@@ -11,13 +11,14 @@ from scipy.sparse.linalg import aslinearoperator
 
 from benchmarks.harsh.extremes import differences
 from benchmarks.harsh.fits import DESIGNS, design, least_quantile_loss, orthonormal
-from pfgd_cli import Problem, Result
+from pfgd_cli import Problem, Result, solve
 from pfgd_cli.linalg.accurate import accurate_tdot
 from pfgd_cli.model.problem import data_of
 from pfgd_cli.solver.certify.certificates import corrected_farkas
 from pfgd_cli.solver.certify.check import check
 from pfgd_cli.solver.certify.rays import corrected_ray
 from pfgd_cli.solver.certify.repair.cleaning import best_measure
+from pfgd_cli.solver.engine import judge
 from pfgd_cli.solver.standard.form import form_of
 from pfgd_cli.solver.standard.points import point_of
 from pfgd_cli.support.parallel.threads import run_shards
@@ -232,3 +233,16 @@ def test_accurate_products_against_fractions(store):
     y -= A[:, 0] * (y @ A[:, 0]) / (A[:, 0] @ A[:, 0])
     exact = np.array([float(sum(Fraction(a) * Fraction(b) for a, b in zip(column, y, strict=True))) for column in A.T])
     assert (abs(accurate_tdot(store(A), y) - exact) <= 3e-16 * abs(exact) + 1e-22 * (abs(y) @ abs(A))).all()
+
+
+@pytest.mark.parametrize("projections", [0, 1])
+def test_a_point_whose_correction_was_put_off_is_still_proved(projections, monkeypatch):
+    monkeypatch.setattr(judge, "FIRST_PROJECTIONS", projections)
+    rng = np.random.default_rng(0)
+    X, y, eye = rng.normal(size=(60, 5)), rng.normal(size=60), np.eye(60)
+    A, costs = np.hstack([X, eye, -eye]), np.repeat([0.0, 1], [5, 120])
+    lower = np.repeat([-np.inf, 0], [5, 120])
+    problem = Problem(A=A, b=y, bounds={"lower": lower}, f={"type": "linear", "weight": costs})
+    result = solve(problem)
+    wanted = linprog(costs, A_eq=A, b_eq=y, bounds=np.c_[lower, np.full(125, np.inf)]).fun
+    assert result.objective == pytest.approx(wanted, rel=1e-9) and check(problem, result).holds

@@ -4,6 +4,9 @@ A slope of 1e-12 on a variable that can move without limit proves nothing: besid
 over a very long way. So such slopes are not excused but removed, by moving the prices, and the bound is taken there.
 """
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import times
@@ -16,7 +19,20 @@ from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array
 
 
-def corrected(form: StandardForm, found: Measure, tol: float) -> Measure:
+@dataclass
+class Effort:
+    """What the search for one point's prices may still spend. A projection costs as much as several iterations."""
+
+    projections: float = math.inf
+    is_spent: bool = False  # whether one was wanted beyond that
+
+    def allows_projection(self) -> bool:
+        self.projections -= 1
+        self.is_spent = self.projections < 0
+        return not self.is_spent
+
+
+def corrected(form: StandardForm, found: Measure, tol: float, effort: Effort | None = None) -> Measure:
     """The measure of the same x at nearby prices that close the gap; `found` itself if none are needed or found."""
     trial = found
     for step in range(ROUNDS):
@@ -28,6 +44,8 @@ def corrected(form: StandardForm, found: Measure, tol: float) -> Measure:
         limits = _limits(form, trial, heavy)
         moved = scaled_within(trial.forces, limits, tol) if step == 0 else None
         if moved is None:
+            if effort and not effort.allows_projection():
+                break
             moved = projected(trial.forces, limits, Stakes(trial.scale, found.rows.sizes), trial.forces.tails is None)
         if moved.tails is not None:  # mostly the prices pass as they are stored, without those digits
             stored = measure(form, Point(found.rows.x, moved.y, moved.blocks), tol, found.rows)

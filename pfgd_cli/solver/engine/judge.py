@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pfgd_cli.solver.certify.correction import Effort
 from pfgd_cli.solver.certify.optimality import Measure
 from pfgd_cli.solver.certify.repair.cleaning import best_measure
 from pfgd_cli.solver.certify.repair.sides import are_needed, rounded_sides
@@ -14,6 +15,7 @@ from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array
 
 EXACT = 1e-11  # a residual or a gap that is only rounding
+FIRST_PROJECTIONS = 2  # to correct a point's prices, while the next iterate may need none; it doubles if it is spent
 AMPLE = 1e-3  # of the tolerance: an error that is not worth another iteration
 
 
@@ -44,6 +46,7 @@ class Judge:
         self._best: Iterate | None = None
         self._nearest: _Candidate | None = None  # to being exact, of those that have not faced the test
         self._has_untested = False
+        self._projections = FIRST_PROJECTIONS
 
     @property
     def best(self) -> Iterate | None:
@@ -69,8 +72,8 @@ class Judge:
         self._has_untested = False
         return self.answer is not None
 
-    def measured(self, point: Point, exact: bool = False) -> Measure:
-        return best_measure(self._plan.form, self._plan.presolved.postsolve(point, exact), self._tol)
+    def measured(self, point: Point, exact: bool = False, effort: Effort | None = None) -> Measure:
+        return best_measure(self._plan.form, self._plan.presolved.postsolve(point, exact), self._tol, effort)
 
     def _finds_exact(self, iterate: Iterate) -> bool:
         presolved = self._plan.presolved
@@ -81,7 +84,10 @@ class Judge:
                 if iterate.ready and is_nearer:
                     self._nearest = candidate
                 continue
-            answer = self._tested(candidate)
+            answer = self._tested(candidate, effort := Effort(self._projections))
+            if effort.is_spent and answer is None:
+                self._nearest = candidate
+                self._projections *= 2
             if answer and answer.is_exact and (answer.changes is None or are_needed(self._plan.form, answer.changes)):
                 self.answer = answer
                 self._nearest = None
@@ -90,11 +96,13 @@ class Judge:
             self._offer(answer)
         return False
 
-    def _tested(self, candidate: _Candidate) -> Answer | None:
+    def _tested(self, candidate: _Candidate, effort: Effort | None = None) -> Answer | None:
         iterate, is_polished = candidate.iterate, candidate.iterate.polish is not None
         if iterate is self._best and not is_polished:
             self._has_untested = False
-        found = self.measured(candidate.point, is_polished)
+        found = self.measured(candidate.point, is_polished, effort)
+        if effort and effort.is_spent and found.error > self._tol:
+            return None
         if is_polished and found.residual <= self._tol < found.gap:
             # Pinning can leave the prices undetermined. Those of the interior are then the better ones.
             found = self.measured(replace(iterate.point, x=candidate.point.x))

@@ -4,7 +4,7 @@ import numpy as np
 
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.terms.base import Values
-from pfgd_cli.solver.certify.correction import corrected
+from pfgd_cli.solver.certify.correction import Effort, corrected
 from pfgd_cli.solver.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.solver.certify.forces import priced_sides
 from pfgd_cli.solver.certify.optimality import Measure, measure
@@ -18,31 +18,36 @@ __all__ = ["best_measure", "cleaned_rows"]
 HOPELESS_GAP = 0.1  # what an optimum of 0 looks like from any other point
 
 
-def best_measure(form: StandardForm, point: Point, tol: float) -> Measure:
+def best_measure(form: StandardForm, point: Point, tol: float, effort: Effort | None = None) -> Measure:
     """The measure of the point or, if it fails, of a cleaned copy that does better."""
     if form.blocks and form.comm.any((centred := _on_corners(form, point.x)) != point.x):
-        found = _certified(form, Point(centred, point.y, point.normals), tol)
+        found = _certified(form, Point(centred, point.y, point.normals), tol, effort)
         if found.error <= tol:
             return found
-    best = _certified(form, point, tol)
+    best = _certified(form, point, tol, effort)
+    if effort and effort.is_spent:
+        return best
     rows = best.rows if best.residual <= tol else cleaned_rows(form, best.rows, tol)
     if rows.residual > tol:
         return best
     if best.error > tol:
-        best = min(best, _with_cleaned_prices(form, point, rows, tol, rows is best.rows), key=lambda found: found.error)
+        cleaned = _with_cleaned_prices(form, point, rows, tol, effort, rows is best.rows)
+        best = min(best, cleaned, key=lambda found: found.error)
     nearly_zero = 0 < abs(best.objective - form.constant) <= tol * best.scale
     if nearly_zero or best.gap > HOPELESS_GAP:
-        return _exact_zero(form, point, rows, tol) or best
+        return _exact_zero(form, point, rows, tol, effort) or best
     return best
 
 
-def _certified(form: StandardForm, point: Point, tol: float, rows: Feasibility | None = None) -> Measure:
-    return _corrected_as_stored(form, measure(form, point, tol, rows), tol)
+def _certified(
+    form: StandardForm, point: Point, tol: float, effort: Effort | None, rows: Feasibility | None = None
+) -> Measure:
+    return _corrected_as_stored(form, measure(form, point, tol, rows), tol, effort)
 
 
-def _corrected_as_stored(form: StandardForm, given: Measure, tol: float) -> Measure:
+def _corrected_as_stored(form: StandardForm, given: Measure, tol: float, effort: Effort | None) -> Measure:
     """A result holds neither the digits that rounding cuts off y nor a moved tangent, so it must pass without them."""
-    found = corrected(form, given, tol)
+    found = corrected(form, given, tol, effort)
     if found.forces.tails is None:
         return found
     stored = corrected(form, measure(form, found.point, tol, found.rows), tol)
@@ -60,23 +65,25 @@ def _on_corners(form: StandardForm, x: Array) -> Array:
     return x
 
 
-def _with_cleaned_prices(form: StandardForm, point: Point, rows: Feasibility, tol: float, tried: bool) -> Measure:
+def _with_cleaned_prices(
+    form: StandardForm, point: Point, rows: Feasibility, tol: float, effort: Effort | None, tried: bool
+) -> Measure:
     """While a variable has much to gain, the prices of its rows become 0. `tried`: these rows have failed as is."""
     y, sides = priced_sides(form, point.y)
     far = (abs(sides - rows.activity) > rows.parts) & (y != 0)  # such a side holds nothing, so its price is noise
     y[far] = 0
     best = found = measure(form, Point(rows.x, y, point.normals), tol, rows)
     if form.comm.any(far) or not tried:
-        best = _corrected_as_stored(form, found, tol)
+        best = _corrected_as_stored(form, found, tol, effort)
     for _ in range(SWEEPS):
-        if best.gap <= tol:
+        if best.gap <= tol or effort and effort.is_spent:
             break
         blamed = (form.row_sizes(1.0 * (_real_losses(form, found) > tol * found.scale)) > 0) & (y != 0)
         if not form.comm.any(blamed):
             break
         y = np.where(blamed, 0.0, y)
         found = measure(form, Point(rows.x, y, point.normals), tol, rows)
-        best = min(best, _corrected_as_stored(form, found, tol), key=lambda found: found.gap)
+        best = min(best, _corrected_as_stored(form, found, tol, effort), key=lambda found: found.gap)
     return best
 
 
@@ -86,7 +93,9 @@ def _real_losses(form: StandardForm, found: Measure) -> Array:
     return form.pieces.sums(np.where(slight, 0.0, found.piece_losses))
 
 
-def _exact_zero(form: StandardForm, point: Point, rows: Feasibility, tol: float) -> Measure | None:
+def _exact_zero(
+    form: StandardForm, point: Point, rows: Feasibility, tol: float, effort: Effort | None
+) -> Measure | None:
     """The very point at which all terms vanish, if there is one. Only linear terms then need prices."""
     x = on_edges(form, _on_landmarks(form, rows.x), tol)
     met = cleaned_rows(form, feasibility(form, x, tol), tol)
@@ -100,7 +109,7 @@ def _exact_zero(form: StandardForm, point: Point, rows: Feasibility, tol: float)
         candidates.append(Point(x, point.y, point.normals))
     if any(block.is_endless for block in form.blocks):  # costs then pass through the rows and cones that are at 0
         candidates += [_held_by_cones(form, met.x, other) for other in (candidates[0], _where_zero(form, point, met))]
-    measures = (_certified(form, exact, tol, met) for exact in candidates)
+    measures = (_certified(form, exact, tol, effort, met) for exact in candidates)
     return next((found for found in measures if found.error <= tol), None)
 
 
