@@ -12,6 +12,8 @@ import numpy as np
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's names for mallopt
 _BLOCK = 30 << 20  # bytes: just below the most that glibc will take from its heap
+_PLAIN_BLOCKS = [1 << 20] * 32  # a small solve stays in these, since a first touch of a huge page can take milliseconds
+_HUGE_BLOCKS = [_BLOCK] * 8
 _CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
@@ -31,7 +33,7 @@ def keep_freed_memory() -> None:
     for setting, value in ((_MMAP_THRESHOLD, 32 << 20), (_TRIM_THRESHOLD, 2**31 - 1), (_ARENA_MAX, 1)):
         mallopt(setting, value)
     # NumPy asks for huge pages under large arrays. These are never touched, and leave that wish on the heap.
-    blocks = [np.empty(_BLOCK, np.uint8) for _ in range(8)]
+    blocks = [np.empty(size, np.uint8) for size in _PLAIN_BLOCKS + _HUGE_BLOCKS]
     del blocks
 
 
