@@ -5,7 +5,6 @@ from typing import Any
 
 from pfgd_cli.api import display
 from pfgd_cli.api.problem import Problem
-from pfgd_cli.io.tables.frames.results import rows_frame, solution_frame
 from pfgd_cli.model.problem import data_of
 from pfgd_cli.model.result import ResultData, layout_of
 from pfgd_cli.solver.engine import solving
@@ -18,6 +17,8 @@ class Result(ResultData):
 
     def to_frame(self) -> Any:
         """x and z as a pandas frame: beside the lines of the problem's table, or else beside the names."""
+        from pfgd_cli.io.tables.frames.results import solution_frame  # Arrow takes 30 MB
+
         lines = layout_of(self)[1]
         if parts := getattr(lines, "parts", None):
             return _by_part(solution_frame(self, None), parts.variables, "variable")
@@ -25,6 +26,8 @@ class Result(ResultData):
 
     def rows_frame(self) -> Any:
         """Each row's name, activity, sides and y as a pandas frame, with its constraint and group if it has them."""
+        from pfgd_cli.io.tables.frames.results import rows_frame
+
         sides, lines = layout_of(self)
         if parts := getattr(lines, "parts", None):
             return _by_part(rows_frame(self, sides, None), parts.rows, "row")

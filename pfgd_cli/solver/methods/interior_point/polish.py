@@ -1,6 +1,5 @@
 """From a point near the optimum to one whose variables are exactly on the bounds, kinks and cones that hold them."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,8 +16,6 @@ from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.support.arrays import Array
-
-FEW_WRONG = 3  # pieces that a guess may have wrong in a problem of any size
 
 
 @dataclass
@@ -55,8 +52,8 @@ def polish(
         if solved is None:
             return
         strayed, loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
-        strayed, loosened, pieces = comm.sum((strayed, loosened, len(v)))
-        is_hopeless = strayed + loosened > FEW_WRONG + math.sqrt(pieces)  # the next guess would not be right either
+        strayed, loosened = comm.sum((strayed, loosened))
+        is_hopeless = strayed + loosened > SETTINGS.most_wrong
         if strayed and is_hopeless:
             return
         x = barrier.pieces.assemble(solved.v)

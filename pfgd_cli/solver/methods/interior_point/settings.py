@@ -70,13 +70,14 @@ class Settings:
 
     # Polish
     guesses: int = 2  # of the bounds that hold; each costs a factorization
+    most_wrong: int = 7  # pieces in a guess, beyond which the next one is all but never right
     chord_steps: int = 6
     barrier_left: float = 1e-8  # it only keeps the system regular
     early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
     retry_share: float = 1e-3  # of that error, at which it may be tried again
     decisive_growth: float = 0.2  # the power of mu's fall by which z / s must change to show that
     cancelled_product: float = 0.02  # of its parts: a slack and a multiplier that cancel so far are on the boundary
-    polish_gain: float = 0.1  # of the error at which polish has failed, below which it may guess better
+    polish_gain: float = 0.03  # of the error at which polish has failed, below which it may guess better
     cone_polish_gain: float = 0.02
     last_polish: float = 1e-3  # times the tolerance: of many cones, some never show whether they hold
     cancelled_price: float = 1e-6  # of the interior point's price: what polish leaves of one that is 0
