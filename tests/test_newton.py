@@ -217,3 +217,15 @@ def test_support_recovers_a_sparse_signal_however_a_is_stored(kind, shape):
     A = np.random.default_rng(0).standard_normal(shape)
     result = solve(Problem(A=kind(A), b=A[:, 3], gamma=1), method="support")
     assert result.method == "support" and result.x == pytest.approx(np.eye(shape[1])[3], abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, 22])
+def test_prices_do_not_drift_along_the_margins_of_a_table_with_entries_of_all_sizes(seed):
+    rng, k = np.random.default_rng(seed), 70
+    prior = (rng.lognormal(5, 3, (k, k)) * (rng.random((k, k)) < 0.7)).ravel()
+    A = sp.vstack([sp.kron(sp.eye_array(k), np.ones((1, k))), sp.kron(np.ones((1, k)), sp.eye_array(k))], "csc")
+    b, weight = A @ (prior * rng.uniform(0.8, 1.25, k * k)), np.maximum(prior, 1e-3) ** -2
+    terms = [{"type": "linear", "weight": -weight * prior}, {"type": "quadratic", "weight": weight}]
+    result, _ = traced({"A": A, "b": b, "f": terms, "bounds": {"lower": 0, "upper": np.where(prior, np.inf, 0)}}, PLAIN)
+    assert result.x == pytest.approx(prior + prior**2 * (A.T @ result.y), rel=1e-6)
+    assert A @ result.x == pytest.approx(b, rel=1e-9) and result.iterations < 30

@@ -12,7 +12,7 @@ from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
 from pfgd_cli.solver.methods.interior_point.polish import polish
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
 from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, REPRICED, ROOMY, SETTINGS, Strategy
-from pfgd_cli.solver.methods.interior_point.start import cold_start, repriced, warm_start
+from pfgd_cli.solver.methods.interior_point.start import cold_start, least_prices, repriced, warm_start
 from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
@@ -49,6 +49,9 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
         yield _iterate(task, state, progress, errors, step, polished, system.name, dependent)
         if has_cones and max(errors.gap, errors.residual) <= SETTINGS.last_polish * task.tol and task.has_passed():
             return Stop.EXHAUSTED
+        if step and progress.have_prices_drifted(errors, task.tol) and (y := least_prices(state, system)) is not None:
+            state.replace_prices(y)
+            errors = progress.measure(state)
         state.review_steps(errors.dual_error)
         cramped = 0.0 if task.start or step else barrier.strategy.cramped
         direction = directions.at(state, errors, cramped)

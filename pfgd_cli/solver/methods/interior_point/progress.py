@@ -40,6 +40,7 @@ class Progress:
         self._norm = np.inf
         self._early_error = SETTINGS.early_error
         self._polished_error = np.inf
+        self._has_drifted = False
         self._errors = np.inf, np.inf  # of the last two iterates
         self._row_sizes = task.scaling.rows
         # mu and z / s: when mu was last a decade larger, and at the last two iterates
@@ -86,6 +87,13 @@ class Progress:
         if is_due := error < share * self._polished_error or error > self._errors[0] / 2:
             self._polished_error = error
         return is_due
+
+    def have_prices_drifted(self, errors: Errors, tol: float) -> bool:
+        """Whether the rows' rounding alone, at these prices, would keep the gap open. This is true only once."""
+        if self._has_drifted:
+            return False
+        self._has_drifted = SETTINGS.drifted_rounding * errors.priced_sizes > tol * errors.scale
+        return self._has_drifted
 
     def _is_decided(self) -> bool:
         """Whether that indicator is clear for every end."""

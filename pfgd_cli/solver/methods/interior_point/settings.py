@@ -62,6 +62,11 @@ class Settings:
     price_rise: float = 1e3  # after a cramped first step; far distances too would let prices without limit drift
     overflowing: float = 1e100  # a cost whose square is near the largest float
 
+    # Prices that have drifted along dependent rows
+    drifted_rounding: float = 1e-15  # of the priced rows: if that nears the tolerance, the gap could not close
+    same_price: float = 1e-14  # of its parts; a larger change shows rows that are only nearly dependent
+    least_price_steps: int = 2  # the second undoes the regularization
+
     # The warm start
     farthest_start: float = 0.01  # the mean error of the rows or the prices, beyond which a cold start is faster
     warm_mu: float = 1.0  # times how far off the point now is

@@ -13,7 +13,7 @@ from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.cones import StartingCones, centred, even_shares
 from pfgd_cli.solver.methods.interior_point.progress import DECADE
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
-from pfgd_cli.solver.methods.interior_point.state import Start
+from pfgd_cli.solver.methods.interior_point.state import Start, State
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.solver.standard.pieces import Pieces
 from pfgd_cli.support.arrays import Array
@@ -74,6 +74,19 @@ def repriced(barrier: Barrier, start: Start) -> Start:
     rise = barrier.bounds.products_at(mu) - barrier.bounds.products_at(start.mu)
     z = start.z + rise / barrier.bounds.ends.distances(start.v)
     return replace(start, z=z, mu=mu, cones=centred(barrier, start.cones, barrier.pieces.assemble(start.v), mu))
+
+
+def least_prices(state: State, system: KKTSystem) -> Array | None:
+    """Of the y that put the same prices on the variables, the least beside the rows' sizes. None if it is not found."""
+    barrier, form = state.barrier, state.barrier.form
+    d = np.where(form.lower < form.upper, state.sizes() ** 2, 0.0)
+    system.update(Hessian(d, barrier.blocks.no_curvature() if barrier.blocks else None), SETTINGS.start_regularization)
+    y = np.zeros(form.m)
+    for _ in range(SETTINGS.least_price_steps):
+        y += system.solve(-d * form.matrix.tdot(state.y - y), np.zeros(form.m)).dy[: form.m]
+    changes = abs(form.matrix.tdot(state.y - y)) * (d > 0)
+    are_same = not barrier.comm.any(~(changes <= SETTINGS.same_price * form.matrix.abs_tdot(state.y)))
+    return y if are_same else None
 
 
 def _units(barrier: Barrier) -> tuple[Array, Array]:

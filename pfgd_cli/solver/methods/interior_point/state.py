@@ -89,6 +89,10 @@ class State:
         self._outer_price = outer_price
         self._linearize()
 
+    def replace_prices(self, y: Array) -> None:
+        self.y = y
+        self._linearize()
+
     def lower_cost_scale(self) -> None:
         """A steep cost has come down, and the floors must follow."""
         scale = self.barrier.cost_scale(self.gradient, self.curvature, self.barrier.unit)
