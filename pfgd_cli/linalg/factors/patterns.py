@@ -23,7 +23,7 @@ def by_patterns(graph: Graph, ordering: Callable[[Graph], Array]) -> Array | Non
     degrees = np.diff(graph.starts)
     is_hub = dense_columns(degrees, graph.size)
     hubs, members = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
-    if not len(hubs) or not len(members) or len(hubs) ** 2 > len(graph.neighbours):
+    if not 0 < len(hubs) < MOST_DISTINCT * graph.size or len(hubs) ** 2 > len(graph.neighbours):
         return None
     nodes = graph.nodes()
     is_inner = (nodes < graph.neighbours) & ~is_hub[nodes] & ~is_hub[graph.neighbours]
