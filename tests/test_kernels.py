@@ -17,6 +17,7 @@ from pfgd_cli.kernels.pieces import Kinks
 from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
 from pfgd_cli.kernels.pricing import Pricing
 from pfgd_cli.kernels.sampling import pairs_in, row_lengths
+from pfgd_cli.kernels.scaling import entries_above
 from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
 from pfgd_cli.kernels.substitution import doubleton_entries, independent_pivots
 from pfgd_cli.kernels.symbolic import EliminationTree
@@ -337,3 +338,11 @@ def test_pricing_picks_the_piece_that_a_variable_would_enter():
     assert (wanted.tolist(), target.tolist(), crossed, is_blocked) == ([0, 1, 1], [0, 1, 0], 1, False)
     reached, move, fall = pricing.within_pieces(np.array([7.0, 1, 1]))
     assert (reached.tolist(), move.tolist(), fall, free.tolist()) == ([0, 1, 0], [0, 1, 2], 2.5, [False, True, False])
+
+
+@each_shape
+def test_an_entry_stays_if_it_reaches_either_floor(shape):
+    rng = np.random.default_rng(0)
+    A, of_rows, of_columns = rng.normal(size=shape), rng.random(shape[0]), rng.random(shape[1])
+    kept = by_columns(shape[0], *entries_above(compiled(sp.csc_array(A)), of_rows, of_columns))
+    assert np.array_equal(kept.toarray(), A * ((abs(A) >= of_rows[:, None]) | (abs(A) >= of_columns)))

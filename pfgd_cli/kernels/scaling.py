@@ -20,6 +20,25 @@ from cython.cimports.pfgd_cli.kernels.common import (
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
 
+def entries_above(matrix: SparseColumns, of_rows: Given, of_columns: Given) -> tuple[Any, Any, Any]:
+    """The values, rows and starts, without the entries that are below both their row's and their column's floor."""
+    expect(of_rows.shape[0] == matrix.height and of_columns.shape[0] == matrix.width)
+    entries = matrix.starts[matrix.width]
+    parts = np.empty(entries), np.empty(entries, np.int32), np.zeros(matrix.width + 1, np.int32)
+    values: Reals = parts[0]
+    rows: Ints = parts[1]
+    starts: Ints = parts[2]
+    filled: Size = 0
+    with cython.nogil:
+        for j in range(matrix.width):
+            for p in range(matrix.starts[j], matrix.starts[j + 1]):
+                values[filled] = matrix.values[p]
+                rows[filled] = matrix.rows[p]
+                filled += fabs(matrix.values[p]) >= min(of_rows[matrix.rows[p]], of_columns[j])
+            starts[j + 1] = filled
+    return parts[0][:filled], parts[1][:filled], parts[2]
+
+
 def log_sums(matrix: SparseColumns) -> tuple[Any, Any]:
     """For each row, its number of entries and the sum of their log₂. For each column, that sum."""
     parts = np.zeros((matrix.height, 2)), np.empty(matrix.width)

@@ -12,7 +12,7 @@ import numpy as np
 from pfgd_cli.kernels import scaling as passes
 from pfgd_cli.kernels.elementwise import clip, largest_ratio, ratio
 from pfgd_cli.kernels.graphs import components, row_components
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.solver.standard.form import Scaling, StandardForm
 from pfgd_cli.solver.standard.rounding import may_hold_roundoff, rounding_in
@@ -26,6 +26,7 @@ AGREEMENT = 4.0  # bits within which two sizes are taken to agree
 LIMITS_SPREAD = 20.0  # bits above the least limit, beyond which one is taken to stand for none
 PULL = 2.0  # bits by which a hint can move a column against the column's own entries
 PULL_OF_UNIT = 0.5  # the same, where the only hint is the unit that the user chose
+NEGLIGIBLE = 1e-10  # of the largest entry of its row, and of its column: roundoff, such as the sine of π
 WIDEST = np.finfo(float).maxexp // 4  # bits, so that the squares of products stay finite
 HINT_KINDS = 5  # the user's unit, a limit, a landmark, a slope and a curvature; a later kind prevails
 FROM_COSTS = 3  # the first kind that a cost gives
@@ -55,7 +56,7 @@ def _proportions(form: StandardForm, balance: "_Balance") -> tuple[Array, Array]
         return earlier[1:]
     u, r = _anchored(form, balance, hints, kinds)
     columns, has_swept = _equilibrated(form, balance, np.exp2(u), np.exp2(r))
-    if has_swept:  # the sweeps make even a negligible entry count, by a size that no cost would allow
+    if has_swept or balance.has_roundoff:  # a column of slight entries may have got a size that no cost would allow
         u = np.log2(columns)
         anchors = _anchors(form, balance, u, hints, kinds)
         columns = np.exp2(np.where(kinds < FROM_COSTS, u, clip(u, anchors - AGREEMENT, anchors + AGREEMENT)))
@@ -72,6 +73,8 @@ class _Balance:
 
     def __init__(self, form: StandardForm) -> None:
         self.sample = ConstraintMatrix(form.matrix.sample()) if form.matrix.block else form.matrix
+        least, largest = passes.side_sizes(self.sample.sparse.data, self.sample.sparse.data)
+        self.has_roundoff = bool(form.comm.min(least) < NEGLIGIBLE * form.comm.max(largest)) and self._leave_out(form)
         self.column_counts = self.sample.column_counts()
         row_sums, self._column_logs = passes.log_sums(self.sample.compiled)
         self._row_sums = form.combined(row_sums)
@@ -79,6 +82,15 @@ class _Balance:
         self._label_components(form)
         none = np.zeros(form.n)
         self.u, self.r = self.solve(form, np.zeros(form.m), none, none)
+
+    def _leave_out(self, form: StandardForm) -> bool:
+        """The sample's negligible entries. Returns whether there were any."""
+        whole = self.sample
+        of_rows = form.combined(whole.compiled.row_maxima(np.ones(form.n)), np.maximum)
+        of_columns = whole.column_maxima(np.ones(form.m))
+        kept = passes.entries_above(whole.compiled, NEGLIGIBLE * of_rows, NEGLIGIBLE * of_columns)
+        self.sample = ConstraintMatrix(by_columns(form.m, *kept))
+        return form.comm.any(self.sample.entries < whole.entries)
 
     def _label_components(self, form: StandardForm) -> None:
         if form.comm.any(form.matrix.dense_entries):
