@@ -9,7 +9,7 @@ from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.model.sets import Cone
 from pfgd_cli.solver.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.solver.certify.ranges import reach_of
-from pfgd_cli.solver.certify.tolerances import MOST_DENSE_ENTRIES, NEGLIGIBLE, ROUNDS, SWEEPS
+from pfgd_cli.solver.certify.tolerances import CANCELLED, MOST_DENSE_ENTRIES, NEGLIGIBLE, ROUNDS, SWEEPS
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.support.arrays import Array
 
@@ -59,7 +59,8 @@ def _without_roundoff(form: StandardForm, found: Feasibility, tol: float) -> Fea
     """While a row whose sides admit 0 fails, its variables become 0 where their bounds allow."""
     admits_zero = (form.row_lower <= 0) & (form.row_upper >= 0)
     may_vanish = (form.lower <= 0) & (form.upper >= 0)
-    for _ in range(SWEEPS):
+    # Roundoff misses a row by about all of it. Zeros in the place of real values would spread without end.
+    for _ in range(SWEEPS if found.residual > CANCELLED else 1):
         failing = found.violations > tol
         if not form.comm.any(failing) or form.comm.any(failing & ~admits_zero):
             break
