@@ -224,3 +224,13 @@ def test_a_solve_leaves_the_process_as_it_was():
     before = settings()
     assert solve(problem, threads=2, kkt="normal").status == "optimal"
     assert settings() == before
+
+
+def test_a_tall_fit_with_one_sided_misfits_takes_no_shortcut():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 5))
+    A = X * np.sign(X.sum(axis=1) + rng.normal(size=300))[:, None]
+    keys = {"A": A, "row_bounds": {"lower": 1}, "misfit": {"type": "quadratic"}, "f": {"type": "quadratic"}}
+    result, records = traced(keys, EAGER)
+    assert {record["phase"] for record in records} == {"newton"}
+    assert result.x == pytest.approx(A.T @ np.maximum(1 - A @ result.x, 0))

@@ -80,11 +80,13 @@ def fits_in_one_shard(form: StandardForm) -> bool:
     return bool(form.comm.sum(needed) < form.comm.min(available_bytes()))
 
 
-def _shortcut(structure: Structure, options: Options, tuning: Tuning) -> str | None:
+def _shortcut(structure: Structure, options: Options, tuning: Tuning, slacks: int = 0) -> str | None:
     """The method without a barrier that is tried first, if the structure allows one."""
+    # A working set must hold each slack that is free, which the interior-point method eliminates for nothing.
+    has_few_slacks = 2 * slacks <= structure.columns - structure.rows
     if structure.newton_passes.seconds >= tuning.least_seconds and not dual_newton.obstacle(structure):
         name = "dual"
-    elif options.kkt == "auto" and not regression.obstacle(structure):
+    elif options.kkt == "auto" and has_few_slacks and not regression.obstacle(structure):
         name = "primal"
     elif options.kkt == options.method == "auto" and active_set.is_promising(structure):
         name = "support"
@@ -204,7 +206,8 @@ class Plan:
 
     def _shortcuts(self) -> Iterator[Stage]:
         structure = self.structure
-        match name := _shortcut(structure, self.options, self.tuning):
+        slacks = int(np.count_nonzero(self.form.row_lower < self.form.row_upper))
+        match name := _shortcut(structure, self.options, self.tuning, slacks):
             case "dual":
                 reason = "each variable answers its price in closed form, so steps on the prices need no barrier"
                 yield Stage("newton", "dual", reason, dual_newton.dual_newton, self._dual_cost, uses_kkt=True)
