@@ -12,7 +12,7 @@ import pytest
 import scipy.sparse as sp
 from command_line import pfgd
 from threadpoolctl import threadpool_info
-from tuned import PLAIN, traced
+from tuned import EAGER, PLAIN, traced
 
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.solver.engine import describe

@@ -183,5 +183,6 @@ def first_order_stage(steps: int, rows: float, moving: float, pieces: float, ent
 
 def newton_on_columns(columns: float, length: float, rows: float, border: float) -> Cost:
     """An interior-point iteration on a part of a wide problem, before that part is known."""
-    each = 60 + 10 * length + min(length, 50) ** 2
+    gram = min(min(length, 50) ** 2, rows * (BLAS_FLOP * rows + 2 * ENTRY))  # by pairs, or as a dense matrix
+    each = 60 + 10 * length + gram
     return _cost(each * columns + 100 * rows + border**3 / 80)
