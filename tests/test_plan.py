@@ -234,3 +234,13 @@ def test_a_tall_fit_with_one_sided_misfits_takes_no_shortcut():
     result, records = traced(keys, EAGER)
     assert {record["phase"] for record in records} == {"newton"}
     assert result.x == pytest.approx(A.T @ np.maximum(1 - A @ result.x, 0))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_regression_that_gains_nothing_hands_over_at_once(seed):
+    """Nearly all rows lie on the straight parts of the misfit, so Newton's model has next to no curvature."""
+    rng = np.random.default_rng(seed)
+    A = sp.random_array((140, 900), density=0.007, format="csc", rng=rng)
+    keys = {"A": A, "b": rng.normal(0, 2, 140), "misfit": {"type": "huber", "delta": 0.3}, "bounds": {"lower": 0}}
+    phases = [record["phase"] for record in traced(keys | {"gamma": 0.07})[1]]
+    assert 0 < phases.count("primal") < 12

@@ -11,6 +11,7 @@ from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.options import PAPER_METHODS, Options
 from pfgd_cli.solver.engine.monitor import LONG_PATIENCE, SHORT_PATIENCE, Monitor
 from pfgd_cli.solver.engine.working_set import on_working_sets
+from pfgd_cli.solver.kkt.cg import PATIENCE
 from pfgd_cli.solver.kkt.choice import KKTChoice
 from pfgd_cli.solver.kkt.system import KKTSystem
 from pfgd_cli.solver.methods import active_set, dual_newton, regression, semismooth
@@ -286,12 +287,12 @@ class Plan:
         return self._newton_cost().repeated(TYPICAL_ITERATIONS / costs.NEWTON_ITERATIONS)
 
     def _is_overdue(self, spent: float) -> bool:
-        """The linear system is analysed only once that costs less than was spent. A hoped-for cost does not count."""
+        """The linear system is analysed only once that costs less than was spent. A hoped-for cost may be far off."""
         rival = spent / self.tuning.time_fraction
         passes = self.structure.newton_passes.repeated(costs.NEWTON_ITERATIONS)
         if rival < passes.seconds or spent < costs.ordering(0, self.structure.sparse_entries).seconds:
             return False
-        return self.kkt.first.is_direct and rival > self._newton_cost().seconds
+        return rival > self._newton_cost().seconds * (1 if self.kkt.first.is_direct else PATIENCE)
 
 
 def _in_one_shard(task: Task) -> Iterates:

@@ -68,6 +68,7 @@ class _Regression:
         self.total, self.magnitude = form.totals(self.x)
         self.y = self._weights = np.zeros(0)
         self.is_stuck = False
+        self._tol = task.tol
         # Far from the optimum, Newton's model of a misfit whose curvature changes is no better than a sample's.
         self._may_sample = not task.start and not all(term.is_quadratic for _, term in self._misfit_costs)
 
@@ -77,11 +78,11 @@ class _Regression:
         self._weights = curvature / self._entries**2
         return self.working_set.priced(self.x, self.y)
 
-    def feasible_prices(self, pricing: Pricing, tol: float) -> Array:
+    def feasible_prices(self, pricing: Pricing) -> Array:
         """y, shrunk just enough that no penalty is outbid over an endless piece. The check then need not mend it."""
         least, largest = pricing.outbidding()
         shrinking = largest + ROUNDING
-        return self.y * (1 - shrinking) if least >= 0 and shrinking < tol else self.y
+        return self.y * (1 - shrinking) if least >= 0 and shrinking < self._tol else self.y
 
     def step(self, pricing: Pricing, gap: float) -> float:
         """Returns its length, which is 0 if the objective does not fall."""
@@ -96,6 +97,8 @@ class _Regression:
             fall = self.total - total
             self._may_sample &= fall > SAMPLED_FALL * abs(self.total)
             if fall >= SUFFICIENT_FALL * length * step.predicted_fall - ROUNDING * self.magnitude:
+                # A step that gains nothing may still make x exact, but only once the gap is closed.
+                self.is_stuck = fall <= ROUNDING * self.magnitude and gap > self._tol and not is_sampled
                 self.x = x
                 self.total = total
                 self.magnitude = magnitude
@@ -117,7 +120,7 @@ def regression(task: Task) -> Iterates:
         gap = float(ratio(loss, gap_scale(state.total, state.magnitude, form.constant)))
         objective = state.total + form.constant
         ready = gap <= READY * task.tol or fall <= ROUNDING * state.magnitude
-        point = Point(state.x, state.feasible_prices(pricing, task.tol) if ready else state.y)
+        point = Point(state.x, state.feasible_prices(pricing) if ready else state.y)
         yield Iterate(point, "primal", 0.0, objective, objective - loss, gap, 0.0, length, ready, kkt=system.name)
         is_singular = np.count_nonzero(pricing.free & (pricing.curvature == 0)) > MOST_UNCURVED * form.m
         is_overdue = not ready and system.is_overdue()
