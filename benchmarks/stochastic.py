@@ -59,19 +59,21 @@ def scenarios(settings: Settings) -> str:
 
 
 def _growth(settings: Settings) -> str:
-    def measures(name: str, count: int) -> list[float]:
+    rows = [[f"`{name}`", *_grown(name, settings)] for name in programs.PROGRAMS]
+    return table(["Ten times the scenarios", "Variables", "Reading", "An iteration", "Peak"], rows)
+
+
+def _grown(name: str, settings: Settings) -> list[str]:
+    measures = []
+    for count in (SCENARIOS, 10 * SCENARIOS):
         model, entries = contest(_written(name, count, settings), ["pfgd --threads 1"], settings, by_prices=False)
         [entry] = entries.values()
-        return [model.n, entry["read"], entry["solve"] / entry["iterations"], entry["peak"]]
-
-    rows = []
-    for name in programs.PROGRAMS:
-        small, large = measures(name, SCENARIOS), measures(name, 10 * SCENARIOS)
-        shown = [f"{large[0]:,}", figure(large[1], "s"), figure(large[2], "s"), megabytes(large[3])]
-        rows.append(
-            [f"`{name}`", *(f"{text} (× {figure(b / a)})" for text, a, b in zip(shown, small, large, strict=True))]
-        )
-    return table(["Ten times the scenarios", "Variables", "Reading", "An iteration", "Peak"], rows)
+        if entry.fault:
+            return [f"{model.n:,}", "", entry.fault, ""]
+        measures.append([model.n, entry["read"], entry["solve"] / entry["iterations"], entry["peak"]])
+    small, large = measures
+    shown = [f"{large[0]:,}", figure(large[1], "s"), figure(large[2], "s"), megabytes(large[3])]
+    return [f"{text} (× {figure(b / a)})" for text, a, b in zip(shown, small, large, strict=True)]
 
 
 def _two_cores(settings: Settings) -> str:
