@@ -48,17 +48,20 @@ class Guess:
                 free[p] = 0.0 if self.is_pinned[p] else theta[p]
         return parts
 
-    def moves_alone(self, v: Given, reduced_cost: Given, theta: Given) -> tuple[Any, float, float]:
-        """Of the free pieces. Also their largest reduced cost over the allowed one, and the farthest stray in units."""
+    def moves_alone(self, v: Given, reduced_cost: Given, theta: Given, curvature: Given) -> tuple[Any, float, float]:
+        """Of the free pieces. Also their largest reduced cost over the allowed one, and the farthest stray in units.
+
+        A piece whose curvature has grown since `theta` was factored would overshoot, and moves by less.
+        """
         ends = self.ends
-        expect(v.shape[0] == reduced_cost.shape[0] == theta.shape[0] == ends.pieces)
+        expect(v.shape[0] == reduced_cost.shape[0] == theta.shape[0] == curvature.shape[0] == ends.pieces)
         result = np.zeros(ends.pieces)
         dv: Reals = result
         error = outside = 0.0
         with cython.nogil:
             for p in range(ends.pieces):
                 if not (self.is_pinned[p] or ends.is_fixed[p]) and is_finite(reduced_cost[p]):
-                    dv[p] = -theta[p] * reduced_cost[p]
+                    dv[p] = -theta[p] * reduced_cost[p] / max(1.0, theta[p] * curvature[p])
                     error = worst(error, ratio(fabs(reduced_cost[p]), self.allowed[p]))
                 beyond = max(ends.lower[p] - v[p], v[p] - ends.upper[p])
                 if beyond > outside * ends.unit[p]:

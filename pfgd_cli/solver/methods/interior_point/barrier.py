@@ -22,10 +22,11 @@ class Barrier:
         self.unit = np.minimum(pieces.spread(self.scaling.columns), pieces.upper - pieces.lower)
         self.bounds = Bounds(form, self.unit, strategy.trusts_priors)
         smooth = self.bounds.smooth
-        degree, curved, beyond_quadratic, barriers, cones, coupled = self.comm.sum(
+        degree, curved, beyond_linear, beyond_quadratic, barriers, cones, coupled = self.comm.sum(
             (
                 self.bounds.ends.size + (blocks.cone_degree + blocks.nu if blocks else 0),
                 bool(smooth.terms or blocks),
+                bool(pieces.smooth.terms or blocks),
                 bool(blocks and blocks.barriers) or not smooth.is_quadratic,
                 bool(blocks and blocks.barriers),
                 bool(blocks and blocks.cones),
@@ -33,7 +34,8 @@ class Barrier:
             )
         )
         self.degree = int(degree)
-        self.is_curved = bool(curved)
+        self.is_curved = bool(curved)  # apart from logs, which are weights on the ends
+        self.is_linear = not beyond_linear
         self.is_quadratic = not beyond_quadratic  # then Newton's model is exact
         self.has_blocks = bool(coupled)
         self.has_barriers = bool(barriers)

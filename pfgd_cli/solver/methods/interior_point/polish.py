@@ -12,6 +12,7 @@ from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.exactness import allowed_reduced_costs
 from pfgd_cli.solver.methods.interior_point.boundary import Boundary, boundary_of
 from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
+from pfgd_cli.solver.methods.interior_point.progress import Progress
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.standard.form import Point
@@ -26,7 +27,7 @@ class _Solved:
 
 
 def polish(
-    state: State, system: KKTSystem | ReducedSystem, earlier_stiffness: Array, row_sizes: Array, tol: float
+    state: State, system: KKTSystem | ReducedSystem, progress: Progress, row_sizes: Array, tol: float
 ) -> Iterator[Point]:
     """Pins the pieces whose bound holds, and solves for the others without a barrier. Wrong guesses are mended.
 
@@ -39,7 +40,7 @@ def polish(
     interior = zip(state.coupled.blocks.cones, state.coupled.cones, strict=True) if state.coupled else ()
     cones = [boundary_of(*pair, barrier.scaling.columns, state.cost_scale) for pair in interior]
     allowed = allowed_reduced_costs(barrier.form, barrier.scaling, state.point(), tol) / 2
-    guess = Guess(barrier.bounds.ends, state.stiffness, earlier_stiffness, allowed)
+    guess = Guess(barrier.bounds.ends, state.stiffness, progress.earlier_stiffness(), allowed)
     free_theta = _free_theta(state)
     for _ in range(SETTINGS.guesses):
         apex, v = _at_apexes(state, cones)
@@ -53,7 +54,8 @@ def polish(
             return
         strayed, loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
         strayed, loosened = comm.sum((strayed, loosened))
-        is_hopeless = strayed + loosened > SETTINGS.most_wrong
+        # A poor guess is left for the next iterate's, unless that will be no better.
+        is_hopeless = strayed + loosened > SETTINGS.most_wrong and not progress.has_stalled
         if strayed and is_hopeless:
             return
         x = barrier.pieces.assemble(solved.v)
@@ -78,7 +80,7 @@ def _free_system(state: State, system: KKTSystem, theta: Array, cones: list[Boun
 
 
 def _free_theta(state: State) -> Array:
-    if not state.barrier.is_curved:  # then only the ratios count
+    if state.barrier.is_linear:  # then only the ratios count
         return state.theta
     levels = state.proximal_level(), state.barrier.strategy.least_proximal * state.cost_scale
     return state.interior.theta_without_barrier(state.v, state.curvature, *levels, SETTINGS.barrier_left)
@@ -102,8 +104,9 @@ def _solve_free(
             for cone in cones:
                 price[cone.index] -= cone.force(x)
             primal_rhs = np.concatenate([primal_rhs, *(cone.shortfall(x) for cone in cones)])
-        reduced_cost = pieces.derivatives(clip(v, pieces.lower, pieces.upper))[0] - pieces.spread(price)
-        dv, error, outside = guess.moves_alone(v, reduced_cost, system.theta)
+        slope, curvature = pieces.derivatives(clip(v, pieces.lower, pieces.upper))
+        reduced_cost = slope - pieces.spread(price)
+        dv, error, outside = guess.moves_alone(v, reduced_cost, system.theta, curvature)
         residual, error, outside = comm.max((largest_ratio(primal_rhs, sizes), error, outside))
         if residual > SETTINGS.rough_polish and not residual < earlier_residual / 2:
             return None
@@ -115,7 +118,7 @@ def _solve_free(
         dv, solution = system.solve(dv, primal_rhs, system.tolerance(row_sizes, accuracy, essential=False))
         v = v + dv
         y = y + solution.dy[: form.m]
-        earlier_residual = residual if step or not barrier.is_curved else np.inf  # a curved cost's first is rough
+        earlier_residual = residual if step or barrier.is_linear else np.inf  # a curved cost's first is rough
         earlier_error = error
         for cone, xi in zip(cones, system.cone_prices(solution), strict=True):
             cone.advance(xi)

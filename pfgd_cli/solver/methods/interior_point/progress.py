@@ -82,9 +82,14 @@ class Progress:
         self._early_error = SETTINGS.retry_share * error
         return True
 
+    @property
+    def has_stalled(self) -> bool:
+        """Whether the last step has failed to halve the error."""
+        return self._errors[1] > self._errors[0] / 2
+
     def may_guess_better(self, error: float, share: float) -> bool:
         """Whether the error has fallen to that share since this was last true, or has all but stopped falling."""
-        if is_due := error < share * self._polished_error or error > self._errors[0] / 2:
+        if is_due := error < share * self._polished_error or self.has_stalled:
             self._polished_error = error
         return is_due
 

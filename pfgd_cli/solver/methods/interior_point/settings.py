@@ -75,7 +75,7 @@ class Settings:
 
     # Polish
     guesses: int = 2  # of the bounds that hold; each costs a factorization
-    most_wrong: int = 7  # pieces in a guess, beyond which the next one is all but never right
+    most_wrong: int = 7  # pieces in a guess, beyond which another iteration mends it sooner than another guess
     chord_steps: int = 6
     barrier_left: float = 1e-8  # it only keeps the system regular
     early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
