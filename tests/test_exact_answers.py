@@ -130,3 +130,22 @@ def test_a_feasible_set_without_a_vertex_still_has_its_optimum():
 def test_a_vertex_of_a_curved_problem_is_refused():
     with pytest.raises(InputError, match="vertex: needs a linear program"):
         solve(Problem(A=[[1, 1]], b=1, f={"type": "quadratic"}), vertex=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_trades_near_a_power_costs_centre_are_exact(seed):
+    rng = np.random.default_rng(seed)
+    cost, impact = rng.normal(size=3000), rng.uniform(0.5, 2, 3000)
+
+    def trades(price):
+        gain = np.maximum(abs(price - cost) - 0.5, 0)
+        return np.sign(price - cost) * np.minimum((gain / (1.5 * impact)) ** 2, 9)
+
+    terms = [
+        {"type": "linear", "weight": cost},
+        {"type": "abs", "weight": 0.5},
+        {"type": "power", "exponent": 1.5, "weight": impact},
+    ]
+    found = solve(Problem(A=np.ones((1, 3000)), b=[0.0], f=terms, bounds={"lower": -9, "upper": 9}))
+    exact = trades(scipy.optimize.brentq(lambda price: trades(price).sum(), -1, 1, xtol=1e-15))
+    np.testing.assert_allclose(found.x, exact, rtol=1e-6, atol=3e-6)

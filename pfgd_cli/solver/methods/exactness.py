@@ -8,6 +8,7 @@ from pfgd_cli.kernels.elementwise import clip
 from pfgd_cli.kernels.exactness import OwnScales, largest_unheld
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
+from pfgd_cli.solver.standard.pieces import Pieces
 from pfgd_cli.support.arrays import Array
 
 EXACTNESS = 0.1  # times tol: of a variable's own scale
@@ -56,7 +57,17 @@ def _allowed(
     own = OwnScales(scales, curvature, pieces.spread(sizes), ROUNDING)
     typical_cost = _geometric_mean(form, *own.cost_logs(pieces.lower, pieces.upper))
     typical_move = _geometric_mean(form, *own.move_logs(COSTLESS_SHARE * typical_cost))
-    return own.allowed(typical_move, EXACTNESS * tol, pieces.spread(parts))
+    allowed = own.allowed(typical_move, EXACTNESS * tol, pieces.spread(parts))
+    if form.costs.is_quadratic or not (sharp := np.isinf(curvature) & np.isfinite(slope)).any():
+        return allowed
+    rise = _rise_within(pieces, pieces.nearest(point.x), slope, EXACTNESS * tol * pieces.spread(sizes))
+    return np.where(sharp, rise + ROUNDING * pieces.spread(parts), allowed)
+
+
+def _rise_within(pieces: Pieces, v: Array, slope: Array, reach: Array) -> Array:
+    """Of the slope, over that length. At the centre of a power below 2, the curvature would excuse any pull."""
+    beside = clip(v + np.where(v < pieces.upper, reach, -reach), pieces.lower, pieces.upper)
+    return abs(pieces.derivatives(beside)[0] - slope)
 
 
 def _geometric_mean(form: StandardForm, logs: float, count: float) -> float:

@@ -75,6 +75,7 @@ class Settings:
 
     # Polish
     guesses: int = 2  # of the bounds that hold; each costs a factorization
+    stalled_guesses: int = 4  # once the error has stopped falling
     most_wrong: int = 7  # pieces in a guess, beyond which another iteration mends it sooner than another guess
     chord_steps: int = 6
     barrier_left: float = 1e-8  # it only keeps the system regular
