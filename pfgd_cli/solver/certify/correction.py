@@ -24,11 +24,14 @@ class Effort:
     """What the search for one point's prices may still spend. A projection costs as much as several iterations."""
 
     projections: float = math.inf
-    is_spent: bool = False  # whether one was wanted beyond that
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether one more was wanted than was allowed."""
+        return self.projections < 0
 
     def allows_projection(self) -> bool:
         self.projections -= 1
-        self.is_spent = self.projections < 0
         return not self.is_spent
 
 

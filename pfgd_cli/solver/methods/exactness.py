@@ -54,14 +54,16 @@ def _allowed(
         forces[block.index] = 0.0 if block.is_endless else block.slopes(sizes[block.index]) + abs(normal)
         scales += pieces.spread(forces)
 
-    own = OwnScales(scales, curvature, pieces.spread(sizes), ROUNDING)
+    sizes = pieces.spread(sizes)
+    parts = pieces.spread(parts)
+    own = OwnScales(scales, curvature, sizes, ROUNDING)
     typical_cost = _geometric_mean(form, *own.cost_logs(pieces.lower, pieces.upper))
     typical_move = _geometric_mean(form, *own.move_logs(COSTLESS_SHARE * typical_cost))
-    allowed = own.allowed(typical_move, EXACTNESS * tol, pieces.spread(parts))
+    allowed = own.allowed(typical_move, EXACTNESS * tol, parts)
     if form.costs.is_quadratic or not (sharp := np.isinf(curvature) & np.isfinite(slope)).any():
         return allowed
-    rise = _rise_within(pieces, pieces.nearest(point.x), slope, EXACTNESS * tol * pieces.spread(sizes))
-    return np.where(sharp, rise + ROUNDING * pieces.spread(parts), allowed)
+    rise = _rise_within(pieces, pieces.nearest(point.x), slope, EXACTNESS * tol * sizes)
+    return np.where(sharp, rise + ROUNDING * parts, allowed)
 
 
 def _rise_within(pieces: Pieces, v: Array, slope: Array, reach: Array) -> Array:

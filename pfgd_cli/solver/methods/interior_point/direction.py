@@ -20,13 +20,11 @@ class Directions:
         self._system = system
         self._has_passed = task.has_passed
         self._inexact_in_a_row = 0
-        self._cramped = 0.0
         self.predicted = 1.0, 1.0  # the longest primal and dual steps along the last predictor
         self.standing: ReducedSystem | None = None  # the last factor, if no step changes its matrix
 
     def at(self, state: State, errors: Errors, cramped: float) -> Direction:
         """A predictor whose step is shorter than `cramped` is not corrected, since it will not be taken."""
-        self._cramped = cramped
         of_gap = SETTINGS.accuracy_of_gap * min(state.complementarity / errors.scale, 1.0)
         accuracy = _accuracy(state, errors, of_gap)
         # Rows that are met as well as a solve would meet them are left alone: their slack may be all the interior.
@@ -35,17 +33,19 @@ class Directions:
         of_prices = SETTINGS.accuracy_of_residual * state.complementarity / (errors.priced_sizes or TINY)
         allowed = max(_accuracy(state, errors, min(of_gap, of_prices)), SETTINGS.finest_accuracy)
         primal_residual = 0 * state.primal_residual if are_rows_met else state.primal_residual
-        direction = self._predictor_corrector(NewtonEquations(state, self._system, primal_residual), errors, allowed)
+        equations = NewtonEquations(state, self._system, primal_residual)
+        direction = self._predictor_corrector(equations, errors, allowed, cramped)
         self._inexact_in_a_row = self._inexact_in_a_row + 1 if direction.error > SETTINGS.inexact_error else 0
         is_failing = direction.error > SETTINGS.fatal_error or self._inexact_in_a_row >= 2
         if is_failing and not self._has_passed() and self._system.escalate():
             self._inexact_in_a_row = 0
-            direction = self._predictor_corrector(
-                NewtonEquations(state, self._system, primal_residual), errors, allowed
-            )
+            equations = NewtonEquations(state, self._system, primal_residual)
+            direction = self._predictor_corrector(equations, errors, allowed, cramped)
         return direction
 
-    def _predictor_corrector(self, equations: NewtonEquations, errors: Errors, allowed: float) -> Direction:
+    def _predictor_corrector(
+        self, equations: NewtonEquations, errors: Errors, allowed: float, cramped: float
+    ) -> Direction:
         state = equations.state
         tolerance = equations.tolerance(errors.row_sizes, allowed)
         if state.barrier.has_barriers:
@@ -57,7 +57,7 @@ class Directions:
         rough = equations.tolerance(errors.row_sizes, SETTINGS.predictor_slack * allowed, refine=False)
         predictor = equations.direction(0.0, rough)
         self.predicted = predictor.limits
-        if min(predictor.limits) < self._cramped:
+        if min(predictor.limits) < cramped:
             return predictor
         primal, dual = lengths(state, predictor)
         sigma = min(mu_after(state, predictor, primal, dual) / (state.mu or TINY), 1.0) ** 3
