@@ -148,4 +148,4 @@ def test_trades_near_a_power_costs_centre_are_exact(seed):
     ]
     found = solve(Problem(A=np.ones((1, 3000)), b=[0.0], f=terms, bounds={"lower": -9, "upper": 9}))
     exact = trades(scipy.optimize.brentq(lambda price: trades(price).sum(), -1, 1, xtol=1e-15))
-    np.testing.assert_allclose(found.x, exact, rtol=1e-6, atol=3e-6)
+    np.testing.assert_allclose(found.x, exact, rtol=1e-6, atol=3e-7)

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pfgd_cli.kernels import dense, elementwise
+from pfgd_cli.kernels import dense, elementwise, tridiagonal
 from pfgd_cli.kernels.check import row_violations
 from pfgd_cli.kernels.first_order import ReflectedSteps
 from pfgd_cli.kernels.graphs import CLIQUE, row_components
@@ -157,6 +157,21 @@ def test_ldl_of_quasi_definite_matrices(size, density, cores):
         assert symmetric.solve(matrix @ x) == pytest.approx(x, abs=1e-9)
         for poison in (np.nan, np.inf):
             assert not symmetric.factor(np.append(poison, matrix.diagonal()[1:]), symmetric.values)
+
+
+@pytest.mark.parametrize("size", [1, 2, 30])
+def test_tridiagonal_factors(size):
+    rng = np.random.default_rng(size)
+    band = np.column_stack([rng.uniform(2, 3, size), rng.uniform(-1, 1, size)])
+    inverse = np.linalg.inv(np.diag(band[:, 0]) + np.diag(band[:-1, 1], 1) + np.diag(band[:-1, 1], -1))
+    pivots, multipliers, is_definite = tridiagonal.factor(band)
+    rhs = rng.normal(size=size)
+    assert is_definite
+    assert tridiagonal.solve(pivots, multipliers, rhs) == pytest.approx(inverse @ rhs)
+    assert tridiagonal.inverse_diagonal(pivots, multipliers, 0.0) == pytest.approx(inverse.diagonal())
+    for entry in (0.0, -1.0, np.nan, np.inf):
+        band[size // 2, 0] = entry
+        assert not tridiagonal.factor(band)[2]
 
 
 def test_ldl_of_nothing():

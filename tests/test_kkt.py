@@ -149,6 +149,18 @@ def test_the_sweep_for_chains_matches_plain_solves(seed):
     assert found / scale / scale[:, None] == pytest.approx(wanted / scale / scale[:, None], abs=1e-11)
 
 
+def test_the_sweep_for_chains_is_exact_where_ramps_between_fixed_ends_are_dependent():
+    rng, hours, blocks = np.random.default_rng(0), 30, 40
+    ramps = sp.block_diag([sp.eye_array(hours - 1, hours, k=1) - sp.eye_array(hours - 1, hours)] * blocks)
+    d = sp.diags_array(rng.uniform(0.5, 2, hours * blocks) * (np.arange(hours * blocks) % 7 > 0))
+    matrix = ramps @ d @ ramps.T
+    local = factored(matrix + 2e-15 * sp.diags_array(matrix.diagonal()), "banded")
+    links = sp.csc_array(sp.hstack([sp.eye_array(hours)] * blocks) @ d @ ramps.T)
+    sweep = ChainSweep(local, (hours - 1) * np.arange(blocks), column_of_entries(links), links.indices, hours)
+    wanted = links @ np.linalg.pinv(matrix.toarray(), rcond=1e-10, hermitian=True) @ links.T
+    assert sweep(links.data) == pytest.approx(wanted, abs=1e-10)
+
+
 def test_sparse_blocks_are_eliminated_for_a_border():
     """Each region has four totals over its ten zones. Some reach into other regions, and one is empty."""
     rng, regions = np.random.default_rng(0), 20

@@ -49,6 +49,6 @@ class ReflectedSteps:
                 reflected = 2 * moved - self.u[j]
                 self.moved[j] = moved
                 self.u[j] = shrinking * reflected
-                for p in range(start, stop):
+                for p in range(start, stop if reflected else start):  # most columns rest
                     image[matrix.rows[p]] += matrix.values[p] * reflected
         return result

@@ -4,7 +4,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs
+from cython.cimports.libc.math import exp, fabs
 from cython.cimports.pfgd_cli.kernels.common import Flags, Given, Mask, Reals, Size, expect, is_finite, ratio, worst
 from cython.cimports.pfgd_cli.kernels.ends import Ends
 
@@ -67,6 +67,21 @@ class Guess:
                 if beyond > outside * ends.unit[p]:
                     outside = beyond / ends.unit[p]
         return result, error, outside
+
+    def moved(self, v: Given, dv: Given) -> Any:
+        """Towards a natural end a piece moves along an exponential, as its answer to its price does."""
+        ends = self.ends
+        expect(v.shape[0] == dv.shape[0] == ends.pieces)
+        result = np.empty(ends.pieces)
+        there: Reals = result
+        with cython.nogil:
+            for p in range(ends.pieces):
+                there[p] = v[p] + dv[p]
+            for k in range(ends.split if ends.has_natural else 0):
+                p = ends.piece[k]
+                if ends.is_natural[k] and dv[p] < 0 < v[p]:
+                    there[p] = v[p] * exp(dv[p] / v[p])
+        return result
 
     def revise(
         self, v: Reals, before: Given, reduced_cost: Given, at_apex: Mask | None, rounding: float

@@ -73,17 +73,13 @@ def cost_changes(gradient: Given, curvature: Given, size: Given) -> tuple[float,
     return total, logs, costly, movable
 
 
-def stakes(
-    ends: Ends, reduced_cost: Given, size: Given, is_resting: Mask, least: float, usual: float, resting: float
-) -> float:
-    """Σ |reduced cost| × size, each at `least` so much, times `usual` or `resting`; or times 1 if it has a weight."""
-    expect(reduced_cost.shape[0] == size.shape[0] == is_resting.shape[0] == ends.pieces)
+def stakes(reduced_cost: Given, size: Given, is_resting: Mask, least: float, usual: float, resting: float) -> float:
+    """Σ |reduced cost| × size, each at `least` so much, times `usual` or `resting`."""
+    expect(reduced_cost.shape[0] == size.shape[0] == is_resting.shape[0])
     total = 0.0
     with cython.nogil:
-        for p in range(ends.pieces):
+        for p in range(size.shape[0]):
             factor = resting if is_resting[p] else usual
-            if ends.has_weights and ends.below[p] >= 0 and ends.weights[ends.below[p]] > 0:
-                factor = 1.0
             total += factor * max(fabs(reduced_cost[p]) * size[p], least if size[p] > 0 else 0.0)
     return total
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from pfgd_cli.kernels import tridiagonal
 from pfgd_cli.kernels.assembly import Storage
 from pfgd_cli.linalg.factors.base import Factor
-from pfgd_cli.linalg.factors.tridiagonal import factor_tridiagonal, solve_tridiagonal
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
 
@@ -66,15 +66,16 @@ class Banded(Factor):
     def factor(self, sizes: Array) -> bool:
         band = self.values.reshape(self.size, self.width + 1)
         if self.width == 1:  # several times faster than the general routine
-            pivots, below, definite = factor_tridiagonal(band[:, 0], band[:-1, 1])
+            pivots, below, definite = tridiagonal.factor(band)
             self._tridiagonal = pivots, below
-            return definite and bool(np.isfinite(pivots).all())
+            return definite
         self._band, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
         return not failed and bool(np.isfinite(self._band[0]).all())
 
     def solve(self, rhs: Array) -> Array:
         if self.width == 1:
-            return solve_tridiagonal(*self._tridiagonal, rhs)
+            return tridiagonal.solve(*self._tridiagonal, rhs)
         return lapack.dpbtrs(self._band, rhs, lower=1)[0]
 
-    solve_columns = solve
+    def solve_columns(self, rhs: Array) -> Array:
+        return super().solve_columns(rhs) if self.width == 1 else self.solve(rhs)

@@ -1,5 +1,6 @@
 """The user's A where it is not sparse. It is never copied."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,15 @@ LEAST_DEPTH = 1024  # vectors whose outer products one call of syrk adds up, for
 class DenseBlock:
     def __init__(self, entries: Array) -> None:
         self.entries, self.shape = entries, entries.shape
+        self._last: dict[Callable, tuple[bytes, Array]] = {}
+
+    def _remembered(self, product: Callable[["DenseBlock", Array], Array], vector: Array) -> Array:
+        """A method, the test of its answer and the next warm start often ask for the same product in turn."""
+        given = vector.tobytes()
+        last = self._last.get(product)
+        if last is None or last[0] != given:
+            self._last[product] = last = given, product(self, vector)
+        return last[1].copy()
 
     def _support(self, x: Array) -> Array | None:
         """Where x is not 0, if that is so little of a large matrix that copying it is cheaper than a pass."""
@@ -26,6 +36,12 @@ class DenseBlock:
         return np.flatnonzero(x) if few else None
 
     def dot(self, x: Array) -> Array:
+        return self._remembered(DenseBlock._dot, x)
+
+    def tdot(self, y: Array) -> Array:
+        return self._remembered(DenseBlock._tdot, y)
+
+    def _dot(self, x: Array) -> Array:
         if (support := self._support(x)) is not None:
             return self.columns(support).entries @ x[support]
         (m, n), tiles = self.shape, LOCKED_RESULT // max(self.shape[0], 1) + 1
@@ -36,7 +52,7 @@ class DenseBlock:
         stack = self.entries[:, :cut].reshape(m, tiles, -1).transpose(1, 0, 2) @ x[:cut].reshape(tiles, -1, 1)
         return stack.sum(axis=0)[:, 0] + self.entries[:, cut:] @ x[cut:]
 
-    def tdot(self, y: Array) -> Array:
+    def _tdot(self, y: Array) -> Array:
         return y @ self.entries
 
     def columns(self, index: Index) -> "DenseBlock":

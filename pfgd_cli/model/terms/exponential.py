@@ -46,7 +46,8 @@ class Softplus(_WithRate):
     type = "softplus"
 
     def value(self, x: Array) -> Array:
-        return self.weight * np.logaddexp(0, self.rate * (x - self.center))
+        u = self.rate * (x - self.center)
+        return self.weight * (np.maximum(u, 0) + np.log1p(np.exp(-abs(u))))  # several times faster than `logaddexp`
 
     def derivatives(self, x: Array) -> tuple[Values, Values]:
         u = self.rate * (x - self.center)

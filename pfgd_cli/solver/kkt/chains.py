@@ -6,12 +6,13 @@ between j and k. That is a ratio of running products, so the sum over all the bl
 
 import numpy as np
 
+from pfgd_cli.kernels.tridiagonal import inverse_diagonal
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.linalg.factors.banded import Banded
-from pfgd_cli.linalg.factors.tridiagonal import inverse_diagonal
 from pfgd_cli.support.arrays import Array, compact, numbered
 
 STRETCH = 12  # so many positions share a running product, which then cannot underflow
+DEPENDENT = 1e-12  # of what elimination took from a diagonal entry: a pivot that is only regularization
 MOST_WASTE = 8  # times the work of links that fill their arrays with one kind at each position
 
 
@@ -73,7 +74,8 @@ class ChainSweep:
     def _inverse(self) -> tuple[Array, Array]:
         """√σ, and each row's correlation with the one before it."""
         below = self._local.multipliers[0]
-        roots = np.sqrt(inverse_diagonal(self._local.pivots, below))
+        # A dependent row takes nothing from the border, but that would show only once its huge σ had cancelled.
+        roots = np.sqrt(inverse_diagonal(self._local.pivots, below, DEPENDENT))
         correlations = np.append(0.0, -below * roots[1:] / roots[:-1])
         correlations[np.flatnonzero(abs(correlations) < EPSILON)] = EPSILON  # lost in rounding anyway
         return roots.take(self._grid), correlations.take(self._grid)

@@ -105,6 +105,7 @@ def _iterates(task: Task, system: KKTSystem) -> Iterates:
         if not iteration and (rescaled := _rescaled(task, system, at)):
             length = 1.0
             at = rescaled
+            del rescaled
             continue
         before = np.inf
         while before == np.inf or SOLVE_ROUNDING < at.residual < GOOD_STEP * before:
@@ -152,5 +153,6 @@ def _searched(form: StandardForm, start: _Response, step: Solution) -> tuple[flo
             best = trial
         else:
             long = length
+        del trial  # its memory serves the next one
         length = 2 * length if long == np.inf else (short + long) / 2
     return short, best.with_rows()

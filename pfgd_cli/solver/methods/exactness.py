@@ -29,9 +29,12 @@ def inexactness(form: StandardForm, scaling: Scaling, point: Point, tol: float) 
         allowed = _allowed(form, scaling, inside, tol, *derivatives, price_parts)
         return form.comm.max(largest_unheld(v, pieces.lower, pieces.upper, reduced_cost, allowed))
 
-    # Allowing for less rounding is stricter, and spares a pass over a dense A.
-    if form.comm.any(form.matrix.dense_entries) and (found := largest(abs(price))) <= 1:
-        return found
+    # The prices' parts lie between two limits, one of which nearly always spares a pass over a dense A.
+    if form.comm.any(form.matrix.dense_entries):
+        if (found := largest(abs(price))) <= 1:
+            return found
+        if (found := largest(form.row_dot(abs(point.y), scaling.rows) / scaling.columns)) > 1:
+            return found
     return largest(form.matrix.abs_tdot(point.y))
 
 

@@ -14,6 +14,7 @@ from pfgd_cli.solver.methods.interior_point.boundary import Boundary, boundary_o
 from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
 from pfgd_cli.solver.methods.interior_point.progress import Progress
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
+from pfgd_cli.solver.methods.interior_point.sharp_ends import SharpEnds
 from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.support.arrays import Array
@@ -96,14 +97,19 @@ def _solve_free(
     y = state.y
     sizes = np.concatenate([row_sizes, *(cone.sizes for cone in cones)])
     earlier_residual = earlier_error = np.inf
+    sharp_ends = None if pieces.smooth.is_quadratic else SharpEnds(pieces, v, barrier.unit)
     for step in range(SETTINGS.chord_steps + 1):
-        x = pieces.assemble(v)
         price = form.matrix.tdot(y)
-        primal_rhs = form.row_lower - form.activity(x)
         if barrier.blocks:
+            x = pieces.assemble(v)
             price -= barrier.blocks.gradient(x)
             for cone in cones:
                 price[cone.index] -= cone.force(x)
+        if sharp_ends:
+            sharp_ends.answer(v, price)
+        x = pieces.assemble(v)
+        primal_rhs = form.row_lower - form.activity(x)
+        if cones:
             primal_rhs = np.concatenate([primal_rhs, *(cone.shortfall(x) for cone in cones)])
         slope, curvature = pieces.derivatives(clip(v, pieces.lower, pieces.upper))
         reduced_cost = slope - pieces.spread(price)
@@ -117,7 +123,7 @@ def _solve_free(
             break
         accuracy = SETTINGS.finest_accuracy if step else SETTINGS.first_polish_accuracy
         dv, solution = system.solve(dv, primal_rhs, system.tolerance(row_sizes, accuracy, essential=False))
-        v = v + dv
+        v = guess.moved(v, dv)
         y = y + solution.dy[: form.m]
         earlier_residual = residual if step or barrier.is_linear else np.inf  # a curved cost's first is rough
         earlier_error = error

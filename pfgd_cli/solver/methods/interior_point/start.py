@@ -62,7 +62,7 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
 
     cost_scale = barrier.cost_scale(gradient, curvature, size)
     factors = SETTINGS.start_mu, SETTINGS.resting_margin**2
-    stakes = passes.stakes(ends, reduced_cost, size, resting, COSTLESS_SHARE * cost_scale, *factors)
+    stakes = passes.stakes(reduced_cost, size, resting, COSTLESS_SHARE * cost_scale, *factors)
     mu = (comm.sum(stakes) / max(moving, 1) or cost_scale) * strategy.inflation
     z = passes.multipliers(ends, s, reduced_cost, mu, SETTINGS.most_product)
     return Start(v, y, z, mu, cost_scale, cones.centred(pieces.assemble(v), mu) if cones else [])
