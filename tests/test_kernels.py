@@ -351,7 +351,7 @@ def test_pricing_picks_the_piece_that_a_variable_would_enter():
     target, free = x.copy(), pricing.moving.copy()
     wanted, crossed, is_blocked = pricing.cut_off(np.array([7.0, 1, 3]), target, free)
     assert (wanted.tolist(), target.tolist(), crossed, is_blocked) == ([0, 1, 1], [0, 1, 0], 1, False)
-    reached, move, fall = pricing.within_pieces(np.array([7.0, 1, 1]))
+    reached, move, fall, _ = pricing.within_pieces(np.array([7.0, 1, 1]))
     assert (reached.tolist(), move.tolist(), fall, free.tolist()) == ([0, 1, 0], [0, 1, 2], 2.5, [False, True, False])
 
 

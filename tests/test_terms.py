@@ -50,7 +50,7 @@ def test_pieces_put_x_back_together_exactly():
     form = form_of(data_of(Problem(A=np.ones((1, 4)), b=1, gamma=1, f=kinks, bounds={"lower": -1, "upper": 1.3})))
     assert form.pieces.size == 4 * 4 + 1
     for value in (-1, 0, 0.1, 0.3, 0.7, 1.1, 1.3):
-        assert (form.pieces.assemble(form.pieces.nearest(np.full(4, value))) == value).all()
+        assert (form.pieces.assemble(form.pieces.nearest(np.full(4, float(value)))) == value).all()
 
 
 def test_tariffs_of_different_lengths():

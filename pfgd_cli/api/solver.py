@@ -8,6 +8,7 @@ from pfgd_cli.api.result import Result, solve
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.problem import apart, data_of
 from pfgd_cli.solver.engine.solving import chosen_options
+from pfgd_cli.support.copying import copy_of
 
 
 class Solver:
@@ -50,8 +51,7 @@ class Solver:
 
 def _own_copy(result: Result) -> Result:
     """The caller may go on to change the arrays of a result."""
-    start = Result.__new__(Result)
-    vars(start).update(vars(result))
+    start = copy_of(result)
     for name in ("x", "y", "local_prices"):
         if (values := getattr(result, name)) is not None:
             setattr(start, name, values.copy())

@@ -1,11 +1,11 @@
-"""Products with the magnitudes or the squares of a dense matrix's entries, along the rows, and without a copy."""
+"""What BLAS lacks for a dense matrix: products with the magnitudes or the squares of its entries, without a copy."""
 
 from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs
-from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, Table, expect
+from cython.cimports.libc.math import NAN, fabs
+from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, Table, expect, is_finite
 
 
 def mapped_dot(entries: Table, x: Given, is_squared: cython.bint) -> Any:
@@ -45,6 +45,17 @@ def mapped_tdot(entries: Table, y: Given, is_squared: cython.bint) -> Any:
                 lower = _mapped(entries[top + 2, j], is_squared) * c + _mapped(entries[top + 3, j], is_squared) * d
                 totals[j] += upper + lower
     return result
+
+
+def least_pivot(roots: Given, diagonal: Given) -> float:
+    """Over its entry of the matrix's `diagonal`, from that of a Cholesky factor. NaN if one is not finite."""
+    expect(roots.shape[0] == diagonal.shape[0])
+    least = 1.0
+    for i in range(roots.shape[0]):
+        if not is_finite(roots[i]):
+            return NAN
+        least = min(least, roots[i] * roots[i] / diagonal[i])
+    return least
 
 
 @cython.cfunc

@@ -4,7 +4,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.pfgd_cli.kernels.common import Given, Ints, Positions, Reals, Size, expect
+from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Positions, Reals, Size, clip, expect
 from cython.cimports.pfgd_cli.kernels.indexing import for_each
 
 
@@ -109,3 +109,17 @@ def _insert(kinks: Kinks, j: Size, position: float, rise: float) -> cython.void:
     else:
         kinks.last[j] = kinks.filled
     kinks.filled += 1
+
+
+def nearest(variable: Indices, lower: Given, upper: Given, x: Given) -> Any:
+    """The point of each piece that is nearest to its variable's value."""
+    expect(variable.shape[0] == lower.shape[0] == upper.shape[0])
+    result = np.empty(variable.shape[0])
+    v: Reals = result
+    with cython.nogil:
+        for p in range(variable.shape[0]):
+            if not 0 <= variable[p] < x.shape[0]:
+                with cython.gil:
+                    expect(False)
+            v[p] = clip(x[variable[p]], lower[p], upper[p])
+    return result

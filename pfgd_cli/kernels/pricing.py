@@ -28,6 +28,7 @@ class Pricing:
     free = cython.declare(object, visibility="readonly")
     moving = cython.declare(object, visibility="readonly")
     free_count = cython.declare(Size, visibility="readonly")
+    uncurved_count = cython.declare(Size, visibility="readonly")  # of the free variables
     moving_count = cython.declare(Size, visibility="readonly")
     table: Any
     x: Given
@@ -79,6 +80,7 @@ class Pricing:
                 self.is_moving[k] = self.values[_VIOLATION, k] > noise
                 self.values[_REDUCED_COST, k] *= self.is_moving[k]
                 self.free_count += is_free[k]
+                self.uncurved_count += is_free[k] & (self.values[_CURVATURE, k] == 0)
                 self.moving_count += self.is_moving[k]
 
     @property
@@ -149,13 +151,17 @@ class Pricing:
                     is_blocked |= not is_free[j] and target[j] == self.x[j]
         return result, crossed, is_blocked
 
-    def within_pieces(self, target: Given) -> tuple[Any, Any, float]:
-        """The point nearest to the target that the moving variables reach; the move there, and its fall at first."""
+    def within_pieces(self, target: Given) -> tuple[Any, Any, float, float]:
+        """The point nearest to the target that the moving variables reach, and the move there.
+
+        Then its fall at first, and what the curvatures take from that.
+        """
         expect(target.shape[0] == self.x.shape[0])
         results = np.empty(target.shape[0]), np.empty(target.shape[0])
         reached: Reals = results[0]
         move: Reals = results[1]
         fall: float = 0.0
+        bend: float = 0.0
         with cython.nogil:
             for j in range(target.shape[0]):
                 reached[j] = self.x[j]
@@ -163,4 +169,5 @@ class Pricing:
                     reached[j] = clip(target[j], self.values[_LOWER, j], self.values[_UPPER, j])
                 move[j] = reached[j] - self.x[j]
                 fall -= self.values[_REDUCED_COST, j] * move[j]
-        return results[0], results[1], fall
+                bend += self.values[_CURVATURE, j] * move[j] * move[j] / 2
+        return results[0], results[1], fall, bend

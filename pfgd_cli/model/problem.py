@@ -1,7 +1,6 @@
 """A validated problem."""
 
 from collections.abc import Iterable
-from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +29,7 @@ from pfgd_cli.model.terms import MISFITS, SCALAR_TERMS, Misfit, Term
 from pfgd_cli.model.terms.base import require
 from pfgd_cli.model.values import Axis
 from pfgd_cli.support.arrays import Array, Index, count
+from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.retained import Retained
 
 KEYS = (
@@ -39,6 +39,7 @@ KEYS = (
 SENSES = ("minimize", "maximize")
 ROW_SIDES = ("b", "row_bounds")
 KEYS_THAT_KEEP_PARTS = {"name", "solver", "A", "bounds", *ROW_SIDES}  # they change no part's cost
+KEYS_THAT_KEEP_OUTLINE = {"name", "solver", "gamma"}
 
 
 class ValidProblem:
@@ -69,15 +70,15 @@ def with_plain_keys(problem: P, changes: dict[str, Any], recipe: Recipe | None =
         changes = dict.fromkeys(ROW_SIDES) | changes
     keys = {name: value for name, value in problem._keys.items() if name not in changes} | _given(changes)
     problem._data.retained.is_wanted |= bool(changes)
-    other = copy(problem)
+    other = copy_of(problem)
     ValidProblem.__init__(other, keys, recipe or problem._recipe, problem._data.replaced(keys, changes))
     return other
 
 
 def apart(problem: P) -> P:
     """The same problem, whose solves retain their work for each other alone."""
-    other = copy(problem)
-    other._data = copy(problem._data)
+    other = copy_of(problem)
+    other._data = copy_of(problem._data)
     other._data.retained = Retained(is_wanted=True)
     return other
 
@@ -122,7 +123,7 @@ class ProblemData:
 
     def replaced(self, keys: dict[str, Any], changed: Iterable[str]) -> "ProblemData":
         """The data of keys that differ from this one's only under the names `changed`."""
-        other = copy(self)
+        other = copy_of(self)
         other._read(keys, set(changed))
         if other.A is not self.A and _same_pattern(other.A, self.A):
             other.A = with_data(self.A, other.A.data)  # what is known of the pattern is found by its arrays
@@ -132,6 +133,8 @@ class ProblemData:
         """Reads each part that depends on something changed. A part is replaced whole, since others may share it."""
         if changed - KEYS_THAT_KEEP_PARTS:
             self.parts: Any = None  # by which a result is told, if the problem was joined from some
+        if changed - KEYS_THAT_KEEP_OUTLINE:
+            self.outline = object()  # the same for problems that differ in little but gamma
         if "sense" in changed:
             self.sign = _sign_of(keys.get("sense", "minimize"))
         if "solver" in changed:
@@ -210,7 +213,7 @@ class ProblemData:
         for blocks in self._sets:
             if blocks.type == "simplex":
                 lower[blocks.index] = np.clip(0, lower[blocks.index], upper[blocks.index])
-        scalar = [(index, copy(term), key) for index, term, key in self._scalar_terms]  # a term may keep its bounds
+        scalar = [(index, copy_of(term), key) for index, term, key in self._scalar_terms]  # a term may keep its bounds
         self.terms = convex_terms(scalar, lower, upper, self.sign, self.variables, (self.row_lower, self.row_upper))
 
     def _read_misfits(self, keys: dict[str, Any]) -> None:

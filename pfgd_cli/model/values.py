@@ -141,7 +141,7 @@ def _number(item: Any, key: Key, null: float | None) -> float:
 
 def vector(value: Any, size: int, key: Key, label: Label, noun: str = "variable", null: float | None = None) -> Array:
     """One number (0-d) or `size` of them. Infinite values are allowed just where `null` is."""
-    if type(value) in (float, int) and abs(value) < INFINITE:
+    if type(value) in (float, int, np.float64) and abs(value) < INFINITE:
         return np.array(value, float)
     array = numbers(value, key, null)
     if array.ndim == 2 and 1 in array.shape:

@@ -37,12 +37,12 @@ def same(one: Any, other: Any) -> bool:
         return True
     if type(one) is not type(other):
         return False
-    if isinstance(one, dict):
-        return list(one) == list(other) and all(map(same, one.values(), other.values()))
-    if isinstance(one, list | tuple):
-        return len(one) == len(other) and all(map(same, one, other))
     if isinstance(one, np.ndarray):
         return one.dtype == other.dtype and one.shape == other.shape and not np.count_nonzero(one != other)
-    if sp.issparse(one):
-        return one.shape == other.shape and not (one != other).nnz
-    return isinstance(one, str | int | float) and one == other
+    if isinstance(one, (list, tuple)):
+        return len(one) == len(other) and all(map(same, one, other))
+    if isinstance(one, (str, bytes, int, float)):
+        return one == other
+    if isinstance(one, dict):
+        return list(one) == list(other) and all(map(same, one.values(), other.values()))
+    return sp.issparse(one) and one.shape == other.shape and not (one != other).nnz

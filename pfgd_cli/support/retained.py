@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pfgd_cli.support.memo import same
 
 T = TypeVar("T")
-Findings = dict[Hashable, tuple[Any, Any]]  # by slot: the inputs, and what was made of them
+Findings = dict[Hashable, tuple[Any, Any, list[Hashable]]]  # by slot: inputs, their result, and the slots that it used
 
 _in_use: ContextVar["_Use | None"] = ContextVar("retained", default=None)
 
@@ -51,17 +51,24 @@ def recalled(slot: Hashable, inputs: Any) -> Any:
     if not same(finding[0], inputs):
         return None
     use.found[slot] = finding
+    for inner in finding[2]:  # they are needed again once these inputs change
+        if inner in use.earlier:
+            use.found[inner] = use.earlier.pop(inner)
     return finding[1]
 
 
 def retain(slot: Hashable, inputs: Any, value: Any) -> None:
     if use := _in_use.get():
-        use.found[slot] = inputs, value
+        use.found[slot] = inputs, value, []
 
 
 def retained(slot: Hashable, inputs: Any, make: Callable[[], T]) -> T:
+    if (use := _in_use.get()) is None:
+        return make()
     if (value := recalled(slot, inputs)) is None:
-        retain(slot, inputs, value := make())
+        before = len(use.found)
+        value = make()
+        use.found[slot] = inputs, value, list(use.found)[before:]
     return value
 
 

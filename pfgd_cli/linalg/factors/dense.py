@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from pfgd_cli.kernels.dense import least_pivot
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.parallel.cores import blas_on_spare_cores
@@ -23,8 +24,8 @@ class Cholesky:
                 self._upper, failed = lapack.dpotrf(matrix.T, lower=0, clean=0, overwrite_a=1)
             else:
                 self._upper, failed = matrix.T, not _factor_in_panels(matrix)
-        self.least_pivot = float((self._upper.diagonal() ** 2 / diagonal).min(initial=1))  # over its diagonal entry
-        self.succeeded = not failed and bool(np.isfinite(self._upper.diagonal()).all())
+        self.least_pivot = least_pivot(self._upper.diagonal(), diagonal)  # over its diagonal entry
+        self.succeeded = not failed and self.least_pivot >= 0
 
     def solve(self, rhs: Array) -> Array:
         if not len(rhs):

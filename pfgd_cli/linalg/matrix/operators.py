@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of, transposed_pattern
 from pfgd_cli.linalg.matrix.blocks import DenseBlock, OperatorBlock
 from pfgd_cli.support.arrays import Array, Index, compact
+from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.lazy import lazy
 
 SMALL_ENTRIES = 50_000  # a matrix of so many is copied freely; a larger dense one is sampled down to them
@@ -263,8 +264,7 @@ def _beside(left: Any, right: Any) -> Any:
 
 def with_data(matrix: Any, data: Array) -> Any:
     """The pattern of a compressed matrix, with other values."""
-    other = object.__new__(type(matrix))  # ten times faster than `copy`
-    vars(other).update(vars(matrix))
+    other = copy_of(matrix)
     other.data = data
     return other
 

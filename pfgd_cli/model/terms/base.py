@@ -1,7 +1,6 @@
 """What every scalar term provides."""
 
 from collections.abc import Hashable, Sequence
-from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.values import Label, vector
 from pfgd_cli.support.arrays import Array, Index
+from pfgd_cli.support.copying import copy_of
 
 Values = Array | float  # one for each of the term's variables, or one for all
 
@@ -30,11 +30,6 @@ class Term:
     def __init__(self, **values: Any) -> None:
         vars(self).update({name: np.asarray(value, float) for name, value in (self.parameters | values).items()})
 
-    def __copy__(self) -> Self:
-        other = object.__new__(type(self))  # several times faster than the general way
-        vars(other).update(vars(self))
-        return other
-
     @classmethod
     def read(cls, node: dict[str, Any], size: int, key: Key, label: Label) -> Self:
         """The term that a user's mapping describes, on `size` variables."""
@@ -51,7 +46,7 @@ class Term:
 
     def take(self, picks: Index) -> Self:
         """The term on some of its variables, which may repeat."""
-        part = copy(self)
+        part = copy_of(self)
         vars(part).update({name: value[picks] for name in self.parameters if (value := getattr(self, name)).ndim})
         return part
 
@@ -61,7 +56,7 @@ class Term:
 
     def joined(self, parts: Sequence[Self], sizes: Sequence[int]) -> Self:
         """One term for terms like this one, on their variables one after another."""
-        whole = copy(self)
+        whole = copy_of(self)
         for name in self.parameters:
             arrays = [getattr(part, name) for part in parts]
             if any(array.ndim for array in arrays):
@@ -74,7 +69,7 @@ class Term:
         return whole
 
     def scaled(self, factor: float) -> Self:
-        other = copy(self)
+        other = copy_of(self)
         other.weight = self.weight * factor
         return other
 

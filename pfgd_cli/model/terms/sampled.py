@@ -1,7 +1,6 @@
 """Terms whose curvature is known only point by point: it is sampled over the bounds, and watched during the run."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,6 +12,7 @@ from pfgd_cli.model.errors import InputError, Key
 from pfgd_cli.model.terms.base import Term, Values
 from pfgd_cli.model.values import Label
 from pfgd_cli.support.arrays import Array, Index
+from pfgd_cli.support.copying import copy_of
 
 SAMPLES = 400_000  # for each family of points, over all variables; each variable gets from 2 to 60 of them
 NUDGES = (1, 16, 4096)  # in units of the last place
@@ -60,7 +60,7 @@ class SampledTerm(Term):
         return False
 
     def take(self, picks: Index) -> Self:
-        part = copy(self)
+        part = copy_of(self)
         part.which, part.weight = self.which[picks], self.weight[picks] if self.weight.ndim else self.weight
         return part
 

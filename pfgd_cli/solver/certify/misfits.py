@@ -21,16 +21,22 @@ class Resolution(NamedTuple):
 
 def resolution_of(form: StandardForm, nearest: Array, sizes: Array) -> Resolution:
     """Columns that nearly cancel let x, and so the rows' sizes, grow without limit. That must not hide the data."""
-    soft = np.zeros(form.m)
+    marks = form.outline.fact("marks of misfits", lambda: _marks(form))
+    visible = form.comm.max(most_visible(nearest, sizes, form.row_lower, form.row_upper, marks)) or 1.0
+    most = MOST_ROUNDOFF * visible
+    return Resolution(min(rounding_of(form.matrix), most), min(ROUNDING, most))
+
+
+def _marks(form: StandardForm) -> Array:
+    """For each row, the size of the data in its misfit: a centre, or a length over which its shape changes."""
+    of_rows = np.zeros(form.m)
     if form.comm.any(len(form.residual_columns)):
         marks = np.zeros(form.n)
         for index, term in form.costs:
             if np.count_nonzero(mark := np.abs(term.landmark()) + term.length()):
                 marks[index] = np.maximum(marks[index], mark)
-        soft[form.residual_rows] = marks[form.residual_columns]
-    visible = form.comm.max(most_visible(nearest, sizes, form.row_lower, form.row_upper, form.combined(soft))) or 1.0
-    most = MOST_ROUNDOFF * visible
-    return Resolution(min(rounding_of(form.matrix), most), min(ROUNDING, most))
+        of_rows[form.residual_rows] = marks[form.residual_columns]
+    return form.combined(of_rows)
 
 
 def with_true_misfits(form: StandardForm, x: Array) -> tuple[Array, Array, Array]:

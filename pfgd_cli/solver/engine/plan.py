@@ -103,6 +103,13 @@ def shortcut_before_presolve(form: StandardForm, options: Options, tuning: Tunin
     return _shortcut(Structure(form, Scaling(np.zeros(0), np.zeros(0))), options, tuning)
 
 
+def _scaled_structure(form: StandardForm) -> Structure:
+    """The last solve's serves for the same outline, with what that solve went on to find out."""
+    earlier = retained("structure", form.outline, lambda: [Structure(form, scaling_of(form))])
+    earlier[0] = earlier[0].of(form)
+    return earlier[0]
+
+
 class Plan:
     """For one shard. `form` and `scaling` are those before presolve."""
 
@@ -118,8 +125,8 @@ class Plan:
         self.options = options
         self.tuning = tuning
         self.has_start = has_start
-        self.scaling = scaling or scaling_of(form)
-        given = Structure(form, self.scaling)
+        given = Structure(form, scaling) if scaling else _scaled_structure(form)
+        self.scaling = given.scaling
         self.presolved = presolved = self._presolved(given)
         self.structure = given if presolved.form is form else Structure(presolved.form, presolved.scaling)
 

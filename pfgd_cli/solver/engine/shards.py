@@ -7,7 +7,8 @@ import numpy as np
 from pfgd_cli.solver.standard.copies import shard_with_copies
 from pfgd_cli.solver.standard.form import NO_INDEX, Point, StandardForm
 from pfgd_cli.solver.standard.linking import LinkingColumns
-from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.arrays import Array, compact
+from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.communicator import Communicator
 
 
@@ -28,11 +29,20 @@ class Shards:
     def _members(self, rank: int) -> list[Array]:
         return [block.spread(block.within(self.columns[rank])) for block in self.whole.blocks]
 
+    @lazy
+    def _is_whole(self) -> bool:
+        """Whether there is one shard, whose rows are in their order."""
+        return len(self.columns) == 1 == self.whole.comm.size and isinstance(compact(self.row_ids[0]), slice)
+
     def cut(self, point: Point, rank: int) -> Point:
+        if self._is_whole:
+            return point
         normals = [normal[mine] for normal, mine in zip(point.normals, self._members(rank), strict=True)]
         return Point(point.x[self.columns[rank]], point.y[self.row_ids[rank]], normals)
 
     def rows(self, parts: list[Array]) -> Array:
+        if self._is_whole:
+            return parts[0]
         joined = np.zeros(self.whole.m)
         for ids, part in zip(self.row_ids, parts, strict=True):
             joined[ids] = part
@@ -41,6 +51,8 @@ class Shards:
         return self.whole.combined(joined)
 
     def join(self, parts: list[Point]) -> Point:
+        if self._is_whole:
+            return parts[0]
         normals = self.whole.zero_normals()
         for rank, part in enumerate(parts if normals else ()):
             for normal, mine, values in zip(normals, self._members(rank), part.normals, strict=True):

@@ -110,7 +110,7 @@ class WorkingSystem:
         self._single_updates -= self._is_single
         is_accurate = self._stride == 1 and (self._single_updates > 0 or not self._is_single)
         gram_stands = self.is_direct and is_accurate and self._serves(weights)
-        has_needed = bool(self._parts) and self._has(needed)
+        has_needed = bool(self._parts) and (wanted is self._columns or self._has(needed))
         if gram_stands and (has_needed or self._extend(wanted)):
             return self._columns
         self._solver = DenseFactored(np.zeros((0, 0)))  # the last one's memory serves the next
@@ -216,8 +216,10 @@ class WorkingSystem:
 
     def dot(self, u: Array) -> Array:
         """A_S u."""
-        total, start = np.zeros(len(self._weights)), 0
-        for part in self._parts:
+        first, *later = self._parts
+        start = first.shape[1]
+        total = first.dot(u[:start])
+        for part in later:
             total += part.dot(u[start : start + part.shape[1]])
             start += part.shape[1]
         return total

@@ -48,18 +48,38 @@ def estimate(structure: Structure) -> Cost:
     return each.repeated(TYPICAL_ITERATIONS)
 
 
+class _Columns:
+    """The misfit of each row, with its entry there and its cost; and the other columns."""
+
+    def __init__(self, structure: Structure) -> None:
+        places = structure.misfits
+        self.misfits = compact(structure.singletons.columns[places])
+        self.entries = structure.singletons.values[places]
+        self.costs = structure.form.costs.take(self.misfits)
+        self.is_quadratic = all(term.is_quadratic for _, term in self.costs)
+        is_other = np.ones(structure.form.n, bool)
+        is_other[self.misfits] = False
+        self.others = is_other.nonzero()[0]
+        self._linear = structure.form.pieces.slope[self.misfits]
+        self._weights: Array | None = None
+
+    def prices(self, x: Array) -> tuple[Array, Array]:
+        """Of the rows, and their curvatures."""
+        slope, curvature = self.costs.derivatives(x[self.misfits], self._linear)
+        if self._weights is None or not self.is_quadratic:
+            self._weights = curvature / self.entries**2
+        return slope / self.entries, self._weights
+
+
 class _Regression:
     """x has all the variables. The misfits' follow the others, so the rows always hold."""
 
     def __init__(self, task: Task) -> None:
         self._form = form = task.form
-        places = task.structure.misfits
-        self._misfits = compact(task.structure.singletons.columns[places])
-        self._entries = task.structure.singletons.values[places]
-        self._misfit_costs = form.costs.take(self._misfits)
-        is_other = np.ones(form.n, bool)
-        is_other[self._misfits] = False
-        others = is_other.nonzero()[0]
+        self._columns = columns = form.outline.fact("misfits", lambda: _Columns(task.structure))
+        self._misfits = columns.misfits
+        self._entries = columns.entries
+        others = columns.others
         self.working_set = WorkingSet(task, others, min(FIRST_ENTERING, form.m // 2 + 1), largest=len(others))
         self.x = clip(task.start.x if task.start else np.zeros(form.n), form.lower, form.upper)
         self.x[self._misfits] = 0
@@ -70,12 +90,10 @@ class _Regression:
         self.is_stuck = False
         self._tol = task.tol
         # Far from the optimum, Newton's model of a misfit whose curvature changes is no better than a sample's.
-        self._may_sample = not task.start and not all(term.is_quadratic for _, term in self._misfit_costs)
+        self._may_sample = not task.start and not columns.is_quadratic
 
     def priced(self) -> Pricing:
-        slope, curvature = self._misfit_costs.derivatives(self.x[self._misfits])
-        self.y = (slope + self._form.pieces.slope[self._misfits]) / self._entries
-        self._weights = curvature / self._entries**2
+        self.y, self._weights = self._columns.prices(self.x)
         return self.working_set.priced(self.x, self.y)
 
     def feasible_prices(self, pricing: Pricing) -> Array:
@@ -122,9 +140,8 @@ def regression(task: Task) -> Iterates:
         ready = gap <= READY * task.tol or fall <= ROUNDING * state.magnitude
         point = Point(state.x, state.feasible_prices(pricing) if ready else state.y)
         yield Iterate(point, "primal", 0.0, objective, objective - loss, gap, 0.0, length, ready, kkt=system.name)
-        is_singular = np.count_nonzero(pricing.free & (pricing.curvature == 0)) > MOST_UNCURVED * form.m
         is_overdue = not ready and system.is_overdue()
-        if is_singular or is_overdue:
+        if is_overdue or pricing.uncurved_count > MOST_UNCURVED * form.m:
             return Stop.UNSUITED
         if state.is_stuck or not pricing.moving_count:
             return Stop.EXHAUSTED

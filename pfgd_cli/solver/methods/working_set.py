@@ -18,9 +18,10 @@ from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.kkt.working_system import WorkingSystem
 from pfgd_cli.solver.methods.iterate import Task
 from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS, SOLVE_ROUNDING, TYPICAL_ITERATIONS
+from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.pieces import Costs, Pieces
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, compact
+from pfgd_cli.support.arrays import Array, Index, compact, where
 from pfgd_cli.support.memo import same
 from pfgd_cli.support.retained import retained
 
@@ -33,6 +34,13 @@ LEAST_SLOPE = np.sqrt(np.finfo(float).tiny)  # so that violations against no slo
 def priced(pieces: Pieces, x: Array, price: Array) -> Pricing:
     derivatives = pieces.derivatives(pieces.nearest(x))
     return Pricing(pieces.variable, pieces.lower, pieces.upper, *derivatives, x, price, LEAST_SLOPE, SOLVE_ROUNDING)
+
+
+def _pieces_of(form: StandardForm, index: Index) -> tuple[Pieces, Index]:
+    """Of some columns, and where they are among all."""
+    is_taken = np.zeros(form.n, bool)
+    is_taken[index] = True
+    return Pieces(form.costs.take(index), form.lower[index], form.upper[index]), where(form.pieces.spread(is_taken))
 
 
 @dataclass
@@ -55,8 +63,8 @@ class WorkingSet:
         self._form = form = task.form
         self._columns = columns
         self._index = index = compact(columns)
-        self._costs = form.costs.take(index)
-        self._pieces = Pieces(self._costs, form.lower[index], form.upper[index])
+        pieces, places = form.outline.fact(("working pieces", hard_rows), lambda: _pieces_of(form, index))
+        self._pieces = pieces.with_slope(form.pieces.slope[places])
         self._units = task.scaling.columns[index]
         self._first_entering = first_entering
         self._largest = min(largest, len(columns))
@@ -76,14 +84,15 @@ class WorkingSet:
         needed, wanted = self._chosen(pricing)
         columns = self.system.update(needed, wanted, weights, may_sample)
         start = x[columns]
-        own, pieces = self._costs, self._pieces
+        pieces = self._pieces
         if self._hard_rows or not same(columns, self._columns):
-            own, lower, upper = self._form.costs.take(columns), self._form.lower[columns], self._form.upper[columns]
+            lower, upper = self._form.lower[columns], self._form.upper[columns]
             if self._hard_rows:  # columns that the system has kept from earlier steps stay at rest
                 lower, upper = np.where(np.isin(columns, needed), [lower, upper], start)
-            pieces = Pieces(own, lower, upper)
+            pieces = Pieces(self._form.costs.take(columns), lower, upper)
             pricing = priced(pieces, start, pricing.price[np.searchsorted(self._columns, columns)])
         reduction = min(math.sqrt(max(gap, EPSILON)), LOOSEST_CG)
+        own = None if pieces.smooth.is_quadratic else self._form.costs.take(compact(columns))
         model = _Model(own, pieces, start, pricing, self.system, reduction)
         # By conjugate gradients a step costs as much as pricing all columns.
         target = model.minimizer(MOST_ROUNDS if self.system.is_direct and not self._hard_rows else 1)
@@ -103,10 +112,13 @@ class WorkingSet:
 
 
 class _Model:
-    """Of a move u from `start`: the variables' own costs, less price · u, plus uᵀ Aᵀ W A u / 2."""
+    """Of a move u from `start`: the variables' own costs, less price · u, plus uᵀ Aᵀ W A u / 2.
+
+    `own` is None if they are piecewise quadratic, since a pricing then tells all of them.
+    """
 
     def __init__(
-        self, own: Costs, pieces: Pieces, start: Array, pricing: Pricing, system: WorkingSystem, reduction: float
+        self, own: Costs | None, pieces: Pieces, start: Array, pricing: Pricing, system: WorkingSystem, reduction: float
     ) -> None:
         self._own = own
         self._pieces = pieces
@@ -115,7 +127,7 @@ class _Model:
         self._x = start
         self._first_pricing = pricing
         self._price = pricing.price  # at x
-        self._own_values = own.values(start)
+        self._own_values = own.values(start) if own else start
         self.own_fall = 0.0  # of those costs, since the start
         self._is_settled = False  # whether x minimizes the model over the free variables
         self._exact_target: Array | None = None  # a point at which it would
@@ -150,9 +162,7 @@ class _Model:
             if plain is None and not is_blocked:
                 plain = wanted
             if crossed <= negligible_share * np.count_nonzero(free):
-                self._exact_target = (
-                    target if not crossed and self._system.is_exact and self._own.is_quadratic else None
-                )
+                self._exact_target = target if not crossed and self._system.is_exact and not self._own else None
                 break
         yield target
         if plain is not None:
@@ -162,21 +172,25 @@ class _Model:
     def _descend(self, pricing: Pricing, target: Array) -> float:
         """Moves part of the way, within the pieces. Returns the model's fall."""
         x = self._x
-        noise = ROUNDING * sum_and_magnitude(self._own_values)[1]
         for halvings in range(MOST_TRIALS):
-            reached, move, predicted = pricing.within_pieces(x + (target - x) / 2**halvings if halvings else target)
+            point = x + (target - x) / 2**halvings if halvings else target
+            reached, move, predicted, bend = pricing.within_pieces(point)
             if not predicted > 0:
                 if np.array_equal(reached, target):
                     break
                 continue
             image = self._system.times(move)
-            own_values = self._own.values(reached)
-            own_fall = sum_and_magnitude(self._own_values - own_values)[0]
-            fall = own_fall + move @ (self._price - image / 2)
+            paid = move @ self._price
+            own_values, noise = reached, 0.0
+            if self._own:
+                own_values = self._own.values(reached)
+                noise = ROUNDING * sum_and_magnitude(self._own_values)[1]
+                bend = predicted - paid - sum_and_magnitude(self._own_values - own_values)[0]
+            fall = predicted - bend - move @ image / 2
             if fall >= SUFFICIENT_FALL * predicted - noise:
                 self._x = reached
                 self._own_values = own_values
-                self.own_fall += own_fall
+                self.own_fall += predicted - bend - paid
                 self._is_settled = target is self._exact_target and not halvings
                 self._price = self._price - image
                 return max(fall, SUFFICIENT_FALL * predicted)

@@ -46,7 +46,9 @@ class Presolved:
             self._push(with_orthogonal_basis)
 
     def _push(self, finder: Finder) -> bool:
-        if (transform := finder(self.form, self.scaling)) is None:
+        in_vain: set[Finder] = self.form.outline.fact("presolve", set)
+        if finder in in_vain or (transform := finder(self.form, self.scaling)) is None:
+            in_vain.add(finder)
             return False
         self.transforms.append(transform)
         self.form = transform.form

@@ -15,9 +15,11 @@ from pfgd_cli.model.sets.ellipsoid import Ellipsoid
 from pfgd_cli.model.sets.polyhedra import LocalRows
 from pfgd_cli.model.terms import Abs, Term
 from pfgd_cli.solver.standard.merging import merged_blocks, merged_in_order, merged_terms
+from pfgd_cli.solver.standard.outline import Outline
 from pfgd_cli.solver.standard.pieces import Costs, Pieces
 from pfgd_cli.support import costs
-from pfgd_cli.support.arrays import Array, Index, compact
+from pfgd_cli.support.arrays import Array, Index, compact, count
+from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.communicator import Communicator
 from pfgd_cli.support.retained import retained
@@ -73,23 +75,47 @@ class StandardForm:
     m: int = field(init=False)
     n: int = field(init=False)
     counted: slice = field(init=False)  # the rows that this shard adds to a sum over all rows
+    outline: Outline = field(init=False)
+    _gamma: Array | None = field(init=False, default=None)  # if the last of the costs is the user's penalty
 
     def __post_init__(self) -> None:
+        self.outline = Outline()
         self.m, self.n = self.matrix.shape
         self.counted = slice(self.shared if self.comm.rank else 0, self.m)
 
     @lazy
     def pieces(self) -> Pieces:
-        return Pieces(self.costs, self.lower, self.upper)
+        if self._gamma is None:
+            return Pieces(self.costs, self.lower, self.upper)
+        unpenalized, signs = self.outline.fact("pieces", self._cut_by_penalty)
+        gamma = self._gamma.take(unpenalized.variable, mode="clip") if self._gamma.ndim else self._gamma
+        return unpenalized.with_slope(unpenalized.slope + gamma * signs)
 
-    @lazy
+    def _cut_by_penalty(self) -> tuple[Pieces, Array]:
+        """The pieces without the penalty's slopes, and the sign of those."""
+        *terms, (index, penalty) = self.costs
+        cuts = [(index, position, 0.0) for position, _ in penalty.kinks()]
+        pieces = Pieces(Costs(terms, self.n), self.lower, self.upper, cuts)
+        return pieces, np.where(pieces.lower < 0, np.int8(-1), np.int8(1)) * (pieces.variable < count(index))
+
+    @property
     def landmarks(self) -> Array:
         """For each variable, a point that its terms single out, or 0."""
+        return self.outline.fact("landmarks", self._landmarks)
+
+    def _landmarks(self) -> Array:
         landmarks = np.zeros(self.n)
         for index, term in self.costs:
             if np.count_nonzero(landmark := term.landmark()):
                 landmarks[index] = np.where(landmark != 0, landmark, landmarks[index])
         return landmarks
+
+    def with_penalty(self, gamma: Array, variables: int) -> "StandardForm":
+        """On the first variables. It keeps the outline, so gamma must be 0 in the same places each time."""
+        other = copy_of(self)
+        other.costs = Costs([*self.costs.terms, (slice(0, variables), Abs(weight=gamma))], self.n)
+        other._gamma = gamma
+        return other
 
     def combined(self, rows: Array, operation: np.ufunc = np.add) -> Array:
         """Completes, in place, a vector over the rows to which each shard has given its columns' part."""
@@ -181,9 +207,12 @@ class StandardForm:
         """A range of columns that cuts no block, with the given rows, of which the first are shared."""
         inputs = self.matrix, columns.start, columns.stop, rows
         matrix = retained("shard", inputs, lambda: self.matrix.columns(columns).rows(rows))
+        if matrix is self.matrix and comm.size > 1:
+            return replace(self, shared=shared, comm=comm)
         if matrix is self.matrix:
-            is_alone = comm.size == 1 and shared == self.shared
-            return self if is_alone else replace(self, shared=shared, comm=comm)
+            whole = copy_of(self)
+            whole.shared = shared
+            return whole
         position = np.zeros(self.m, np.int64)
         position[rows] = np.arange(len(rows))
         mine = (self.residual_columns >= columns.start) & (self.residual_columns < columns.stop)
@@ -214,16 +243,20 @@ def _appended(values: Array, more: Array | float, count: int) -> Array:
 
 
 def form_of(data: ProblemData, coupling: ConstraintMatrix | None = None) -> StandardForm:
+    is_penalized = data.gamma > 0
+    inputs = data.outline, data.parts, is_penalized.tobytes()
+    form = retained("form", inputs, lambda: _without_penalty(data, coupling))
+    return form.with_penalty(data.gamma, data.variables.size) if np.count_nonzero(is_penalized) else form
+
+
+def _without_penalty(data: ProblemData, coupling: ConstraintMatrix | None) -> StandardForm:
     m, n = data.A.shape
-    terms = merged_terms(data.terms, n)
-    if np.count_nonzero(data.gamma):
-        terms.append((slice(0, n), Abs(weight=data.gamma)))
     form = StandardForm(
         coupling or retained("coupling", data.A_reading, lambda: coupling_of(data.A, Communicator())),
         *data.residual_sides(),
         data.lower.copy(),
         data.upper.copy(),
-        Costs(terms, n),
+        Costs(merged_terms(data.terms, n), n),
         [block for block in data.blocks if not isinstance(block, LocalRows)],
         data.sign * data.constant,
         np.zeros(m, bool),

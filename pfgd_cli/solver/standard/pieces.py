@@ -6,12 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import clip, sum_and_magnitude
-from pfgd_cli.kernels.pieces import Kinks
+from pfgd_cli.kernels.pieces import Kinks, nearest
 from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.model.terms import Term
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.support.arrays import Array, Index, compact, count, expand, where
+from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.lazy import lazy
+
+Kink = tuple[Index, Values, Values]  # on some variables: its position, and the rise of the slope
 
 
 class Costs:
@@ -102,11 +105,12 @@ class Pieces:
     The pieces lie in layers: every variable's first, then the second of those that have one, and so on.
     """
 
-    def __init__(self, costs: Costs, lower: Array, upper: Array) -> None:
+    def __init__(self, costs: Costs, lower: Array, upper: Array, cuts: Iterable[Kink] = ()) -> None:
+        """`cuts` are further kinks."""
         self.variables = n = costs.size
         self.layers: list[tuple[Index, slice]] = []  # the later ones: (their variables, their pieces)
         self.lower, self.upper, self.slope = lower, upper, np.zeros(n)
-        kinks = []
+        kinks = list(cuts)
         for index, term in costs.terms:
             self.slope[index] += term.first_slope()
             kinks += [(index, *kink) for kink in term.kinks()]
@@ -119,13 +123,18 @@ class Pieces:
             terms += [(shifted(index, span.start), term) for index, term in smooth.take(owners)]
         self.smooth = Costs(terms, self.size) if self.layers else smooth
 
-    def _cut_at(self, kinks: list[tuple[Index, Values, Values]]) -> None:
+    def _cut_at(self, kinks: list[Kink]) -> None:
         cutting = Kinks(self.lower, self.upper, self.slope, sum([count(index) for index, _, _ in kinks]))
         for index, position, rise in kinks:
             cutting.add(np.ascontiguousarray(expand(index), np.intp), position, rise)
         self.variable, self.lower, self.upper, self.slope, ends = cutting.pieces()
         for start, stop in pairwise(ends.tolist()):
             self.layers.append((compact(self.variable[start:stop]), slice(start, stop)))
+
+    def with_slope(self, slope: Array) -> "Pieces":
+        other = copy_of(self)
+        other.slope = slope
+        return other
 
     @lazy
     def is_smooth(self) -> Array:
@@ -160,7 +169,7 @@ class Pieces:
         return total
 
     def nearest(self, x: Array) -> Array:
-        return clip(self.spread(x), self.lower, self.upper)
+        return nearest(self.variable, self.lower, self.upper, x) if self.layers else clip(x, self.lower, self.upper)
 
     def assemble(self, v: Array) -> Array:
         """x from the pieces; exactly on a kink or a bound if they are all at their ends. It may be `v` itself."""

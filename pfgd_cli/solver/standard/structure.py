@@ -10,6 +10,7 @@ from pfgd_cli.solver.standard.form import Scaling, StandardForm
 from pfgd_cli.solver.standard.scenarios import scenario_counts, spans_at
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array, count
+from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
 
@@ -41,6 +42,12 @@ class Structure:
         )
         self.columns, self.rows, self.sparse_entries, self.dense_entries, blocks = form.comm.sum(counts)
         self.has_blocks = bool(blocks)
+
+    def of(self, form: StandardForm) -> "Structure":
+        """For a form with the same outline, of which all the facts hold too."""
+        other = copy_of(self)
+        other.form = form
+        return other
 
     def pattern(self) -> tuple:
         """All that the analysis of a linear system rests on. It is `same` for two structures that may share one."""
