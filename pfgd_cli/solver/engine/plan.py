@@ -34,6 +34,7 @@ GRADIENT_BUDGET = 200_000
 GRADIENT_PATIENCE = 30_000  # on a linear program it may take thousands of steps to halve the error
 GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
+WARM_PATIENCE = 5  # iterations; a cold start would take several times as many to come as far
 WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
 SCREENING_PRICE = 8  # its set-up, beside another shortcut's
 SHORTCUTS = ("primal", "support", "dual", "screen", "semismooth")
@@ -248,7 +249,7 @@ class Plan:
         reason = "the interior-point method takes every problem"
         newton = partial(Stage, "newton", "newton", cost=self._newton_cost, uses_kkt=True)
         if self.has_start:
-            yield newton(reason, interior_point)
+            yield newton(reason, interior_point, patience=WARM_PATIENCE)
             reason = WARM_SAYS_NOTHING
         cold = partial(newton, warm=False, is_decisive=True)
         yield cold(reason, interior_point, patience=LONG_PATIENCE)

@@ -106,17 +106,18 @@ def semismooth(task: Task) -> Iterates:
     inputs = task.analysis(), pieces.size, blocks and blocks.curvature([], [], []).Q.data
     factored = recalled("factored", inputs) or _Factored(task.kkt(), ActiveSet(task.form.n, pieces.size))
     retain("factored", inputs, factored)
+    is_curved = task.form.comm.any(bool(blocks or pieces.smooth.terms))
     try:
-        stop = yield from _iterates(_Newton(task, factored))
+        stop = yield from _iterates(_Newton(task, factored), is_curved)
     except SingularSystem:
         stop = Stop.SINGULAR
     retain("factored", inputs, None)  # the next stage factors another matrix in its place
     return stop
 
 
-def _iterates(newton: _Newton) -> Iterates:
+def _iterates(newton: _Newton, is_curved: bool) -> Iterates:
     yield newton.iterate(0.0, newton.error <= ROUNDING)
-    last_changed = math.inf
+    last_changed = math.inf if is_curved else 0  # a linear program's basis holds, or all but, or else is far off
     is_slow = False
     for _ in range(MOST_STEPS):
         if not newton.error < LONGEST_MOVE:

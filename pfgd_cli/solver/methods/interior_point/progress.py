@@ -41,7 +41,7 @@ class Progress:
         self._early_error = SETTINGS.early_error
         self._polished_error = np.inf
         self._has_drifted = False
-        self._errors = np.inf, np.inf  # of the last two iterates
+        self._errors = np.inf, np.inf, np.inf  # of the last iterates
         self._row_sizes = task.scaling.rows
         # mu and z / s: when mu was last a decade larger, and at the last two iterates
         self._earlier: Record | None = None
@@ -68,7 +68,7 @@ class Progress:
         distance = state.complementarity + priced + dual_error
         objective = total + form.constant
         gap = distance / scale
-        self._errors = self._errors[1], max(gap, residual)
+        self._errors = *self._errors[1:], max(gap, residual)
         return Errors(objective, residual, shortfall, row_sizes, priced, priced_sizes, dual_error, distance, scale, gap)
 
     def earlier_stiffness(self) -> Array:
@@ -84,8 +84,8 @@ class Progress:
 
     @property
     def has_stalled(self) -> bool:
-        """Whether the last step has failed to halve the error."""
-        return self._errors[1] > self._errors[0] / 2
+        """Whether the last two steps together have failed to halve the error."""
+        return self._errors[-1] > self._errors[0] / 2
 
     def may_guess_better(self, error: float, share: float) -> bool:
         """Whether the error has fallen to that share since this was last true, or has all but stopped falling."""

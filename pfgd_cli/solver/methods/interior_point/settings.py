@@ -69,8 +69,10 @@ class Settings:
 
     # The warm start
     farthest_start: float = 0.01  # the mean error of the rows or the prices, beyond which a cold start is faster
-    warm_mu: float = 1.0  # times how far off the point now is
-    warm_reach: float = 60.0  # sizes by which a reduced cost of one cost scale moves a variable
+    warm_mu: float = 4.5  # times how far off the prices now are
+    # Sizes by which a reduced cost of one cost scale moves a variable: new costs move x far, and new sides the prices
+    costs_reach: float = 200.0
+    rows_reach: float = 3.0
     least_warm_mu: float = 1e-7
 
     # Polish

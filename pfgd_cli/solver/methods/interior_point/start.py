@@ -180,18 +180,21 @@ def warm_start(barrier: Barrier, point: Point) -> Start | None:
     off = ratio(abs(form.row_lower - form.activity(point.x)), row_sizes)[form.counted]
     room = np.minimum(np.where(reduced_cost > 0, v - pieces.lower, pieces.upper - v), size)
     wrong = np.fmin(abs(reduced_cost) * room, reduced_cost**2 / curvature)
-    sums = wrong @ wrong, wrong.sum(), off @ off, off.sum(), len(off)
+    each = wrong / pieces.spread(np.maximum(form.matrix.column_counts(), 1))  # a column's rows share its error
+    sums = each @ wrong, wrong.sum(), off @ off, off.sum(), len(off)
     wrong_squares, all_wrong, off_squares, all_off, rows = barrier.comm.sums(*sums)
     if max(ratio(all_wrong, turnover), ratio(all_off, rows)) > SETTINGS.farthest_start:
         return None
     # Roots of mean squares, or higher, since the worst few decide how long the first steps are.
     rows_distance = (ratio(off_squares, all_off) * np.sqrt(ratio(off_squares, rows))) ** 0.5
-    distance = float(max(np.sqrt(wrong_squares / max(in_play, 1)), cost_scale / 2 * rows_distance))
-    mu = max(SETTINGS.warm_mu * distance, SETTINGS.least_warm_mu * cost_scale)
+    of_costs = SETTINGS.warm_mu * np.sqrt(wrong_squares / max(in_play, 1))
+    of_rows = cost_scale / 2 * rows_distance
+    mu = float(max(of_costs, of_rows, SETTINGS.least_warm_mu * cost_scale))
+    reach = SETTINGS.costs_reach * (SETTINGS.rows_reach / SETTINGS.costs_reach) ** ratio(of_rows, of_rows + of_costs)
 
     # The pair with s z = mu for which s − z, in like units, is as it was.
     s = bounds.ends.distances(v)
-    scale = SETTINGS.warm_reach * bounds.pick(size) ** 2 / cost_scale
+    scale = reach * bounds.pick(size) ** 2 / cost_scale
     toward = np.maximum(bounds.pick(reduced_cost, -1), 0)
     difference = s - scale * toward
     root = np.sqrt(difference**2 + 4 * scale * mu)
@@ -201,7 +204,7 @@ def warm_start(barrier: Barrier, point: Point) -> Start | None:
     lower[bounds.below] += margin[: bounds.ends.split]
     upper[bounds.above] -= margin[bounds.ends.split :]
     if cones := barrier.blocks and StartingCones(barrier):
-        compliance = SETTINGS.warm_reach * (barrier.scaling.columns + abs(point.x)) ** 2 / cost_scale
+        compliance = reach * (barrier.scaling.columns + abs(point.x)) ** 2 / cost_scale
         v = cones.inside(v, point.x, np.sqrt(compliance * mu), point.normals, mu)
     v = _inside_sets(barrier, np.clip(v, lower, upper))
     z = np.maximum(bounds.products_at(mu) / bounds.ends.distances(v), toward)
