@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 from mixes import random_mix
 
+from benchmarks.sparse_models import traffic
 from pfgd_cli import InputError, Problem, Solver, solve
 from pfgd_cli.app.families import generate
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
@@ -75,6 +76,36 @@ def test_into_infeasibility_and_back():
         result = solver.solve()
         assert result.status == ("optimal" if x else "infeasible")
         assert x is None or result.x == pytest.approx(x, rel=1e-9, abs=1e-20)
+
+
+def test_supplies_that_no_longer_add_up_are_a_conflict_and_no_reason_for_a_dearer_factorization(monkeypatch):
+    rng = np.random.default_rng(0)
+    keys = traffic(rng, 0.1)
+    solver = Solver(Problem(**keys))
+    solver.solve()
+    changes_of_solver = counted(monkeypatch, KKTSystem, "escalate")
+    supplies = keys["row_bounds"]["lower"] * rng.uniform(0.99, 1.01, keys["A"].shape[0])
+    solver.update(b=supplies)
+    result = solver.solve()
+    assert (result.status, len(changes_of_solver)) == ("infeasible", 0)
+    assert result.certificate @ supplies > 0 and (result.certificate @ keys["A"]).max() <= 1e-12
+
+
+def test_penalties_that_change_in_size_in_place_and_in_turn_with_the_sides():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(400, 60)), rng.normal(size=400)
+    costs, bounds = rng.normal(size=60), {"lower": rng.choice([-np.inf, -0.02, 0, 0.01], 60)}
+    keys = {"A": X, "misfit": {"type": "quadratic"}, "f": {"type": "linear", "weight": costs}, "bounds": bounds}
+    solver = Solver(Problem(**keys, b=y))
+    gamma = np.ones(60)
+    for step in range(12):
+        gamma *= rng.uniform(0.5, 3, 60)
+        gamma[step // 3] = 0
+        y = y + 0.1 * rng.normal(size=400) * (step % 4 == 0)
+        solver.update(gamma=gamma, **{"b": y} if step % 4 == 0 else {})
+        x = solver.solve().x
+        moved = x + (y - X @ x) @ X - costs
+        assert np.maximum(np.sign(moved) * np.maximum(abs(moved) - gamma, 0), bounds["lower"]) == pytest.approx(x)
 
 
 def counted(monkeypatch, kind, name):

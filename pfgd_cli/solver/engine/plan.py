@@ -178,12 +178,14 @@ class Plan:
         stage: Stage,
         start: Point | None = None,
         has_passed: Callable[[], bool] = lambda: False,
+        has_conflict: Callable[[], bool] = lambda: False,
         growth: float = 1.0,
     ) -> Monitor:
         """The stage's iterates, under a monitor."""
         tol = self.options.tolerance
         task = Task(self.structure, self.options, tol, self._system_for, start if stage.warm else None)
         task.has_passed = has_passed
+        task.has_conflict = has_conflict
         task.growth = growth
         task.analysis = lambda: self.kkt
         if stage.method == "newton":

@@ -75,6 +75,7 @@ class Run:
         self._first: Iterate | None = None  # of the last stage
         self._last: Iterate | None = None
         self._notes: list[Note] = []
+        self._conflict: Proof | None = None  # one that a method has asked for
 
     def outcome(self) -> Outcome:
         status, proof = "numerical_error", None
@@ -120,8 +121,10 @@ class Run:
         """A proof, or why the stage gave up; None once a point has passed."""
         judge, presolved, is_exact = self._judge, self._plan.presolved, stage.is_exact
         before = None
-        monitor = self._plan.begin(stage, self._start, judge.has_passed, self._growth())
+        monitor = self._plan.begin(stage, self._start, judge.has_passed, self._has_conflict, self._growth())
         for iterate in monitor:
+            if self._conflict:
+                break
             self._first = self._first if before else iterate
             self._last = iterate
             is_done = judge.is_satisfied_by(iterate, is_exact, monitor.is_idle)
@@ -141,14 +144,18 @@ class Run:
             is_due = self._diagnosis.approach.is_due(iterate.objective, is_suspect or monitor.is_slow)
             if is_due and self._reach_limit(iterate):
                 return None
-        if judge.has_passed():
-            return None
+        if self._conflict or judge.has_passed():
+            return self._conflict
         self._watch.check_clock()
         if stage.is_decisive and (proof := self._diagnosis.prove(running_away=True)):
             return proof
         if stage.is_decisive and judge.best and self._reach_limit(judge.best):
             return None
         return monitor.stop
+
+    def _has_conflict(self) -> bool:
+        self._conflict = self._conflict or self._diagnosis.prove(running_away=False)
+        return self._conflict is not None
 
     def _growth(self) -> float:
         """By what factor x has grown during the last stage, in typical sizes."""

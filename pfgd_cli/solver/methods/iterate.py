@@ -23,6 +23,7 @@ class Task:
     resting: tuple[float, float] = (0.0, 0.0)  # the totals of terms that were left out of the form
     is_overdue: Callable[[float], bool] = lambda seconds: False  # whether a shortcut that has spent so much should stop
     has_passed: Callable[[], bool] = lambda: False  # whether the last iterate would do, if no better one came
+    has_conflict: Callable[[], bool] = lambda: False  # whether a search proves one, which then ends the stage
     growth: float = 1.0  # of x, in the stage before this one
     analysis: Callable[[], object] = object  # the same object in two solves only if `kkt()` has the same workspaces
 

@@ -18,7 +18,7 @@ class Directions:
 
     def __init__(self, system: KKTSystem, task: Task) -> None:
         self._system = system
-        self._has_passed = task.has_passed
+        self._task = task
         self._inexact_in_a_row = 0
         self.predicted = 1.0, 1.0  # the longest primal and dual steps along the last predictor
         self.standing: ReducedSystem | None = None  # the last factor, if no step changes its matrix
@@ -37,11 +37,16 @@ class Directions:
         direction = self._predictor_corrector(equations, errors, allowed, cramped)
         self._inexact_in_a_row = self._inexact_in_a_row + 1 if direction.error > SETTINGS.inexact_error else 0
         is_failing = direction.error > SETTINGS.fatal_error or self._inexact_in_a_row >= 2
-        if is_failing and not self._has_passed() and self._system.escalate():
+        if is_failing and self._needs_better_solves(errors) and self._system.escalate():
             self._inexact_in_a_row = 0
             equations = NewtonEquations(state, self._system, primal_residual)
             direction = self._predictor_corrector(equations, errors, allowed, cramped)
         return direction
+
+    def _needs_better_solves(self, errors: Errors) -> bool:
+        """No solver can meet dependent rows that conflict, and the next one may be far dearer than proving that."""
+        task = self._task
+        return not task.has_passed() and not (errors.residual > task.tol and task.has_conflict())
 
     def _predictor_corrector(
         self, equations: NewtonEquations, errors: Errors, allowed: float, cramped: float
