@@ -302,6 +302,8 @@ class Plan:
         passes = self.structure.newton_passes.repeated(costs.NEWTON_ITERATIONS)
         if rival < passes.seconds or spent < costs.ordering(0, self.structure.sparse_entries).seconds:
             return False
+        if rival < costs.NEWTON_ITERATIONS * self.kkt.least_seconds:
+            return False
         return rival > self._newton_cost().seconds * (1 if self.kkt.first.is_direct else PATIENCE)
 
 

@@ -21,12 +21,19 @@ from pfgd_cli.support.arrays import Array
 
 MOST_KEPT = 0.7  # of the columns
 FEW_STRAYS = 0.02  # another round follows only if the last missed at most this share of its columns
+FARTHEST_START = 0.1  # in both the gap and the rows: steps from there settle on the wrong columns
 SETTLED_GAP = 1e-4  # earlier prices often overshoot for a step or two
 
 
 def on_working_sets(task: Task) -> Iterates:
     screening = Screening(task.structure)
     rough = RoughPoint(task)
+    if task.start and rough.can_move:
+        if rough.active > MOST_KEPT * rough.size:
+            return Stop.UNSUITED
+        if min((first := rough.iterate()).gap, first.residual) > FARTHEST_START:
+            task = replace(task, start=None)
+            rough = RoughPoint(task)
     if not (rough.can_move and (yield from screening.stages(rough, bool(task.start)))):
         return Stop.UNSUITED
     start = Point(rough.x, rough.y) if screening.is_good_start(rough) else None

@@ -69,6 +69,12 @@ class KKTChoice:
         """The least seconds that a whole iteration could take."""
         return (self._structure.newton_passes + self._estimate(kind)).seconds
 
+    @lazy
+    def least_seconds(self) -> float:
+        """About the least that an iteration could take with any solver, without an analysis."""
+        least = min(kind.estimate(self._structure, closely=True).seconds for kind in self._kinds)
+        return self._structure.newton_passes.seconds + least
+
     def _urgency(self, kind: type[KKTSolver]) -> float:
         """Among near equals, those go first whose floor leaves out the least."""
         return self._floor(kind) * (MARGIN if kind in (BlockEquations, SparseColumnSystem, AugmentedSystem) else 1)

@@ -87,8 +87,9 @@ class WorkingSet:
         pieces = self._pieces
         if self._hard_rows or not same(columns, self._columns):
             lower, upper = self._form.lower[columns], self._form.upper[columns]
-            if self._hard_rows:  # columns that the system has kept from earlier steps stay at rest
-                lower, upper = np.where(np.isin(columns, needed), [lower, upper], start)
+            # Columns that the system has kept from earlier steps stay at rest, if they could make it singular.
+            if self._hard_rows or len(columns) > len(weights):
+                lower, upper = np.where(np.isin(columns, needed if self._hard_rows else wanted), [lower, upper], start)
             pieces = Pieces(self._form.costs.take(columns), lower, upper)
             pricing = priced(pieces, start, pricing.price[np.searchsorted(self._columns, columns)])
         reduction = min(math.sqrt(max(gap, EPSILON)), LOOSEST_CG)
