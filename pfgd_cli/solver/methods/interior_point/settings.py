@@ -107,6 +107,6 @@ class Strategy:
 
 SETTINGS = Settings()
 QUICK = Strategy()
-ROOMY = Strategy(inflation=1e3, cramped=0.0)
+ROOMY = Strategy(inflation=25.0, cramped=0.0)
 REPRICED = Strategy(cramped=0.0)
 CAREFUL = Strategy(inflation=1e4, cramped=0.0, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)
