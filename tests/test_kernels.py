@@ -24,7 +24,7 @@ from pfgd_cli.kernels.symbolic import EliminationTree
 from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.linalg.factors.base import graph_from
 from pfgd_cli.linalg.factors.symmetric import Symmetric
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, TooLarge, by_columns, compiled, transposed
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, TooLarge, above, by_columns, compiled, transposed
 from pfgd_cli.solver.kkt.reduced import ReducedMatrix
 from pfgd_cli.solver.kkt.system import Hessian
 from pfgd_cli.support.parallel.cores import with_cores
@@ -61,6 +61,14 @@ def test_sparse_products(shape):
     assert np.array_equal(transposed(A).toarray(), M.T)
     assert np.array_equal(by_columns(shape[0], *nonzeros_of(M)).toarray(), M)
     assert np.array_equal(counts_in_rows(kernel, (x > 0).view(np.uint8)), (M[:, x > 0] != 0).sum(axis=1))
+
+
+@each_shape
+def test_one_matrix_above_another(shape):
+    rng = np.random.default_rng(0)
+    top, bottom = (rng.normal(size=size) * (rng.random(size) < 0.4) for size in (shape, (3, shape[1])))
+    for pair in ((top, bottom), (bottom, top)):
+        assert (above(*map(sp.csc_array, pair)).toarray() == np.vstack(pair)).all()
 
 
 def test_duplicate_entries_add_up_and_nan_reaches_only_its_rows():

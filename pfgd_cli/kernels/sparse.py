@@ -265,6 +265,27 @@ def transposed_pattern(matrix: SparseColumns) -> tuple[Any, Any, Any]:
     return parts[0][: matrix.height + 1], parts[1], parts[2]
 
 
+def stacked(top: SparseColumns, bottom: SparseColumns) -> tuple[Any, Any, Any]:
+    """The values, rows and starts of one matrix above the other."""
+    entries: Size = top.starts[top.width]
+    entries += bottom.starts[bottom.width]
+    expect(top.width == bottom.width and max(entries, top.height + bottom.height) < 1 << 31)
+    parts = np.empty(entries), np.empty(entries, np.int32), np.zeros(top.width + 1, np.int32)
+    values: Reals = parts[0]
+    rows: Ints = parts[1]
+    starts: Ints = parts[2]
+    with cython.nogil:
+        for j in range(top.width):
+            for p in range(top.starts[j], top.starts[j + 1]):
+                values[p + bottom.starts[j]] = top.values[p]
+                rows[p + bottom.starts[j]] = top.rows[p]
+            for p in range(bottom.starts[j], bottom.starts[j + 1]):
+                values[p + top.starts[j + 1]] = bottom.values[p]
+                rows[p + top.starts[j + 1]] = top.height + bottom.rows[p]
+            starts[j + 1] = top.starts[j + 1] + bottom.starts[j + 1]
+    return parts
+
+
 def nonzeros_of(dense: Table) -> tuple[Any, Any, Any]:
     """The values, rows and starts of a small dense matrix."""
     height, width = dense.shape[0], dense.shape[1]

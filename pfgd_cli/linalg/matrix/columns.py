@@ -1,6 +1,7 @@
 """Some of a matrix's columns, whatever kind of matrix it is."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy.sparse as sp
 
 from pfgd_cli.linalg.accurate import EPSILON, accurate_sum, accurate_tdot, tdot_parts
 from pfgd_cli.linalg.matrix.blocks import DenseBlock, OperatorBlock
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns, compiled, transposed
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, above, by_columns, compiled, transposed
 from pfgd_cli.support.arrays import TINY, Array, compact
 from pfgd_cli.support.parallel.communicator import Communicator
 
@@ -37,7 +38,7 @@ class Columns:
     """The picked columns, in increasing order, with further sparse rows `below` them."""
 
     def __init__(self, matrix: ConstraintMatrix, picked: Array, below: list[Any]) -> None:
-        self._sparse = sp.vstack([matrix.taken(picked), *below], "csc") if below else matrix.taken(picked)
+        self._sparse = reduce(above, below, matrix.taken(picked))
         self._compiled = compiled(self._sparse)
         self.shape = self._sparse.shape
         self._height, width = matrix.block.shape if matrix.block else (0, 0)

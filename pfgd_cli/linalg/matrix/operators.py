@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of, transposed_pattern
+from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of, stacked, transposed_pattern
 from pfgd_cli.linalg.matrix.blocks import DenseBlock, OperatorBlock
 from pfgd_cli.support.arrays import Array, Index, compact
 from pfgd_cli.support.copying import copy_of
@@ -214,7 +214,7 @@ class ConstraintMatrix:
         if columns is not None and columns.shape[1]:
             sparse = _beside(sparse, columns if columns.format == "csc" else sp.csc_array(columns))
         if rows is not None and rows.shape[0]:
-            sparse = sp.vstack([sparse, sp.csc_array(rows)], "csc")
+            sparse = above(sparse, sp.csc_array(rows))
         return self if sparse is self.sparse else ConstraintMatrix(sparse, self.block)
 
 
@@ -260,6 +260,14 @@ def _beside(left: Any, right: Any) -> Any:
     starts = np.concatenate([left.indptr, right.indptr[1:] + left.indptr[-1]])
     rows = np.concatenate([left.indices, right.indices])
     return by_columns(left.shape[0], np.concatenate([left.data, right.data]), rows, starts)
+
+
+def above(top: Any, bottom: Any) -> Any:
+    """Of two `csc_array`s. SciPy's `vstack` takes as long as an iteration on a small problem."""
+    height = top.shape[0] + bottom.shape[0]
+    if max(len(top.data) + len(bottom.data), height) > MOST_INDEX:
+        raise TooLarge
+    return by_columns(height, *stacked(compiled(top), compiled(bottom)))
 
 
 def with_data(matrix: Any, data: Array) -> Any:

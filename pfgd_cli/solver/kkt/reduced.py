@@ -9,7 +9,7 @@ from pfgd_cli.kernels.assembly import Assembly
 from pfgd_cli.kernels.graphs import CLIQUE, IGNORED
 from pfgd_cli.linalg.accurate import ROOT_EPSILON
 from pfgd_cli.linalg.factors.base import Factor, Graph, graph_from
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, compiled, with_data
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, above, column_of_entries, compiled
 from pfgd_cli.solver.kkt.system import Hessian
 from pfgd_cli.solver.standard.curvature import Curvature
 from pfgd_cli.support.arrays import Array
@@ -42,11 +42,9 @@ class ReducedMatrix:
         self.static_floor = STATIC_FLOOR if len(kept) else 0.0
 
     def _with_cones(self, own: Any, U: Any) -> ConstraintMatrix:
-        numbers = np.arange(1.0, own.nnz + U.nnz + 1)
-        stacked = sp.vstack([with_data(own, numbers[: own.nnz]), with_data(U, numbers[own.nnz :])], "csc")
-        source = stacked.data.astype(np.int64) - 1
-        self._of_U = np.argsort(source)[own.nnz :]
-        return ConstraintMatrix(with_data(stacked, np.append(own.data, U.data)[source]))
+        stacked = above(own, U)
+        self._of_U = (stacked.indices >= own.shape[0]).nonzero()[0]
+        return ConstraintMatrix(stacked)
 
     @property
     def is_definite(self) -> bool:

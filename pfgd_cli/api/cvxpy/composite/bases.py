@@ -93,6 +93,8 @@ def _equal_up_to_sign(rows: Any) -> tuple[Array, Array]:
     leader = first[group]
     sign = np.where(prints == prints[leader], 1.0, -1.0)
     followers = np.flatnonzero(leader != np.arange(len(leader)))
+    if not len(followers):
+        return leader, sign
     difference = sp.csr_array(_divided(rows[followers], sign[followers]) != rows[leader[followers]])
     strangers = followers[np.diff(difference.indptr) > 0]
     leader[strangers] = strangers

@@ -16,7 +16,7 @@ def multiplied_out(rows: Any, products: list[Product], n: int, slacks: Any) -> A
     """The rows, with the sparse columns `slacks` on their right. A product that is all of it is not copied."""
     plain = rows[:, :n] if products else rows
     if slacks.shape[1]:
-        plain = sp.hstack([plain, slacks], "csr")
+        plain = sp.hstack([plain.tocsc(), slacks], "csc")  # like formats are joined several times faster
     blocks = list(_blocks(rows, products, n))
     entries = plain.nnz + sum(block.size for _, _, block in blocks)
     if len(blocks) == 1 and not plain.nnz and blocks[0][2].shape == plain.shape:
@@ -29,7 +29,7 @@ def multiplied_out(rows: Any, products: list[Product], n: int, slacks: Any) -> A
         return total
     for i, j, block in blocks:
         parts = block.reshape(-1), (i.repeat(len(j)), np.tile(j, len(i)))
-        plain = plain + sp.csr_array(parts, shape=plain.shape)
+        plain = plain + sp.csc_array(parts, shape=plain.shape)
     return plain
 
 

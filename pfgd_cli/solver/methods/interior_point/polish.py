@@ -129,8 +129,10 @@ def _solve_free(
         earlier_error = error
         for cone, xi in zip(cones, system.cone_prices(solution), strict=True):
             cone.advance(xi)
-    # Noise in place of a price of 0 would be all there is to some net prices, and the check would have to remove it.
-    return _Solved(v, y * (abs(y) > SETTINGS.cancelled_price * abs(state.y)), reduced_cost)
+    # Noise in place of 0 would be all there is to some rows and net prices, and the check would have to remove it.
+    if cones:
+        v = v * ~(abs(v) <= np.minimum(SETTINGS.cancelled * abs(state.v), ROUNDING * barrier.unit))
+    return _Solved(v, y * (abs(y) > SETTINGS.cancelled * abs(state.y)), reduced_cost)
 
 
 def _at_apexes(state: State, cones: list[Boundary]) -> tuple[Array | None, Array]:

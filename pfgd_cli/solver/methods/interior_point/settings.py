@@ -88,7 +88,7 @@ class Settings:
     polish_gain: float = 0.03  # of the error at which polish has failed, below which it may guess better
     cone_polish_gain: float = 0.02
     last_polish: float = 1e-3  # times the tolerance: of many cones, some never show whether they hold
-    cancelled_price: float = 1e-6  # of the interior point's price: what polish leaves of one that is 0
+    cancelled: float = 1e-6  # of the interior point's value or price: what polish leaves of one that is 0
     first_polish_accuracy: float = 1e-10  # of the step that shows whether a guess is right at all
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
