@@ -164,3 +164,11 @@ def test_cvxpys_quadrature_of_a_relative_entropy():
     cone = cp.constraints.RelEntrConeQuad(cp.Constant([1.0, 2.0]), cp.Constant([3.0, 1.0]), bound, 5, 5)
     cp.Problem(cp.Minimize(cp.sum(bound)), [cone]).solve(solver="PFGD")
     assert bound.value == approx([-np.log(3), 2 * np.log(2)], abs=1e-5)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_row_or_a_column_that_is_broadcast(axis):
+    data = np.random.default_rng(axis).normal(size=(3, 5))
+    means = cp.Variable(data.mean(axis, keepdims=True).shape)
+    cp.Problem(cp.Minimize(cp.norm(data - means, "fro"))).solve(solver="PFGD")
+    assert means.value == pytest.approx(data.mean(axis, keepdims=True), abs=1e-8)

@@ -78,16 +78,16 @@ def test_into_infeasibility_and_back():
         assert x is None or result.x == pytest.approx(x, rel=1e-9, abs=1e-20)
 
 
-def test_supplies_that_no_longer_add_up_are_a_conflict_and_no_reason_for_a_dearer_factorization(monkeypatch):
+def test_supplies_that_no_longer_add_up_are_a_conflict_and_no_reason_for_a_dearer_factorization():
     rng = np.random.default_rng(0)
     keys = traffic(rng, 0.1)
     solver = Solver(Problem(**keys))
     solver.solve()
-    changes_of_solver = counted(monkeypatch, KKTSystem, "escalate")
     supplies = keys["row_bounds"]["lower"] * rng.uniform(0.99, 1.01, keys["A"].shape[0])
     solver.update(b=supplies)
-    result = solver.solve()
-    assert (result.status, len(changes_of_solver)) == ("infeasible", 0)
+    records = []
+    result = solver.solve(on_iteration=records.append)
+    assert (result.status, {record["kkt"] for record in records}) == ("infeasible", {"normal"})
     assert result.certificate @ supplies > 0 and (result.certificate @ keys["A"]).max() <= 1e-12
 
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.quad_form import QuadForm, decomp_quad
@@ -75,6 +75,8 @@ def plainer(expression: Expression) -> Expression | None:
     kind = type(expression)
     if kind in (cp.abs, cp.norm1) and expression.args[0].is_nonneg():  # as in mixed_norm
         return expression.args[0] if kind is cp.abs else _summed_like(expression, expression.args[0])
+    if kind is MulExpression:
+        return _repeated(*expression.args)
     if kind is cp.sum_largest:  # and so cvar: the least value over all thresholds
         entries = expression.args[0]
         threshold = cp.Variable(_shape_with_kept_axes(expression))
@@ -84,6 +86,19 @@ def plainer(expression: Expression) -> Expression | None:
             + excess
         )
     return None
+
+
+def _repeated(left: Expression, right: Expression) -> Expression | None:
+    """CVXPY broadcasts by a product with ones, which 1.10 compiles in memory that grows with the square of its size."""
+    if left.ndim != 2 or right.ndim != 2 or left.shape[1] != 1:
+        return None
+    if _is_all_ones(left) and right.is_affine():
+        return right[np.zeros(left.size, int), :]
+    return left[:, np.zeros(right.size, int)] if _is_all_ones(right) and left.is_affine() else None
+
+
+def _is_all_ones(expression: Expression) -> bool:
+    return type(expression) is cp.Constant and np.array_equal(expression.value, np.ones(expression.shape))
 
 
 def bounded_magnitudes(atom: Expression, bound: Expression) -> Expression | None:

@@ -27,6 +27,7 @@ class Answer:
     form: StandardForm
     changes: Array | None = None
     is_exact: bool = False
+    has_exact_x: bool = False  # if perhaps not its prices
     is_degenerate: bool = False
     ray: Array | None = None  # along which the optimum is only approached
 
@@ -101,6 +102,7 @@ class Judge:
         if iterate is self._best and not is_polished:
             self._has_untested = False
         found = self.measured(candidate.point, is_polished, effort)
+        has_exact_x = candidate.inexactness <= 1
         if effort and effort.is_spent and found.error > self._tol:
             return None
         if is_polished and found.residual <= self._tol < found.gap:
@@ -112,6 +114,7 @@ class Judge:
         if answer is None or is_polished and not is_beyond_doubt and self._is_spoilt(answer.measure, iterate):
             return None
         answer.is_exact = candidate.inexactness <= 1
+        answer.has_exact_x = has_exact_x
         answer.is_degenerate = is_polished and self._is_degenerate(candidate.point)
         return answer
 
@@ -145,5 +148,5 @@ class Judge:
         return bool(form.comm.sum(free - (form.counted.stop - form.counted.start)) < 0)
 
 
-def _rank(answer: Answer) -> tuple[bool, bool, float]:
-    return answer.changes is not None, not answer.is_exact, answer.measure.error
+def _rank(answer: Answer) -> tuple[bool, bool, bool, float]:
+    return answer.changes is not None, not answer.is_exact, not answer.has_exact_x, answer.measure.error

@@ -24,6 +24,7 @@ REGULARIZATION_GROWTH = 30.0  # after a failed factorization; it halves again at
 DEPENDENT_PIVOT = 100.0  # times the regularization: a smaller pivot is little but that
 MOST_REFINEMENTS = 12  # each costs a solve, and a factor that needs more is failing
 USELESS_REFINEMENT = 0.03  # the share of the squared error that a step must remove to be taken
+DEAR_CHANGE = 5.0  # times the cost of an iteration
 NO_ENTRIES = np.zeros(0)
 
 
@@ -111,6 +112,7 @@ class KKTSystem:
         self._needed = LEAST_REGULARIZATION  # as failures have shown
         self._least_regularization = LEAST_REGULARIZATION
         self.dependent = False
+        self._has_changed = False
 
     def _take(self, solver: KKTSolver) -> None:
         self._solver = solver
@@ -118,11 +120,19 @@ class KKTSystem:
         # What a factorization costs beside the rest of an iteration, and so how many more solves with it may pay.
         self.dearness = solver.cost.seconds / self._passes.seconds if solver.is_direct else 0.0
 
-    def escalate(self) -> bool:
-        """Changes to the plan's next solver, if there is one. It must then be updated."""
-        following = next(self._solvers, None)
-        self._take(following or self._solver)
-        return following is not None
+    def escalate(self, is_in_vain: Callable[[], bool] = lambda: False) -> bool:
+        """Changes to the plan's next solver, if there is one. It must then be updated.
+
+        `is_in_vain` is asked before a much dearer one, and before a second change.
+        """
+        if (following := next(self._solvers, None)) is None:
+            return False
+        is_dear = following.cost.seconds > DEAR_CHANGE * (self._passes + self._solver.cost).seconds
+        if (is_dear or self._has_changed) and is_in_vain():
+            return False
+        self._take(following)
+        self._has_changed = True
+        return True
 
     def update(self, hessian: Hessian, least_regularization: float = LEAST_REGULARIZATION) -> None:
         self._hessian = hessian

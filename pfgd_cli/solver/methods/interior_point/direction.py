@@ -37,16 +37,18 @@ class Directions:
         direction = self._predictor_corrector(equations, errors, allowed, cramped)
         self._inexact_in_a_row = self._inexact_in_a_row + 1 if direction.error > SETTINGS.inexact_error else 0
         is_failing = direction.error > SETTINGS.fatal_error or self._inexact_in_a_row >= 2
-        if is_failing and self._needs_better_solves(errors) and self._system.escalate():
+        if is_failing and self._escalates(errors):
             self._inexact_in_a_row = 0
             equations = NewtonEquations(state, self._system, primal_residual)
             direction = self._predictor_corrector(equations, errors, allowed, cramped)
         return direction
 
-    def _needs_better_solves(self, errors: Errors) -> bool:
-        """No solver can meet dependent rows that conflict, and the next one may be far dearer than proving that."""
+    def _escalates(self, errors: Errors) -> bool:
+        """No solver can meet dependent rows that conflict, and a dear one may cost far more than proving that."""
         task = self._task
-        return not task.has_passed() and not (errors.residual > task.tol and task.has_conflict())
+        return not task.has_passed() and self._system.escalate(
+            lambda: errors.residual > task.tol and task.has_conflict()
+        )
 
     def _predictor_corrector(
         self, equations: NewtonEquations, errors: Errors, allowed: float, cramped: float

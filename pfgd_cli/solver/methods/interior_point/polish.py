@@ -96,7 +96,7 @@ def _solve_free(
     form, pieces, comm = barrier.form, barrier.pieces, barrier.comm
     y = state.y
     sizes = np.concatenate([row_sizes, *(cone.sizes for cone in cones)])
-    earlier_residual = earlier_error = np.inf
+    earlier_residual = earlier_error = first_error = np.inf
     sharp_ends = None if pieces.smooth.is_quadratic else SharpEnds(pieces, v, barrier.unit)
     for step in range(SETTINGS.chord_steps + 1):
         price = form.matrix.tdot(y)
@@ -116,6 +116,9 @@ def _solve_free(
         dv, error, outside = guess.moves_alone(v, reduced_cost, system.theta, curvature)
         residual, error, outside = comm.max((largest_ratio(primal_rhs, sizes), error, outside))
         if residual > SETTINGS.rough_polish and not residual < earlier_residual / 2:
+            return None
+        first_error = error if step == 0 else first_error
+        if cones and step > 1 and error > max(SETTINGS.diverging * first_error, 1.0):
             return None
         are_rows_done = residual < ROUNDING or step > 1 and not residual < earlier_residual / 2
         is_settled = are_rows_done and not 1 < error < earlier_error / 2

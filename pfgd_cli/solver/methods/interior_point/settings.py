@@ -80,6 +80,7 @@ class Settings:
     stalled_guesses: int = 4  # once the error has stopped falling
     most_wrong: int = 7  # pieces in a guess, beyond which another iteration mends it sooner than another guess
     chord_steps: int = 6
+    diverging: float = 30.0  # times the first error of the prices: the cones' boundaries bend too much for such steps
     barrier_left: float = 1e-8  # it only keeps the system regular
     early_error: float = 0.1  # from which a point is polished if all its ends have shown whether they hold
     retry_share: float = 1e-3  # of that error, at which it may be tried again
