@@ -61,6 +61,9 @@ class Judge:
             self._has_untested = iterate.ready
         if wants_exact and (iterate.ready or iterate.promising) and self._finds_exact(iterate):
             return True
+        if is_idle and iterate.ready and iterate.with_rows_met and not self.has_passed():
+            for point in iterate.with_rows_met():
+                self._offer(self._passing(self.measured(point)))
         return (is_idle or not wants_exact) and self.has_passed()
 
     def has_passed(self) -> bool:

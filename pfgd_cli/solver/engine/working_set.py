@@ -4,9 +4,8 @@ The others rest on a bound or kink. Their prices are watched, and if one stops h
 again with more columns. If that does not help, the stage ends, and the next one has them all.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -63,11 +62,13 @@ def _on_columns(task: Task, rough: RoughPoint, keep: Array) -> Generator[Iterate
     start = task.start and part.forward(task.start)
     extras: dict[str, float] = {"columns": int(structure.columns)}
 
-    def polished(iterate: Iterate) -> Iterator[Point]:
-        return map(part.backward, iterate.polish() if iterate.polish else ())
+    def whole_points(points: Callable[[], Iterator[Point]] | None) -> Callable[[], Iterator[Point]]:
+        return lambda: map(part.backward, points() if points else ())
 
     for iterate in interior_point(replace(task, structure=structure, start=start, resting=part.resting)):
-        whole = replace(iterate, point=part.backward(iterate.point), polish=partial(polished, iterate), extras=extras)
+        whole = replace(iterate, point=part.backward(iterate.point), extras=extras)
+        whole.polish = whole_points(iterate.polish)
+        whole.with_rows_met = whole_points(iterate.with_rows_met)
         is_settled = iterate.ready or iterate.gap < SETTLED_GAP
         if is_settled and _strays(rough, keep, rough.margins_at(iterate.point.y)):
             return whole

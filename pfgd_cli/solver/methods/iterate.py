@@ -60,6 +60,7 @@ class Iterate:
     is_start: bool = False  # it begins anew, so earlier errors say nothing of its progress
     progress: tuple[float, float] | None = None  # errors of the rows and prices that fall more steadily than these
     polish: Callable[[], Iterator[Point]] | None = None  # points with variables exactly on their bounds and kinks
+    with_rows_met: Callable[[], Iterator[Point]] | None = None  # for when no point passes, and only until the next
     kkt: str | None = None  # the solver that took the step
     dependent: bool = False  # whether a factorization has shown rows to be dependent
     ending: str = ""  # why the method would stop here, for the user if it does

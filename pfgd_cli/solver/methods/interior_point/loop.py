@@ -9,7 +9,7 @@ from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
-from pfgd_cli.solver.methods.interior_point.polish import polish
+from pfgd_cli.solver.methods.interior_point.polish import polish, with_rows_met
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
 from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, REPRICED, ROOMY, SETTINGS, Strategy
 from pfgd_cli.solver.methods.interior_point.start import cold_start, least_prices, repriced, warm_start
@@ -46,7 +46,7 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
         if not math.isfinite(errors.gap + errors.residual):
             return Stop.DIVERGED
         polished = partial(_polished, task.tol, state, directions.standing or system, progress, errors)
-        yield _iterate(task, state, progress, errors, step, polished, system.name, dependent)
+        yield _iterate(task, state, progress, errors, step, polished, system, dependent)
         if has_cones and max(errors.gap, errors.residual) <= SETTINGS.last_polish * task.tol and task.has_passed():
             return Stop.EXHAUSTED
         if step and progress.have_prices_drifted(errors, task.tol) and (y := least_prices(state, system)) is not None:
@@ -88,7 +88,7 @@ def _iterate(
     errors: Errors,
     step: Step | None,
     polished: Callable[[], Iterator[Point]],
-    kkt: str,
+    system: KKTSystem,
     dependent: bool,
 ) -> Iterate:
     error = max(errors.gap, errors.residual)
@@ -106,6 +106,7 @@ def _iterate(
         is_start=step is None,
         progress=(errors.shortfall, errors.dual_error + state.complementarity),
         polish=polished,
-        kkt=kkt,
+        with_rows_met=partial(with_rows_met, state, system),
+        kkt=system.name,
         dependent=dependent,
     )

@@ -1,6 +1,7 @@
 """From a point near the optimum to one whose variables are exactly on the bounds, kinks and cones that hold them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.sharp_ends import SharpEnds
 from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.standard.form import Point
-from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.arrays import TINY, Array
 
 
 @dataclass
@@ -67,6 +68,23 @@ def polish(
         wrong = [cone.revise(x, normal) for cone, normal in zip(cones, normals, strict=True)]
         if is_hopeless or not strayed and not loosened and not comm.any(any(wrong)):
             return
+
+
+def with_rows_met(state: State, system: KKTSystem) -> Iterator[Point]:
+    """The point itself, after a whole step on the rows alone.
+
+    Where the rows force variables to 0, what is left of their error is all the interior there is, and no step of the
+    method removes it. But it is also all that those rows hold, so the check refuses it.
+    """
+    if state.barrier.has_blocks or not state.barrier.degree:
+        return
+    form = state.barrier.form
+    sizes = form.row_sizes(state.x) + abs(form.row_lower) + TINY
+    with suppress(SingularSystem):
+        factored = ReducedSystem(state, system, state.theta, None)
+        tolerance = factored.tolerance(sizes, SETTINGS.first_polish_accuracy, essential=False)
+        dv, _ = factored.solve(np.zeros(len(state.v)), state.primal_residual, tolerance)
+        yield Point(state.barrier.pieces.assemble(state.v + dv), state.y)
 
 
 def _free_system(state: State, system: KKTSystem, theta: Array, cones: list[Boundary]) -> ReducedSystem:
