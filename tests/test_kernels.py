@@ -19,7 +19,7 @@ from pfgd_cli.kernels.pricing import Pricing
 from pfgd_cli.kernels.sampling import pairs_in, row_lengths
 from pfgd_cli.kernels.scaling import entries_above
 from pfgd_cli.kernels.sparse import SparseColumns, nonzeros_of
-from pfgd_cli.kernels.substitution import doubleton_entries, independent_pivots
+from pfgd_cli.kernels.substitution import PIVOT, doubleton_entries, independent_pivots
 from pfgd_cli.kernels.symbolic import EliminationTree
 from pfgd_cli.kernels.terms import Parabolas
 from pfgd_cli.linalg.factors.base import graph_from
@@ -323,7 +323,7 @@ def test_doubleton_pivots_share_no_variable(seed):
     assert rows.tolist() == np.flatnonzero(counts == 2).tolist()
     assert values.tolist() == A[rows][A[rows] != 0].tolist() == A[rows.repeat(2), columns].tolist()
     zeros, endless = np.zeros(len(rows)), np.full(n, np.inf)
-    at = independent_pivots(columns, values, zeros, zeros, np.ones(n), -endless, endless, 2 * everywhere)
+    at = independent_pivots(columns, values, zeros, zeros, np.ones(n), -endless, endless, PIVOT * everywhere)
     assert np.count_nonzero(A[np.ix_(rows[at // 2], columns[at])]) == len(at) >= bool(len(rows))
 
 

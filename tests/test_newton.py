@@ -9,9 +9,12 @@ from tuned import PLAIN, traced
 
 from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.app.families import generate
+from pfgd_cli.model.options import Options
+from pfgd_cli.model.problem import data_of
 from pfgd_cli.solver.certify.check import check
 from pfgd_cli.solver.engine import describe
-from pfgd_cli.solver.engine.plan import Tuning
+from pfgd_cli.solver.engine.plan import Plan, Tuning
+from pfgd_cli.solver.standard.form import form_of
 
 
 def solved(keys, **options):
@@ -196,6 +199,26 @@ def test_an_optimum_on_a_bound_that_stands_for_none(far):
     )
     assert result.objective == pytest.approx(-far - 8.5, rel=1e-6)
     assert result.x[1:3] == pytest.approx(far, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_on_the_rows_alone_meets_those_that_force_their_variables_to_zero(seed):
+    """Twelve rows on the first thirty variables add up to one with positive entries, and a side of 0."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(30, 80)) * (rng.random((30, 80)) < 0.2)
+    A[:12, 30:] = 0
+    A[11, :30] = rng.random(30) - A[:11, :30].sum(axis=0)
+    b = A[:, 30:] @ rng.random(50)
+    problem = Problem(A=A, b=b, bounds={"lower": 0, "upper": 2}, f={"type": "linear", "weight": rng.normal(size=80)})
+    with np.errstate(all="ignore"):
+        plan = Plan(form_of(data_of(problem)), Options(), PLAIN)
+        iterates = iter(plan.begin(plan.stages()[0]))
+        last = next(iterate for iterate in iterates if iterate.ready)
+        [met] = last.with_rows_met()
+    sizes = abs(A) @ last.point.x + 1e-300
+    assert (abs(A @ last.point.x - b) / sizes).max() > 0.01
+    assert (abs(A @ met.x - b) / sizes).max() < 1e-8
+    assert met.x == pytest.approx(last.point.x, abs=1e-5)
 
 
 def test_a_long_chain_with_no_interior():

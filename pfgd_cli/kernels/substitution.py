@@ -8,6 +8,9 @@ from cython.cimports.libc.math import INFINITY, M_PI, fabs, floor, isinf
 from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Mask, Reals, Size, expect
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
+NO_ROLE, PARTNER, PIVOT = range(3)  # what a variable may be in a substitution; a pivot may be a partner too
+_PIVOT = cython.declare(cython.int, PIVOT)
+
 
 def doubleton_entries(matrix: SparseColumns, counts: Indices, is_counted: Mask) -> tuple[Any, Any, Any]:
     """The rows whose count is 2; and for each, in tables, the columns and the values of those entries."""
@@ -37,8 +40,8 @@ def independent_pivots(
 ) -> Any:
     """Of the entries of doubletons, those that come first, in a scrambled order, among all that share a variable.
 
-    A pivot has the role 2, and times its size it is its row's `least` at least. Unless it is free, its partner needs
-    a role, and their bounds must leave the row room: if not, that stays for the proof of infeasibility.
+    A pivot times its size is its row's `least` at least. Unless it is free, its partner needs a role,
+    and their bounds must leave the row room: if not, that stays for the proof of infeasibility.
     """
     entries, width = columns.shape[0], sizes.shape[0]
     expect(entries == values.shape[0] == 2 * b.shape[0] == 2 * least.shape[0])
@@ -55,7 +58,7 @@ def independent_pivots(
         first[:] = INFINITY
         for k in range(entries):
             j, partner = columns[k], columns[k ^ 1]
-            if roles[j] != 2 or not fabs(values[k]) * sizes[j] >= least[k // 2]:
+            if roles[j] != _PIVOT or not fabs(values[k]) * sizes[j] >= least[k // 2]:
                 continue
             is_free: cython.bint = isinf(lower[j]) and isinf(upper[j])
             own = values[k] * lower[j], values[k] * upper[j]

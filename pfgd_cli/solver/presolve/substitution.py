@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.kernels.presolve import counts_in_rows, implied_free
-from pfgd_cli.kernels.substitution import doubleton_entries, independent_pivots, substituted
+from pfgd_cli.kernels.substitution import NO_ROLE, PARTNER, PIVOT, doubleton_entries, independent_pivots, substituted
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns, with_data
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.terms import Linear, Term
@@ -180,7 +180,8 @@ def _pivots(form: StandardForm, scaling: Scaling, b: Array, row_counts: Array, t
         singletons = singletons.take(np.unique(singletons.rows, return_index=True)[1])
     if len(singletons.rows) >= np.count_nonzero(row_counts == 2) or not np.count_nonzero(straight):
         return singletons
-    doubletons = _doubletons(form, scaling, b, row_counts, plain.view(np.uint8) + straight)
+    roles = np.where(straight, np.uint8(PIVOT), np.where(plain, np.uint8(PARTNER), np.uint8(NO_ROLE)))
+    doubletons = _doubletons(form, scaling, b, row_counts, roles)
     return max(singletons, doubletons, key=lambda pivots: len(pivots.rows))
 
 

@@ -44,9 +44,7 @@ def polish(
     allowed = allowed_reduced_costs(barrier.form, barrier.scaling, state.point(), tol) / 2
     guess = Guess(barrier.bounds.ends, state.stiffness, progress.earlier_stiffness(), allowed)
     free_theta = _free_theta(state)
-    # A poor guess is left for the next iterate's, unless that will be no better.
-    is_last_resort = progress.has_stalled and not cones
-    for _ in range(SETTINGS.stalled_guesses if is_last_resort else SETTINGS.guesses):
+    for _ in range(SETTINGS.guesses):
         apex, v = _at_apexes(state, cones)
         v, theta = guess.pin(v, free_theta, apex)
         try:
@@ -58,7 +56,7 @@ def polish(
             return
         strayed, loosened = guess.revise(solved.v, state.v, solved.reduced_cost, apex, ROUNDING)
         strayed, loosened = comm.sum((strayed, loosened))
-        is_hopeless = strayed + loosened > SETTINGS.most_wrong and not is_last_resort
+        is_hopeless = strayed + loosened > SETTINGS.most_wrong  # the next iterate's guess will be better
         if strayed and is_hopeless:
             return
         x = barrier.pieces.assemble(solved.v)

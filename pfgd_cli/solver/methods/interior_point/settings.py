@@ -77,7 +77,6 @@ class Settings:
 
     # Polish
     guesses: int = 2  # of the bounds that hold; each costs a factorization
-    stalled_guesses: int = 4  # once the error has stopped falling
     most_wrong: int = 7  # pieces in a guess, beyond which another iteration mends it sooner than another guess
     chord_steps: int = 6
     diverging: float = 30.0  # times the first error of the prices: the cones' boundaries bend too much for such steps
