@@ -14,6 +14,7 @@ from pfgd_cli.support.parallel.limits import LONG_STEP_SECONDS, limit_reached
 SPARSE_SHARE = 1 / 24  # of the columns, which lie in a third of the cache lines
 LOCKED_RESULT = 512  # entries, up to which NumPy keeps the interpreter's lock during a product
 LEAST_HEIGHT = 8  # rows of a tile, which fill a cache line if A is stored by columns
+LEAST_REMEMBERED = 64  # rows and columns, from which copies of a product's vectors cost little beside it
 LEAST_DEPTH = 1024  # vectors whose outer products one call of syrk adds up, for BLAS to reach its speed
 
 
@@ -24,6 +25,8 @@ class DenseBlock:
 
     def _remembered(self, product: Callable[["DenseBlock", Array], Array], vector: Array) -> Array:
         """A method, the test of its answer and the next warm start often ask for the same product in turn."""
+        if min(self.shape) < LEAST_REMEMBERED:
+            return product(self, vector)
         given = vector.tobytes()
         last = self._last.get(product)
         if last is None or last[0] != given:

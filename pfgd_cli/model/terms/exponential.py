@@ -52,8 +52,10 @@ class Softplus(_WithRate):
     def derivatives(self, x: Array) -> tuple[Values, Values]:
         u = self.rate * (x - self.center)
         small = np.exp(-abs(u))
-        factor = self.weight * self.rate / (1 + small)
-        return factor * np.where(u > 0, 1.0, small), factor * self.rate * small / (1 + small)
+        larger = 1 / (1 + small)  # of the two shares, which add up to 1
+        small *= larger
+        factor = self.weight * self.rate
+        return factor * np.where(u > 0, larger, small), factor * self.rate * small * larger
 
     def kinks(self) -> list[tuple[Values, Values]]:
         # From afar it is a hinge, across which Newton's iteration would swing.

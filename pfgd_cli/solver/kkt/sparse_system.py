@@ -11,6 +11,7 @@ from pfgd_cli.linalg.gram.pairs import pair_count, sampled_entries
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
 from pfgd_cli.solver.kkt.reduced import ReducedMatrix
 from pfgd_cli.solver.kkt.system import DEPENDENT_PIVOT, FactorInfo, Hessian, Solution, Tolerance
+from pfgd_cli.solver.standard.layout import FEW_ROWS
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
@@ -76,6 +77,9 @@ class NormalEquations(_SparseSystem):
     def obstacle(cls, structure: Structure) -> str | None:
         if structure.form.comm.size > 1 and structure.form.shared or structure.dense_entries:
             return "it takes no rows that are dense or that several shards share"
+        form = structure.form
+        if form.shared == form.m > FEW_ROWS and form.matrix.pairs > form.m**2 / 2:
+            return "it would be all but full"
         return structure.form.matrix.lacks_entries
 
     @classmethod

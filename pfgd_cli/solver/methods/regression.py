@@ -100,7 +100,7 @@ class _Regression:
         """y, shrunk just enough that no penalty is outbid over an endless piece. The check then need not mend it."""
         least, largest = pricing.outbidding()
         shrinking = largest + ROUNDING
-        return self.y * (1 - shrinking) if least >= 0 and shrinking < self._tol else self.y
+        return self.y * (1 - shrinking) if least >= 0 and largest > 0 and shrinking < self._tol else self.y
 
     def step(self, pricing: Pricing, gap: float) -> float:
         """Returns its length, which is 0 if the objective does not fall."""
