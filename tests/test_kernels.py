@@ -115,6 +115,15 @@ def test_dense_magnitudes(shape, order):
         assert dense.mapped_tdot(M[:, ::2], y, is_squared) == pytest.approx(y @ mapped[:, ::2])
 
 
+def test_a_principal_part_and_its_least_pivot():
+    matrix, taken = np.arange(16.0).reshape(4, 4), np.array([True, False, True, True])
+    part = dense.principal_part(matrix, np.array([2.0, 7, 0, 3]), taken, 1.5)
+    assert part.tolist() == [[3, 0, 0], [8, 1, 0], [12, 14, 4.5]]
+    assert dense.principal_part(matrix, np.ones(4), taken & False, 1.0).shape == (0, 0)
+    assert dense.least_pivot(np.array([2.0, 0.5]), np.array([4.0, 2])) == 0.125
+    assert np.isnan(dense.least_pivot(np.array([np.inf, 0.5]), np.ones(2)))
+
+
 def test_elementwise_rules_for_zero_infinity_and_nan():
     assert elementwise.ratio([0, 1, 0], [0, 0, np.nan]).tolist() == [0, np.inf, 0]
     assert elementwise.times([0, 2], np.inf).tolist() == [0, np.inf]

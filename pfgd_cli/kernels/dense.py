@@ -1,11 +1,11 @@
-"""What BLAS lacks for a dense matrix: products with the magnitudes or the squares of its entries, without a copy."""
+"""What BLAS lacks for a dense matrix, such as products with the magnitudes of its entries without a copy."""
 
 from typing import Any
 
 import cython
 import numpy as np
 from cython.cimports.libc.math import NAN, fabs
-from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, Table, expect, is_finite
+from cython.cimports.pfgd_cli.kernels.common import Given, Ints, Mask, Reals, Size, Table, expect, is_finite
 
 
 def mapped_dot(entries: Table, x: Given, is_squared: cython.bint) -> Any:
@@ -44,6 +44,25 @@ def mapped_tdot(entries: Table, y: Given, is_squared: cython.bint) -> Any:
                 upper = _mapped(entries[top, j], is_squared) * a + _mapped(entries[top + 1, j], is_squared) * b
                 lower = _mapped(entries[top + 2, j], is_squared) * c + _mapped(entries[top + 3, j], is_squared) * d
                 totals[j] += upper + lower
+    return result
+
+
+def principal_part(matrix: Table, diagonal: Given, is_taken: Mask, growth: float) -> Any:
+    """The lower triangle of some rows and columns, with that `diagonal` times the `growth`, or 1 where it is none."""
+    size = matrix.shape[0]
+    expect(size == matrix.shape[1] == diagonal.shape[0] == is_taken.shape[0])
+    taken: Ints = np.empty(size, np.int32)
+    count: Size = 0
+    for j in range(size):
+        taken[count] = j
+        count += is_taken[j] != 0
+    result = np.zeros((count, count))
+    part: cython.double[:, ::1] = result
+    with cython.nogil:
+        for i in range(count):
+            for k in range(i):
+                part[i, k] = matrix[taken[i], taken[k]]
+            part[i, i] = growth * diagonal[taken[i]] if diagonal[taken[i]] > 0 else 1.0
     return result
 
 

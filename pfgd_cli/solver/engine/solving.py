@@ -30,6 +30,7 @@ from pfgd_cli.support.retained import Retained, retain_nothing, retained
 T = TypeVar("T")
 
 LIGHT_SIZE = 20_000  # numbers: finding BLAS's libraries takes 10 ms, which a smaller problem is spared
+DENSE_WEIGHT = 1 / 8  # of an entry of a dense A among those, since it causes no fill
 THREADED_ENTRIES = 3_000_000  # in a shorter product BLAS's threads gain little, and on a busy machine they lose much
 
 
@@ -119,8 +120,10 @@ def _on_shards(
 def _blas_cores(form: StandardForm, border: int, options: Options) -> int | None:
     """None leaves BLAS alone."""
     matrix = form.matrix
-    is_light = form.n + form.m + matrix.entries + border**2 < LIGHT_SIZE
+    factored = min(border, form.n - form.m) if matrix.dense_entries else border
+    entries = matrix.entries - (1 - DENSE_WEIGHT) * matrix.dense_entries
+    is_light = form.n + form.m + entries + factored**2 < LIGHT_SIZE
     if is_light and (not options.threads or form.m <= FEW_ROWS):
         return None
-    heavy = blas_threads_pay(min(border, form.n - form.m if matrix.dense_entries else border))
+    heavy = blas_threads_pay(factored)
     return options.cores if heavy or matrix.entries > THREADED_ENTRIES else 1

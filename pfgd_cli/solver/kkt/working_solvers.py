@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pfgd_cli.kernels.dense import principal_part
 from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.linalg.conjugate_gradients import conjugate_gradients
 from pfgd_cli.linalg.factors.dense import Cholesky
@@ -39,9 +40,8 @@ class Factored:
         diagonal = np.where(free, self.diagonal + curvature, -np.inf)
         if not same(diagonal, self._factored):
             charge(self.cost(free))
-            shifted = (np.where(diagonal > 0, (1 + shift) * diagonal, 1.0) for shift in regularizations())
             self._factored = np.zeros(0)
-            if not any(self._factor(candidate, free) for candidate in shifted):
+            if not any(self._factor(diagonal, free, 1 + shift) for shift in regularizations()):
                 return None
             self._factored = diagonal
         return self._substitute(rhs, free)
@@ -50,7 +50,8 @@ class Factored:
         """Of a factorization and a solve."""
         raise NotImplementedError
 
-    def _factor(self, diagonal: Array, free: Array) -> bool:
+    def _factor(self, diagonal: Array, free: Array, growth: float) -> bool:
+        """With the diagonal times the `growth`, and 1 where it is not positive."""
         raise NotImplementedError
 
     def _substitute(self, rhs: Array, free: Array) -> Array:
@@ -70,11 +71,8 @@ class DenseFactored(Factored):
     def cost(self, free: Array) -> Cost:
         return costs.dense_factor(int(np.count_nonzero(free))).per_iteration
 
-    def _factor(self, diagonal: Array, free: Array) -> bool:
-        at = free.nonzero()[0]
-        matrix = self.gram.take(at, axis=0).take(at, axis=1)
-        matrix.reshape(-1)[:: len(at) + 1] = diagonal[at]
-        self._cholesky = Cholesky(matrix)
+    def _factor(self, diagonal: Array, free: Array, growth: float) -> bool:
+        self._cholesky = Cholesky(principal_part(self.gram, diagonal, free, growth))
         self.least_pivot = min(self.least_pivot, self._cholesky.least_pivot if self._cholesky.succeeded else 0.0)
         return self._cholesky.succeeded
 
@@ -109,8 +107,9 @@ class SparseFactored(Factored):
         cost = self._matrix.factors.cost
         return Cost(cost.factor + cost.solve) + costs.passes(len(self._matrix.values), 3)
 
-    def _factor(self, diagonal: Array, free: Array) -> bool:
+    def _factor(self, diagonal: Array, free: Array, growth: float) -> bool:
         matrix = self._matrix
+        diagonal = np.where(diagonal > 0, growth * diagonal, 1.0)
         return matrix.factor(diagonal, matrix.values * (free[matrix.rows] & free[matrix.columns]))
 
     def _substitute(self, rhs: Array, free: Array) -> Array:

@@ -66,8 +66,8 @@ def warm_point(data: ProblemData, form: StandardForm, earlier: ResultData) -> Po
     point = point_of(data, form, x, y, local) or point_of(data, form, x, y, None)
     assert point
     if form.comm.any(len(form.residual_rows)):
-        activity = form.activity(point.x)
-        misfits = activity - clip(activity, form.row_lower, form.row_upper)
+        misfits = form.activity(point.x)
+        misfits -= clip(misfits, form.row_lower, form.row_upper)
         point.x[form.residual_columns] = misfits[form.residual_rows]
     return point
 
