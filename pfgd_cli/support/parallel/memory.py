@@ -12,7 +12,7 @@ import numpy as np
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's names for mallopt
 _BLOCK = 30 << 20  # bytes: just below the most that glibc will take from its heap
-_PLAIN_BLOCKS = [1 << 20] * 8  # a small solve stays in these, since a first touch of a huge page can take milliseconds
+_PLAIN_BLOCKS = [1 << 20] * 32  # a small solve stays in these, since a first touch of a huge page can take milliseconds
 _HUGE_BLOCKS = [_BLOCK] * 8
 _CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
