@@ -9,6 +9,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import copysign, fabs, sqrt
+from cython.cimports.pfgd_cli.kernels.columns import add_column, column_dot
 from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Offsets, Reals, Size, Slots, Values, expect
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
@@ -184,16 +185,15 @@ class Assembly:
         result = np.zeros(self.storage.size)
         rhs: Reals = result
         columns = 0 if dual_rhs is None else matrix.width
+        starts, rows, values, unknowns = matrix.starts, matrix.rows, matrix.values, self.unknowns
         with cython.nogil:
             for i in range(matrix.height):
                 rhs[i] = primal_rhs[i]
             for j in range(columns):
-                if self.unknowns[j] >= 0:
-                    rhs[self.unknowns[j]] = self.forces[j] * dual_rhs[j]
-                    continue
-                move = dual_rhs[j]
-                for p in range(matrix.starts[j], matrix.starts[j + 1]):
-                    rhs[matrix.rows[p]] -= matrix.values[p] * move
+                if unknowns[j] >= 0:
+                    rhs[unknowns[j]] = self.forces[j] * dual_rhs[j]
+                else:
+                    add_column(rows, values, starts[j], starts[j + 1], -dual_rhs[j], rhs)
         return result
 
     def step(self, found: Values, dual_rhs: Given | None, image: Reals | None) -> tuple[Any, Any]:
@@ -206,20 +206,20 @@ class Assembly:
         parts = np.empty(matrix.width), np.empty(matrix.width)
         dx: Reals = parts[0]
         prices: Reals = parts[1]
+        starts, rows, values = matrix.starts, matrix.rows, matrix.values
+        unknowns, weights = self.unknowns, self.weights
         with cython.nogil:
             for j in range(matrix.width):
-                price = 0.0
-                for p in range(matrix.starts[j], matrix.starts[j + 1]):
-                    price += matrix.values[p] * found[matrix.rows[p]]
+                start, stop = starts[j], starts[j + 1]
+                price = column_dot(rows, values, start, stop, found)
                 prices[j] = price
-                if self.unknowns[j] >= 0:
-                    move = self.scales[j] * found[self.unknowns[j]]
+                if unknowns[j] >= 0:
+                    move = self.scales[j] * found[unknowns[j]]
                 else:
-                    move = self.weights[j] * price + (dual_rhs[j] if has_rhs else 0.0)
+                    move = weights[j] * price + (dual_rhs[j] if has_rhs else 0.0)
                 dx[j] = move
                 if wants_image:
-                    for p in range(matrix.starts[j], matrix.starts[j + 1]):
-                        image[matrix.rows[p]] += matrix.values[p] * move
+                    add_column(rows, values, start, stop, move, image)
         return parts
 
 

@@ -4,8 +4,20 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs, fmin
-from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, clip, expect, is_finite, ratio, times, worst
+from cython.cimports.libc.math import fabs
+from cython.cimports.pfgd_cli.kernels.common import (
+    Given,
+    Indices,
+    Reals,
+    Size,
+    are_below,
+    clip,
+    expect,
+    is_finite,
+    ratio,
+    times,
+    worst,
+)
 
 
 def row_violations(activity: Given, parts: Given, lower: Given, upper: Given) -> tuple[Any, Any, Any, float]:
@@ -40,78 +52,81 @@ def price_sides(y: Reals, lower: Given, upper: Given) -> Any:
     return result
 
 
-def straight_losses(v: Given, slope: Reals, price: Given, lower: Given, upper: Given) -> Any:
-    """Takes the price from the slope, in place. Returns the gain of going to the end that way, at that slope."""
-    expect(v.shape[0] == slope.shape[0] == price.shape[0] == lower.shape[0] == upper.shape[0])
-    result = np.empty(v.shape[0])
-    loss: Reals = result
-    with cython.nogil:
-        for p in range(v.shape[0]):
-            slope[p] -= price[p]
-            loss[p] = times(fabs(slope[p]), v[p] - lower[p] if slope[p] > 0 else upper[p] - v[p])
-    return result
-
-
 @cython.cclass
-class Trials:
-    """The gain is at most the slope times the distance to any point where the slope has turned.
+class Losses:
+    """The most that each piece could gain at its variable's price: at first, by going to its end at its slope.
 
-    Newton's step gives one, if it is long enough to change both x and the slope. `points` are where those steps lead.
+    The gain is also at most the slope times the distance to any point where the slope has turned.
     """
 
-    points = cython.declare(object, visibility="readonly")
-    slope: Given
-    price: Given
+    values = cython.declare(object, visibility="readonly")
+    variable: Indices
+    lower: Given
+    upper: Given
+    v: Given
+    slope: Reals
+    net: Given
     loss: Reals
     distance: Reals
-    room: Reals
 
-    def __init__(
-        self,
-        v: Given,
-        slope: Given,
-        curvature: Given,
-        price: Given,
-        linear: Given,
-        lower: Given,
-        upper: Given,
-        loss: Reals,
-        overshoot: float,
-        last_digits: float,
-    ) -> None:
-        size = v.shape[0]
-        expect(size == slope.shape[0] == curvature.shape[0] == price.shape[0] == linear.shape[0])
-        expect(size == lower.shape[0] == upper.shape[0] == loss.shape[0])
+    def __init__(self, variable: Indices, lower: Given, upper: Given, v: Given, slope: Reals, net: Given) -> None:
+        """Takes the `net` price from the slope, in place."""
+        size = variable.shape[0]
+        expect(size == lower.shape[0] == upper.shape[0] == v.shape[0] == slope.shape[0])
+        expect(are_below(variable, net.shape[0]))
+        self.variable = variable
+        self.lower = lower
+        self.upper = upper
+        self.v = v
         self.slope = slope
-        self.price = price
-        self.loss = loss
-        self.distance = np.empty(size)
-        self.room = np.empty(size)
-        self.points = np.empty(size)
-        points: Reals = self.points
+        self.net = net
+        self.values = np.empty(size)
+        self.loss = self.values
+        self.distance = None
         with cython.nogil:
             for p in range(size):
-                self.room[p] = v[p] - lower[p] if slope[p] > 0 else upper[p] - v[p]
-                pull = overshoot * fabs(slope[p]) + last_digits * (fabs(price[p]) + fabs(linear[p]))
-                distance = fmin(pull / curvature[p] + last_digits * fabs(v[p]), self.room[p])
-                self.distance[p] = distance if is_finite(distance) and loss[p] != 0 else 0.0
-                points[p] = clip(v[p] + _downhill(slope[p]) * self.distance[p], lower[p], upper[p])
+                slope[p] -= net[variable[p]]
+                self.loss[p] = times(fabs(slope[p]), _room(self, p))
+
+    def trial_points(self, curvature: Given, linear: Given, overshoot: float, last_digits: float) -> Any:
+        """Where Newton's steps lead, if they are long enough to change both x and the slope."""
+        size = self.v.shape[0]
+        expect(size == curvature.shape[0] == linear.shape[0])
+        self.distance = np.empty(size)
+        result = np.empty(size)
+        points: Reals = result
+        with cython.nogil:
+            for p in range(size):
+                noise = last_digits * (fabs(self.net[self.variable[p]]) + fabs(linear[p]))
+                wanted = (overshoot * fabs(self.slope[p]) + noise) / curvature[p] + last_digits * fabs(self.v[p])
+                distance = wanted if wanted < _room(self, p) else _room(self, p)
+                self.distance[p] = distance if is_finite(distance) and self.loss[p] != 0 else 0.0
+                points[p] = clip(self.v[p] + _downhill(self.slope[p]) * self.distance[p], self.lower[p], self.upper[p])
+        return result
 
     def lower_losses(self, slopes_there: Given) -> Any:
         """In place, where the slope has turned. Returns the pieces of which a search could tell more."""
-        expect(slopes_there.shape[0] == self.loss.shape[0])
+        expect(self.distance is not None and slopes_there.shape[0] == self.loss.shape[0])
         result = np.empty(self.loss.shape[0], np.intp)
         unsettled: Size[::1] = result
         count: Size = 0
         with cython.nogil:
             for p in range(self.loss.shape[0]):
-                has_turned: cython.bint = _downhill(self.slope[p]) * (slopes_there[p] - self.price[p]) >= 0
+                has_turned: cython.bint = _downhill(self.slope[p]) * (slopes_there[p] - self.net[self.variable[p]]) >= 0
                 if has_turned and self.loss[p] == self.loss[p]:
                     self.loss[p] = min(times(fabs(self.slope[p]), self.distance[p]), self.loss[p])
-                is_short: cython.bint = not has_turned and self.distance[p] < self.room[p]
+                is_short: cython.bint = not has_turned and self.distance[p] < _room(self, p)
                 unsettled[count] = p
                 count += self.loss[p] > 0 and (is_short or not is_finite(self.slope[p]))
         return result[:count]
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _room(losses: Losses, p: Size) -> float:
+    return losses.v[p] - losses.lower[p] if losses.slope[p] > 0 else losses.upper[p] - losses.v[p]
 
 
 @cython.cfunc

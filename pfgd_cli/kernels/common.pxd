@@ -23,6 +23,15 @@ cdef inline int expect(bint shapes_agree) except -1:
     return 0
 
 
+cdef inline bint are_below(Indices places, Size size) noexcept nogil:
+    cdef Size k
+    cdef int faults = 0
+    cdef int most = <int>min(size - 1, 2147483647)
+    for k in range(places.shape[0]):
+        faults |= (places[k] < 0) | (places[k] > most)
+    return not faults
+
+
 cdef inline double ratio(double top, double bottom) noexcept nogil:
     return 0.0 if top == 0 else top / bottom
 

@@ -5,7 +5,18 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs, log
-from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Size, clip, expect, is_finite, ratio, times
+from cython.cimports.pfgd_cli.kernels.common import (
+    Given,
+    Indices,
+    Reals,
+    Size,
+    are_below,
+    clip,
+    expect,
+    is_finite,
+    ratio,
+    times,
+)
 
 
 @cython.cclass
@@ -87,3 +98,32 @@ def largest_unheld(v: Given, lower: Given, upper: Given, reduced_cost: Given, al
             if v[p] > lower[p] if reduced_cost[p] > 0 else v[p] < upper[p]:
                 largest = max(largest, ratio(fabs(reduced_cost[p]), allowed[p]))
     return largest
+
+
+def is_plainly_exact(
+    variable: Indices,
+    lower: Given,
+    upper: Given,
+    v: Given,
+    slope: Given,
+    curvature: Given,
+    price: Given,
+    units: Given,
+    share: float,
+    rounding: float,
+) -> bool:
+    """Whether those reduced costs are within the least that `OwnScales` could allow, whatever the means are."""
+    expect(variable.shape[0] == lower.shape[0] == upper.shape[0] == v.shape[0] == slope.shape[0] == curvature.shape[0])
+    expect(price.shape[0] == units.shape[0] and are_below(variable, price.shape[0]))
+    is_exact: cython.bint = True
+    with cython.nogil:
+        for p in range(v.shape[0]):
+            reduced_cost = slope[p] - price[variable[p]]
+            if v[p] > lower[p] if reduced_cost > 0 else v[p] < upper[p]:
+                rise = curvature[p] * units[variable[p]]
+                scale = min(fabs(slope[p]), rise) if curvature[p] > 0 else fabs(slope[p])
+                allowed = share * scale + rounding * (fabs(price[variable[p]]) + rise)
+                if not (fabs(reduced_cost) <= allowed and is_finite(allowed)):
+                    is_exact = False
+                    break
+    return is_exact

@@ -56,6 +56,8 @@ def graph_of(matrix: SparseColumns, centres: Indices, size: Size, most_edges: Si
                     star = next_star[star]
                 if node < matrix.height:
                     for p in range(row_starts[node], row_starts[node + 1]):
+                        if filled - starts[node] == size - 1:  # it has met all the others
+                            break
                         centre = centres[columns[p]]
                         if centre == _CLIQUE:
                             filled = _join(matrix, columns[p], node, met_by, neighbours, filled)

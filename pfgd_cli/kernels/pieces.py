@@ -4,7 +4,17 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Positions, Reals, Size, clip, expect
+from cython.cimports.pfgd_cli.kernels.common import (
+    Given,
+    Indices,
+    Ints,
+    Positions,
+    Reals,
+    Size,
+    are_below,
+    clip,
+    expect,
+)
 from cython.cimports.pfgd_cli.kernels.indexing import for_each
 
 
@@ -113,13 +123,10 @@ def _insert(kinks: Kinks, j: Size, position: float, rise: float) -> cython.void:
 
 def nearest(variable: Indices, lower: Given, upper: Given, x: Given) -> Any:
     """The point of each piece that is nearest to its variable's value."""
-    expect(variable.shape[0] == lower.shape[0] == upper.shape[0])
+    expect(variable.shape[0] == lower.shape[0] == upper.shape[0] and are_below(variable, x.shape[0]))
     result = np.empty(variable.shape[0])
     v: Reals = result
     with cython.nogil:
         for p in range(variable.shape[0]):
-            if not 0 <= variable[p] < x.shape[0]:
-                with cython.gil:
-                    expect(False)
             v[p] = clip(x[variable[p]], lower[p], upper[p])
     return result

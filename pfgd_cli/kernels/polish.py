@@ -7,6 +7,7 @@ import numpy as np
 from cython.cimports.libc.math import exp, fabs
 from cython.cimports.pfgd_cli.kernels.common import Flags, Given, Mask, Reals, Size, expect, is_finite, ratio, worst
 from cython.cimports.pfgd_cli.kernels.ends import Ends
+from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
 
 @cython.cclass
@@ -81,6 +82,23 @@ class Guess:
                 p = ends.piece[k]
                 if ends.is_natural[k] and dv[p] < 0 < v[p]:
                     there[p] = v[p] * exp(dv[p] / v[p])
+        return result
+
+    def idle_rows(self, matrix: SparseColumns, first: Size, slope: Given, curvature: Given) -> Any:
+        """1 for each row that a free piece takes up, which has no cost and no other entry. Of columns from `first`."""
+        ends = self.ends
+        expect(matrix.width == ends.variables and slope.shape[0] == curvature.shape[0] == ends.pieces)
+        result = np.zeros(matrix.height)
+        is_idle: Reals = result
+        with cython.nogil:
+            for p in range(ends.pieces):
+                if slope[p] == 0 and curvature[p] == 0 and not (self.is_pinned[p] or ends.is_fixed[p]):
+                    start = matrix.starts[ends.variable[p]]
+                    is_lone: cython.bint = (
+                        ends.variable[p] >= first and matrix.starts[ends.variable[p] + 1] == start + 1
+                    )
+                    if is_lone and matrix.values[start] != 0:
+                        is_idle[matrix.rows[start]] = 1
         return result
 
     def revise(

@@ -143,22 +143,24 @@ def implied_free(matrix: SparseColumns, lower: Given, upper: Given, b: Given, co
     is_implied: Flags = result
     for k in range(columns.shape[0]):
         expect(0 <= columns[k] < matrix.width and matrix.starts[columns[k]] < matrix.starts[columns[k] + 1])
-    for sign in (1.0, -1.0):
-        way: cython.double = sign
-        finite: Reals = np.zeros(matrix.height)  # of the most that each row times the sign can reach
-        endless: Ints = np.zeros(matrix.height, np.int32)
-        with cython.nogil:
-            for j in range(matrix.width):
-                for p in range(matrix.starts[j], matrix.starts[j + 1]):
-                    most = _most(way * matrix.values[p], lower[j], upper[j])
-                    finite[matrix.rows[p]] += most if is_finite(most) else 0.0
-                    endless[matrix.rows[p]] += not is_finite(most)
-            for k in range(columns.shape[0]):
-                column = columns[k]
-                i, value = matrix.rows[matrix.starts[column]], way * matrix.values[matrix.starts[column]]
+    # For each row and each sign: the finite part of the most that it can reach, and how many parts are endless.
+    reach: cython.double[:, ::1] = np.zeros((matrix.height, 4))
+    with cython.nogil:
+        for j in range(matrix.width if columns.shape[0] else 0):
+            for p in range(matrix.starts[j], matrix.starts[j + 1]):
+                for side in range(2):
+                    most = _most((1 - 2 * side) * matrix.values[p], lower[j], upper[j])
+                    reach[matrix.rows[p], side] += most if is_finite(most) else 0.0
+                    reach[matrix.rows[p], 2 + side] += not is_finite(most)
+        for k in range(columns.shape[0]):
+            column = columns[k]
+            i = matrix.rows[matrix.starts[column]]
+            for side in range(2):
+                way = 1.0 - 2 * side
+                value = way * matrix.values[matrix.starts[column]]
                 own, least = _most(value, lower[column], upper[column]), -_most(-value, lower[column], upper[column])
-                others = finite[i] - (own if is_finite(own) else 0.0)
-                is_kept_in: cython.bint = endless[i] == (not is_finite(own)) and way * b[i] - others >= least
+                others = reach[i, side] - (own if is_finite(own) else 0.0)
+                is_kept_in: cython.bint = reach[i, 2 + side] == (not is_finite(own)) and way * b[i] - others >= least
                 is_implied[k] &= is_kept_in or not is_finite(least)
     return result.view(bool)
 

@@ -5,6 +5,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
+from cython.cimports.pfgd_cli.kernels.columns import add_column, column_dot
 from cython.cimports.pfgd_cli.kernels.common import (
     Given,
     Indices,
@@ -46,11 +47,10 @@ class SparseColumns:
         expect(x.shape[0] == self.width)
         result = np.zeros(self.height)
         total: Reals = result
+        starts, rows, values = self.starts, self.rows, self.values
         with cython.nogil:
             for j in range(self.width):
-                factor = x[j]
-                for p in range(self.starts[j], self.starts[j + 1]):
-                    total[self.rows[p]] += self.values[p] * factor
+                add_column(rows, values, starts[j], starts[j + 1], x[j], total)
         return result
 
     def abs_dot(self, x: Given) -> Any:
@@ -81,13 +81,25 @@ class SparseColumns:
         expect(y.shape[0] == self.height)
         result = np.empty(self.width)
         totals: Reals = result
+        starts, rows, values = self.starts, self.rows, self.values
         with cython.nogil:
             for j in range(self.width):
-                total = 0.0
-                for p in range(self.starts[j], self.starts[j + 1]):
-                    total += self.values[p] * y[self.rows[p]]
-                totals[j] = total
+                totals[j] = column_dot(rows, values, starts[j], starts[j + 1], y)
         return result
+
+    def both_products(self, x: Given, y: Given) -> tuple[Any, Any]:
+        """A x and Aᵀ y, in one pass."""
+        expect(x.shape[0] == self.width and y.shape[0] == self.height)
+        results = np.zeros(self.height), np.empty(self.width)
+        of_rows: Reals = results[0]
+        of_columns: Reals = results[1]
+        starts, rows, values = self.starts, self.rows, self.values
+        with cython.nogil:
+            for j in range(self.width):
+                start, stop = starts[j], starts[j + 1]
+                of_columns[j] = column_dot(rows, values, start, stop, y)
+                add_column(rows, values, start, stop, x[j], of_rows)
+        return results
 
     def abs_tdot(self, y: Given) -> Any:
         """|A|ᵀ |y|."""
@@ -193,18 +205,21 @@ class SparseColumns:
                         gram[self.height * max(row, self.rows[q]) + min(row, self.rows[q])] += factor * self.values[q]
         return result.reshape(self.height, self.height)
 
-    def extents(self) -> tuple[Any, Any]:
-        """Each row's first and last column. An empty row's first is the last of all, and its last is 0."""
-        firsts = np.full(self.height, self.width - 1, np.int32)
-        lasts = np.zeros(self.height, np.int32)
-        first: Ints = firsts
-        last: Ints = lasts
+    def extents(self) -> tuple[Any, Any, Any]:
+        """Each row's first and last column, and its entries. An empty row's first is the last of all, its last is 0."""
+        parts = np.empty(self.height, np.int32), np.zeros(self.height, np.int32), np.zeros(self.height, np.int32)
+        first: Ints = parts[0]
+        last: Ints = parts[1]
+        counts: Ints = parts[2]
         with cython.nogil:
+            first[:] = self.width - 1
             for j in range(self.width):
                 for p in range(self.starts[j], self.starts[j + 1]):
-                    first[self.rows[p]] = min(first[self.rows[p]], j)
-                    last[self.rows[p]] = j
-        return firsts, lasts
+                    row = self.rows[p]
+                    first[row] = min(first[row], j)
+                    last[row] = j
+                    counts[row] += 1
+        return parts
 
     def taken(self, columns: Indices, places: Indices) -> tuple[Any, Any, Any]:
         """The values, rows and starts of some columns. Each row goes to its place, or is left out if that is −1."""

@@ -56,7 +56,9 @@ def _shortest(B: ConstraintMatrix, columns: Array, rhs: Array, goal: float) -> A
     solution = np.zeros(B.shape[0])
     if not np.count_nonzero(abs(rhs[columns]) > goal):
         return solution
-    rows = np.bincount(B.taken(columns).indices).nonzero()[0]
+    is_taken = np.zeros(B.shape[1])
+    is_taken[columns] = 1
+    rows = B.abs_dot(is_taken).nonzero()[0]
     used = ConstraintMatrix(B.taken(columns, rows))
     ways = _by_dense_factors(used.sparse.toarray()) if _is_cheaper_dense(used) else _by_sparse_factors(used)
     solution[rows] = _refined(used.tdot, len(rows), rhs[columns], goal, ways)

@@ -49,9 +49,18 @@ class ConstraintMatrix:
         return self.compiled.pairs
 
     @lazy
+    def _by_rows(self) -> tuple[Array, Array, Array]:
+        return self.compiled.extents()
+
+    @property
     def extents(self) -> tuple[Array, Array]:
         """Each row's first and last column in the sparse part."""
-        return self.compiled.extents()
+        return self._by_rows[:2]
+
+    @property
+    def row_counts(self) -> Array:
+        """Of the sparse part."""
+        return self._by_rows[2]
 
     @property
     def lacks_entries(self) -> str | None:
@@ -130,6 +139,13 @@ class ConstraintMatrix:
         if self.block is None:
             return self.compiled.tdot(y)
         return self._with_block(self.compiled.tdot, y, lambda block, y: block.tdot(y), 1)
+
+    def both_products(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """A x and Aᵀ y."""
+        if self.block is not None:
+            return self.dot(x), self.tdot(y)
+        self.products += 2
+        return self.compiled.both_products(x, y)
 
     def abs_dot(self, x: Array) -> Array:
         """|A| |x|."""

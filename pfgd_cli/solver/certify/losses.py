@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pfgd_cli.kernels.check import Trials, straight_losses
+from pfgd_cli.kernels.check import Losses
 from pfgd_cli.kernels.elementwise import times
 from pfgd_cli.model.bisection import least_enough
 from pfgd_cli.solver.certify.tolerances import LAST_DIGITS, OVERSHOOT
@@ -14,18 +14,19 @@ from pfgd_cli.support.arrays import Array
 def piece_losses(form: StandardForm, x: Array, price: Array) -> tuple[Array, Array]:
     """For every piece: the cost's slope less the price, and the most that moving within the piece can gain."""
     pieces = form.pieces
-    v, price = pieces.nearest(x), pieces.spread(price)
+    v = pieces.nearest(x)
     slope, curvature = pieces.derivatives(v)
-    loss = straight_losses(v, slope, price, pieces.lower, pieces.upper)
+    losses = Losses(pieces.variable, pieces.lower, pieces.upper, v, slope, price)
+    loss = losses.values
     if not pieces.smooth.terms:
         return slope, loss
 
-    trials = Trials(v, slope, curvature, price, pieces.slope, pieces.lower, pieces.upper, loss, OVERSHOOT, LAST_DIGITS)
-    at = trials.lower_losses(pieces.derivatives(trials.points)[0])
+    trials = losses.trial_points(curvature, pieces.slope, OVERSHOOT, LAST_DIGITS)
+    at = losses.lower_losses(pieces.derivatives(trials)[0])
     if len(at) and len(at := at[pieces.is_smooth[at]]):
         costs = form.costs.take(pieces.variable[at])
         limits = pieces.lower[at], pieces.upper[at]
-        found = _by_bisection(costs, v[at], limits, slope[at], price[at], pieces.slope[at])
+        found = _by_bisection(costs, v[at], limits, slope[at], price[pieces.variable[at]], pieces.slope[at])
         loss[at] = np.fmin(loss[at], found)
     return slope, loss
 

@@ -94,7 +94,8 @@ def measure_at(
 
     loss, unused, signed, unsigned = form.comm.sums(sum_and_magnitude(losses)[0], unused, *sum_and_magnitude(slack))
     rest = unused + unsigned + blur
-    if not loss + rest <= tol * scale and rows.residual <= tol:
+    needs_other_prices = loss == np.inf and 0 < rest <= NEGLIGIBLE * tol * scale  # and no larger scale
+    if not loss + rest <= tol * scale and rows.residual <= tol and not needs_other_prices:
         scale = max(scale, min(objective_rounding(form, rows, forces, tol * scale), most_rounding) / tol)
     objective, gap = float(total + form.constant), float(ratio(loss + rest, scale))
     if not (math.isfinite(objective) and gap >= 0):

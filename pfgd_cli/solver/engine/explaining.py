@@ -44,13 +44,15 @@ def explain_repairs(data: ProblemData, form: StandardForm, changes: Array, x: Ar
     if len(data.uncrossed_rows):
         parts.append(f"join the crossed sides of {_names(data.rows, data.uncrossed_rows)}")
     is_outside = (x < data.lower) | (x > data.upper)
+    if not form.comm.any(len(parts) + len(data.uncrossed_variables) + np.count_nonzero(is_outside)):
+        return ""
     is_outside[data.uncrossed_variables] = True
     outside = is_outside.nonzero()[0]
     names = sum(form.comm.gather([str(data.variables.name(i)) for i in outside[:NAMED].tolist()]), [])
     if names:
         parts.append(f"join the crossed bounds of {_noun_and_names('variable', names, form.comm.sum(len(outside)))}")
     cause = "the data conflict, but only by rounding or within the tolerance"
-    return f"{cause}, and were repaired: {' and '.join(parts)}" if parts else ""
+    return f"{cause}, and were repaired: {' and '.join(parts)}"
 
 
 def explain_conflict(data: ProblemData, form: StandardForm, proof: Point, changes: Array) -> str:

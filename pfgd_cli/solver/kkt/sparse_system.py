@@ -186,13 +186,13 @@ def filling_cost(structure: Structure, is_kept: Array) -> Cost:
     if not np.count_nonzero(is_kept):
         return costs.stored_pairs(structure.form.matrix.pairs)
     pairs = pair_count(counts * ~is_kept)
-    return costs.stored_pairs(pairs) + costs.kept_columns(structure.form.n, counts[is_kept].sum())
+    return costs.stored_pairs(pairs) + costs.kept_columns(structure.form.n, (counts * is_kept).sum())
 
 
 def _unfilled(structure: Structure, fill: float) -> Cost:
     """With all the inner columns kept, and a factor that has only so many more entries than the matrix."""
     curvature, is_kept = structure.curvature, structure.inner_columns
     size = structure.form.m + int(np.count_nonzero(is_kept))
-    entries = size + fill + float(structure.column_counts[is_kept].sum())
+    entries = size + fill + float((structure.column_counts * is_kept).sum())
     entries += curvature.U.nnz + curvature.Q.nnz / 2 if curvature else 0
     return filling_cost(structure, is_kept) + costs.unfilled_factor(size, entries)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from pfgd_cli.kernels.elementwise import clip
-from pfgd_cli.kernels.exactness import OwnScales, largest_unheld
+from pfgd_cli.kernels.exactness import OwnScales, is_plainly_exact, largest_unheld
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
-from pfgd_cli.solver.standard.pieces import Pieces
+from pfgd_cli.solver.standard.pieces import Pieces, is_sharp
 from pfgd_cli.support.arrays import Array
 
 EXACTNESS = 0.1  # times tol: of a variable's own scale
@@ -16,13 +16,19 @@ COSTLESS_SHARE = 1e-2  # of a typical cost, for a variable that has none
 
 
 def inexactness(form: StandardForm, scaling: Scaling, point: Point, tol: float) -> float:
-    """The largest reduced cost that no bound or kink holds, over what is allowed. The rows are equalities."""
+    """The largest reduced cost that no bound or kink holds, over what is allowed; perhaps 0 if that is below 1.
+
+    The rows are equalities.
+    """
     pieces, x = form.pieces, clip(point.x, form.lower, form.upper)
     price = form.matrix.tdot(point.y)
     for block, normal in zip(form.blocks, point.normals, strict=True):
         price[block.index] -= block.exact_force(x, normal)
     v = pieces.nearest(x)
     derivatives = pieces.derivatives(v)
+    ends, shares = (pieces.variable, pieces.lower, pieces.upper), (EXACTNESS * tol, ROUNDING)
+    if not form.comm.any(not is_plainly_exact(*ends, v, *derivatives, price, scaling.columns, *shares)):
+        return 0.0
     reduced_cost, inside = derivatives[0] - pieces.spread(price), Point(x, point.y, point.normals)
 
     def largest(price_parts: Array) -> float:
@@ -63,7 +69,7 @@ def _allowed(
     typical_cost = _geometric_mean(form, *own.cost_logs(pieces.lower, pieces.upper))
     typical_move = _geometric_mean(form, *own.move_logs(COSTLESS_SHARE * typical_cost))
     allowed = own.allowed(typical_move, EXACTNESS * tol, parts)
-    if form.costs.is_quadratic or not (sharp := np.isinf(curvature) & np.isfinite(slope)).any():
+    if form.costs.is_quadratic or not (sharp := is_sharp(slope, curvature)).any():
         return allowed
     rise = _rise_within(pieces, pieces.nearest(point.x), slope, EXACTNESS * tol * sizes)
     return np.where(sharp, rise + ROUNDING * parts, allowed)

@@ -61,8 +61,7 @@ class _Newton:
     def revise(self) -> None:
         form, pieces, comm = self._form, self._form.pieces, self._form.comm
         self._x = pieces.assemble(self._v)
-        self._primal_residual = form.row_lower - form.activity(self._x)
-        price = form.matrix.tdot(self.y)
+        self._primal_residual, price = form.residual_and_price(self._x, self.y)
         gradient, self._curvature = pieces.derivatives(self._v)
         if self._blocks:
             gradient += pieces.spread(self._blocks.gradient(self._x))

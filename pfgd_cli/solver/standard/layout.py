@@ -63,7 +63,7 @@ def _candidates(form: StandardForm, spans: Array) -> Iterator[Array]:
     user = ~form.is_local
     if (rows := int(np.count_nonzero(user))) > FEW_ROWS and not form.matrix.dense_entries:
         most = min(LARGEST_BORDER, rows // 2)
-        for size in (spans, np.bincount(form.matrix.sparse.indices, minlength=form.m)):
+        for size in (spans, form.matrix.row_counts):
             sizes = size[user]
             if np.count_nonzero(sizes > sizes.max() // LEAST_LEAP) > most:
                 continue  # which spares the sort

@@ -182,5 +182,10 @@ class Pieces:
         return x
 
 
+def is_sharp(slope: Array, curvature: Array) -> Array:
+    """As at the centre of a power below 2."""
+    return np.isinf(curvature) & np.isfinite(slope)
+
+
 def shifted(index: Index, shift: int) -> Index:
     return slice(index.start + shift, index.stop + shift) if isinstance(index, slice) else index + shift

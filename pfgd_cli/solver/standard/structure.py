@@ -109,9 +109,7 @@ class Structure:
     @lazy
     def inner_row_counts(self) -> Array:
         """Of a sparse A."""
-        form = self.form
-        counts = np.bincount(form.matrix.sparse.indices, minlength=form.m)
-        return counts - np.bincount(self.singletons.rows, minlength=form.m)
+        return self.form.matrix.row_counts - np.bincount(self.singletons.rows, minlength=self.form.m)
 
     @lazy
     def singletons(self) -> Singletons:

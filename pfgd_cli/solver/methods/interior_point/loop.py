@@ -78,7 +78,7 @@ def _polished(
     gain = SETTINGS.cone_polish_gain if state.barrier.has_cones else SETTINGS.polish_gain
     if not progress.may_guess_better(max(errors.gap, errors.residual), gain):
         return iter(())
-    return polish(state, system, progress, errors.row_sizes, tol)
+    return polish(state, system, progress.earlier_stiffness(), errors.row_sizes, tol)
 
 
 def _iterate(

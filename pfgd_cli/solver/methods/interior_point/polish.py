@@ -13,9 +13,8 @@ from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.exactness import allowed_reduced_costs
 from pfgd_cli.solver.methods.interior_point.boundary import Boundary, boundary_of
 from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
-from pfgd_cli.solver.methods.interior_point.progress import Progress
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
-from pfgd_cli.solver.methods.interior_point.sharp_ends import SharpEnds
+from pfgd_cli.solver.methods.interior_point.sharp_ends import sharp_ends_at
 from pfgd_cli.solver.methods.interior_point.state import State
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.support.arrays import TINY, Array
@@ -29,7 +28,7 @@ class _Solved:
 
 
 def polish(
-    state: State, system: KKTSystem | ReducedSystem, progress: Progress, row_sizes: Array, tol: float
+    state: State, system: KKTSystem | ReducedSystem, earlier_stiffness: Array, row_sizes: Array, tol: float
 ) -> Iterator[Point]:
     """Pins the pieces whose bound holds, and solves for the others without a barrier. Wrong guesses are mended.
 
@@ -42,7 +41,7 @@ def polish(
     interior = zip(state.coupled.blocks.cones, state.coupled.cones, strict=True) if state.coupled else ()
     cones = [boundary_of(*pair, barrier.scaling.columns, state.cost_scale) for pair in interior]
     allowed = allowed_reduced_costs(barrier.form, barrier.scaling, state.point(), tol) / 2
-    guess = Guess(barrier.bounds.ends, state.stiffness, progress.earlier_stiffness(), allowed)
+    guess = Guess(barrier.bounds.ends, state.stiffness, earlier_stiffness, allowed)
     free_theta = _free_theta(state)
     for _ in range(SETTINGS.guesses):
         apex, v = _at_apexes(state, cones)
@@ -113,18 +112,18 @@ def _solve_free(
     y = state.y
     sizes = np.concatenate([row_sizes, *(cone.sizes for cone in cones)])
     earlier_residual = earlier_error = first_error = np.inf
-    sharp_ends = None if pieces.smooth.is_quadratic else SharpEnds(pieces, v, barrier.unit)
+    sharp_ends = sharp_ends_at(barrier, v)
     for step in range(SETTINGS.chord_steps + 1):
-        price = form.matrix.tdot(y)
+        x = pieces.assemble(v)
+        primal_rhs, price = form.residual_and_price(x, y)
         if barrier.blocks:
-            x = pieces.assemble(v)
             price -= barrier.blocks.gradient(x)
             for cone in cones:
                 price[cone.index] -= cone.force(x)
         if sharp_ends:
             sharp_ends.answer(v, price)
-        x = pieces.assemble(v)
-        primal_rhs = form.row_lower - form.activity(x)
+            x = pieces.assemble(v)
+            primal_rhs = form.row_lower - form.activity(x)
         if cones:
             primal_rhs = np.concatenate([primal_rhs, *(cone.shortfall(x) for cone in cones)])
         slope, curvature = pieces.derivatives(clip(v, pieces.lower, pieces.upper))
@@ -151,7 +150,11 @@ def _solve_free(
     # Noise in place of 0 would be all there is to some rows and net prices, and the check would have to remove it.
     if cones:
         v = v * ~(abs(v) <= np.minimum(SETTINGS.cancelled * abs(state.v), ROUNDING * barrier.unit))
-    return _Solved(v, y * (abs(y) > SETTINGS.cancelled * abs(state.y)), reduced_cost)
+    is_priced = abs(y) > SETTINGS.cancelled * abs(state.y)
+    if not barrier.has_blocks:
+        matrix = form.matrix
+        is_priced &= form.combined(guess.idle_rows(matrix.compiled, matrix.dense_shape[1], slope, curvature)) == 0
+    return _Solved(v, y * is_priced, reduced_cost)
 
 
 def _at_apexes(state: State, cones: list[Boundary]) -> tuple[Array | None, Array]:

@@ -82,14 +82,10 @@ class Progress:
         self._early_error = SETTINGS.retry_share * error
         return True
 
-    @property
-    def has_stalled(self) -> bool:
-        """Whether the last two steps together have failed to halve the error."""
-        return self._errors[-1] > self._errors[0] / 2
-
     def may_guess_better(self, error: float, share: float) -> bool:
-        """Whether the error has fallen to that share since this was last true, or has all but stopped falling."""
-        if is_due := error < share * self._polished_error or self.has_stalled:
+        """Whether the error has fallen to that share since this was last true, or two steps have not halved it."""
+        has_stalled = self._errors[-1] > self._errors[0] / 2
+        if is_due := error < share * self._polished_error or has_stalled:
             self._polished_error = error
         return is_due
 

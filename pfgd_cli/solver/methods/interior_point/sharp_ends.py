@@ -7,18 +7,28 @@ The rows hardly feel that move, and the piece can answer its price alone.
 import numpy as np
 
 from pfgd_cli.model.rounding import ROUNDING
-from pfgd_cli.solver.standard.pieces import Pieces
+from pfgd_cli.solver.methods.interior_point.barrier import Barrier
+from pfgd_cli.solver.standard.pieces import Pieces, is_sharp
 from pfgd_cli.support.arrays import Array
 
 FIRST_MOVE = 1e-6  # sizes
 STEPS = 3  # of Newton's method on the logarithms of the move and of the slope's rise; one is exact for a pure power
 
 
+def sharp_ends_at(barrier: Barrier, v: Array) -> "SharpEnds | None":
+    """None if no shard has one."""
+    pieces = barrier.pieces
+    if not barrier.comm.any(not pieces.smooth.is_quadratic):
+        return None
+    slope, curvature = pieces.derivatives(v)
+    sharp = is_sharp(slope, curvature) & (pieces.lower < pieces.upper)
+    return SharpEnds(pieces, sharp.nonzero()[0], v, slope, barrier.unit) if barrier.comm.any(sharp) else None
+
+
 class SharpEnds:
-    def __init__(self, pieces: Pieces, v: Array, units: Array) -> None:
-        slope, curvature = pieces.derivatives(v)
+    def __init__(self, pieces: Pieces, at: Array, v: Array, slope: Array, units: Array) -> None:
         self._pieces = pieces
-        self._at = at = np.flatnonzero(np.isinf(curvature) & np.isfinite(slope) & (pieces.lower < pieces.upper))
+        self._at = at
         self._ends = v[at]
         self._slopes = slope[at]
         self._inwards = np.where(v[at] < pieces.upper[at], 1.0, -1.0)

@@ -114,9 +114,8 @@ class State:
         self._linearize()
 
     def _linearize(self) -> None:
-        barrier, form = self.barrier, self.barrier.form
-        self.primal_residual = form.row_lower - form.activity(self.x)
-        self.price = form.matrix.tdot(self.y)
+        barrier = self.barrier
+        self.primal_residual, self.price = barrier.form.residual_and_price(self.x, self.y)
         if self._outer_price is not None:
             self.price += self._outer_price
         complementarity = self.interior.complementarity()
