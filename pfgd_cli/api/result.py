@@ -77,7 +77,7 @@ def solve(
     `interrupted`. Nothing is printed.
     """
     found = solving.solve(problem, warm_start=warm_start, on_iteration=on_iteration, stop=stop, **options)
-    result = Result(problem=found.problem, status=found.status)
+    result = object.__new__(Result)
     vars(result).update(vars(found))
     if (data := data_of(problem)).parts:
         data.parts.complete(result, data, result.x)

@@ -10,7 +10,19 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import copysign, fabs, sqrt
 from cython.cimports.pfgd_cli.kernels.columns import add_column, column_dot
-from cython.cimports.pfgd_cli.kernels.common import Given, Indices, Ints, Offsets, Reals, Size, Slots, Values, expect
+from cython.cimports.pfgd_cli.kernels.common import (
+    Given,
+    Indices,
+    Ints,
+    Offsets,
+    Reals,
+    Size,
+    Slots,
+    Values,
+    expect,
+    ratio,
+    worst,
+)
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
 from pfgd_cli.kernels.graphs import CLIQUE
@@ -87,6 +99,8 @@ class Assembly:
     unknowns: Indices
     storage: Storage
     slots: Slots  # for each column in turn: those of its pairs of entries, or of its entries if it is kept
+    rhs_array: Any
+    rhs: Reals
     own: Reals
     hidden: Reals  # what the kept columns would add to each row's diagonal
     forces = cython.declare(Reals, visibility="readonly")  # from a kept column's `dual_rhs` to its right side
@@ -99,6 +113,8 @@ class Assembly:
         self.matrix = matrix
         self.unknowns = unknowns
         self.storage = storage
+        self.rhs_array = np.empty(storage.size)
+        self.rhs = self.rhs_array
         self.own = np.empty(matrix.height)
         self.hidden = np.empty(matrix.height)
         self.forces = np.zeros(matrix.width)
@@ -180,47 +196,78 @@ class Assembly:
 
     def right_side(self, dual_rhs: Given | None, primal_rhs: Given) -> Any:
         """`dual_rhs` may be None, for 0."""
-        matrix = self.matrix
-        expect(primal_rhs.shape[0] == matrix.height and (dual_rhs is None or dual_rhs.shape[0] == matrix.width))
-        result = np.zeros(self.storage.size)
-        rhs: Reals = result
-        columns = 0 if dual_rhs is None else matrix.width
-        starts, rows, values, unknowns = matrix.starts, matrix.rows, matrix.values, self.unknowns
-        with cython.nogil:
-            for i in range(matrix.height):
-                rhs[i] = primal_rhs[i]
-            for j in range(columns):
-                if unknowns[j] >= 0:
-                    rhs[unknowns[j]] = self.forces[j] * dual_rhs[j]
-                else:
-                    add_column(rows, values, starts[j], starts[j + 1], -dual_rhs[j], rhs)
+        result = np.empty(self.storage.size)
+        _right_side(self, dual_rhs, primal_rhs, result)
         return result
 
     def step(self, found: Values, dual_rhs: Given | None, image: Reals | None) -> tuple[Any, Any]:
         """dx and the change of each column's price, from the solution for `right_side`. Adds B dx to an `image`."""
-        matrix = self.matrix
-        has_rhs: cython.bint = dual_rhs is not None
-        wants_image: cython.bint = image is not None
-        expect(found.shape[0] == self.storage.size and (not has_rhs or dual_rhs.shape[0] == matrix.width))
-        expect(not wants_image or image.shape[0] == matrix.height)
-        parts = np.empty(matrix.width), np.empty(matrix.width)
-        dx: Reals = parts[0]
-        prices: Reals = parts[1]
-        starts, rows, values = matrix.starts, matrix.rows, matrix.values
-        unknowns, weights = self.unknowns, self.weights
-        with cython.nogil:
-            for j in range(matrix.width):
-                start, stop = starts[j], starts[j + 1]
-                price = column_dot(rows, values, start, stop, found)
-                prices[j] = price
-                if unknowns[j] >= 0:
-                    move = self.scales[j] * found[unknowns[j]]
-                else:
-                    move = weights[j] * price + (dual_rhs[j] if has_rhs else 0.0)
-                dx[j] = move
-                if wants_image:
-                    add_column(rows, values, start, stop, move, image)
-        return parts
+        return _step(self, found, dual_rhs, image)
+
+    def solve(self, substitute: Any, dual_rhs: Given | None, primal_rhs: Given, sizes: Given | None) -> tuple:
+        """Both, with `substitute` between them. Returns dx, dy and the prices.
+
+        Given the `sizes` of the first rows, it adds B dx and the largest miss beside those.
+        """
+        height = self.matrix.height
+        _right_side(self, dual_rhs, primal_rhs, self.rhs)
+        found = substitute(self.rhs_array)
+        if sizes is None:
+            dx, prices = _step(self, found, dual_rhs, None)
+            return dx, found[:height], prices, None, None
+        expect(sizes.shape[0] <= height)
+        result = np.zeros(height)
+        image: Reals = result
+        dx, prices = _step(self, found, dual_rhs, image)
+        miss = 0.0
+        for i in range(sizes.shape[0]):
+            miss = worst(miss, ratio(fabs(primal_rhs[i] - image[i]), sizes[i]))
+        return dx, found[:height], prices, result, miss
+
+
+@cython.cfunc
+def _right_side(assembly: Assembly, dual_rhs: Given | None, primal_rhs: Given, rhs: Reals) -> cython.void:
+    matrix = assembly.matrix
+    expect(primal_rhs.shape[0] == matrix.height and (dual_rhs is None or dual_rhs.shape[0] == matrix.width))
+    columns = 0 if dual_rhs is None else matrix.width
+    starts, rows, values, unknowns = matrix.starts, matrix.rows, matrix.values, assembly.unknowns
+    with cython.nogil:
+        for i in range(matrix.height):
+            rhs[i] = primal_rhs[i]
+        for i in range(matrix.height, rhs.shape[0]):
+            rhs[i] = 0
+        for j in range(columns):
+            if unknowns[j] >= 0:
+                rhs[unknowns[j]] = assembly.forces[j] * dual_rhs[j]
+            else:
+                add_column(rows, values, starts[j], starts[j + 1], -dual_rhs[j], rhs)
+
+
+@cython.cfunc
+def _step(assembly: Assembly, found: Values, dual_rhs: Given | None, image: Reals | None) -> tuple[Any, Any]:
+    matrix = assembly.matrix
+    has_rhs: cython.bint = dual_rhs is not None
+    wants_image: cython.bint = image is not None
+    expect(found.shape[0] == assembly.storage.size and (not has_rhs or dual_rhs.shape[0] == matrix.width))
+    expect(not wants_image or image.shape[0] == matrix.height)
+    parts = np.empty(matrix.width), np.empty(matrix.width)
+    dx: Reals = parts[0]
+    prices: Reals = parts[1]
+    starts, rows, values = matrix.starts, matrix.rows, matrix.values
+    unknowns, weights = assembly.unknowns, assembly.weights
+    with cython.nogil:
+        for j in range(matrix.width):
+            start, stop = starts[j], starts[j + 1]
+            price = column_dot(rows, values, start, stop, found)
+            prices[j] = price
+            if unknowns[j] >= 0:
+                move = assembly.scales[j] * found[unknowns[j]]
+            else:
+                move = weights[j] * price + (dual_rhs[j] if has_rhs else 0.0)
+            dx[j] = move
+            if wants_image:
+                add_column(rows, values, start, stop, move, image)
+    return parts
 
 
 def _map_slots(

@@ -138,11 +138,22 @@ def _downhill(slope: float) -> float:
 
 
 def holding_prices(
-    x: Given, lower: Given, upper: Given, first: Given, last: Given, noise: Given, near: float, scale: float
+    x: Given,
+    lower: Given,
+    upper: Given,
+    first: Given,
+    last: Given,
+    sizes: Given,
+    noise: float,
+    near: float,
+    scale: float,
 ) -> tuple[Any, Any]:
-    """The slopes of each variable's `first` and `last` piece, where they press on a bound that is `near` enough."""
+    """The slopes of each variable's `first` and `last` piece, where they press on a bound that is `near` enough.
+
+    A slope below `noise` times the `sizes` of its parts presses only on a bound that x is on.
+    """
     size = x.shape[0]
-    expect(size == lower.shape[0] == upper.shape[0] == first.shape[0] == last.shape[0] == noise.shape[0])
+    expect(size == lower.shape[0] == upper.shape[0] == first.shape[0] == last.shape[0] == sizes.shape[0])
     parts = np.zeros(size), np.zeros(size)
     of_lower: Reals = parts[0]
     of_upper: Reals = parts[1]
@@ -150,9 +161,26 @@ def holding_prices(
         for j in range(size):
             slope = fabs(first[j]) + fabs(last[j])
             extent = min(upper[j] - lower[j], max(fabs(x[j]), ratio(near * scale, slope)))
-            reach = times(near, extent) if slope > noise[j] else 0.0
+            reach = times(near, extent) if slope > noise * sizes[j] else 0.0
             if x[j] - lower[j] <= reach and is_finite(lower[j]):
                 of_lower[j] = max(first[j], 0.0)
             if upper[j] - x[j] <= reach and is_finite(upper[j]):
                 of_upper[j] = min(last[j], 0.0)
     return parts
+
+
+def prices_of_given_bounds(
+    of_lower: Given, of_upper: Given, lower: Given, upper: Given, given_lower: Given, given_upper: Given, sign: float
+) -> Any:
+    """For the first variables: the sum of the two prices, of which each counts where its bound is the given one."""
+    size = given_lower.shape[0]
+    expect(size == given_upper.shape[0] <= min(of_lower.shape[0], of_upper.shape[0], lower.shape[0], upper.shape[0]))
+    result = np.empty(size)
+    prices: Reals = result
+    with cython.nogil:
+        for j in range(size):
+            total: cython.double = of_lower[j] * (lower[j] == given_lower[j]) + of_upper[j] * (
+                upper[j] == given_upper[j]
+            )
+            prices[j] = sign * total + 0.0
+    return result

@@ -1,7 +1,7 @@
 """Operations on whole vectors that NumPy needs several calls or passes for."""
 
 import cython
-from cython.cimports.libc.math import fabs
+from cython.cimports.libc.math import fabs, isfinite
 from cython.cimports.pfgd_cli.kernels import common
 from cython.cimports.pfgd_cli.kernels.common import Given, Reals, Values, expect, is_finite, worst
 
@@ -30,6 +30,14 @@ def times(left: cython.double, right: cython.double) -> cython.double:
 @cython.exceptval(check=False)
 def clip(value: cython.double, lower: cython.double, upper: cython.double) -> cython.double:
     return common.clip(value, lower, upper)
+
+
+@cython.ufunc
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def finite_or_zero(value: cython.double) -> cython.double:
+    return value if isfinite(value) else 0.0
 
 
 def sum_and_magnitude(values: Given) -> tuple[float, float]:

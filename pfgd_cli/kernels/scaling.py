@@ -17,6 +17,7 @@ from cython.cimports.pfgd_cli.kernels.common import (
     is_finite,
     worst,
 )
+from cython.cimports.pfgd_cli.kernels.indexing import for_each
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
 
@@ -232,7 +233,7 @@ def _is_size(value: float) -> cython.bint:
 
 @cython.cclass
 class Groups:
-    """Values, each in one of `count` groups. Its sums, of weighted values and of weights, give a mean for each."""
+    """Values, each in one of `count` groups."""
 
     values: Reals
     groups: Ints
@@ -253,20 +254,22 @@ class Groups:
             self.groups[self.filled] = groups[k]
             self.filled += counts[k] != 0
 
-    def add_sizes(self, values: Given, units: Given, groups: Indices) -> None:
+    def add_sizes(self, sizes: Any, units: Given, groups: Indices) -> None:
         """The log₂ of each value in its unit, where it has one. A single value stands for all."""
-        step: Size = values.shape[0] != 1
+        values = for_each(sizes, units.shape[0])
         expect(units.shape[0] == groups.shape[0] <= self.values.shape[0] - self.filled)
-        expect(values.shape[0] == units.shape[0] or not step)
         for k in range(units.shape[0]):
-            if _is_size(fabs(values[k * step])) and units[k] > 0:
+            if _is_size(fabs(values[k])) and units[k] > 0:
                 expect(0 <= groups[k] < self.count)
-                self.values[self.filled] = log2(fabs(values[k * step]) / units[k])
+                self.values[self.filled] = log2(fabs(values[k]) / units[k])
                 self.groups[self.filled] = groups[k]
                 self.filled += 1
 
-    def sums(self, centres: Given | None, below: float, above: float, is_robust: cython.bint) -> Any:
-        """Of the values from `below` to `above` their centre. If it `is_robust`, the far ones count for less."""
+    def means(self, centres: Given | None, below: float, above: float, is_robust: cython.bint, share: Any) -> Any:
+        """Of the values from `below` to `above` their centre; or NaN. If it `is_robust`, far ones count for less.
+
+        `share` adds the other shards' sums, of weighted values and of weights, in place. It is None in a lone shard.
+        """
         has_centres: cython.bint = centres is not None
         expect(not has_centres or centres.shape[0] == self.count)
         result = np.zeros((2, self.count))
@@ -286,7 +289,11 @@ class Groups:
                     k += 1
                 sums[0, group] += total
                 sums[1, group] += weights
-        return result
+        if share is not None:
+            share(result)
+        for k in range(self.count):
+            sums[0, k] /= sums[1, k]
+        return result[0]
 
     def least(self) -> Any:
         result = np.full(self.count, np.inf)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pfgd_cli.kernels.check import holding_prices
-from pfgd_cli.kernels.elementwise import ratio, sum_and_magnitude, times
+from pfgd_cli.kernels.check import holding_prices, prices_of_given_bounds
+from pfgd_cli.kernels.elementwise import finite_or_zero, ratio, sum_and_magnitude, times
 from pfgd_cli.linalg.accurate import EPSILON
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.solver.certify.blocks import exerted, multipliers_of, set_reach
@@ -141,17 +141,17 @@ def _discount_rounding(
 
 def bound_prices(form: StandardForm, found: Measure) -> tuple[Array, Array]:
     """The change of the optimum per unit increase of each lower and each upper bound that holds x, to its gap."""
-    if not form.comm.any((form.lower > -np.inf) | (form.upper < np.inf)):
+    if not form.outline.fact("has bounds", lambda: form.comm.any(np.isfinite(form.lower) | np.isfinite(form.upper))):
         return np.zeros(form.n), np.zeros(form.n)
     first, last = end_slopes(form, found)
     # Where the bound is far away, a slope is an error of the prices, and no price itself.
-    near, noise = min(FARTHEST, math.sqrt(found.gap)), SUM_ERROR * found.forces.sizes
-    return holding_prices(found.point.x, form.lower, form.upper, first, last, noise, near, found.scale)
+    near, sizes = min(FARTHEST, math.sqrt(found.gap)), found.forces.sizes
+    return holding_prices(found.point.x, form.lower, form.upper, first, last, sizes, SUM_ERROR, near, found.scale)
 
 
 def end_slopes(form: StandardForm, found: Measure) -> tuple[Array, Array]:
     """The reduced costs of each variable's first and last piece, with a quadratic form's tangent touching at x."""
-    slopes = np.where(np.isfinite(found.slopes), found.slopes, 0.0)
+    slopes = finite_or_zero(found.slopes)
     for block, multiplier in zip(form.blocks, found.forces.multipliers, strict=True):
         if block.is_smooth:
             shift = np.zeros(form.n)
@@ -165,7 +165,4 @@ def end_slopes(form: StandardForm, found: Measure) -> tuple[Array, Array]:
 
 def user_bound_prices(data: ProblemData, form: StandardForm, lower: Array, upper: Array) -> Array:
     """z. A domain's edge or a simplex may hold a variable too, but is not one of the user's bounds."""
-    n = data.variables.size
-    lower = lower[:n] * (form.lower[:n] == data.lower)
-    upper = upper[:n] * (form.upper[:n] == data.upper)
-    return data.sign * (lower + upper) + 0.0
+    return prices_of_given_bounds(lower, upper, form.lower, form.upper, data.lower, data.upper, data.sign)

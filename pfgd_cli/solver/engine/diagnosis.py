@@ -54,17 +54,19 @@ def _solutions(
 ) -> Iterator[tuple[Point, bool]]:
     """Better and better points of a helping problem, each with whether it is polished.
 
-    The first that meets its rows within a `rough_gap` comes too.
+    The first that meets its rows within a `rough_gap` comes too, and some of those at which a gradient method stalls.
     """
     plan = main.helping(form, scaling, NEARLY_SOLVED if form.matrix.lacks_entries else TOL)
     for stage in plan.stages():
-        for iterate in islice(plan.begin(stage), MOST_GRADIENT_STEPS):
+        monitor = plan.begin(stage)
+        for iterate in islice(monitor, MOST_GRADIENT_STEPS):
             watch.record(iterate, phase)
             watch.check()
             if iterate.residual < NEARLY_SOLVED <= iterate.gap < rough_gap:
                 rough_gap = 0.0
                 yield plan.presolved.postsolve(iterate.point), False
-            if iterate.ready or iterate.error < NEARLY_SOLVED:
+            has_stalled = not stage.is_exact and monitor.is_idle and monitor.is_at_milestone
+            if iterate.ready or iterate.error < NEARLY_SOLVED or has_stalled:
                 for point in iterate.polish() if iterate.polish else ():
                     yield plan.presolved.postsolve(point, exact=True), True
                 yield plan.presolved.postsolve(iterate.point), False

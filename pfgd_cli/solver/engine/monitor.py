@@ -27,34 +27,13 @@ class Monitor:
         self._pace = pace
         self._least_rows = self._least_gap = np.inf
         self._idle = 0
-        self._gap = 1.0
         self.iterations = 0
         self.stop = Stop.EXHAUSTED
-
-    @property
-    def has_paused(self) -> bool:
-        """Whether more than a single step has gained nothing."""
-        return self._idle > 1
-
-    @property
-    def is_idle(self) -> bool:
-        return self._idle >= self._pace * SHORT_PATIENCE
-
-    @property
-    def is_suspicious(self) -> bool:
-        """A conflict makes the gap large, which a first-order method need not wait long to see."""
-        pace = self._pace**0.5 if self._gap >= 1 else self._pace
-        return self._idle >= pace * SUSPECT_AFTER
-
-    @property
-    def is_slow(self) -> bool:
-        """Whether it has gone on for long, as it does while each step gains a fixed share on a limit."""
-        return self.iterations >= self._pace * LONG_PATIENCE
-
-    @property
-    def is_at_milestone(self) -> bool:
-        """Whether it has come as far again as one of Newton's steps."""
-        return self.iterations % self._pace == 0
+        self.has_paused = False  # more than a single step has gained nothing
+        self.is_idle = False
+        self.is_suspicious = False
+        self.is_slow = False  # it has gone on for long, as it does while each step gains a fixed share on a limit
+        self.is_at_milestone = True  # it has come as far again as one of Newton's steps
 
     def __iter__(self) -> Iterator[Iterate]:
         while True:
@@ -64,6 +43,7 @@ class Monitor:
                 self.stop = end.value
                 return
             self._note(iterate)
+            self._assess(iterate.gap)
             iterate.ready |= self._pace == 1 and self.is_idle and iterate.error <= NEARLY * self._tol
             yield iterate
             if self._idle >= self._patience:
@@ -74,9 +54,17 @@ class Monitor:
                 return
             self.iterations += 1
 
+    def _assess(self, gap: float) -> None:
+        """A conflict makes the gap large, which a first-order method need not wait long to see."""
+        idle, pace = self._idle, self._pace
+        self.has_paused = idle > 1
+        self.is_idle = idle >= pace * SHORT_PATIENCE
+        self.is_suspicious = idle >= (pace**0.5 if gap >= 1 else pace) * SUSPECT_AFTER
+        self.is_slow = self.iterations >= pace * LONG_PATIENCE
+        self.is_at_milestone = self.iterations % pace == 0
+
     def _note(self, iterate: Iterate) -> None:
         """While the rows are far from met, a smaller gap is no progress: it falls in an infeasible problem too."""
-        self._gap = iterate.gap
         rows, gap = iterate.progress or (iterate.residual, iterate.gap)
         rows_gained = self._tol / NEARLY < iterate.residual and rows < self._least_rows / 2
         gap_gained = iterate.residual <= NEARLY * self._tol and gap < self._least_gap / 2

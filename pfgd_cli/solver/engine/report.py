@@ -79,9 +79,9 @@ def _fill_measure(result: ResultData, data: ProblemData, shards: Shards, outcome
     result.objective, result.bound = _finite(data.sign * found.objective), _finite(data.sign * found.bound)
     result.gap, result.residual = _finite(found.gap), _finite(found.residual)
     result.y = data.sign * point.y[: data.rows.size] + 0.0
-    lower, upper = (np.concatenate([outcome.bound_prices[side] for outcome in outcomes]) for side in (0, 1))
-    result.z = user_bound_prices(data, form, lower, upper)
-    vars(result).update(figures(data, result, form.comm))
+    result.z = user_bound_prices(data, form, *shards.by_columns([outcome.bound_prices for outcome in outcomes]))
+    for name, figure in figures(data, result, form.comm).items():
+        setattr(result, name, figure)
     result.attained = outcomes[0].ray is None if result.status == "optimal" else None
     if outcomes[0].ray is not None:
         ray = np.concatenate([outcome.ray for outcome in outcomes])

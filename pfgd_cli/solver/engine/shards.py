@@ -50,6 +50,10 @@ class Shards:
             joined[self.foreign] = 0
         return self.whole.combined(joined)
 
+    def by_columns(self, parts: list[tuple[Array, ...]]) -> tuple[Array, ...]:
+        """From each shard's part of some vectors."""
+        return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts, strict=True)))
+
     def join(self, parts: list[Point]) -> Point:
         if self._is_whole:
             return parts[0]

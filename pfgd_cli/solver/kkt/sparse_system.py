@@ -10,7 +10,7 @@ from pfgd_cli.linalg.factors.sparse import SparseLDL
 from pfgd_cli.linalg.gram.pairs import pair_count, sampled_entries
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
 from pfgd_cli.solver.kkt.reduced import ReducedMatrix
-from pfgd_cli.solver.kkt.system import DEPENDENT_PIVOT, FactorInfo, Hessian, Solution, Tolerance
+from pfgd_cli.solver.kkt.system import DEPENDENT_PIVOT, NO_ENTRIES, FactorInfo, Hessian, Solution, Tolerance
 from pfgd_cli.solver.standard.layout import FEW_ROWS
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
@@ -58,11 +58,8 @@ class _SparseSystem:
         return FactorInfo(not has_failed, is_dependent)
 
     def solve(self, dual_rhs: Array | None, primal_rhs: Array, tolerance: Tolerance | None) -> Solution:
-        matrix = self._matrix
-        found = matrix.factors.solve(matrix.assembly.right_side(dual_rhs, primal_rhs))
-        image = np.zeros(matrix.height) if tolerance is None or tolerance.refine else None
-        dx, price = matrix.assembly.step(found, dual_rhs, image)
-        return Solution(dx, found[: matrix.height], price, image)
+        sizes = NO_ENTRIES if tolerance is None else tolerance.row_sizes if tolerance.refine else None
+        return Solution(*self._matrix.assembly.solve(self._matrix.factors.solve, dual_rhs, primal_rhs, sizes))
 
 
 class NormalEquations(_SparseSystem):

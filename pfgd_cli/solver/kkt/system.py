@@ -7,7 +7,7 @@ D is the inverse of the Hessian's diagonal. The first equation is multiplied by 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -57,7 +57,8 @@ class Tolerance:
     essential: bool = True  # otherwise a miss is no reason for a dearer solver
 
 
-class FactorInfo(NamedTuple):
+@dataclass(slots=True)
+class FactorInfo:
     succeeded: bool
     dependent: bool = False  # whether it met a row that the others all but determine
 
@@ -68,6 +69,7 @@ class Solution:
     dy: Array  # and then ξ
     price: Array  # Aᵀ dy + Uᵀ ξ
     image: Array | None = None  # A dx and then U dx, if the solver has found them on its way
+    miss: float | None = None  # likewise: the largest error in a row of A, over its size
     error: float = 0.0  # over the tolerance; at least 1 if it needed refinement
     exhausted: bool = False  # an iterative solver used up its steps
 
@@ -163,8 +165,9 @@ class KKTSystem:
         if tolerance is None or not tolerance.refine or not self._solver.is_direct:
             return solution
         m, kept = self._form.m, self._solver.kept
-        image = self._rows_image(solution)
-        error = largest_miss(primal_rhs[:m], image[:m], tolerance.row_sizes) / tolerance.share
+        if solution.miss is None:
+            solution.miss = largest_miss(primal_rhs[:m], self._products(solution)[:m], tolerance.row_sizes)
+        error = solution.miss / tolerance.share
         missed = allowed = NO_ENTRIES
         if len(kept):
             missed = (0.0 if dual_rhs is None else dual_rhs[kept]) - self._kept_image(solution)
@@ -173,6 +176,7 @@ class KKTSystem:
         solution.error = self._form.comm.max(error)
         if not solution.error > 1:
             return solution
+        image = self._rows_image(solution)
         allowed = np.concatenate([tolerance.share * tolerance.row_sizes, np.full(len(image) - m, np.inf), allowed])
         return self._refined(solution, np.concatenate([primal_rhs - image, missed]), allowed)
 
@@ -183,11 +187,15 @@ class KKTSystem:
             self._allowed_in_kept = np.where(d > 0, d * tolerance.columns(self._solver.kept), np.inf)
         return self._allowed_in_kept
 
+    def _products(self, solution: Solution) -> Array:
+        if solution.image is None:
+            curvature, activity = self._hessian.curvature, self._form.activity(solution.dx)
+            solution.image = np.append(activity, curvature.U @ solution.dx) if curvature else activity
+        return solution.image
+
     def _rows_image(self, solution: Solution) -> Array:
-        """The left sides of the equations of A and of U."""
-        curvature, dx, image = self._hessian.curvature, solution.dx, solution.image
-        if image is None:
-            image = np.append(self._form.activity(dx), curvature.U @ dx) if curvature else self._form.activity(dx)
+        """The left sides of the equations of A and of U. It is asked once for each solution."""
+        curvature, image = self._hessian.curvature, self._products(solution)
         if curvature and len(curvature.E):
             image[self._form.m :] += curvature.E * solution.dy[self._form.m :]
         return image

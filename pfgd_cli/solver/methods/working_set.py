@@ -128,7 +128,7 @@ class _Model:
         self._x = start
         self._first_pricing = pricing
         self._price = pricing.price  # at x
-        self._own_values = own.values(start) if own else start
+        self._own_values = own.values(start) if own else np.zeros(0)
         self.own_fall = 0.0  # of those costs, since the start
         self._is_settled = False  # whether x minimizes the model over the free variables
         self._exact_target: Array | None = None  # a point at which it would
@@ -182,7 +182,7 @@ class _Model:
                 continue
             image = self._system.times(move)
             paid = move @ self._price
-            own_values, noise = reached, 0.0
+            own_values, noise = self._own_values, 0.0
             if self._own:
                 own_values = self._own.values(reached)
                 noise = ROUNDING * sum_and_magnitude(self._own_values)[1]

@@ -1,7 +1,5 @@
 """Each row with two different sides becomes A x − s = 0, with those sides as the bounds of s."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
@@ -15,8 +13,7 @@ class Slacks:
         self._before = form
         self._rows = rows = ranged[form.counted].nonzero()[0] + form.counted.start
         b = np.where(ranged, 0.0, form.row_lower)
-        wider = form.with_residuals(rows, form.row_lower[rows], form.row_upper[rows])
-        self.form = replace(wider, row_lower=b, row_upper=b)
+        self.form = form.with_residuals(rows, form.row_lower[rows], form.row_upper[rows], row_lower=b, row_upper=b)
         self.scaling = Scaling(np.concatenate([scaling.columns, scaling.rows[rows]]), scaling.rows)
 
     def forward(self, point: Point) -> Point:
@@ -27,7 +24,7 @@ class Slacks:
         if exact:  # then a slack that is not on a bound has no price
             idle = np.zeros(form.m)
             idle[self._rows] = (point.x[n:] > form.lower[n:]) & (point.x[n:] < form.upper[n:])
-            y = np.where(form.combined(idle), 0.0, y)
+            y = y * (form.combined(idle) == 0)
         return Point(point.x[:n], y, point.normals)
 
 

@@ -173,14 +173,14 @@ class StandardForm:
             costs=Costs([*self.costs, *((added, term) for term in terms)], added.stop),
         )
 
-    def with_residuals(self, rows: Array, lower: Any, upper: Any) -> "StandardForm":
-        """With a variable on the right for each of these rows, which is taken from it."""
+    def with_residuals(self, rows: Array, lower: Any, upper: Any, **sides: Any) -> "StandardForm":
+        """With a variable on the right for each of these rows, which is taken from it; and perhaps other sides."""
         n = self.n + len(rows)
         matrix = retained(
             ("residuals", self.m, n), (self.matrix, rows), lambda: self.matrix.extended(selector(rows, self.m, -1.0))
         )
         lower, upper = _appended(self.lower, lower, len(rows)), _appended(self.upper, upper, len(rows))
-        return replace(self, matrix=matrix, lower=lower, upper=upper, costs=Costs(self.costs, n))
+        return replace(self, matrix=matrix, lower=lower, upper=upper, costs=Costs(self.costs, n), **sides)
 
     def with_local_rows(self, rows: Any, lower: Any, upper: Any) -> "StandardForm":
         added, rows = rows.shape[0], sp.csc_array(rows)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pfgd_cli.kernels.elementwise import clip
+from pfgd_cli.kernels.elementwise import clip, finite_or_zero
 from pfgd_cli.model.errors import InputError
 from pfgd_cli.model.problem import ProblemData
 from pfgd_cli.model.result import ResultData
@@ -48,10 +48,6 @@ def _padded(values: Array, size: int) -> Array:
     return padded
 
 
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)
-
-
 def warm_point(data: ProblemData, form: StandardForm, earlier: ResultData) -> Point:
     """An earlier result, matched by name. What it lacks starts at 0."""
     if earlier.x is None:
@@ -62,7 +58,7 @@ def warm_point(data: ProblemData, form: StandardForm, earlier: ResultData) -> Po
         raise InputError(f"the warm start has other variables: {len(earlier.x)}, none named as one of these {n}")
     y = None if earlier.y is None else _matched(earlier.y, earlier.row_names, data.rows, Communicator())
     y = np.zeros(data.rows.size) if y is None else data.sign * y
-    local = None if earlier.local_prices is None else _finite(earlier.local_prices)
+    local = None if earlier.local_prices is None else finite_or_zero(earlier.local_prices)
     point = point_of(data, form, x, y, local) or point_of(data, form, x, y, None)
     assert point
     if form.comm.any(len(form.residual_rows)):
@@ -78,10 +74,10 @@ def _matched(values: Array, names: Sequence[str] | None, axis: Axis, comm: Commu
     if names is axis.names and comm.size == 1:
         names = None  # which spares comparing them
     if names is None or axis.names is None or fits and not comm.any(list(names[mine]) != axis.names):
-        return _finite(np.asarray(values[mine], float)) if fits else None
+        return finite_or_zero(np.asarray(values[mine], float)) if fits else None
     places = np.array([axis.positions.get(name, -1) for name in names[:]], int)
     if not comm.any(places >= 0):
         return None
     found = np.zeros(axis.size)
     found[places[places >= 0]] = np.asarray(values[:], float)[places >= 0]
-    return _finite(found)
+    return finite_or_zero(found)

@@ -4,13 +4,13 @@ Newton's method and the diagonal metric of the other methods do not depend on un
 artificial bounds do, and they are stated in these sizes. So A is never rescaled, and nothing has to be undone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pfgd_cli.kernels import scaling as passes
-from pfgd_cli.kernels.elementwise import clip, largest_ratio, ratio
+from pfgd_cli.kernels.elementwise import clip, finite_or_zero, largest_ratio, ratio
 from pfgd_cli.kernels.graphs import components, row_components
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns
 from pfgd_cli.model.terms.base import Values
@@ -150,16 +150,17 @@ def _anchors(form: StandardForm, balance: _Balance, u: Array, hints: Array, kind
     grouped = passes.Groups(form.n, HINT_KINDS * balance.components)
     grouped.add(u - hints, groups, balance.column_counts)
     centres: Any = None
+    share = _sharing(form, HINT_KINDS * balance.common)
     for _ in range(MEDIAN_STEPS):
-        sums = _shared_sums(form, grouped.sums(centres, np.inf, np.inf, True), HINT_KINDS * balance.common)
-        centres = ratio(sums[0], sums[1])
-    return hints + centres.take(groups)
+        centres = grouped.means(centres, np.inf, np.inf, True, share)
+    return hints + finite_or_zero(centres).take(groups)
 
 
-def _shared_sums(form: StandardForm, sums: Array, common: int) -> Array:
-    if form.comm.size > 1:
+def _sharing(form: StandardForm, common: int) -> Callable[[Array], None] | None:
+    def share(sums: Array) -> None:
         sums[:, :common] = form.comm.sum(sums[:, :common])
-    return sums
+
+    return share if form.comm.size > 1 else None
 
 
 def _equilibrated(form: StandardForm, balance: _Balance, columns: Array, rows: Array) -> tuple[Array, bool]:
@@ -188,18 +189,19 @@ def _component_factors(form: StandardForm, balance: _Balance, columns: Array, ro
     owners: list[tuple] = [*form.costs, *((block.index, block) for block in form.blocks)]
 
     pushes = [(clip(0.0, row_lower, row_upper), *of_rows), (clip(0.0, lower, upper), columns, labels)]
-    pushes += [(owner.landmark(), columns[index], labels[index]) for index, owner in owners]
+    marks = [(index, owner.landmark()) for index, owner in owners]
+    pushes += [(mark, columns[index], labels[index]) for index, mark in marks if np.count_nonzero(mark)]
     grouped = _in_bits(pushes, balance)
     # Roundoff among the sides must not drag the mean down.
-    bits = _means(form, balance, grouped, _means(form, balance, grouped, None, 0, 0), AGREEMENT, np.inf)
+    share = _sharing(form, balance.common)
+    bits = grouped.means(grouped.means(None, 0, 0, False, share), AGREEMENT, np.inf, False, share)
     if form.comm.any(is_missing := np.isnan(bits)):
         limits = [(row_lower, *of_rows), (row_upper, *of_rows), (lower, columns, labels), (upper, columns, labels)]
         limits += [(owner.length(), columns[index], labels[index]) for index, owner in owners]
         grouped = _in_bits(limits, balance)
         least = grouped.least()
         least[: balance.common] = form.comm.min(least[: balance.common])
-        bits = np.where(is_missing, _means(form, balance, grouped, least, np.inf, LIMITS_SPREAD), bits)
-        bits[np.isnan(bits)] = 0
+        bits = np.where(is_missing, finite_or_zero(grouped.means(least, np.inf, LIMITS_SPREAD, False, share)), bits)
     return np.exp2(bits)
 
 
@@ -207,17 +209,8 @@ def _in_bits(sizes: Sequence[tuple[Values, Array, Array]], balance: _Balance) ->
     """From values, their units and their components."""
     grouped = passes.Groups(sum([len(units) for _, units, _ in sizes]), balance.components)
     for values, units, labels in sizes:
-        if np.count_nonzero(values):
-            grouped.add_sizes(np.asarray(values, float).reshape(-1), units, labels)
+        grouped.add_sizes(values, units, labels)
     return grouped
-
-
-def _means(
-    form: StandardForm, balance: _Balance, grouped: passes.Groups, centres: Array | None, below: float, above: float
-) -> Array:
-    """For each component, of the values that lie so near its centre; NaN if there is none."""
-    sums = _shared_sums(form, grouped.sums(centres, below, above, False), balance.common)
-    return sums[0] / sums[1]
 
 
 def _without_roundoff(form: StandardForm) -> list[Array]:

@@ -64,17 +64,17 @@ class Directions:
         rough = equations.tolerance(errors.row_sizes, SETTINGS.predictor_slack * allowed, refine=False)
         predictor = equations.direction(0.0, rough)
         self.predicted = predictor.limits
-        if min(predictor.limits) < cramped:
+        if predictor.room < cramped:
             return predictor
         primal, dual = lengths(state, predictor)
         sigma = min(mu_after(state, predictor, primal, dual) / (state.mu or TINY), 1.0) ** 3
         target = min(max(sigma * state.mu, _least_mu(state, errors)), state.mu)
         direction = equations.direction(target, tolerance, predictor)
         del predictor
-        is_misled = min(direction.limits) < SETTINGS.short_step * max(min(primal, dual), SETTINGS.short_step)
+        is_misled = direction.room < SETTINGS.short_step * max(min(primal, dual), SETTINGS.short_step)
         if is_misled:
             plain = equations.direction(max(target, SETTINGS.cautious_sigma * state.mu), tolerance, rival=direction)
-            direction = max(direction, plain, key=lambda found: min(found.limits))
+            direction = max(direction, plain, key=lambda found: found.room)
         return (_corrected_again if state.barrier.has_cones else _recentred)(equations, direction, tolerance)
 
 
@@ -108,9 +108,9 @@ def _corrected_again(equations: NewtonEquations, direction: Direction, tolerance
 def _recentred(equations: NewtonEquations, direction: Direction, tolerance: Tolerance) -> Direction:
     state = equations.state
     for _ in range(2 if equations.system.dearness >= SETTINGS.second_corrector else 1):
-        before = lengths(state, direction)
-        if min(before) > SETTINGS.long_step:
+        if direction.room > SETTINGS.long_step:
             break
+        before = lengths(state, direction)
         primal = min(1.0, before[0] + SETTINGS.length_increment)
         dual = min(1.0, before[1] + SETTINGS.length_increment)
         if direction.error < SETTINGS.ample_accuracy and equations.system.dearness:

@@ -102,7 +102,8 @@ class NewtonEquations(ReducedSystem):
         else:
             dv, solution = self.solve(dv, self._primal_residual, tolerance)
             dy, cones, reach = solution.dy, [], None
-        return Direction(dv, solution.dx, dy, cones, solution.error, move, target, step_limits(state, move, dv, reach))
+        limits = step_limits(state, move, dv, reach)
+        return Direction(dv, solution.dx, dy, cones, solution.error, move, target, limits, min(limits))
 
     def _with_cones(
         self, dv: Array, tolerance: Tolerance, target: float, predictor: Direction | None

@@ -33,6 +33,7 @@ class Direction:
     move: Move  # of the ends
     target: float  # the mu at which it aims
     limits: tuple[float, float]  # the longest primal and dual steps that stay inside
+    room: float  # the shorter of them
 
 
 @dataclass(slots=True)

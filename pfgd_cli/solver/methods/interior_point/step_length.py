@@ -25,9 +25,12 @@ def _worst(one: float, other: float) -> float:
 
 def lengths(state: State, direction: Direction, fraction: float = 1.0) -> tuple[float, float]:
     """A fraction of the way to the boundary."""
-    primal = min(1.0, fraction * direction.limits[0])
-    dual = min(1.0, fraction * direction.limits[1])
-    return (min(primal, dual),) * 2 if state.needs_equal_steps else (primal, dual)
+    primal, dual = direction.limits
+    primal = fraction * primal if fraction * primal < 1 else 1.0
+    dual = fraction * dual if fraction * dual < 1 else 1.0
+    if state.needs_equal_steps:
+        return (dual, dual) if dual < primal else (primal, primal)
+    return primal, dual
 
 
 def mu_after(state: State, direction: Direction, primal: float, dual: float) -> float:
@@ -41,9 +44,9 @@ def mu_after(state: State, direction: Direction, primal: float, dual: float) -> 
 def step_along(state: State, direction: Direction, gap: float, distance: float) -> Step:
     """Nearer to the boundary as the relative `gap` closes. `distance` is that gap in the objective's units."""
     margin = min(max(gap, SETTINGS.last_margin), SETTINGS.usual_margin)
-    margin = max(margin, SETTINGS.blocked_margin * (1 - min(direction.limits) / SETTINGS.long_step))
+    margin = max(margin, SETTINGS.blocked_margin * (1 - direction.room / SETTINGS.long_step))
     primal, dual = lengths(state, direction, 1 - margin)
-    is_uneven = state.barrier.degree and min(primal, dual) < max(primal, dual) / 2
+    is_uneven = state.barrier.degree and (primal < dual / 2 or dual < primal / 2)
     if is_uneven and mu_after(state, direction, primal, dual) > 2 * state.mu:
         primal = dual = min(primal, dual)
     return trusted_step(state, direction, primal, dual, SETTINGS.model_error * distance)

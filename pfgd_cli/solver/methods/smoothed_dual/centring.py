@@ -104,10 +104,10 @@ class Centring:
                 direction = equations.direction(max(target, t), tolerance)
             else:
                 predictor = equations.direction(0.0, replace(tolerance, refine=False))
-                reach = min(1.0, *predictor.limits)
+                reach = min(1.0, predictor.room)
                 target = state.mu * max((1 - reach) ** 2, 1 - SETTINGS.fraction)
                 direction = equations.direction(max(target, t), tolerance, predictor if target > t else None)
-                if target > t and min(direction.limits) < reach / 2:
+                if target > t and direction.room < reach / 2:
                     direction = equations.direction(target, tolerance)  # the second-order term misleads
             is_full_step = _take(state, direction) == 1
             if is_full_step and target <= t and self._centre(state, t):
@@ -127,7 +127,7 @@ class Centring:
 
 
 def _take(state: State, direction: Direction) -> float:
-    length = min(1.0, SETTINGS.fraction * min(direction.limits))
+    length = min(1.0, SETTINGS.fraction * direction.room)
     step = trusted_step(state, direction, length, length)
     state.advance(direction, step)
     return step.primal
@@ -135,7 +135,7 @@ def _take(state: State, direction: Direction) -> float:
 
 def _size(state: State, direction: Direction) -> float:
     near = direction.move.largest_change()
-    size = max(near, (abs(direction.dx) / state.sizes()).max(), np.reciprocal(min(direction.limits)))
+    size = max(near, (abs(direction.dx) / state.sizes()).max(), np.reciprocal(direction.room))
     if state.coupled and state.barrier.has_barriers:
         size = max(size, abs(state.coupled.level / direction.target - 1))
     return float(size)
