@@ -265,8 +265,10 @@ class Groups:
                 self.groups[self.filled] = groups[k]
                 self.filled += 1
 
-    def means(self, centres: Given | None, below: float, above: float, is_robust: cython.bint, share: Any) -> Any:
-        """Of the values from `below` to `above` their centre; or NaN. If it `is_robust`, far ones count for less.
+    def means(
+        self, centres: Given | None, below: float, above: float, is_robust: cython.bint, share: Any, empty: float
+    ) -> Any:
+        """Of the values from `below` to `above` their centre. If it `is_robust`, the far ones count for less.
 
         `share` adds the other shards' sums, of weighted values and of weights, in place. It is None in a lone shard.
         """
@@ -292,7 +294,7 @@ class Groups:
         if share is not None:
             share(result)
         for k in range(self.count):
-            sums[0, k] /= sums[1, k]
+            sums[0, k] = sums[0, k] / sums[1, k] if sums[1, k] else empty
         return result[0]
 
     def least(self) -> Any:

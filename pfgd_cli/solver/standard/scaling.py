@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pfgd_cli.kernels import scaling as passes
-from pfgd_cli.kernels.elementwise import clip, finite_or_zero, largest_ratio, ratio
+from pfgd_cli.kernels.elementwise import clip, largest_ratio, ratio
 from pfgd_cli.kernels.graphs import components, row_components
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns
 from pfgd_cli.model.terms.base import Values
@@ -152,8 +152,8 @@ def _anchors(form: StandardForm, balance: _Balance, u: Array, hints: Array, kind
     centres: Any = None
     share = _sharing(form, HINT_KINDS * balance.common)
     for _ in range(MEDIAN_STEPS):
-        centres = grouped.means(centres, np.inf, np.inf, True, share)
-    return hints + finite_or_zero(centres).take(groups)
+        centres = grouped.means(centres, np.inf, np.inf, True, share, empty=0.0)
+    return hints + centres.take(groups)
 
 
 def _sharing(form: StandardForm, common: int) -> Callable[[Array], None] | None:
@@ -194,14 +194,15 @@ def _component_factors(form: StandardForm, balance: _Balance, columns: Array, ro
     grouped = _in_bits(pushes, balance)
     # Roundoff among the sides must not drag the mean down.
     share = _sharing(form, balance.common)
-    bits = grouped.means(grouped.means(None, 0, 0, False, share), AGREEMENT, np.inf, False, share)
+    means = grouped.means(None, 0, 0, False, share, empty=0.0)
+    bits = grouped.means(means, AGREEMENT, np.inf, False, share, empty=np.nan)
     if form.comm.any(is_missing := np.isnan(bits)):
         limits = [(row_lower, *of_rows), (row_upper, *of_rows), (lower, columns, labels), (upper, columns, labels)]
         limits += [(owner.length(), columns[index], labels[index]) for index, owner in owners]
         grouped = _in_bits(limits, balance)
         least = grouped.least()
         least[: balance.common] = form.comm.min(least[: balance.common])
-        bits = np.where(is_missing, finite_or_zero(grouped.means(least, np.inf, LIMITS_SPREAD, False, share)), bits)
+        bits = np.where(is_missing, grouped.means(least, np.inf, LIMITS_SPREAD, False, share, empty=0.0), bits)
     return np.exp2(bits)
 
 
