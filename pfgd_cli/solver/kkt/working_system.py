@@ -25,7 +25,16 @@ from pfgd_cli.support.parallel.limits import activity
 
 SAMPLED_ROWS = 100  # for each column, with which a Gram matrix is right to about a fifth
 DRIFT = 0.002  # of the weights, within which a step still removes all but about that share of the error
+GRAM_PASSES = 25  # over a Gram matrix, to make it and for the products of one model
+GATHER_PASSES = 8  # as dear as these is the copy of some columns of a dense A
 SINGLE = np.finfo(np.float32)
+
+
+def _growth_seconds(rows: int, held: int, size: int) -> float:
+    """To bring a dense Gram matrix from so many columns to that size, and to use it."""
+    forming = costs.dense_gram(size, rows).seconds - costs.dense_gram(held, rows).seconds
+    copying = costs.passes(rows * (size - held), GATHER_PASSES)
+    return forming + copying.seconds + costs.product(0, size**2).repeated(GRAM_PASSES).seconds
 
 
 class WorkingSystem:
@@ -165,15 +174,19 @@ class WorkingSystem:
         new = np.setdiff1d(wanted, self._columns, assume_unique=True)
         rows = len(self._weights)
         held = len(self._columns)
-        bordering = costs.dense_gram(held + len(new), rows).seconds - costs.dense_gram(held, rows).seconds
-        if bordering > self.estimate(self._matrix, len(wanted)).seconds:
+        if _growth_seconds(rows, held, held + len(new)) > _growth_seconds(rows, 0, len(wanted)):
             return False
         self._parts.append(self._matrix.dense_columns(new))
         rooted = self._parts[-1].entries.T * np.sqrt(self._weights)
         corner = rooted @ rooted.T
         rooted *= np.sqrt(self._weights)
         border = np.hstack([rooted @ part.entries for part in self._parts[:-1]])
-        self._solver = DenseFactored(np.block([[self._solver.gram, border.T], [border, corner]]))
+        gram = np.empty((held + len(new),) * 2)
+        gram[:held, :held] = self._solver.gram
+        gram[:held, held:] = border.T
+        gram[held:, :held] = border
+        gram[held:, held:] = corner
+        self._solver = DenseFactored(gram)
         self._columns = np.append(self._columns, new)
         return True
 

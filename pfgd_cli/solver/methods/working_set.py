@@ -103,7 +103,9 @@ class WorkingSet:
     def _chosen(self, pricing: Pricing) -> tuple[Array, Array]:
         """The columns that are free or entering; and those with the ones that are nearest to entering."""
         free = pricing.free_count
-        size = min(free + max(self._first_entering, free), self._largest)
+        # More straight pieces than rows make the model singular, and nearly as many make its steps jam.
+        room = (self._form.m - pricing.uncurved_count) // 2 if pricing.uncurved_count and not self._hard_rows else free
+        size = min(free + max(self._first_entering, min(free, room)), self._largest)
         moving = min(pricing.moving_count, size)
         size = moving if self._hard_rows else self.system.worthwhile(moving, size, len(self._columns))
         if size == len(self._columns):

@@ -36,13 +36,13 @@ class RoughPoint:
         gradient, curvature = pieces.derivatives(self.v)
         costs, self.size = form.comm.sums((abs(gradient) + curvature * self._unit) @ self._unit, pieces.size)
         self._cost_scale = costs / self.size
-        self.flips = self.size
+        self.flips = 0 if start else self.size
         self._is_warm = bool(start)
         self.can_move = bool(0 < self._cost_scale < np.inf)  # not without costs, nor from an infinite slope
         if not self.can_move:
             return
         # The diagonal steps of Pock and Chambolle, with each row weighted by the inverse of a typical entry.
-        counts = form.combined(np.bincount(form.matrix.sparse.indices, minlength=form.m))
+        counts = form.combined(form.matrix.row_counts.copy())
         self._row_weights = np.maximum(counts, 1) / task.scaling.rows
         lengths = pieces.spread(form.matrix.abs_tdot(self._row_weights))
         self._scale = np.sqrt(self._unit / np.maximum(lengths, SETTINGS.least_size / self._unit))
