@@ -128,3 +128,14 @@ def test_support_takes_repeated_columns_and_a_warm_start():
     warm = traced({"A": A, "b": A @ x, "gamma": 1}, method="support", warm_start=cold)[0]
     assert warm.objective == pytest.approx(abs(x).sum(), rel=1e-10)
     assert warm.iterations < cold.iterations
+
+
+def test_support_goes_on_from_a_start_that_meets_the_rows():
+    rng = np.random.default_rng(8)
+    A, x = rng.normal(size=(120, 400)), np.zeros(400)
+    x[:10] = rng.normal(size=10)
+    cold = traced({"A": A, "b": A @ x, "gamma": 1}, method="support")[0]
+    gamma = rng.uniform(0.9, 1.1, 400)
+    warm = traced({"A": A, "b": A @ x, "gamma": gamma}, method="support", warm_start=cold)[0]
+    assert warm.objective == pytest.approx(gamma @ abs(x), rel=1e-10)
+    assert warm.iterations < cold.iterations

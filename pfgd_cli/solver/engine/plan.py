@@ -24,6 +24,7 @@ from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.scaling import scaling_of
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
+from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
 from pfgd_cli.support.parallel.memory import available_bytes
@@ -158,7 +159,7 @@ class Plan:
         if options.kkt != "auto" and not options.is_newton:
             raise InputError(f"is for newton, and {options.method} solves no such system", ("solver", "kkt"))
         if options.method == "support":
-            return [self._support()]
+            return self._warm_then_cold(self._support())
         if not options.is_newton:
             return self._warm_then_cold(self._gradient(options.method, "it was asked for"))
         if options.method == options.kkt == "auto" and self.form.matrix.lacks_entries:
@@ -218,18 +219,8 @@ class Plan:
     def _shortcuts(self) -> Iterator[Stage]:
         structure = self.structure
         slacks = int(np.count_nonzero(self.form.row_lower < self.form.row_upper))
-        match name := _shortcut(structure, self.options, self.tuning, slacks):
-            case "dual":
-                reason = "each variable answers its price in closed form, so steps on the prices need no barrier"
-                yield Stage("newton", "dual", reason, dual_newton.dual_newton, self._dual_cost, uses_kkt=True)
-            case "primal":
-                reason = "every row has a smooth misfit, so Newton's steps on the variables in play need no barrier"
-                cost = partial(regression.estimate, structure)
-                yield Stage("newton", "primal", reason, regression.regression, cost, LONG_PATIENCE)
-            case "support":
-                reason = "A is large and dense, and kinks or bounds may leave few variables free"
-                cost = partial(active_set.estimate, structure)
-                yield Stage("support", "support", reason, active_set.support, cost, LONG_PATIENCE)
+        if name := _shortcut(structure, self.options, self.tuning, slacks):
+            yield from self._warm_then_cold(self._without_barrier(name))
         if "screen" in self.tuning.shortcuts and screening.is_promising(
             structure, SCREENING_PRICE * self.tuning.least_seconds
         ):
@@ -242,6 +233,18 @@ class Plan:
             yield Stage(
                 "newton", "semismooth", reason, run, self._dual_cost, LONG_PATIENCE, uses_kkt=True, prices_wander=True
             )
+
+    def _without_barrier(self, name: str) -> Stage:
+        if name == "dual":
+            reason = "each variable answers its price in closed form, so steps on the prices need no barrier"
+            return Stage("newton", "dual", reason, dual_newton.dual_newton, self._dual_cost, uses_kkt=True)
+        if name == "primal":
+            reason = "every row has a smooth misfit, so Newton's steps on the variables in play need no barrier"
+            cost = partial(regression.estimate, self.structure)
+            return Stage("newton", "primal", reason, regression.regression, cost, LONG_PATIENCE)
+        reason = "A is large and dense, and kinks or bounds may leave few variables free"
+        cost = partial(active_set.estimate, self.structure)
+        return Stage("support", "support", reason, active_set.support, cost, LONG_PATIENCE)
 
     def _may_resume(self) -> bool:
         is_allowed = "semismooth" in self.tuning.shortcuts and not semismooth.obstacle(self.structure)
@@ -261,10 +264,13 @@ class Plan:
             yield cold("one shard has more accurate linear solvers", _in_one_shard)
 
     def _warm_then_cold(self, stage: Stage) -> list[Stage]:
-        cold = replace(stage, warm=False)
         if not self.has_start:
-            return [cold]
-        return [replace(stage, is_decisive=False), replace(cold, reason=WARM_SAYS_NOTHING)]
+            return [stage]
+        cold = copy_of(stage)
+        cold.warm = False
+        cold.reason = WARM_SAYS_NOTHING
+        stage.is_decisive = False
+        return [stage, cold]
 
     def _support(self) -> Stage:
         structure = self.structure

@@ -75,19 +75,26 @@ class _HeavyRows:
         self._units = task.scaling.columns
         pieces = form.pieces
         v = _own_minimizers(pieces)
-        if task.start and _has_room(form, pieces.nearest(task.start.x)):
-            v = pieces.nearest(task.start.x)
         self.x = pieces.assemble(v.copy())
         self._residual = form.row_lower - form.activity(self.x)
         self._row_units = task.scaling.rows
         self._first_norm = np.linalg.norm(self._residual / self._row_units) or 1.0
         cost_scale = np.mean(abs(pieces.derivatives(v)[0]) * pieces.spread(self._units)) or 1.0
         self._weights = HEAVY * cost_scale * form.n / np.sqrt(form.m) / self._first_norm / self._row_units**2
+        if task.start and _has_room(form, v := pieces.nearest(task.start.x)):
+            self._take_if_nearer(pieces.assemble(v))
         self.y = self._weights * self._residual
         entering = max(int(FIRST_ENTERING * form.m), 1)
         largest = int(MOST_FREE * form.m) + entering
         self.working_set = WorkingSet(task, np.arange(form.n), entering, largest, hard_rows=True)
         self._columns = np.zeros(0, int)
+
+    def _take_if_nearer(self, x: Array) -> None:
+        """The weights stay, since its residual may be too small to tell them."""
+        residual = self._form.row_lower - self._form.activity(x)
+        if np.linalg.norm(residual / self._row_units) < self._first_norm:
+            self.x = x
+            self._residual = residual
 
     @property
     def relative_residual(self) -> float:

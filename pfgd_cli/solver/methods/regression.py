@@ -25,6 +25,7 @@ from pfgd_cli.support.costs import Cost
 FIRST_ENTERING = 200  # columns, whose factorization costs about as much as an iteration's calls
 MOST_UNCURVED = 2.0  # times the rows: among more free variables without curvature, the model is too singular
 READY = 1e-2  # times tol, the estimated gap from which a point faces the full test
+FAR = 0.1  # a gap from which a start may be worse than none
 SAMPLED_FALL = 1e-2  # of the objective: a step that gains less ends the sampling of rows
 
 
@@ -81,16 +82,24 @@ class _Regression:
         self._entries = columns.entries
         others = columns.others
         self.working_set = WorkingSet(task, others, min(FIRST_ENTERING, form.m // 2 + 1), largest=len(others))
-        self.x = clip(task.start.x if task.start else np.zeros(form.n), form.lower, form.upper)
-        self.x[self._misfits] = 0
-        activity = form.activity(self.x) if np.count_nonzero(self.x) else 0
-        self.x[self._misfits] = (form.row_lower - activity) / self._entries
-        self.total, self.magnitude = form.totals(self.x)
+        self.x, self.total, self.magnitude = self._completed(task.start.x if task.start else np.zeros(form.n))
         self.y = self._weights = np.zeros(0)
         self.is_stuck = False
         self._tol = task.tol
         # Far from the optimum, Newton's model of a misfit whose curvature changes is no better than a sample's.
         self._may_sample = not task.start and not columns.is_quadratic
+
+    def _completed(self, x: Array) -> tuple[Array, float, float]:
+        """With the misfits that meet the rows, and with its totals."""
+        form = self._form
+        x = clip(x, form.lower, form.upper)
+        x[self._misfits] = 0
+        activity = form.activity(x) if np.count_nonzero(x) else 0
+        x[self._misfits] = (form.row_lower - activity) / self._entries
+        return x, *form.totals(x)
+
+    def is_worse_than_zero(self) -> bool:
+        return self._completed(np.zeros(self._form.n))[1] < self.total
 
     def priced(self) -> Pricing:
         self.y, self._weights = self._columns.prices(self.x)
@@ -140,6 +149,8 @@ def regression(task: Task) -> Iterates:
         ready = gap <= READY * task.tol or fall <= ROUNDING * state.magnitude
         point = Point(state.x, state.feasible_prices(pricing) if ready else state.y)
         yield Iterate(point, "primal", 0.0, objective, objective - loss, gap, 0.0, length, ready, kkt=system.name)
+        if task.start and not length and gap > FAR and state.is_worse_than_zero():
+            return Stop.UNSUITED
         is_overdue = not ready and system.is_overdue()
         if is_overdue or pricing.uncurved_count > MOST_UNCURVED * form.m:
             return Stop.UNSUITED
