@@ -72,7 +72,7 @@ class Settings:
     warm_mu: float = 4.5  # times how far off the prices now are
     # Sizes by which a reduced cost of one cost scale moves a variable: new costs move x far, and new sides the prices
     costs_reach: float = 200.0
-    squares_reach: float = 8.0  # unless their own curvature holds it
+    curved_reach: float = 10.0  # times the move that its own curvature allows, if that is less
     rows_reach: float = 3.0
     least_warm_mu: float = 1e-7
 

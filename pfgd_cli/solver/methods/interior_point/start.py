@@ -154,10 +154,6 @@ def _inside_sets(barrier: Barrier, v: Array) -> Array:
     return anchor + SETTINGS.widest_margin * share * (v - anchor)
 
 
-def _between(first: float, last: float, share: float) -> float:
-    return first * (last / first) ** share
-
-
 def warm_start(barrier: Barrier, point: Point) -> Start | None:
     """An earlier solution, moved onto the path at a mu that matches how far off it now is. None if that is too far."""
     form, pieces, bounds = barrier.form, barrier.pieces, barrier.bounds
@@ -185,9 +181,9 @@ def warm_start(barrier: Barrier, point: Point) -> Start | None:
     room = np.minimum(np.where(reduced_cost > 0, v - pieces.lower, pieces.upper - v), size)
     wrong = np.fmin(abs(reduced_cost) * room, reduced_cost**2 / curvature)
     each = wrong / pieces.spread(np.maximum(form.matrix.column_counts(), 1))  # a column's rows share its error
-    is_square = (curvature > 0) & barrier.is_quadratic
-    sums = each @ wrong, wrong.sum(), wrong @ is_square, off @ off, off.sum(), len(off)
-    wrong_squares, all_wrong, in_squares, off_squares, all_off, rows = barrier.comm.sums(*sums)
+    reaches = np.fmin(SETTINGS.curved_reach * cost_scale / (curvature * size**2), SETTINGS.costs_reach)
+    sums = each @ wrong, wrong.sum(), wrong @ np.log(np.fmax(reaches, 1)), off @ off, off.sum(), len(off)
+    wrong_squares, all_wrong, reach_logs, off_squares, all_off, rows = barrier.comm.sums(*sums)
     if max(ratio(all_wrong, turnover), ratio(all_off, rows)) > SETTINGS.farthest_start:
         return None
     # Roots of mean squares, or higher, since the worst few decide how long the first steps are.
@@ -195,8 +191,8 @@ def warm_start(barrier: Barrier, point: Point) -> Start | None:
     of_costs = SETTINGS.warm_mu * np.sqrt(wrong_squares / max(in_play, 1))
     of_rows = cost_scale / 2 * rows_distance
     mu = float(max(of_costs, of_rows, SETTINGS.least_warm_mu * cost_scale))
-    reach = _between(SETTINGS.costs_reach, SETTINGS.squares_reach, ratio(in_squares, all_wrong))
-    reach = _between(reach, SETTINGS.rows_reach, ratio(of_rows, of_rows + of_costs))
+    reach = np.exp(ratio(reach_logs, all_wrong))
+    reach *= (SETTINGS.rows_reach / reach) ** ratio(of_rows, of_rows + of_costs)
 
     # The pair with s z = mu for which s − z, in like units, is as it was.
     s = bounds.ends.distances(v)
