@@ -1,10 +1,11 @@
-"""One reflected primal-dual step on a separable quadratic model, in one pass over the matrix."""
+"""One reflected primal-dual step on a separable quadratic model."""
 
 from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.pfgd_cli.kernels.common import Reals, Values, expect
+from cython.cimports.pfgd_cli.kernels.columns import add_column, column_dot
+from cython.cimports.pfgd_cli.kernels.common import Ints, Reals, Size, Values, expect
 from cython.cimports.pfgd_cli.kernels.sparse import SparseColumns
 
 
@@ -18,6 +19,7 @@ class ReflectedSteps:
     lower: Values
     upper: Values
     u: Reals
+    moving: Ints
     moved = cython.declare(Reals, visibility="readonly")
 
     def __init__(self, matrix: SparseColumns, descent: Values, damping: Values, lower: Values, upper: Values) -> None:
@@ -28,6 +30,7 @@ class ReflectedSteps:
         self.lower = lower
         self.upper = upper
         self.u = np.zeros(matrix.width)
+        self.moving = np.empty(matrix.width, np.int32)
         self.moved = np.zeros(matrix.width)
 
     def step(self, prices: Values, shrinking: float) -> Any:
@@ -36,19 +39,17 @@ class ReflectedSteps:
         expect(prices.shape[0] == matrix.height)
         result = np.zeros(matrix.height)
         image: Reals = result
+        starts, rows, values = matrix.starts, matrix.rows, matrix.values
+        count: Size = 0
         with cython.nogil:
             for j in range(matrix.width):
-                start, stop = matrix.starts[j], matrix.starts[j + 1]
-                odd = (stop - start) % 2
-                one = self.u[j] + self.descent[j]  # two sums, neither of which waits for the other
-                other = matrix.values[start] * prices[matrix.rows[start]] if odd else 0.0
-                for p in range(start + odd, stop, 2):
-                    one += matrix.values[p] * prices[matrix.rows[p]]
-                    other += matrix.values[p + 1] * prices[matrix.rows[p + 1]]
-                moved = min(max((one + other) * self.damping[j], self.lower[j]), self.upper[j])
-                reflected = 2 * moved - self.u[j]
-                self.moved[j] = moved
-                self.u[j] = shrinking * reflected
-                for p in range(start, stop if reflected else start):  # most columns rest
-                    image[matrix.rows[p]] += matrix.values[p] * reflected
+                wanted = self.u[j] + self.descent[j] + column_dot(rows, values, starts[j], starts[j + 1], prices)
+                self.moved[j] = min(max(wanted * self.damping[j], self.lower[j]), self.upper[j])
+                self.u[j] = 2 * self.moved[j] - self.u[j]
+                self.moving[count] = j  # a list, since a branch on whether a column rests could not be foreseen
+                count += self.u[j] != 0
+            for k in range(count):
+                column = self.moving[k]
+                add_column(rows, values, starts[column], starts[column + 1], self.u[column], image)
+                self.u[column] *= shrinking
         return result

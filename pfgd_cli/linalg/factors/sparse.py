@@ -21,6 +21,7 @@ ZERO_SHARE = 0.15  # of a panel, that may be padding
 LOST_PIVOT = 1e-15  # of the magnitudes of its parts: rounding is all that is left, as in a dependent row
 SUBSTITUTE_PIVOT = 1e-8  # of them, which takes its place, and all but leaves that row out
 FLOPS_BETWEEN_LOOKS = 2e8  # at the limits
+LONE_SUBTREE = 0.8  # of the subtrees' work: with more in one, BLAS's threads share it better
 SUBTREE_SHARE = 0.6  # of one core's part of the work, the most in a subtree that it takes whole
 
 
@@ -87,7 +88,7 @@ class SparseLDL(Factor):
         def factor_subtrees(numbers: range) -> bool:
             return all(self._factor_owned(self._workers[number], owners, number) for number in numbers)
 
-        if not all(spread(factor_subtrees, range(cores), share * self.cost.factor)):
+        if share and not all(spread(factor_subtrees, range(cores), share * self.cost.factor)):
             return False
         with blas_on_spare_cores((1 - share) * self.cost.factor):
             succeeded = self._factor_owned(self._workers[0], owners, -1)
@@ -101,6 +102,8 @@ class SparseLDL(Factor):
             is_small = flops <= SUBTREE_SHARE * flops[-1] / cores
             roots = np.flatnonzero(is_small[:-1] & ~is_small[parents])
             roots = roots[np.argsort(-flops[roots], kind="stable")].astype(np.int32)
+            if len(roots) and flops[roots[0]] > LONE_SUBTREE * flops[roots].sum():
+                roots = roots[:0]
             self._owners[cores] = self._supernodes.shared_out(roots, flops, cores), flops[roots].sum() / flops[-1]
         return self._owners[cores]
 

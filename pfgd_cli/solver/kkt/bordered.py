@@ -21,6 +21,7 @@ from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import HUGE, Array
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
+from pfgd_cli.support.parallel.cores import BLAS_PRICE, spare_cores
 
 
 class BorderedEquations:
@@ -141,5 +142,6 @@ def _own_rows(form: StandardForm) -> ConstraintMatrix:
 
 
 def _border_cost(form: StandardForm) -> Cost:
-    gram = slowest(border_gram_cost(form.matrix, form.shared), form.comm)
-    return gram + costs.dense_factor(form.shared).per_iteration + costs.BORDER_CALLS
+    cores = spare_cores(costs.dense_factor(form.shared).factor / BLAS_PRICE)
+    factor = costs.dense_factor(form.shared, cores=cores).per_iteration
+    return slowest(border_gram_cost(form.matrix, form.shared) + factor, form.comm) + costs.BORDER_CALLS

@@ -11,7 +11,8 @@ from pfgd_cli.linalg.gram.pairs import pair_count, sampled_entries
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, dense_columns
 from pfgd_cli.solver.kkt.reduced import ReducedMatrix
 from pfgd_cli.solver.kkt.system import DEPENDENT_PIVOT, NO_ENTRIES, FactorInfo, Hessian, Solution, Tolerance
-from pfgd_cli.solver.standard.layout import FEW_ROWS
+from pfgd_cli.solver.standard.form import StandardForm
+from pfgd_cli.solver.standard.layout import FEW_ROWS, FULL_ENOUGH
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
@@ -72,12 +73,12 @@ class NormalEquations(_SparseSystem):
 
     @classmethod
     def obstacle(cls, structure: Structure) -> str | None:
-        if structure.form.comm.size > 1 and structure.form.shared or structure.dense_entries:
-            return "it takes no rows that are dense or that several shards share"
         form = structure.form
-        if form.shared == form.m > FEW_ROWS and form.matrix.pairs > form.m**2 / 2:
-            return "it would be all but full"
-        return structure.form.matrix.lacks_entries
+        if form.comm.size > 1 and form.shared or structure.dense_entries:
+            return "it takes no rows that are dense or that several shards share"
+        if _fills_in(form):
+            return "its factor would be all but full"
+        return form.matrix.lacks_entries
 
     @classmethod
     def estimate(cls, structure: Structure, closely: bool = False) -> Cost:
@@ -128,10 +129,11 @@ class AugmentedSystem(_SparseSystem):
         if closely and structure.inner_columns.any() and structure.form.m:
             # An ordering mostly begins with one side, and fills the other.
             by_columns = _inner_part(structure)
-            fill = AUGMENTED_FILL * min(
+            of_columns, of_rows = (
                 sampled_entries(side, ~dense_columns(np.diff(side.indptr), side.shape[0]))
                 for side in (by_columns.T.tocsc(), by_columns)
             )
+            fill = AUGMENTED_FILL * min(of_columns, structure.form.m**2 / 2 if _fills_in(structure.form) else of_rows)
         return _unfilled(structure, fill)
 
 
@@ -163,6 +165,11 @@ def normal_floor(rows: ConstraintMatrix, is_kept: Array, closely: bool) -> Cost:
         entries = max(entries, beside + sampled_entries(rows.sparse, ~is_kept))
         forming += costs.sorted_pairs(pairs)
     return forming + costs.unfilled_factor(size, entries)
+
+
+def _fills_in(form: StandardForm) -> bool:
+    """The layout has found that of A Aᵀ, and it still holds for these columns."""
+    return form.shared == form.m > FEW_ROWS and form.matrix.pairs > FULL_ENOUGH * form.m**2 / 2
 
 
 def _all_sparse(structure: Structure) -> ConstraintMatrix:
