@@ -6,7 +6,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pfgd_cli.kernels import dense, elementwise, tridiagonal
-from pfgd_cli.kernels.check import row_violations
+from pfgd_cli.kernels.check import Losses, row_violations
+from pfgd_cli.kernels.exactness import OwnScales, is_plainly_exact
 from pfgd_cli.kernels.first_order import ReflectedSteps
 from pfgd_cli.kernels.graphs import CLIQUE, row_components
 from pfgd_cli.kernels.indexing import compact
@@ -51,6 +52,8 @@ def test_sparse_products(shape):
     M, x, y, kernel = A.toarray(), rng.normal(size=shape[1]), rng.normal(size=shape[0]), compiled(A)
     assert kernel.dot(x) == pytest.approx(M @ x)
     assert kernel.tdot(y) == pytest.approx(y @ M)
+    assert np.concatenate(kernel.both_products(x, y)) == pytest.approx(np.append(M @ x, y @ M))
+    assert np.array_equal(kernel.extents()[2], np.bincount(A.indices, minlength=shape[0]))
     assert kernel.abs_dot(x) == pytest.approx(abs(M) @ abs(x))
     assert kernel.abs_tdot(y) == pytest.approx(abs(y) @ abs(M))
     assert kernel.gram_diagonal(x) == pytest.approx(M**2 @ x)
@@ -91,6 +94,7 @@ def test_duplicate_entries_add_up_and_nan_reaches_only_its_rows():
         lambda: LU(compiled(sp.eye_array(2, format="csc")), ints(0, 1), 0.1).solve(np.ones(2)),
         lambda: Parabolas(2, np.array([2]), 0.0, 1.0, 0.0),
         lambda: Parabolas(2, slice(1, 3), 0.0, 1.0, 0.0),
+        lambda: Losses(ints(1), *np.ones((5, 1))),
         lambda: dense.mapped_dot(np.ones((2, 3)), np.ones(2), False),
         lambda: elementwise.largest_ratio(np.ones(2), np.ones(3)),
     ],
@@ -252,6 +256,38 @@ def test_assembly_with_any_columns_kept(seed):
     dy = np.linalg.solve((A * d @ A.T).toarray(), primal_rhs - A @ dual_rhs)
     assert reduced.assembly.step(found, dual_rhs, None)[0] == pytest.approx(dual_rhs + d * (dy @ A), abs=1e-8)
 
+    sizes = rng.uniform(1, 2, m)
+    dx, _, _, image, miss = reduced.assembly.solve(lambda rhs: 2 * found, dual_rhs, primal_rhs, sizes)
+    assert image == pytest.approx(A @ dx)
+    assert miss == pytest.approx((abs(primal_rhs - A @ dx) / sizes).max(initial=0))
+
+
+def test_a_loss_is_at_most_the_slope_times_the_way_to_where_it_turns():
+    """Of x² / 2 at the price 1 from 0 and from 3, of a line that falls without end, and of one that a bound holds."""
+    v, slope, curvature = np.array([0.0, 3, 0, 0]), np.array([0.0, 3, 0, 2]), np.array([1.0, 1, 0, 0])
+    losses = Losses(ints(0, 0, 0, 0), np.zeros(4), np.array([10, 10, np.inf, np.inf]), v, slope, np.ones(1))
+    assert slope.tolist() == [-1, 2, -1, 1] and losses.values.tolist() == [10, 6, np.inf, 0]
+    points = losses.trial_points(curvature, np.zeros(4), 1.25, 0.0)
+    assert points.tolist() == [1.25, 0.5, 0, 0]
+    assert losses.lower_losses(np.array([1.25, 0.5, 0, 2])).tolist() == [2]
+    assert losses.values.tolist() == [1.25, 5, np.inf, 0]
+
+
+@each_seed
+def test_what_is_plainly_exact_is_within_its_own_scale(seed):
+    rng, share, rounding = np.random.default_rng(seed), 1e-3, 1e-13
+    v, lower, upper = np.zeros(1), np.full(1, -1.0), np.ones(1)
+    verdicts = []
+    for _ in range(200):
+        slope, units = rng.lognormal(0, 3, (2, 1))
+        curvature = rng.lognormal(0, 3, 1) * rng.integers(2)
+        price = slope * (1 + rng.normal() * 10 ** rng.uniform(-7, 0))
+        allowed = OwnScales(slope.copy(), curvature, units, rounding).allowed(0.0, share, abs(price))
+        is_exact = is_plainly_exact(ints(0), lower, upper, v, slope, curvature, price, units, share, rounding)
+        assert is_exact == (abs(slope - price) <= allowed).all()
+        verdicts.append(is_exact)
+    assert 0 < sum(verdicts) < len(verdicts)
+
 
 @each_seed
 def test_a_slack_is_implied_free_just_if_the_others_cannot_push_it_out(seed):
@@ -368,6 +404,8 @@ def test_pricing_picks_the_piece_that_a_variable_would_enter():
     target, free = x.copy(), pricing.moving.copy()
     wanted, crossed, is_blocked = pricing.cut_off(np.array([7.0, 1, 3]), target, free)
     assert (wanted.tolist(), target.tolist(), crossed, is_blocked) == ([0, 1, 1], [0, 1, 0], 1, False)
+    curved = Pricing(variable, *ends, slopes, np.full(6, 3.0), x, price, 0.0, 1e-9)
+    assert curved.within_pieces(np.array([7.0, 1, 1]))[3] == 3 * (1 + 4) / 2
     reached, move, fall, _ = pricing.within_pieces(np.array([7.0, 1, 1]))
     assert (reached.tolist(), move.tolist(), fall, free.tolist()) == ([0, 1, 0], [0, 1, 2], 2.5, [False, True, False])
 

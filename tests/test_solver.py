@@ -2,6 +2,7 @@
 
 import gc
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from pfgd_cli.app.families import generate
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
 from pfgd_cli.solver.kkt.choice import KKTChoice
 from pfgd_cli.solver.kkt.system import KKTSystem
+from pfgd_cli.solver.kkt.working_system import WorkingSystem
+from pfgd_cli.solver.methods.interior_point import direction
 
 SHARES = {"A": [[1, 1]], "b": 4, "f": {"type": "quadratic", "weight": [1, 3]}, "bounds": {"lower": 0, "upper": 5}}
 
@@ -239,3 +242,46 @@ def test_memory_stays_level():
 
     before = held_after(100)
     assert held_after(500) - before < 50
+
+
+def wide_lasso(rng, X):
+    b = X[:, rng.choice(X.shape[1], 10)] @ rng.normal(size=10) + rng.normal(size=len(X)) / 10
+    return {"b": b, "gamma": abs(b @ X).max() / 20}
+
+
+def test_a_gram_matrix_does_not_gather_the_columns_of_all_earlier_solves(monkeypatch):
+    rng, sizes, update = np.random.default_rng(0), [], WorkingSystem.update
+    X = rng.normal(size=(200, 8000))
+    monkeypatch.setattr(WorkingSystem, "update", lambda *given: sizes.append(len(held := update(*given))) or held)
+    keys = wide_lasso(rng, X)
+    solver = Solver(Problem(A=X, misfit={"type": "quadratic"}, **keys))
+    for _ in range(25):
+        solver.update(gamma=keys["gamma"] * rng.uniform(0.3, 1, 8000))
+        assert solver.solve().status == "optimal"
+    assert max(sizes) < 3 * len(X)
+
+
+def test_a_start_that_is_worse_than_none_gives_way_to_the_same_method():
+    rng, records = np.random.default_rng(0), []
+    X = rng.normal(size=(60, 400))
+    solver = Solver(Problem(A=X, misfit={"type": "quadratic"}, **wide_lasso(rng, X)))
+    solver.solve()
+    solver.update(**wide_lasso(rng, X))
+    found, cold = solver.solve(on_iteration=records.append), solve(solver.problem)
+    assert found.x == pytest.approx(cold.x, abs=1e-9)
+    assert {record["phase"] for record in records} == {"primal"}
+    assert records[1]["objective"] < records[0]["objective"] and records[1]["step"] == 0
+
+
+def test_a_warm_start_never_turns_to_a_much_dearer_solver(monkeypatch):
+    asked = []
+    monkeypatch.setattr(KKTSystem, "escalate", lambda self, is_in_vain: asked.append(is_in_vain()))
+    monkeypatch.setattr(direction, "SETTINGS", replace(direction.SETTINGS, fatal_error=-1.0))
+    keys = generate("grid", 0.02, 0)
+    cold = solve(Problem(**keys))
+    assert asked and not any(asked)
+    asked.clear()
+    costs = [term | {"weight": term["weight"] * np.linspace(0.98, 1.02, len(term["weight"]))} for term in keys["f"]]
+    moved = Problem(**keys | {"f": costs})
+    assert solve(moved, warm_start=cold).status == "optimal"
+    assert asked[0]

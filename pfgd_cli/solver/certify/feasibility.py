@@ -21,7 +21,7 @@ VISIBLE_TOLERANCES = 100  # a side shows if it is so many tolerances of its row,
 SIDE_PARTS = 30  # a hidden side must hold to one in so many of the foot of its decade
 
 
-@dataclass
+@dataclass(slots=True)
 class Feasibility:
     x: Array
     activity: Array

@@ -22,7 +22,7 @@ from pfgd_cli.support.arrays import Array
 FARTHEST = 0.1  # of a variable's size, the most within which a bound counts as holding
 
 
-@dataclass
+@dataclass(slots=True)
 class Measure:
     """All that is known of a point, for minimization."""
 

@@ -19,7 +19,7 @@ FIRST_PROJECTIONS = 2  # to correct a point's prices, while the next iterate may
 AMPLE = 1e-3  # of the tolerance: an error that is not worth another iteration
 
 
-@dataclass
+@dataclass(slots=True)
 class Answer:
     """A point that has passed, on `form`: the problem with its sides moved by `changes`, if there are any."""
 
@@ -32,7 +32,7 @@ class Answer:
     ray: Array | None = None  # along which the optimum is only approached
 
 
-@dataclass
+@dataclass(slots=True)
 class _Candidate:
     point: Point  # of the presolved form
     iterate: Iterate

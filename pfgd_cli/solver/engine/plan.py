@@ -46,7 +46,7 @@ class NeedsOneShard(Exception):
     """Raised in all shards by the stage that goes on with the whole problem in one."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Tuning:
     """The sizes from which a way of working pays. Tests lower them to reach those ways with small problems."""
 

@@ -22,7 +22,7 @@ from pfgd_cli.support.parallel.limits import Stopped
 MOST_TILTS = 3  # of the optimal face, in search of a vertex
 
 
-@dataclass
+@dataclass(slots=True)
 class Outcome:
     status: str
     method: str

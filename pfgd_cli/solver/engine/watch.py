@@ -17,7 +17,7 @@ from pfgd_cli.support.parallel.limits import Stopped, limited_by
 STOPS = ("", "iteration_limit", "time_limit", "interrupted")  # a later one prevails
 
 
-@dataclass
+@dataclass(slots=True)
 class Watch:
     """Each shard has its own copy. Only the first one reports."""
 

@@ -11,7 +11,7 @@ from pfgd_cli.solver.standard.form import Point, Scaling, StandardForm
 from pfgd_cli.solver.standard.structure import Structure
 
 
-@dataclass
+@dataclass(slots=True)
 class Task:
     """A presolved form, or one shard of it: all rows are equalities with b in `row_lower`."""
 

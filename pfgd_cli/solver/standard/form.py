@@ -29,7 +29,7 @@ SAMPLED_LINES = 500  # rows and columns, from which an array's density is judged
 LEAST_DENSITY = 0.05
 
 
-@dataclass
+@dataclass(slots=True)
 class Point:
     """x, the rows' prices, and for each entry of `StandardForm.blocks` the force that it puts on its variables."""
 
@@ -38,7 +38,7 @@ class Point:
     normals: list[Array] = field(default_factory=list)
 
 
-@dataclass
+@dataclass(slots=True)
 class Scaling:
     """Typical sizes, in which starting points and floors are stated."""
 
@@ -214,6 +214,8 @@ class StandardForm:
         matrix = retained("shard", inputs, lambda: self.matrix.columns(columns).rows(rows))
         if matrix is self.matrix and comm.size > 1:
             return replace(self, shared=shared, comm=comm)
+        if matrix is self.matrix and shared == self.shared:
+            return self
         if matrix is self.matrix:
             whole = copy_of(self)
             whole.shared = shared

@@ -12,8 +12,9 @@ T = TypeVar("T")
 class Communicator:
     """Every shard must make the same calls in the same order. All get the same bits, and must not change them."""
 
-    rank = 0
-    size = 1
+    def __init__(self, rank: int = 0, size: int = 1) -> None:
+        self.rank = rank
+        self.size = size
 
     def gather(self, value: T) -> list[T]:
         """Every shard's value, by rank."""

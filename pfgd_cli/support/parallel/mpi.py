@@ -58,8 +58,7 @@ class Ranks(Communicator):
     def __init__(self, own_signal: Callable[[], int], on_signal: Callable[[int], None]) -> None:
         self._world = MPI.COMM_WORLD
         self._team: MPI.Comm = self._world
-        self.rank = self._world.rank
-        self.size = self._world.size
+        super().__init__(self._world.rank, self._world.size)
         self._own_signal = own_signal
         self._on_signal = on_signal
         self._header = np.zeros(_Place.VALUES + _INLINE)

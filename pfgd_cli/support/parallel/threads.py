@@ -21,7 +21,9 @@ class _Abandoned(Exception):
 
 class _Thread(Communicator):
     def __init__(self, rank: int, mail: list[list[SimpleQueue]], cores: int) -> None:
-        self.rank, self.size, self._mail, self._cores = rank, len(mail), mail, cores
+        super().__init__(rank, len(mail))
+        self._mail = mail
+        self._cores = cores
 
     def gather(self, value: T) -> list[T]:
         for boxes in self._mail:

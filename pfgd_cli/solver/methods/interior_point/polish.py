@@ -140,7 +140,8 @@ def _solve_free(
         if step and (is_settled or step == SETTINGS.chord_steps or outside > SETTINGS.rough_polish):
             break
         accuracy = SETTINGS.finest_accuracy if step else SETTINGS.first_polish_accuracy
-        dv, solution = system.solve(dv, primal_rhs, system.tolerance(row_sizes, accuracy, essential=False))
+        tolerance = system.tolerance(row_sizes, accuracy, refine=step > 0, essential=False)
+        dv, solution = system.solve(dv, primal_rhs, tolerance)
         v = guess.moved(v, dv)
         y = y + solution.dy[: form.m]
         earlier_residual = residual if step or barrier.is_linear else np.inf  # a curved cost's first is rough

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Settings:
     # The errors' denominators, where all the parts of the objective or of a row vanish at the optimum
     least_gap_scale: float = 1e-4
@@ -94,7 +94,7 @@ class Settings:
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Strategy:
     """What differs between the first attempt, which is quick on most problems, and a careful one after it."""
 
