@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -56,7 +56,7 @@ def _our_path(X: Array, b: Array, gammas: Array, limit: float) -> list[Result]:
     return results
 
 
-def _path(X: Array, b: Array, span: float, settings: Settings) -> list[str]:
+def _path(X: Array, b: Array, span: float, settings: Settings, tolerances: Sequence[float] = TOLERANCES) -> list[str]:
     """gamma falls to `span` of the least at which x is 0. scikit-learn tightens until it is as good at every point."""
     from sklearn.linear_model import lasso_path
 
@@ -73,7 +73,7 @@ def _path(X: Array, b: Array, span: float, settings: Settings) -> list[str]:
     if results[-1].status != "optimal":
         return [f"{results[-1].status} at point {len(results)}", "-", "-"]
     optima = objectives(np.column_stack([result.x for result in results]))
-    for tol in TOLERANCES:
+    for tol in tolerances:
         with warnings.catch_warnings(action="ignore"):
             theirs, (_, points, _) = timed(lasso_path, by_columns, b, alphas=gammas / len(b), tol=tol, max_iter=10**5)
         excess = objectives(points) / optima - 1
@@ -95,6 +95,7 @@ def paths(settings: Settings) -> str:
     rows = [
         ["scikit-learn's diabetes data", *_path(X, progression - progression.mean(), 1e-3, settings)],
         ["500 × 100, correlated", *_path(correlated, response, 1e-3, settings)],
+        ["The same, with the peer's `tol` at 1e-7", *_path(correlated, response, 1e-3, settings, [1e-7])],
         ["`lasso_wide`", *_path(wide["A"], wide["b"], 1e-2, settings)],
     ]
     return table([f"A path of {POINTS} points", "pfgd", "`lasso_path`", "Times faster"], rows)

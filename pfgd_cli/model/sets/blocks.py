@@ -1,7 +1,6 @@
 """Consecutive blocks of some variables, with sums over each."""
 
 from collections.abc import Hashable, Sequence
-from copy import copy
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,6 +11,7 @@ from pfgd_cli.model.errors import Key
 from pfgd_cli.model.terms.base import Values, require
 from pfgd_cli.model.values import Axis, block_sizes, vector
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.copying import copy_of
 
 
 class NormalLimit(NamedTuple):
@@ -156,7 +156,7 @@ class Blocks:
 
     def joined(self, parts: Sequence[Self]) -> Self:
         """One entry with the blocks of entries like this one."""
-        whole = copy(self)
+        whole = copy_of(self)
         whole._forget_places()
         for name in ("index", "sizes", "numbers", *self.by_block, *self.by_variable):
             setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
@@ -225,7 +225,7 @@ class Blocks:
 
     def take(self, kept: Array, shift: int = 0) -> Self:
         """The blocks that a mask keeps, with `shift` added to their variables' indices."""
-        part, members = copy(self), self.spread(kept)
+        part, members = copy_of(self), self.spread(kept)
         part._forget_places()
         part.index = self.index[members] + shift
         vars(part).update({name: getattr(self, name)[kept] for name in ("sizes", "numbers", *self.by_block)})

@@ -1,6 +1,5 @@
 """All the multipliers of a bound or a proof, and the net price that they put on each variable."""
 
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from pfgd_cli.linalg.matrix.columns import Columns, rounding_of
 from pfgd_cli.linalg.matrix.operators import by_columns
 from pfgd_cli.solver.standard.form import StandardForm, over_columns
 from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.lazy import lazy
 
 
@@ -41,7 +41,7 @@ class Forces:
 
     def with_multipliers(self, multipliers: list[Array], net: Array) -> "Forces":
         """After a change to the blocks' multipliers that is too slight to alter the sizes."""
-        other = copy(self)
+        other = copy_of(self)
         other.multipliers = multipliers
         other.net = net
         return other

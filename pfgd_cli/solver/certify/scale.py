@@ -21,13 +21,20 @@ def gap_scale(total: float, magnitude: float, constant: float) -> float:
 
 def objective_scale(form: StandardForm, x: Array, total: float, magnitude: float) -> float:
     """The size of the objective, without the constants inside its terms."""
+    scale = gap_scale(total, magnitude, form.constant)
+    if not form.outline.fact("has constants", lambda: _has_constants(form)):
+        return scale
     fixed = form.lower == form.upper
     levels = [np.ravel(term.level() * ~fixed[index]) for index, term in form.costs if np.count_nonzero(term.level())]
     if np.count_nonzero(fixed):
         levels.append(form.costs.take(np.flatnonzero(fixed)).values(x[fixed]))
     offset, offsets = form.comm.sums(*(sum_and_magnitude(np.concatenate(levels)) if levels else (0, 0)))
-    scale = gap_scale(total, magnitude, form.constant)
     return min(scale, max(gap_scale(total - offset, magnitude - offsets, 0.0), LEAST_WITHOUT_CONSTANTS * scale))
+
+
+def _has_constants(form: StandardForm) -> bool:
+    has_levels = any(np.count_nonzero(term.level()) for _, term in form.costs)
+    return form.comm.any(has_levels or form.lower == form.upper)
 
 
 def bound_parts(form: StandardForm, x: Array, forces: Forces, sides: Array) -> float:
