@@ -2,7 +2,6 @@
 
 import gc
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ from pfgd_cli.linalg.matrix.blocks import DenseBlock
 from pfgd_cli.solver.kkt.choice import KKTChoice
 from pfgd_cli.solver.kkt.system import KKTSystem
 from pfgd_cli.solver.kkt.working_system import WorkingSystem
-from pfgd_cli.solver.methods.interior_point import direction
 
 SHARES = {"A": [[1, 1]], "b": 4, "f": {"type": "quadratic", "weight": [1, 3]}, "bounds": {"lower": 0, "upper": 5}}
 
@@ -274,14 +272,11 @@ def test_a_start_that_is_worse_than_none_gives_way_to_the_same_method():
 
 
 def test_a_warm_start_never_turns_to_a_much_dearer_solver(monkeypatch):
-    asked = []
-    monkeypatch.setattr(KKTSystem, "escalate", lambda self, is_in_vain: asked.append(is_in_vain()))
-    monkeypatch.setattr(direction, "SETTINGS", replace(direction.SETTINGS, fatal_error=-1.0))
-    keys = generate("grid", 0.02, 0)
-    cold = solve(Problem(**keys))
-    assert asked and not any(asked)
-    asked.clear()
-    costs = [term | {"weight": term["weight"] * np.linspace(0.98, 1.02, len(term["weight"]))} for term in keys["f"]]
-    moved = Problem(**keys | {"f": costs})
-    assert solve(moved, warm_start=cold).status == "optimal"
-    assert asked[0]
+    systems, make = [], KKTChoice.system
+    monkeypatch.setattr(KKTChoice, "system", lambda *given: systems.append(make(*given)) or make(*given))
+    keys = generate("flow", 0.01, 0)
+    cold = solve(Problem(**keys), kkt="augmented")
+    assert systems[-1].escalate()
+    systems.clear()
+    solve(Problem(**keys), kkt="augmented", warm_start=cold)
+    assert not systems[0].escalate()

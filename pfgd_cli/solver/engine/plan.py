@@ -184,7 +184,8 @@ class Plan:
     ) -> Monitor:
         """The stage's iterates, under a monitor."""
         tol = self.options.tolerance
-        task = Task(self.structure, self.options, tol, self._system_for, start if stage.warm else None)
+        start = start if stage.warm else None
+        task = Task(self.structure, self.options, tol, partial(self._system_for, is_warm=bool(start)), start)
         task.has_passed = has_passed
         task.has_conflict = has_conflict
         task.growth = growth
@@ -212,9 +213,9 @@ class Plan:
             )
         return described
 
-    def _system_for(self, structure: Structure) -> KKTSystem:
+    def _system_for(self, structure: Structure, is_warm: bool) -> KKTSystem:
         """For the whole problem, or a working set of its columns."""
-        return (self.kkt if structure is self.structure else KKTChoice(structure, self.options.kkt)).system()
+        return (self.kkt if structure is self.structure else KKTChoice(structure, self.options.kkt)).system(is_warm)
 
     def _shortcuts(self) -> Iterator[Stage]:
         structure = self.structure

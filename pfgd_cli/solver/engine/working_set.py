@@ -27,13 +27,16 @@ SETTLED_GAP = 1e-4  # earlier prices often overshoot for a step or two
 def on_working_sets(task: Task) -> Iterates:
     screening = Screening(task.structure)
     rough = RoughPoint(task)
+    is_screened = False
     if task.start and rough.can_move:
         if rough.active > MOST_KEPT * rough.size:
             return Stop.UNSUITED
-        if min((first := rough.iterate()).gap, first.residual) > FARTHEST_START:
+        is_near = not min((first := rough.iterate()).gap, first.residual) > FARTHEST_START
+        is_screened = is_near and (yield from screening.stages(rough, warm=True))
+        if not is_screened:
             task = replace(task, start=None)
             rough = RoughPoint(task)
-    if not (rough.can_move and (yield from screening.stages(rough, bool(task.start)))):
+    if not (is_screened or rough.can_move and (yield from screening.stages(rough, warm=False))):
         return Stop.UNSUITED
     start = Point(rough.x, rough.y) if screening.is_good_start(rough) else None
     keep = rough.with_each_rows_nearest(screening.kept(rough))

@@ -15,7 +15,7 @@ from pfgd_cli.solver.kkt.sparse_system import (
     PivotedAugmentedSystem,
     SparseColumnSystem,
 )
-from pfgd_cli.solver.kkt.system import KKTSolver, KKTSystem
+from pfgd_cli.solver.kkt.system import DEAR_CHANGE, KKTSolver, KKTSystem
 from pfgd_cli.solver.standard.structure import Structure
 from pfgd_cli.support import costs
 from pfgd_cli.support.costs import Cost
@@ -57,8 +57,9 @@ class KKTChoice:
     def _kinds(self) -> list[type[KKTSolver]]:
         return [kind for kind in self._named if not kind.obstacle(self._structure)]
 
-    def system(self) -> KKTSystem:
-        return KKTSystem(self._structure, self._in_turn())
+    def system(self, is_warm: bool = False) -> KKTSystem:
+        """A run that `is_warm` is rescued only cheaply, since a cold one follows it."""
+        return KKTSystem(self._structure, self._in_turn(is_warm))
 
     def _estimate(self, kind: type[KKTSolver]) -> Cost:
         if kind not in self._estimates:
@@ -164,7 +165,7 @@ class KKTChoice:
             raise InputError(f"the factorization would need {cause}", ("solver", "kkt"))
         return self._best_direct
 
-    def _in_turn(self) -> Iterator[KKTSolver]:
+    def _in_turn(self, is_warm: bool) -> Iterator[KKTSolver]:
         """The first; the direct ones that are analysed, cheapest first; and then one that is more accurate than any."""
         structure = self._structure
         solver = self.first
@@ -181,8 +182,10 @@ class KKTChoice:
             solver = rival
         yield solver
         affordable = max(DEAREST_RESCUE * self._seconds(solver), AFFORDABLE_SECONDS)
+        if is_warm:
+            affordable = DEAR_CHANGE * self._seconds(solver)
         yield from [other for other in self._usable() if other is not solver and self._seconds(other) < affordable]
-        if self._wanted not in ("auto", AugmentedSystem.name) or PivotedAugmentedSystem.obstacle(structure):
+        if is_warm or self._wanted not in ("auto", AugmentedSystem.name) or PivotedAugmentedSystem.obstacle(structure):
             return
         estimate = PivotedAugmentedSystem.estimate(structure)
         if estimate.seconds < affordable and self._fits(estimate):

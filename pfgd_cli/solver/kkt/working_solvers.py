@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import blas
 
 from pfgd_cli.kernels.dense import principal_part
 from pfgd_cli.kernels.elementwise import ratio
@@ -67,6 +68,10 @@ class DenseFactored(Factored):
         if sparse_entries is not None:
             forming = costs.cheapest(*_ways_to_form(rows, size, sparse_entries))
         return forming + costs.dense_factor(size).per_iteration.repeated(FACTORIZATIONS)
+
+    def times(self, u: Array) -> Array:
+        """By SciPy's BLAS, since the threads of NumPy's would still be spinning during the next factorization."""
+        return blas.dsymv(1.0, self.gram.T, u) if len(u) else u
 
     def cost(self, free: Array) -> Cost:
         return costs.dense_factor(int(np.count_nonzero(free))).per_iteration

@@ -53,7 +53,7 @@ class Step:
 
 
 class WorkingSet:
-    """At most `largest` of the given `columns`. Up to `first_entering` enter at once, or as many as are free.
+    """At most `largest` of the given `columns`. Up to `first_entering` enter at once, or later as many as are free.
 
     The heavy squares that stand for `hard_rows` need exact solves. They also get a single step of the model for each
     pricing, since its true minimum would spend every column that it has on the residual.
@@ -69,6 +69,7 @@ class WorkingSet:
         self._first_entering = first_entering
         self._largest = min(largest, len(columns))
         self._hard_rows = hard_rows
+        self._has_stepped = False  # before that, many of a start's free variables may be about to leave
         make = partial(WorkingSystem, form.matrix, TYPICAL_ITERATIONS, exact=hard_rows)
         self.system = retained("working set", (form.matrix, columns, hard_rows), make)
         self.system.begin(task.is_overdue)
@@ -105,7 +106,8 @@ class WorkingSet:
         free = pricing.free_count
         # More straight pieces than rows make the model singular, and nearly as many make its steps jam.
         room = (self._form.m - pricing.uncurved_count) // 2 if pricing.uncurved_count and not self._hard_rows else free
-        size = min(free + max(self._first_entering, min(free, room)), self._largest)
+        size = min(free + max(self._first_entering, min(free, room) * self._has_stepped), self._largest)
+        self._has_stepped = True
         moving = min(pricing.moving_count, size)
         size = moving if self._hard_rows else self.system.worthwhile(moving, size, len(self._columns))
         if size == len(self._columns):

@@ -44,10 +44,10 @@ class Directions:
         return direction
 
     def _escalates(self, errors: Errors) -> bool:
-        """A dear solver may cost far more than a cold start, or than proving that no solver can meet the rows."""
+        """No solver can meet dependent rows that conflict, and a dear one may cost far more than proving that."""
         task = self._task
         return not task.has_passed() and self._system.escalate(
-            lambda: task.start is not None or errors.residual > task.tol and task.has_conflict()
+            lambda: errors.residual > task.tol and task.has_conflict()
         )
 
     def _predictor_corrector(

@@ -54,7 +54,7 @@ class Screening:
         """Until the active pieces stay the same, or Newton's method would use the time better. False if in vain."""
         budget = self._saving(self._structure.columns)
         foreseen = False  # whether the last stage made no piece active that would have been left out before it
-        opening = [] if warm else _opening()
+        opening = _opening()[-SETTINGS.warm_opening :] if warm else _opening()
         for stage, steps in enumerate(chain(opening, repeat(SETTINGS.most_steps))):
             is_whole = stage == 0 and not warm
             in_play = rough.size if is_whole else min(SETTINGS.headroom * rough.active + self._border, rough.size)
