@@ -54,6 +54,7 @@ class Screening:
         """Until the active pieces stay the same, or Newton's method would use the time better. False if in vain."""
         budget = self._saving(self._structure.columns)
         foreseen = False  # whether the last stage made no piece active that would have been left out before it
+        least_active = rough.active + self._structure.rows
         opening = _opening()[-SETTINGS.warm_opening :] if warm else _opening()
         for stage, steps in enumerate(chain(opening, repeat(SETTINGS.most_steps))):
             is_whole = stage == 0 and not warm
@@ -73,6 +74,9 @@ class Screening:
             if not np.isfinite(iterate.gap + iterate.residual):
                 return False
             yield iterate
+            if warm and rough.active > SETTINGS.warm_growth * least_active:
+                return False
+            least_active = min(least_active, rough.active + self._structure.rows)
             foreseen = expected is not None and not rough.form.comm.any((rough.margins < 0) & ~expected)
             if not is_whole and rough.flips <= SETTINGS.settled_flips * rough.active:
                 return True

@@ -8,6 +8,7 @@ class Settings:
     first_steps: int = 10  # of the first stage. Each later one has twice as many, since fewer pieces are in play,
     most_steps: int = 160  # up to this, so that a piece that was left out soon comes back
     warm_opening: int = 2  # the last so many of the shorter stages come first after a start
+    warm_growth: float = 4.0  # of the active pieces after a start: the prices have then run off, as in a conflict
     budget: float = 8.0  # interior-point iterations on the columns that it may remove: about half of what it can save
     headroom: float = 1.4  # pieces that stay in play for each active one, since the active ones still change
     settled_flips: float = 0.01  # of the active pieces: once so few change ends in a stage, more stages gain nothing
