@@ -129,8 +129,8 @@ def test_infeasible_and_unbounded_problems_are_found_out(method):
     assert status(A=[[1, -1]], b=[1], f={"type": "linear"}) == "unbounded"
 
 
-@pytest.mark.parametrize("seed", [0, 5, 11])
-def test_slight_conflicts_of_an_operator_are_proved(seed):
+@pytest.mark.parametrize(("seed", "max_iter"), [(0, 2000), (5, 4000), (11, 4000)])
+def test_slight_conflicts_of_an_operator_are_proved(seed, max_iter):
     """The search for the proof stalls short of its tolerance."""
     rng = np.random.default_rng(seed)
     A, x = rng.standard_normal((5, 12)), rng.uniform(0.2, 1, 12)
@@ -138,7 +138,7 @@ def test_slight_conflicts_of_an_operator_are_proved(seed):
     dependent = {"A": aslinearoperator(A), "b": A @ x + np.eye(6)[5] / 1000, "f": {"type": "quadratic"}}
     beyond = {"A": aslinearoperator(np.ones((1, 4))), "b": [8.001], "bounds": {"lower": 0, "upper": 2}, "gamma": 1}
     for keys in (dependent, beyond):
-        result = solve(Problem(**keys), max_iter=4000)
+        result = solve(Problem(**keys), max_iter=max_iter)
         assert result.status == "infeasible"
         assert sum(abs(item["change"]) for item in result.conflict) == approx(1e-3, rel=0.1)
 

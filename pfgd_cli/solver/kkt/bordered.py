@@ -21,7 +21,7 @@ from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import HUGE, Array
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
-from pfgd_cli.support.parallel.cores import BLAS_PRICE, spare_cores
+from pfgd_cli.support.parallel.cores import spare_blas_cores
 
 
 class BorderedEquations:
@@ -142,6 +142,6 @@ def _own_rows(form: StandardForm) -> ConstraintMatrix:
 
 
 def _border_cost(form: StandardForm) -> Cost:
-    cores = spare_cores(costs.dense_factor(form.shared).factor / BLAS_PRICE)
+    cores = spare_blas_cores(costs.dense_factor(form.shared).factor)
     factor = costs.dense_factor(form.shared, cores=cores).per_iteration
     return slowest(border_gram_cost(form.matrix, form.shared) + factor, form.comm) + costs.BORDER_CALLS

@@ -104,9 +104,11 @@ class WorkingSet:
     def _chosen(self, pricing: Pricing) -> tuple[Array, Array]:
         """The columns that are free or entering; and those with the ones that are nearest to entering."""
         free = pricing.free_count
+        entering = free if self._has_stepped else 0
         # More straight pieces than rows make the model singular, and nearly as many make its steps jam.
-        room = (self._form.m - pricing.uncurved_count) // 2 if pricing.uncurved_count and not self._hard_rows else free
-        size = min(free + max(self._first_entering, min(free, room) * self._has_stepped), self._largest)
+        if pricing.uncurved_count and not self._hard_rows:
+            entering = min(entering, (self._form.m - pricing.uncurved_count) // 2)
+        size = min(free + max(self._first_entering, entering), self._largest)
         self._has_stepped = True
         moving = min(pricing.moving_count, size)
         size = moving if self._hard_rows else self.system.worthwhile(moving, size, len(self._columns))

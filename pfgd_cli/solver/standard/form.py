@@ -130,7 +130,7 @@ class StandardForm:
     def residual_and_price(self, x: Array, y: Array) -> tuple[Array, Array]:
         """b − A x and Aᵀ y, where the rows are equalities."""
         rows, price = self.matrix.both_products(x, y)
-        return self.row_lower - (self.combined(rows) if self.shared else rows), price
+        return self.row_lower - self.combined(rows), price
 
     def row_sizes(self, x: Array) -> Array:
         """Σ_j |A_ij x_j|."""

@@ -28,8 +28,12 @@ def spare_cores(seconds: float) -> int:
     return min(_cores.get(), int(2 * min(seconds / LEAST_SECONDS, MOST_CORES))) if seconds >= LEAST_SECONDS else 1
 
 
+def spare_blas_cores(seconds: float) -> int:
+    return spare_cores(seconds / BLAS_PRICE)
+
+
 def blas_on_spare_cores(seconds: float) -> AbstractContextManager:
-    cores = spare_cores(seconds / BLAS_PRICE)
+    cores = spare_blas_cores(seconds)
     return blas_threads(cores) if cores > 1 else nullcontext()
 
 

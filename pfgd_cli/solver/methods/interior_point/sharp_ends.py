@@ -6,6 +6,7 @@ The rows hardly feel that move, and the piece can answer its price alone.
 
 import numpy as np
 
+from pfgd_cli.kernels.elementwise import finite_or_zero
 from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.standard.pieces import Pieces, is_sharp
@@ -49,4 +50,4 @@ class SharpEnds:
             slope, curvature = costs.derivatives(ends + inwards * moves, pieces.slope[at])
             rises = inwards * (slope - self._slopes[pulled])
             moves = np.clip(moves * (pulls[pulled] / rises) ** (rises / (moves * curvature)), *limits)
-        v[at] = ends + inwards * np.where(np.isfinite(moves), moves, 0.0)
+        v[at] = ends + inwards * finite_or_zero(moves)

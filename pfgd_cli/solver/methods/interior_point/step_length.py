@@ -25,12 +25,9 @@ def _worst(one: float, other: float) -> float:
 
 def lengths(state: State, direction: Direction, fraction: float = 1.0) -> tuple[float, float]:
     """A fraction of the way to the boundary."""
-    primal, dual = direction.limits
-    primal = fraction * primal if fraction * primal < 1 else 1.0
-    dual = fraction * dual if fraction * dual < 1 else 1.0
-    if state.needs_equal_steps:
-        return (dual, dual) if dual < primal else (primal, primal)
-    return primal, dual
+    primal = min(1.0, fraction * direction.limits[0])
+    dual = min(1.0, fraction * direction.limits[1])
+    return (min(primal, dual),) * 2 if state.needs_equal_steps else (primal, dual)
 
 
 def mu_after(state: State, direction: Direction, primal: float, dual: float) -> float:
