@@ -63,6 +63,18 @@ def largest_ratio(top: Given, bottom: Given) -> float:
     return largest
 
 
+def ratio_norms(top: Given, bottom: Given) -> tuple[float, float]:
+    """Of |top| / bottom: the largest, or NaN if there is one, and the sum of the squares."""
+    expect(top.shape[0] == bottom.shape[0])
+    largest = squares = 0.0
+    with cython.nogil:
+        for i in range(top.shape[0]):
+            share = common.ratio(fabs(top[i]), bottom[i])
+            largest = worst(largest, share)
+            squares += share * share
+    return largest, squares
+
+
 def sum_of_ratios(top: Given, bottom: Given) -> float:
     """Σ |top| / bottom."""
     expect(top.shape[0] == bottom.shape[0])

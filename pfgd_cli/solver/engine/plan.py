@@ -37,6 +37,7 @@ GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
 WARM_PATIENCE = 5  # iterations; a cold start would take several times as many to come as far
 WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
+CURVED_ENOUGH = "each row has several variables with quadratic costs, so the prices can tell which bounds hold"
 SCREENING_PRICE = 8  # its set-up, beside another shortcut's
 SHORTCUTS = ("primal", "support", "dual", "screen", "semismooth")
 UNSHARDED = ("primal", "augmented", "support")  # linear systems and shortcuts that need all the columns in one shard
@@ -222,18 +223,18 @@ class Plan:
         slacks = int(np.count_nonzero(self.form.row_lower < self.form.row_upper))
         if name := _shortcut(structure, self.options, self.tuning, slacks):
             yield from self._warm_then_cold(self._without_barrier(name))
-        if "screen" in self.tuning.shortcuts and screening.is_promising(
-            structure, SCREENING_PRICE * self.tuning.least_seconds
-        ):
-            reason = "the problem is wide, and first-order steps can tell which columns matter"
-            cost = partial(screening.estimate, structure)
-            yield Stage("newton", "screen", reason, on_working_sets, cost, 2 * SHORT_PATIENCE, uses_kkt=True)
-        elif self.has_start and not name and self._may_resume():
-            reason = "the start may tell which bounds hold"
+        least_seconds = SCREENING_PRICE * self.tuning.least_seconds
+        screens = "screen" in self.tuning.shortcuts and screening.is_promising(structure, least_seconds)
+        if not name and self._may_guess_bounds(self.has_start and not screens):
+            reason = "the start may tell which bounds hold" if self.has_start else CURVED_ENOUGH
             run = semismooth.semismooth
             yield Stage(
                 "newton", "semismooth", reason, run, self._dual_cost, LONG_PATIENCE, uses_kkt=True, prices_wander=True
             )
+        if screens:
+            reason = "the problem is wide, and first-order steps can tell which columns matter"
+            cost = partial(screening.estimate, structure)
+            yield Stage("newton", "screen", reason, on_working_sets, cost, 2 * SHORT_PATIENCE, uses_kkt=True)
 
     def _without_barrier(self, name: str) -> Stage:
         if name == "dual":
@@ -247,9 +248,11 @@ class Plan:
         cost = partial(active_set.estimate, self.structure)
         return Stage("support", "support", reason, active_set.support, cost, LONG_PATIENCE)
 
-    def _may_resume(self) -> bool:
-        is_allowed = "semismooth" in self.tuning.shortcuts and not semismooth.obstacle(self.structure)
-        return is_allowed and self.kkt.first.is_direct
+    def _may_guess_bounds(self, resumes: bool) -> bool:
+        structure = self.structure
+        if "semismooth" not in self.tuning.shortcuts or semismooth.obstacle(structure):
+            return False
+        return (resumes or semismooth.is_well_curved(structure)) and self.kkt.first.is_direct
 
     def _interior_point(self) -> Iterator[Stage]:
         reason = "the interior-point method takes every problem"
