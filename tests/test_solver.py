@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from mixes import random_mix
 
-from benchmarks.sparse_models import traffic
+from benchmarks.sparse_models import storage, traffic
 from pfgd_cli import InputError, Problem, Solver, solve
 from pfgd_cli.app.families import generate
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
@@ -280,3 +280,22 @@ def test_a_warm_start_never_turns_to_a_much_dearer_solver(monkeypatch):
     systems.clear()
     solve(Problem(**keys), kkt="augmented", warm_start=cold)
     assert not systems[0].escalate()
+
+
+@pytest.mark.parametrize("moved", ["costs", "bounds"])
+def test_a_linear_program_goes_on_from_the_path_of_its_cold_run(moved):
+    keys, rng = storage(np.random.default_rng(0), 0.05), np.random.default_rng(1)
+    keys["bounds"] = {"lower": np.zeros(keys["A"].shape[1])}
+    solver, path, starts = Solver(Problem(**keys)), [], []
+    solver.solve(on_iteration=lambda record: path.append(record["t"]))
+    for _ in range(3):
+        weight = keys["f"][0]["weight"] * rng.uniform(0.99, 1.01, keys["A"].shape[1])
+        changes = {"f": [{"type": "linear", "weight": weight}]}
+        if moved == "bounds":
+            changes["bounds"] = {"lower": rng.uniform(0, 0.01, len(weight))}
+        solver.update(**changes)
+        records = []
+        found = solver.solve(on_iteration=records.append)
+        starts.append(next(record["t"] for record in records if record["phase"] == "newton"))
+        assert found.objective == pytest.approx(solve(Problem(**keys | changes)).objective, rel=1e-7)
+    assert all(np.isclose(t, path, rtol=1e-9 if moved == "costs" else 0.1).any() for t in starts)

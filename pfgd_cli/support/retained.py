@@ -44,6 +44,10 @@ class _Use:
             self._retained.by_shard[self._shard] = self.found
 
 
+def is_retaining() -> bool:
+    return _in_use.get() is not None
+
+
 def recalled(slot: Hashable, inputs: Any) -> Any:
     """What the last solve made of the same inputs, or None. What it made of others is let go."""
     if (use := _in_use.get()) is None or (finding := use.earlier.pop(slot, None)) is None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pfgd_cli.kernels.ends import Ends
 from pfgd_cli.model.rounding import ROUNDING
+from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.solver.standard.multiplicity import MANY_ROWS, multiplicities
 from pfgd_cli.solver.standard.pieces import Costs
@@ -80,6 +81,14 @@ class Bounds:
     def products_at(self, mu: float) -> Array | float:
         """s z on the path."""
         return mu * self._shares + (0.0 if self.weights is None else self.weights)
+
+    def inside(self, v: Array, margins: Array) -> Array:
+        """The nearest pieces that keep these distances from their ends, or a share of their width if that is less."""
+        lower, upper = self.pieces.lower.copy(), self.pieces.upper.copy()
+        margins = np.minimum(margins, SETTINGS.widest_margin * self.pick(upper - lower))
+        lower[self.below] += margins[: self.ends.split]
+        upper[self.above] -= margins[self.ends.split :]
+        return np.clip(v, lower, upper)
 
     def pick(self, values: Array, upper_sign: float = 1.0) -> Array:
         """Each piece's value, for each of its ends."""

@@ -15,8 +15,10 @@ from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, REPR
 from pfgd_cli.solver.methods.interior_point.start import cold_start, least_prices, repriced, warm_start
 from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
+from pfgd_cli.solver.methods.interior_point.waypoints import Path, resumed
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.standard.form import Point
+from pfgd_cli.support.retained import is_retaining
 
 
 def interior_point(task: Task, strategy: Strategy = QUICK) -> Iterates:
@@ -24,7 +26,9 @@ def interior_point(task: Task, strategy: Strategy = QUICK) -> Iterates:
     system = task.kkt()
     try:
         start = warm_start(barrier, task.start) if task.start else cold_start(barrier, system)
-        return (yield from _follow_path(task, barrier, start, system)) if start else Stop.UNSUITED
+        if start is None:
+            return Stop.UNSUITED
+        return (yield from _follow_path(task, barrier, resumed(barrier, start) if task.start else start, system))
     except SingularSystem:
         return Stop.SINGULAR
 
@@ -36,6 +40,7 @@ def careful_interior_point(task: Task) -> Iterates:
 
 def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) -> Iterates:
     state = State(barrier, start)
+    path = Path() if is_retaining() and not (task.start or barrier.has_blocks) else None
     progress = Progress(task)
     directions = Directions(system, task)
     step: Step | None = None
@@ -45,6 +50,8 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
         errors = progress.measure(state)
         if not math.isfinite(errors.gap + errors.residual):
             return Stop.DIVERGED
+        if path:
+            path.note(state, errors.gap)
         polished = partial(_polished, task.tol, state, directions.standing or system, progress, errors)
         yield _iterate(task, state, progress, errors, step, polished, system, dependent)
         if has_cones and max(errors.gap, errors.residual) <= SETTINGS.last_polish * task.tol and task.has_passed():

@@ -144,7 +144,8 @@ def _solve_free(
         dv, solution = system.solve(dv, primal_rhs, tolerance)
         v = guess.moved(v, dv)
         y = y + solution.dy[: form.m]
-        earlier_residual = residual if step or barrier.is_linear else np.inf  # a curved cost's first is rough
+        roughness = 0.0 if step else SETTINGS.unrefined_error if barrier.is_linear else np.inf
+        earlier_residual = max(residual, roughness)
         earlier_error = error
         for cone, xi in zip(cones, system.cone_prices(solution), strict=True):
             cone.advance(xi)

@@ -75,6 +75,9 @@ class Settings:
     curved_reach: float = 10.0  # times the move that its own curvature allows, if that is less
     rows_reach: float = 3.0
     least_warm_mu: float = 1e-7
+    waypoint_mu: float = 0.15  # of that mu: a well centred point needs less
+    waypoint_spacing: float = 3.0  # by which mu falls from one to the next
+    last_waypoint: float = 1e-4  # the gap below which a change would be too slight for the barrier to be needed
 
     # Polish
     guesses: int = 2  # of the bounds that hold; each costs a factorization
@@ -91,6 +94,7 @@ class Settings:
     last_polish: float = 1e-3  # times the tolerance: of many cones, some never show whether they hold
     cancelled: float = 1e-6  # of the interior point's value or price: what polish leaves of one that is 0
     first_polish_accuracy: float = 1e-10  # of the step that shows whether a guess is right at all
+    unrefined_error: float = 1e-6  # in the rows, which that step may leave. Under a curved cost it may leave any
     rough_polish: float = 1e-9  # an error in the rows or beyond a bound that no further step mends
 
 

@@ -201,13 +201,9 @@ def warm_start(barrier: Barrier, point: Point) -> Start | None:
     difference = s - scale * toward
     root = np.sqrt(difference**2 + 4 * scale * mu)
     lifted = np.where(difference > 0, (root + difference) / 2, 2 * scale * mu / (root - difference))
-    margin = np.minimum(lifted, SETTINGS.widest_margin * bounds.pick(width)) * (lifted > 2 * s)
-    lower, upper = pieces.lower.copy(), pieces.upper.copy()
-    lower[bounds.below] += margin[: bounds.ends.split]
-    upper[bounds.above] -= margin[bounds.ends.split :]
     if cones := barrier.blocks and StartingCones(barrier):
         compliance = reach * (barrier.scaling.columns + abs(point.x)) ** 2 / cost_scale
         v = cones.inside(v, point.x, np.sqrt(compliance * mu), point.normals, mu)
-    v = _inside_sets(barrier, np.clip(v, lower, upper))
+    v = _inside_sets(barrier, bounds.inside(v, lifted * (lifted > 2 * s)))
     z = np.maximum(bounds.products_at(mu) / bounds.ends.distances(v), toward)
     return Start(v, point.y.copy(), z, mu, cost_scale, cones.centred(pieces.assemble(v), mu) if cones else [])
