@@ -148,7 +148,7 @@ class ActiveSet:
         with cython.nogil:
             for j in range(self.variables):
                 self.pull[j] = ratio(dx[j] - alone[j], self.d[j])
-            for p in range(self.pieces):
+            for p in range(self.pieces if self.is_damped else 0):
                 pull = self.pull[self.variable[p]]
                 expected += self.theta[p] * pull * pull if self.answers[p] else 0.0
         return expected

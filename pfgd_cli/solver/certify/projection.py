@@ -13,12 +13,11 @@ from pfgd_cli.model.rounding import ROUNDING
 from pfgd_cli.model.sets.blocks import Blocks, NormalLimit
 from pfgd_cli.solver.certify.forces import Forces
 from pfgd_cli.solver.certify.least_change import least_row_change
-from pfgd_cli.solver.certify.tolerances import CANCELLED, LAST_DIGITS, NEGLIGIBLE, SLIGHT, SWEEPS
+from pfgd_cli.solver.certify.tolerances import CANCELLED, LAST_DIGITS, MOST_NOISE, NEGLIGIBLE, SLIGHT, SWEEPS
 from pfgd_cli.support.arrays import Array
 
 HELD_MARGIN = 10.0  # a price within so many times the worst excess of its limit would cross it, so it is held too
 LATER_GOAL = 1e-4  # of the rounding that the tests allow, where x is so large that even that adds up
-MOST_NOISE = 1e-3  # of the bound: prices that carry more of it are no noise
 
 
 @dataclass

@@ -8,6 +8,7 @@ MOST_ROUNDOFF = 1e-9  # however it has added up, no larger share is put down to 
 SLIGHT = 1e-6  # a share that may be what a method has left of 0, and so is worth trying to remove
 CANCELLED = 1e-3  # a sum that is a smaller share of its parts does not show their size
 NEGLIGIBLE = 0.1  # of an error that is allowed: what one cause may use up without being looked into
+MOST_NOISE = 1e-3  # of the bound: prices that carry more of it are no noise
 OVERSHOOT = 1.5  # times a step that should be just enough, so that it surely is
 LONG = 1e3  # a range is as good as infinite if a price's parts times its length are so many objectives
 

@@ -9,7 +9,7 @@ from pfgd_cli.solver.certify.feasibility import Feasibility, feasibility
 from pfgd_cli.solver.certify.forces import priced_sides
 from pfgd_cli.solver.certify.optimality import Measure, measure
 from pfgd_cli.solver.certify.repair.rows import cleaned_rows, on_edges
-from pfgd_cli.solver.certify.tolerances import SLIGHT, SUM_ERROR, SWEEPS
+from pfgd_cli.solver.certify.tolerances import MOST_NOISE, SLIGHT, SUM_ERROR, SWEEPS
 from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array, Index
 
@@ -81,6 +81,9 @@ def _with_cleaned_prices(
         blamed = (form.row_sizes(1.0 * (_real_losses(form, found) > tol * found.scale)) > 0) & (y != 0)
         if not form.comm.any(blamed):
             break
+        worth, whole = (form.row_dot(abs(prices), rows.sizes) for prices in (y * blamed, y))
+        if MOST_NOISE * found.scale < worth < whole / SWEEPS:
+            break  # they are no noise, and the losses would only pass on to rows that the sweeps cannot all clear
         y = np.where(blamed, 0.0, y)
         found = measure(form, Point(rows.x, y, point.normals), tol, rows)
         best = min(best, _corrected_as_stored(form, found, tol, effort), key=lambda found: found.gap)
