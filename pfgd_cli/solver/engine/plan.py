@@ -37,7 +37,6 @@ GRADIENT_PACE = 200  # steps that do about as much as one of Newton's
 BYTES_PER_ENTRY = 60  # of A, with the copies that a solve makes
 WARM_PATIENCE = 5  # iterations; a cold start would take several times as many to come as far
 WARM_SAYS_NOTHING = "a warm start that stalls says nothing of the problem"
-CURVED_ENOUGH = "each row has several variables with quadratic costs, so the prices can tell which bounds hold"
 SCREENING_PRICE = 8  # its set-up, beside another shortcut's
 SHORTCUTS = ("primal", "support", "dual", "screen", "semismooth")
 UNSHARDED = ("primal", "augmented", "support")  # linear systems and shortcuts that need all the columns in one shard
@@ -225,12 +224,8 @@ class Plan:
             yield from self._warm_then_cold(self._without_barrier(name))
         least_seconds = SCREENING_PRICE * self.tuning.least_seconds
         screens = "screen" in self.tuning.shortcuts and screening.is_promising(structure, least_seconds)
-        if not name and self._may_guess_bounds(self.has_start and not screens):
-            reason = "the start may tell which bounds hold" if self.has_start else CURVED_ENOUGH
-            run = semismooth.semismooth
-            yield Stage(
-                "newton", "semismooth", reason, run, self._dual_cost, LONG_PATIENCE, uses_kkt=True, prices_wander=True
-            )
+        if not name and "semismooth" in self.tuning.shortcuts and not semismooth.obstacle(structure):
+            yield from self._semismooth(resumes=self.has_start and not screens)
         if screens:
             reason = "the problem is wide, and first-order steps can tell which columns matter"
             cost = partial(screening.estimate, structure)
@@ -248,11 +243,17 @@ class Plan:
         cost = partial(active_set.estimate, self.structure)
         return Stage("support", "support", reason, active_set.support, cost, LONG_PATIENCE)
 
-    def _may_guess_bounds(self, resumes: bool) -> bool:
-        structure = self.structure
-        if "semismooth" not in self.tuning.shortcuts or semismooth.obstacle(structure):
-            return False
-        return (resumes or semismooth.is_well_curved(structure)) and self.kkt.first.is_direct
+    def _semismooth(self, resumes: bool) -> list[Stage]:
+        needs_no_start = semismooth.is_well_curved(self.structure)
+        if not ((needs_no_start or resumes) and self.kkt.first.is_direct):
+            return []
+        reason = "the start may tell which bounds hold"
+        if needs_no_start:
+            reason = "each row has several variables with quadratic costs, so the prices can tell which bounds hold"
+        stage = Stage("newton", "semismooth", reason, semismooth.semismooth, self._dual_cost, LONG_PATIENCE)
+        stage.uses_kkt = True
+        stage.prices_wander = True
+        return self._warm_then_cold(stage) if needs_no_start else [stage]
 
     def _interior_point(self) -> Iterator[Stage]:
         reason = "the interior-point method takes every problem"

@@ -31,6 +31,7 @@ SHRINKING = 0.7  # the changes of the active set, or the error, must fall by thi
 FEW_CHANGES = 4  # so many more say nothing
 LONGEST_MOVE = 1e3  # sizes: a start that needs so long a step is worth nothing, or its matrix is all but singular
 MOST_STEPS = 20  # as dear as an interior-point run
+FAR = 1.0  # an error from which a start tells little of the active set
 CURVED_PER_ROW = 2  # with fewer curved variables, too many rows lose all their free ones on the way from a cold start
 STRAIGHT_SHARE = 0.05  # of those, the most straight ones beside the slacks
 REACH_POWER = 1.5  # of the mean error: how far a step may be expected to move a piece, on the short side
@@ -176,7 +177,7 @@ def _iterates(task: Task, newton: _Newton) -> Iterates:
     # A linear program's basis holds, or all but, or else is far off.
     first = math.inf if form.comm.any(bool(form.blocks or form.pieces.smooth.terms)) else 0
     earlier = deque([(first, 0.0)] * (2 if is_damped else 1))
-    is_far = softens = not task.start
+    is_far = softens = is_damped and (not task.start or newton.error > FAR)
     is_stale = False
     for _ in range(MOST_STEPS):
         if not newton.error < (math.inf if is_far else LONGEST_MOVE):

@@ -12,9 +12,10 @@ from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
 from pfgd_cli.solver.methods.interior_point.polish import polish, with_rows_met
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
 from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, REPRICED, ROOMY, SETTINGS, Strategy
-from pfgd_cli.solver.methods.interior_point.start import cold_start, least_prices, repriced, warm_start
+from pfgd_cli.solver.methods.interior_point.start import cold_start, least_prices, repriced
 from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
+from pfgd_cli.solver.methods.interior_point.warm import lifted_start, offset_of
 from pfgd_cli.solver.methods.interior_point.waypoints import Path, resumed
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.standard.form import Point
@@ -26,9 +27,7 @@ def interior_point(task: Task, strategy: Strategy = QUICK) -> Iterates:
     system = task.kkt()
     try:
         start = warm_start(barrier, task.start) if task.start else cold_start(barrier, system)
-        if start is None:
-            return Stop.UNSUITED
-        return (yield from _follow_path(task, barrier, resumed(barrier, start) if task.start else start, system))
+        return (yield from _follow_path(task, barrier, start, system)) if start else Stop.UNSUITED
     except SingularSystem:
         return Stop.SINGULAR
 
@@ -36,6 +35,12 @@ def interior_point(task: Task, strategy: Strategy = QUICK) -> Iterates:
 def careful_interior_point(task: Task) -> Iterates:
     """Steps jam if the answer is far beyond the start, so this one starts as far out as the last attempt got."""
     return interior_point(task, replace(CAREFUL, inflation=max(CAREFUL.inflation, task.growth)))
+
+
+def warm_start(barrier: Barrier, point: Point) -> Start | None:
+    if (offset := offset_of(barrier, point)) is None:
+        return None
+    return resumed(barrier, offset) or lifted_start(barrier, offset)
 
 
 def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) -> Iterates:

@@ -75,7 +75,8 @@ class Settings:
     curved_reach: float = 10.0  # times the move that its own curvature allows, if that is less
     rows_reach: float = 3.0
     least_warm_mu: float = 1e-7
-    waypoint_mu: float = 0.15  # of that mu: a well centred point needs less
+    slight_rows: float = 0.01  # of the mu for the costs, below which that for the rows plays no part
+    waypoint_mu: float = 0.15  # of the mu for the costs: a well centred point needs less
     waypoint_spacing: float = 3.0  # by which mu falls from one to the next
     last_waypoint: float = 1e-4  # the gap below which a change would be too slight for the barrier to be needed
 

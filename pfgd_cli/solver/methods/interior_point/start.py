@@ -1,4 +1,4 @@
-"""Where an interior point starts: after Mehrotra, but in the variables' own units and for boxes of any width."""
+"""Where an interior point starts cold: after Mehrotra, but in the variables' own units and for boxes of any width."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from pfgd_cli.kernels import start as passes
-from pfgd_cli.kernels.elementwise import ratio
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem
 from pfgd_cli.solver.methods.exactness import COSTLESS_SHARE
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
@@ -14,7 +13,6 @@ from pfgd_cli.solver.methods.interior_point.cones import StartingCones, centred,
 from pfgd_cli.solver.methods.interior_point.progress import DECADE
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Start, State
-from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.solver.standard.pieces import Pieces
 from pfgd_cli.support.arrays import Array
 
@@ -47,7 +45,7 @@ def cold_start(barrier: Barrier, system: KKTSystem, outer_price: Array | None = 
     if not pieces.smooth.is_quadratic:
         _tame(barrier, v, margin, unit)
     size = passes.move_inside(ends, v, margin, unit)
-    v = _inside_sets(barrier, v)
+    v = inside_sets(barrier, v)
 
     s = ends.distances(v)
     gradient, curvature = barrier.derivatives(v)
@@ -134,7 +132,7 @@ def _valleys(pieces: Pieces, at: Array, v: Array, unit: Array) -> tuple[Array, A
     return v, unit
 
 
-def _inside_sets(barrier: Barrier, v: Array) -> Array:
+def inside_sets(barrier: Barrier, v: Array) -> Array:
     """Drawn towards the interior points of the users' sets until it is well inside them."""
     blocks, pieces = barrier.blocks, barrier.pieces
     if not blocks or not blocks.barriers:
@@ -152,58 +150,3 @@ def _inside_sets(barrier: Barrier, v: Array) -> Array:
     ):
         share /= 2
     return anchor + SETTINGS.widest_margin * share * (v - anchor)
-
-
-def warm_start(barrier: Barrier, point: Point) -> Start | None:
-    """An earlier solution, moved onto the path at a mu that matches how far off it now is. None if that is too far."""
-    form, pieces, bounds = barrier.form, barrier.pieces, barrier.bounds
-    v = pieces.nearest(point.x)
-    width = pieces.upper - pieces.lower
-    size = np.minimum(barrier.unit + abs(v), width)
-    inside = SETTINGS.least_margin * size
-    gradient, curvature = pieces.derivatives(np.clip(v, pieces.lower + inside, pieces.upper - inside))
-    gradient[bounds.fixed] = 0
-    price = form.matrix.tdot(point.y)
-    for block, normal in zip(form.blocks, point.normals, strict=True):
-        price[block.index] -= block.gradient(point.x) if block.is_smooth else normal
-    reduced_cost = gradient - pieces.spread(price)
-
-    # What is at stake for a variable in play. Most of those at rest are far too dear ever to move by their size.
-    row_sizes = form.row_sizes(point.x)
-    turnover = abs(gradient) @ abs(v) + abs(point.y[form.counted]) @ row_sizes[form.counted]
-    turnover, in_play = barrier.comm.sums(turnover, np.count_nonzero((v > pieces.lower) & (v < pieces.upper)))
-    cost_scale = barrier.cost_scale(abs(gradient) + abs(reduced_cost), np.zeros(len(v)), size)
-    if turnover > 0:
-        cost_scale = max(turnover / max(in_play, 1), SETTINGS.least_gap_scale * cost_scale)
-
-    row_sizes += SETTINGS.least_row_size * barrier.scaling.rows
-    off = ratio(abs(form.row_lower - form.activity(point.x)), row_sizes)[form.counted]
-    room = np.minimum(np.where(reduced_cost > 0, v - pieces.lower, pieces.upper - v), size)
-    wrong = np.fmin(abs(reduced_cost) * room, reduced_cost**2 / curvature)
-    each = wrong / pieces.spread(np.maximum(form.matrix.column_counts(), 1))  # a column's rows share its error
-    reaches = np.fmin(SETTINGS.curved_reach * cost_scale / (curvature * size**2), SETTINGS.costs_reach)
-    sums = each @ wrong, wrong.sum(), wrong @ np.log(np.fmax(reaches, 1)), off @ off, off.sum(), len(off)
-    wrong_squares, all_wrong, reach_logs, off_squares, all_off, rows = barrier.comm.sums(*sums)
-    if max(ratio(all_wrong, turnover), ratio(all_off, rows)) > SETTINGS.farthest_start:
-        return None
-    # Roots of mean squares, or higher, since the worst few decide how long the first steps are.
-    rows_distance = (ratio(off_squares, all_off) * np.sqrt(ratio(off_squares, rows))) ** 0.5
-    of_costs = SETTINGS.warm_mu * np.sqrt(wrong_squares / max(in_play, 1))
-    of_rows = cost_scale / 2 * rows_distance
-    mu = float(max(of_costs, of_rows, SETTINGS.least_warm_mu * cost_scale))
-    reach = np.exp(ratio(reach_logs, all_wrong))
-    reach *= (SETTINGS.rows_reach / reach) ** ratio(of_rows, of_rows + of_costs)
-
-    # The pair with s z = mu for which s − z, in like units, is as it was.
-    s = bounds.ends.distances(v)
-    scale = reach * bounds.pick(size) ** 2 / cost_scale
-    toward = np.maximum(bounds.pick(reduced_cost, -1), 0)
-    difference = s - scale * toward
-    root = np.sqrt(difference**2 + 4 * scale * mu)
-    lifted = np.where(difference > 0, (root + difference) / 2, 2 * scale * mu / (root - difference))
-    if cones := barrier.blocks and StartingCones(barrier):
-        compliance = reach * (barrier.scaling.columns + abs(point.x)) ** 2 / cost_scale
-        v = cones.inside(v, point.x, np.sqrt(compliance * mu), point.normals, mu)
-    v = _inside_sets(barrier, bounds.inside(v, lifted * (lifted > 2 * s)))
-    z = np.maximum(bounds.products_at(mu) / bounds.ends.distances(v), toward)
-    return Start(v, point.y.copy(), z, mu, cost_scale, cones.centred(pieces.assemble(v), mu) if cones else [])

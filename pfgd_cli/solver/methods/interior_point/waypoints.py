@@ -10,8 +10,8 @@ import numpy as np
 
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
-from pfgd_cli.solver.methods.interior_point.start import warm_start
 from pfgd_cli.solver.methods.interior_point.state import Start, State
+from pfgd_cli.solver.methods.interior_point.warm import Offset, offset_of
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.support.arrays import Array
 from pfgd_cli.support.retained import recalled, retain
@@ -38,15 +38,20 @@ class Path:
             self.waypoints.append(_Waypoint(start, state.s.copy()))
 
 
-def resumed(barrier: Barrier, lifted: Start) -> Start:
-    """The waypoint that suits how far off the path's end now is; or the `lifted` optimum, if that is much nearer."""
+def resumed(barrier: Barrier, offset: Offset) -> Start | None:
+    """The waypoint that suits how far off the path's end now is, unless the start with that `offset` is much nearer.
+
+    Only after a change of the costs: new sides jam the steps from a point that has been placed without regard to them.
+    """
     path = recalled(*_place(barrier))
-    if barrier.comm.any(path is None or not path.waypoints) or (from_end := warm_start(barrier, path.end)) is None:
-        return lifted
-    mu = SETTINGS.waypoint_mu * from_end.mu
+    if barrier.comm.any(path is None or not path.waypoints) or not offset.is_of_costs:
+        return None
+    if (of_end := offset_of(barrier, path.end)) is None or not of_end.is_of_costs:
+        return None
+    mu = SETTINGS.waypoint_mu * of_end.mu
     best = min(path.waypoints, key=lambda waypoint: abs(math.log(waypoint.start.mu / mu)))
-    if not mu / SETTINGS.waypoint_spacing < best.start.mu < lifted.mu:
-        return lifted
+    if not mu / SETTINGS.waypoint_spacing < best.start.mu < offset.mu:
+        return None
     v = barrier.bounds.inside(best.start.v, best.distances / 2)  # the bounds may have moved
     return replace(best.start, v=v, z=best.start.z.copy())
 
