@@ -12,13 +12,13 @@ from pfgd_cli import InputError, Problem, solve
 from pfgd_cli.linalg.factors import as_band
 from pfgd_cli.linalg.factors.base import graph_from
 from pfgd_cli.linalg.factors.dense import Cholesky
-from pfgd_cli.linalg.factors.orderings import as_given, minimum_degree, nested_dissection
+from pfgd_cli.linalg.factors.orderings import as_given, hub_work, minimum_degree, nested_dissection, with_hubs_last
 from pfgd_cli.linalg.factors.pivoted import Pivoted
 from pfgd_cli.linalg.factors.sparse import SparseLDL
 from pfgd_cli.linalg.factors.symmetric import Symmetric
 from pfgd_cli.linalg.gram.border import SparseGram, dense_gram
 from pfgd_cli.linalg.matrix.blocks import DenseBlock
-from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, compiled
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, column_of_entries, compiled, dense_columns
 from pfgd_cli.model.problem import data_of
 from pfgd_cli.solver.kkt.bordered import BorderedEquations
 from pfgd_cli.solver.kkt.cg import ConjugateGradients
@@ -219,6 +219,7 @@ FACTORS = {
     "banded": lambda graph: as_band(graph, graph.size),
     "as given": lambda graph: SparseLDL(graph, as_given(graph)),
     "minimum degree": lambda graph: SparseLDL(graph, minimum_degree(graph)),
+    "hubs last": lambda graph: SparseLDL(graph, with_hubs_last(graph)),
     "nested dissection": lambda graph: SparseLDL(graph, nested_dissection(graph)),
     "pivoted": lambda graph: Pivoted(FACTORS["minimum degree"](graph), symmetric=False),
     "pivoted symmetrically": lambda graph: Pivoted(FACTORS["minimum degree"](graph), symmetric=True),
@@ -235,6 +236,23 @@ def factored(matrix, kind):
     symmetric = analysed(matrix, kind)
     assert symmetric.factor(matrix.diagonal(), symmetric.values)
     return symmetric.factors
+
+
+def test_hubs_that_would_hold_up_minimum_degree_come_last():
+    rng, leaves, hubs = np.random.default_rng(0), 30_000, 100
+    links = sp.coo_array((np.ones(2 * leaves), (np.arange(2 * leaves) // 2, rng.integers(hubs, size=2 * leaves))))
+    matrix = sp.block_array([[None, links.T], [links, None]], format="csc")
+    graph = graph_from(compiled(matrix), np.arange(hubs + leaves, dtype=np.int32), hubs + leaves)
+    order = with_hubs_last(graph)
+    assert sorted(order[-hubs:]) == list(range(hubs))
+    assert hub_work(graph) == (np.diff(graph.starts)[:hubs] ** 2).sum()
+    assert SparseLDL(graph, order).tree.entries <= graph.size + graph.edges + hubs**2 / 2
+
+
+def test_many_fairly_long_columns_are_kept_out_of_a_large_product_but_not_of_a_small_one():
+    counts = np.r_[np.arange(60, 260), np.full(5000, 2)]
+    assert dense_columns(counts, 30_000).sum() == 200
+    assert dense_columns(counts, 400).sum() < 150
 
 
 def grid(side):

@@ -157,6 +157,10 @@ def ordering(size: float, entries: float, dissecting: bool = False) -> Cost:
     return _cost((20 if dissecting else 1) * (40 * CALL + 150 * size + 40 * entries), 40 * entries)
 
 
+def hubs_in_ordering(squared_degrees: float) -> Cost:
+    return _cost(4 * squared_degrees)
+
+
 def approximate_laplacian(size: float, edges: float) -> FactorCost:
     return _factor_cost(500 * edges + 300 * size, 20 * edges + 20 * size, 200 * edges)
 

@@ -4,7 +4,15 @@ import numpy as np
 
 from pfgd_cli.linalg.factors.banded import Banded, Diagonal
 from pfgd_cli.linalg.factors.base import Factor, Graph
-from pfgd_cli.linalg.factors.orderings import Ordering, after, as_given, minimum_degree, nested_dissection
+from pfgd_cli.linalg.factors.orderings import (
+    Ordering,
+    after,
+    as_given,
+    hub_work,
+    minimum_degree,
+    nested_dissection,
+    with_hubs_last,
+)
 from pfgd_cli.linalg.factors.sparse import SparseLDL
 from pfgd_cli.support import costs
 from pfgd_cli.support.arrays import Array
@@ -13,6 +21,7 @@ from pfgd_cli.support.parallel.limits import limit_reached
 from pfgd_cli.support.retained import retained
 
 DISSECTION_GAIN = 0.3  # of a factor's cost, what nested dissection may be hoped to save
+HUBS_GAIN = 0.3  # of the cost of its fill, what may be saved by an order that sees the hubs
 LARGEST_SEPARATOR = 0.2  # of the unknowns; a factor as dear as a dense one on more is of a graph with no good cuts
 
 
@@ -22,7 +31,7 @@ def analyse(
     first: Array | None = None,
     border: Array | None = None,
 ) -> Factor:
-    """By minimum degree, unless the given order leaves too little to gain.
+    """By minimum degree, unless the given order, or a quick one with the hubs last, leaves too little to gain.
 
     `first` masks nodes that must come first, and `border` lists some that are not to be eliminated.
     """
@@ -35,10 +44,15 @@ def analyse(
     if given.tree.entries == entries:
         return given
     unfilled = costs.sparse_factor(graph.size, entries, entries**2 / max(graph.size, 1))
-    saving = factorizations * (given.cost.seconds - unfilled.seconds)
-    if saving <= costs.ordering(graph.size, graph.edges).seconds or limit_reached():
+    search = costs.ordering(graph.size, graph.edges).seconds
+    if factorizations * (given.cost.seconds - unfilled.seconds) <= search or limit_reached():
         return given
-    return min(given, _ordered(graph, minimum_degree, first, border), key=_seconds)
+    best = given
+    if (on_hubs := costs.hubs_in_ordering(hub_work(graph)).seconds) > search:
+        best = min(given, _ordered(graph, with_hubs_last, first, border), key=_seconds)
+        if HUBS_GAIN * factorizations * (best.cost.seconds - unfilled.seconds) <= search + on_hubs:
+            return best
+    return min(best, _ordered(graph, minimum_degree, first, border), key=_seconds)
 
 
 def reordered(factor: Factor, seconds_to_beat: float, first: Array | None = None) -> Factor:

@@ -17,22 +17,47 @@ from pfgd_cli.support.arrays import Array
 Ordering = Callable[[Graph], Array]
 
 LEAST_REPEATING = 50_000  # edges; fewer are ordered in less time than it takes to look for blocks that are alike
+AMD_DENSE = 10.0  # times the root of the size: the degree from which AMD itself leaves a node out
+HUB_DEGREE = 8.0  # times the median
+HUB_FLOPS = 1000  # for each edge, the most for the cube of the number of hubs, which may end up all joined
 
 
 def as_given(graph: Graph) -> Array:
     return np.arange(graph.size, dtype=np.int32)
 
 
-def minimum_degree(graph: Graph) -> Array:
+def minimum_degree(graph: Graph, most_degree: float | None = None) -> Array:
+    """Nodes with more neighbours than `most_degree` are put last unseen."""
     order = by_patterns(graph, _amd) if graph.edges >= LEAST_REPEATING else None
-    return _amd(graph) if order is None else order
+    return _amd(graph, most_degree) if order is None else order
 
 
-def _amd(graph: Graph) -> Array:
+def with_hubs_last(graph: Graph) -> Array:
+    """Much faster where there are hubs, but blind to the fill that they get."""
+    return minimum_degree(graph, _most_ordinary_degree(np.diff(graph.starts), graph.edges))
+
+
+def hub_work(graph: Graph) -> float:
+    """The squares of the hubs' degrees: minimum degree goes through a node's list once for each neighbour."""
+    if graph.edges < LEAST_REPEATING:
+        return 0.0
+    degrees = np.diff(graph.starts).astype(float)
+    hubs = degrees[degrees > _most_ordinary_degree(degrees, graph.edges)]
+    return float(np.square(hubs[hubs <= AMD_DENSE * graph.size**0.5]).sum())
+
+
+def _most_ordinary_degree(degrees: Array, edges: int) -> float:
+    most_hubs = min(int(np.cbrt(HUB_FLOPS * edges)), len(degrees) - 1)
+    return max(HUB_DEGREE * float(np.median(degrees)), float(-np.partition(-degrees, most_hubs)[most_hubs]))
+
+
+def _amd(graph: Graph, most_degree: float | None = None) -> Array:
     """SuiteSparse's AMD (Amestoy, Davis and Duff, 1996)."""
     order = as_given(graph)
-    arrays = graph.starts, graph.neighbours, order
-    if graph.edges and _amd_order()(graph.size, *(array.ctypes.data for array in arrays), None, None) < 0:
+    dense = AMD_DENSE if most_degree is None else min(most_degree / graph.size**0.5, AMD_DENSE)
+    control = np.array([dense, 1.0, 0, 0, 0])  # the second allows aggressive absorption, as by default
+    arrays = graph.starts, graph.neighbours, order, control
+    if graph.edges and _amd_order()(graph.size, *(array.ctypes.data for array in arrays), None) < 0:
         raise MemoryError
     return order
 
