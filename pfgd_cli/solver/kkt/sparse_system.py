@@ -94,7 +94,7 @@ class SparseColumnSystem(_SparseSystem):
 
     def __init__(self, structure: Structure) -> None:
         first_rows = _short_soft_rows(structure)
-        super().__init__(structure, structure.inner_columns, first_rows)
+        super().__init__(structure, _without_lone_members(structure), first_rows)
         if first_rows.all():
             self._matrix.static_floor = 0.0
 
@@ -179,6 +179,13 @@ def _all_sparse(structure: Structure) -> ConstraintMatrix:
 
 def _inner_part(structure: Structure) -> Any:
     return structure.form.matrix.columns(np.flatnonzero(structure.inner_columns)).as_sparse()
+
+
+def _without_lone_members(structure: Structure) -> Array:
+    """The inner columns but those that only a cone ties, and that have one entry at most."""
+    if (curvature := structure.curvature) is None:
+        return structure.inner_columns
+    return structure.inner_columns & ((structure.column_counts > 1) | (np.diff(curvature.Q.indptr) > 0))
 
 
 def _short_soft_rows(structure: Structure) -> Array:
