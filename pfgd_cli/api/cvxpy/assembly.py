@@ -8,10 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.api.cvxpy.composite.model import Composite, ConeBlocks, NormBlocks, Product
+from pfgd_cli.api.cvxpy.composite.rows import from_columns, picked
 from pfgd_cli.api.cvxpy.composite.separated import Separated
 from pfgd_cli.api.cvxpy.rewriting import ConeRows, Limit, Rewriting, StandIn
 from pfgd_cli.api.cvxpy.solver import bounds_of
 from pfgd_cli.kernels.elementwise import ratio
+from pfgd_cli.linalg.matrix.operators import ConstraintMatrix
 from pfgd_cli.model.result import ResultData
 from pfgd_cli.support.arrays import Array
 
@@ -34,7 +36,7 @@ class Assembly:
         for columns in (*products, *(self._columns(stand_in.variable) for stand_in in rewriting.stand_ins)):
             self._is_variable[columns] = False
         variables = np.flatnonzero(self._is_variable)
-        matrix = data[s.A][:, np.concatenate([variables, *products])].tocsr()
+        matrix = from_columns(ConstraintMatrix(data[s.A]).taken(np.concatenate([variables, *products])))
         matrix.eliminate_zeros()
         lower, upper = (bound[variables] for bound in bounds_of(data))
         self.model = Composite(
@@ -125,13 +127,13 @@ class Assembly:
             if limit.ball == "quadratic":
                 radii = np.sqrt(radii)
                 factors = np.sqrt(factors / 2)
-            matrices.append(sp.diags_array(factors) @ model.matrix[parts.indices])
+            matrices.append((sp.diags_array(factors) @ model.matrix[parts.indices]).tocsr().sorted_indices())
             offsets.append(factors * model.offset[parts.indices])
             expressions = count + np.arange(parts.nnz)
             count += parts.nnz
             model.norms.append(NormBlocks("ball", expressions, np.diff(parts.indptr), radii, _norm_of(limit)))
             self._balls.append((limit, rows[kept], radii))
-        model.extend(matrices, offsets)
+        model.extend([sp.vstack(matrices, "csr")] if matrices else [], offsets)
         return ids
 
     def _add_cones(self) -> None:
@@ -151,7 +153,7 @@ class Assembly:
             )
             start += blocks * size
         rows = np.concatenate(sources)
-        model.extend([model.matrix[rows]], [model.offset[rows]])
+        model.extend([picked(model.matrix, rows)], [model.offset[rows]])
 
     def _members(self, stand_ins: list[StandIn], shape: tuple[int, int]) -> Any:
         """A row for each compiled column, with a 1 for each expression that the column is a function of."""

@@ -99,6 +99,9 @@ class AffineCompiler(PFGD):
 
     BOUNDED_VARIABLES = True
 
+    def can_solve(self, problem_form: Any) -> bool:
+        return True
+
 
 def bounds_of(data: dict[str, Any]) -> tuple[Array, Array]:
     far = np.full(len(data[s.Q]), np.inf)

@@ -17,7 +17,7 @@ TITLES = {
     "lambda": "gradient norm λ",
     "g": "smoothed dual g",
 }
-OF_SOME_METHODS = ("lambda", "g")
+OF_SOME_METHODS = ("t", "lambda", "g")
 LOGARITHMIC = ("gap", "residual", "t", "lambda", "step", "c_A", "c_F", "sigma", "theta")
 HELD_TO_TOLERANCE = ("gap", "residual")
 COUNTS = ("iteration", "products")
@@ -30,7 +30,7 @@ class Traces:
         self._x = choice.x or "iteration"
         if choice.x and not has_numbers(files, choice.x):
             raise InputError(f"column {choice.x!r} holds no numbers to draw", ("--x",), str(next(iter(files))))
-        self._keys = choice.y or [key for key in TITLES if key not in OF_SOME_METHODS or has_numbers(files, key)]
+        self._keys = choice.y or [key for key in TITLES if key not in OF_SOME_METHODS or _has_points(files, key)]
         self.rows = rows_for(len(self._keys))
 
     def draw(self, area: Any) -> Any:
@@ -56,6 +56,10 @@ class Traces:
             if key in HELD_TO_TOLERANCE:
                 draw_tolerances(panel, traces)
         draw_changes(panels, [(columns, _values(columns, self._x), colour) for columns, colour in traces])
+
+
+def _has_points(files: dict[Path, Columns], key: str) -> bool:
+    return any(np.isfinite(_values(columns, key)).any() for columns in files.values())
 
 
 def _values(columns: Columns, key: str) -> Any:

@@ -230,7 +230,7 @@ class ConstraintMatrix:
         """With sparse columns added on the right, and then sparse rows below."""
         sparse = self.sparse
         if columns is not None and columns.shape[1]:
-            sparse = _beside(sparse, columns if columns.format == "csc" else sp.csc_array(columns))
+            sparse = beside(sparse, columns if columns.format == "csc" else sp.csc_array(columns))
         if rows is not None and rows.shape[0]:
             sparse = above(sparse, sp.csc_array(rows))
         return self if sparse is self.sparse else ConstraintMatrix(sparse, self.block)
@@ -240,6 +240,13 @@ def by_columns(height: int, values: Array, rows: Array, starts: Array) -> Any:
     """A `csc_array` of these very arrays. SciPy's constructor takes longer than an iteration on a small problem."""
     matrix = object.__new__(sp.csc_array)
     vars(matrix).update(_BLANK, data=values, indices=rows, indptr=starts, _shape=(height, len(starts) - 1))
+    return matrix
+
+
+def by_rows(width: int, values: Array, columns: Array, starts: Array) -> Any:
+    """Likewise, a `csr_array`."""
+    matrix = object.__new__(sp.csr_array)
+    vars(matrix).update(_BLANK, data=values, indices=columns, indptr=starts, _shape=(len(starts) - 1, width))
     return matrix
 
 
@@ -272,7 +279,8 @@ def _narrow(matrix: Any) -> Any:
     return by_columns(matrix.shape[0], matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
 
 
-def _beside(left: Any, right: Any) -> Any:
+def beside(left: Any, right: Any) -> Any:
+    """Of two `csc_array`s."""
     if len(left.data) + len(right.data) > MOST_INDEX:
         raise TooLarge
     starts = np.concatenate([left.indptr, right.indptr[1:] + left.indptr[-1]])

@@ -14,12 +14,13 @@ import numpy as np
 from pfgd_cli.kernels.elementwise import ratio_norms
 from pfgd_cli.kernels.semismooth import ActiveSet
 from pfgd_cli.model.rounding import ROUNDING
+from pfgd_cli.solver.certify.scale import gap_scale
 from pfgd_cli.solver.kkt.system import Hessian, KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.methods.shortcut_settings import MOST_TRIALS
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.solver.standard.structure import Structure
-from pfgd_cli.support.arrays import Array
+from pfgd_cli.support.arrays import TINY, Array
 from pfgd_cli.support.retained import recalled, retain
 
 PROXIMAL = 1e-6  # of a typical curvature, what a free piece with less is given
@@ -147,9 +148,11 @@ class _Newton:
 
     def iterate(self, length: float, ready: bool) -> Iterate:
         form = self._form
-        objective = form.totals(self._x)[0] + form.constant
+        total, magnitude = form.totals(self._x)
+        priced = form.row_dot(self.y, self._primal_residual)
+        gap = self.dual_error + abs(priced) / (gap_scale(total, magnitude, form.constant) or TINY)
         point = Point(self._x.copy(), self.y, form.zero_normals())
-        numbers = objective, np.nan, self.dual_error, self.residual, length
+        numbers = total + form.constant, np.nan, gap, self.residual, length
         iterate = Iterate(point, "semismooth", 0.0, *numbers, ready, kkt=self._system.name)
         iterate.polish = partial(iter, [point])  # it is on its bounds already
         iterate.dependent = self._system.dependent

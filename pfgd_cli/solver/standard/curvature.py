@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pfgd_cli.linalg.matrix.operators import by_columns, with_data
+from pfgd_cli.linalg.matrix.operators import by_columns, empty, with_data
 from pfgd_cli.solver.standard.form import StandardForm
 from pfgd_cli.support.arrays import Array
 
@@ -26,16 +26,24 @@ class _Pattern:
     """A sparse matrix by columns with fixed positions, which may repeat."""
 
     def __init__(self, rows: list[Array], columns: list[Array], shape: tuple[int, int]) -> None:
-        none = np.zeros(0, np.int64)
-        keys = np.concatenate([none, *columns]) * max(shape[0], 1) + np.concatenate([none, *rows])
+        self._slots = np.zeros(0, np.intp)
+        self.matrix = empty(*shape)
+        if not rows:
+            return
+        keys = np.concatenate(columns).astype(np.int64) * max(shape[0], 1) + np.concatenate(rows)
         distinct, self._slots = np.unique(keys, return_inverse=True)
         column, row = np.divmod(distinct, max(shape[0], 1))
         starts = np.searchsorted(column, np.arange(shape[1] + 1))
         self.matrix = by_columns(shape[0], np.ones(len(row)), row.astype(np.int32), starts.astype(np.int32))
 
     def __call__(self, values: list[Array]) -> Any:
-        data = np.bincount(self._slots, np.concatenate([np.zeros(0), *values]), self.matrix.nnz)
-        return with_data(self.matrix, data.astype(float, copy=False))
+        if not len(self._slots):
+            return self.matrix
+        return with_data(self.matrix, np.bincount(self._slots, _joined(values), len(self.matrix.data)))
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts])
 
 
 class BlockTerms:

@@ -7,9 +7,9 @@ and their terms add up on it.
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from pfgd_cli.api.cvxpy.composite.model import Composite
+from pfgd_cli.api.cvxpy.composite.rows import picked
 from pfgd_cli.linalg.matrix.operators import with_data
 from pfgd_cli.support.arrays import Array
 
@@ -29,7 +29,7 @@ class Bases:
         self.scale[counts != 1] = 1.0
 
         rows = np.flatnonzero((counts != 1) | (self.of >= model.n))
-        leader, sign = _equal_up_to_sign(_divided(matrix[rows], self.scale[rows]))
+        leader, sign = _equal_up_to_sign(_divided(picked(matrix, rows), self.scale[rows]))
         leads = leader == np.arange(len(rows))
         self.sources = rows[leads]
         self._divisors = self.scale[self.sources]
@@ -64,7 +64,7 @@ class Bases:
     def rows(self, bases: Array, signs: Array) -> Any:
         """The matrix of some bases that are rows, each times its sign."""
         picks = bases - self._model.n
-        return _divided(self._model.matrix[self.sources[picks]], signs * self._divisors[picks])
+        return _divided(picked(self._model.matrix, self.sources[picks]), signs * self._divisors[picks])
 
     def limiting(self, side: int) -> Array:
         """The expressions whose constraint bounds their base from below (side 1) or above (-1), at their centre."""
@@ -86,17 +86,23 @@ def _divided(rows: Any, divisors: Array) -> Any:
     return rows if (divisors == 1).all() else with_data(rows, rows.data / divisors.repeat(np.diff(rows.indptr)))
 
 
+def _differ(rows: Any, others: Any) -> Array:
+    """For each pair."""
+    if all(np.array_equal(getattr(rows, part), getattr(others, part)) for part in ("indptr", "indices", "data")):
+        return np.zeros(rows.shape[0], bool)
+    return np.diff((rows != others).tocsr().indptr) > 0
+
+
 def _equal_up_to_sign(rows: Any) -> tuple[Array, Array]:
     """For each row, the first one that it equals up to a sign, and that sign."""
-    prints = rows @ np.random.default_rng(0).uniform(1, 2, rows.shape[1])
+    prints = rows @ (2 + np.sin(np.arange(rows.shape[1]) ** 1.5))  # weights with no pattern
     _, first, group = np.unique(abs(prints), return_index=True, return_inverse=True)
     leader = first[group]
     sign = np.where(prints == prints[leader], 1.0, -1.0)
     followers = np.flatnonzero(leader != np.arange(len(leader)))
     if not len(followers):
         return leader, sign
-    difference = sp.csr_array(_divided(rows[followers], sign[followers]) != rows[leader[followers]])
-    strangers = followers[np.diff(difference.indptr) > 0]
+    strangers = followers[_differ(_divided(picked(rows, followers), sign[followers]), picked(rows, leader[followers]))]
     leader[strangers] = strangers
     sign[strangers] = 1.0
     return leader, sign

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from pfgd_cli.api.cvxpy.composite.rows import stacked
 from pfgd_cli.api.quadratics import quadratic_parts
 from pfgd_cli.support.arrays import Array
 
@@ -84,9 +84,9 @@ class Composite:
         return len(self.lower)
 
     def extend(self, matrices: list[Any], offsets: list[Array]) -> None:
-        """By more expressions, of either sign."""
+        """By more expressions, of either sign. Their matrices are by rows, with sorted entries."""
         free = np.zeros(sum(map(len, offsets)), bool)
-        self.matrix = sp.vstack([self.matrix, *matrices], "csr").sorted_indices()
+        self.matrix = stacked([self.matrix, *matrices])
         self.offset = np.concatenate([self.offset, *offsets])
         self.nonnegative = np.append(self.nonnegative, free)
         self.nonpositive = np.append(self.nonpositive, free)

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pfgd_cli.api.cvxpy.composite.model import Product
+from pfgd_cli.api.cvxpy.composite.rows import to_columns
+from pfgd_cli.linalg.matrix.operators import beside
 from pfgd_cli.support.arrays import Array, compact
 
 DENSE_SHARE = 0.1  # of nonzero entries, above which a matrix is faster as a dense array
@@ -16,7 +18,7 @@ def multiplied_out(rows: Any, products: list[Product], n: int, slacks: Any) -> A
     """The rows, with the sparse columns `slacks` on their right. A product that is all of it is not copied."""
     plain = rows[:, :n] if products else rows
     if slacks.shape[1]:
-        plain = sp.hstack([plain.tocsc(), slacks], "csc")  # like formats are joined several times faster
+        plain = beside(to_columns(plain), slacks)
     blocks = list(_blocks(rows, products, n))
     entries = plain.nnz + sum(block.size for _, _, block in blocks)
     if len(blocks) == 1 and not plain.nnz and blocks[0][2].shape == plain.shape:

@@ -32,17 +32,18 @@ class Coupled:
         for block, damping in zip(blocks.cones, dampings, strict=True):
             self._push[block.index] -= damping
         self.price = np.zeros(0)  # the blocks' pull on each variable
-        self.repulsion = np.zeros(0)  # less the gradient of the users' barriers
+        self.repulsion = np.zeros(size)  # less the gradient of the users' barriers
         self.diagonal = np.zeros(0)  # of the Hessian
         self.curvature = blocks.pattern  # the rest of it
 
     def linearize(self, x: Array) -> None:
         self.price = -self.blocks.gradient(x)
         self.diagonal = np.zeros(len(x))
-        self.repulsion = np.zeros(len(x))
         for cones in self.cones:
             cones.linearize(x, self.price, self.diagonal)
         hessians = []
+        if self.blocks.barriers:
+            self.repulsion = np.zeros(len(x))
         for block in self.blocks.barriers:
             _, gradient, hessian = block.barrier(x[block.index])
             self.repulsion[block.index] -= gradient

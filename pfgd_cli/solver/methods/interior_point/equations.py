@@ -72,7 +72,9 @@ class NewtonEquations(ReducedSystem):
         blocks = (state.coupled.diagonal, state.coupled.curvature) if state.coupled else None
         theta = state.theta if state.barrier.degree else state.theta.copy()  # such a factor may outlast the step
         super().__init__(state, system, theta, blocks)
-        self._primal_residual = primal_residual
+        self._primal_residual = (
+            np.concatenate([primal_residual, np.zeros(len(blocks[1].E))]) if blocks else primal_residual
+        )
 
     def direction(
         self, target: float, tolerance: Tolerance, predictor: Direction | None = None, rival: Direction | None = None
