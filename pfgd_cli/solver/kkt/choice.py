@@ -51,6 +51,7 @@ class KKTChoice:
             raise InputError(f"{self._named[-1].name} cannot take this problem: {obstacle}", ("solver", "kkt"))
         self._estimates: dict[type[KKTSolver], Cost] = {}
         self._sampled: set[type[KKTSolver]] = set()
+        self._reordered: set[type[KKTSolver]] = set()
         self._direct: list[KKTSolver] = []  # those that are analysed
 
     @lazy
@@ -78,7 +79,9 @@ class KKTChoice:
 
     def _urgency(self, kind: type[KKTSolver]) -> float:
         """Among near equals, those go first whose floor leaves out the least."""
-        return self._floor(kind) * (MARGIN if kind in (BlockEquations, SparseColumnSystem, AugmentedSystem) else 1)
+        if kind is SparseColumnSystem:
+            return self._structure.newton_passes.seconds + MARGIN * self._estimate(kind).seconds
+        return self._floor(kind) * (MARGIN if kind in (BlockEquations, AugmentedSystem) else 1)
 
     def _seconds(self, solver: KKTSolver) -> float:
         return self._structure.newton_passes.seconds + solver.cost.seconds
@@ -120,13 +123,20 @@ class KKTChoice:
                 self._add(kind, seconds_to_beat)
 
     def _add(self, kind: type[KKTSolver], seconds_to_beat: float) -> None:
-        """A better ordering is dear, so it is sought only for a solver that is the cheapest so far."""
-        solver = kind(self._structure)
-        self._direct.append(solver)
-        seconds = self._seconds(solver)
-        is_dear = seconds > MARGIN * self._structure.newton_passes.seconds
-        if is_dear and seconds <= min(map(self._seconds, self._direct)) and self._could_win(kind):
-            solver.compete(min(seconds_to_beat, seconds))
+        """A better ordering is dear, so it is sought only for the cheapest solver so far, and once."""
+        self._direct.append(kind(self._structure))
+        best = min(self._direct, key=self._seconds)
+        seconds = self._seconds(best)
+        if seconds <= MARGIN * self._structure.newton_passes.seconds or type(best) in self._reordered:
+            return
+        if self._could_win(type(best)) and not self._awaits_columns():
+            self._reordered.add(type(best))
+            best.compete(min(seconds_to_beat, seconds))
+
+    def _awaits_columns(self) -> bool:
+        """Whether the system of the columns, which is then likely to win, is still to be analysed."""
+        is_waiting = SparseColumnSystem in self._kinds and SparseColumnSystem not in map(type, self._direct)
+        return is_waiting and self._structure.is_tall and self._could_win(SparseColumnSystem)
 
     @lazy
     def _waiting(self) -> list[type[KKTSolver]]:

@@ -90,7 +90,12 @@ class BandSweep:
         self._entries = np.argsort(position, kind="stable")
         self._edges = np.searchsorted(position[self._entries], np.arange(sizes.max() + 1))
         self._block = np.repeat(np.argsort(order), sizes)[row][self._entries]
-        self._border, self._row = links.indices[self._entries], row[self._entries]
+        self._row = row[self._entries]
+        # The border rows are numbered as they are met, so that the early positions need only a corner.
+        met = np.full(self._m, len(row))
+        np.minimum.at(met, links.indices, position)
+        self._numbers = np.argsort(np.argsort(met, kind="stable"))
+        self._border = self._numbers[links.indices[self._entries]]
 
     def __call__(self, data: Array) -> Array:
         local, total = self._local, np.zeros((self._m, self._m))
@@ -112,4 +117,4 @@ class BandSweep:
                     current += earlier * factor
             current[self._border[entries], self._block[entries]] += data[entries]
             total[:height, :height] += current @ current.T
-        return total
+        return total.take(self._numbers, axis=0).take(self._numbers, axis=1)

@@ -14,6 +14,7 @@ from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
 
+TALL = 0.7  # inner columns for each soft row
 LEAST_FAN = 6  # entries of a column that scenarios share, from which it stays an unknown
 
 
@@ -105,6 +106,13 @@ class Structure:
         inner = (self.column_counts > 0) & self.movable | self.tied
         inner[self.singletons.columns] = False
         return inner
+
+    @lazy
+    def is_tall(self) -> bool:
+        """Whether the rows that have a column of their own far outnumber the inner columns, in a lone shard."""
+        if self.form.comm.size > 1 or not len(self.singletons.rows):
+            return False
+        return bool(np.count_nonzero(self.inner_columns) < TALL * np.count_nonzero(self.soft_rows))
 
     @lazy
     def inner_row_counts(self) -> Array:

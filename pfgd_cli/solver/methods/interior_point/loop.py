@@ -67,8 +67,8 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
         state.review_steps(errors.dual_error)
         cramped = 0.0 if task.start or step else barrier.strategy.cramped
         direction = directions.at(state, errors, cramped)
-        if min(directions.predicted) < cramped or has_cones and step and not task.start and _is_jammed(state):
-            barrier.strategy = ROOMY if has_cones and (step or directions.predicted[0] < cramped) else REPRICED
+        if min(directions.predicted) < cramped or step and not task.start and _is_jammed(state):
+            barrier.strategy = ROOMY if step or has_cones and directions.predicted[0] < cramped else REPRICED
             start = cold_start(barrier, system) if barrier.strategy is ROOMY else repriced(barrier, start)
             state = State(barrier, start)
             step = None
@@ -81,7 +81,10 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
 
 
 def _is_jammed(state: State) -> bool:
-    return bool(state.barrier.strategy.cramped) and state.mu > SETTINGS.jammed_rise * state.least_mu
+    """Whether the answer seems to lie far beyond a first start."""
+    barrier = state.barrier
+    has_risen = barrier.has_cones and state.mu > SETTINGS.jammed_rise * state.least_mu
+    return bool(barrier.strategy.cramped) and (has_risen or state.short_steps >= SETTINGS.jammed_steps)
 
 
 def _polished(

@@ -60,6 +60,8 @@ class Settings:
     resting_margin: float = 0.1  # for a term whose own curvature keeps it inside; its mu goes with the square
     start_mu: float = 4.0  # times the mean of |reduced cost| × size
     price_rise: float = 1e3  # after a cramped first step; far distances too would let prices without limit drift
+    jammed_step: float = 0.06  # after `jammed_steps` shorter ones, it starts again farther inside
+    jammed_steps: int = 4
     overflowing: float = 1e100  # a cost whose square is near the largest float
 
     # Prices that have drifted along dependent rows

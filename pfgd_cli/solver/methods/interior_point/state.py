@@ -76,6 +76,7 @@ class State:
         self.gradient, self.curvature = barrier.derivatives(start.v)
         self.needs_equal_steps = barrier.is_curved
         self.least_mu = np.inf
+        self.short_steps = 0  # of x, in a row
         self._outer_price = outer_price
         self._measured_norm = np.nan
         self._price_parts = self.v
@@ -105,6 +106,7 @@ class State:
         self.needs_equal_steps = self.barrier.has_blocks or self.barrier.is_curved and is_lagging
 
     def advance(self, direction: Direction, step: Step) -> None:
+        self.short_steps = self.short_steps + 1 if step.primal < SETTINGS.jammed_step else 0
         self.v = step.v
         self.x = self.barrier.pieces.assemble(step.v)
         self.y = self.y + step.dual * direction.dy
