@@ -141,11 +141,12 @@ class Assembly:
         regularization: float,
         floor: float,
         own_share: float,
+        column_floor: float,
     ) -> None:
         """`softness` is E, on the last rows. `typical` caps S, and may be None.
 
-        A diagonal entry grows by `regularization` of itself. A kept column's grows by `floor`, and a row's by that
-        much of what the kept columns hide from it, but by no more than `own_share` of itself unless it is 0.
+        A diagonal entry grows by `regularization` of itself. A kept column's grows by `column_floor`, and a row's by
+        `floor` of what the kept columns hide from it, but by no more than `own_share` of itself unless it is 0.
         """
         matrix = self.matrix
         storage = self.storage
@@ -175,7 +176,7 @@ class Assembly:
                     self.scales[j] = scale
                     self.forces[j] = -scale / d[j] if d[j] else 0.0
                     stiffness = scale * scale / d[j] if d[j] else 1.0
-                    values[storage.diagonals[storage.place[self.unknowns[j]]]] = -stiffness - floor
+                    values[storage.diagonals[storage.place[self.unknowns[j]]]] = -stiffness - column_floor
                     for p in range(start, matrix.starts[j + 1]):
                         entry = scale * matrix.values[p]
                         values[self.slots[slot]] += entry

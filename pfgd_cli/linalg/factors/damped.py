@@ -40,7 +40,7 @@ class DampedGram:
             return False
         self._damping = damping
         self._assembly = Assembly(self._M.compiled, self._unknowns, factors.storage)
-        self._assembly.fill(factors.values, np.full(n, 1 / damping), np.ones(n), np.full(m, damping), 0, 0, 0)
+        self._assembly.fill(factors.values, np.full(n, 1 / damping), np.ones(n), np.full(m, damping), 0, 0, 0, 0)
         return factors.factor(np.ones(factors.size))
 
     def solve(self, rhs: Array) -> tuple[Array, Array]:

@@ -40,6 +40,7 @@ class ReducedMatrix:
         if len(kept):
             self.unknowns[kept] = np.arange(self.height, self.size)
         self.static_floor = STATIC_FLOOR if len(kept) else 0.0
+        self.has_rows_first = False  # in the order of the pivots; only a row with nothing of its own then needs a floor
 
     def _with_cones(self, own: Any, U: Any) -> ConstraintMatrix:
         stacked = above(own, U)
@@ -82,7 +83,8 @@ class ReducedMatrix:
         typical = hessian.typical() if len(self.kept) and hessian.typical else None
         floor = min(self.static_floor * regularization, ROOT_EPSILON)
         softness = curvature.E if curvature else NO_ROWS
-        assembly.fill(values, hessian.d, typical, softness, regularization, floor, OWN_SHARE)
+        others = (0.0, 0.0) if self.has_rows_first else (OWN_SHARE, floor)
+        assembly.fill(values, hessian.d, typical, softness, regularization, floor, *others)
         if curvature and curvature.Q.nnz:
             lower, i, j, slots = self._Q_layout
             scales = np.asarray(assembly.scales)

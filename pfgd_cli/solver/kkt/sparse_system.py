@@ -95,8 +95,7 @@ class SparseColumnSystem(_SparseSystem):
     def __init__(self, structure: Structure) -> None:
         first_rows = _short_soft_rows(structure)
         super().__init__(structure, _without_lone_members(structure), first_rows)
-        if first_rows.all():
-            self._matrix.static_floor = 0.0
+        self._matrix.has_rows_first = bool(first_rows.all())
 
     @classmethod
     def obstacle(cls, structure: Structure) -> str | None:
