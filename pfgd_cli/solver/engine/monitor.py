@@ -10,6 +10,7 @@ from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop
 SHORT_PATIENCE = 3  # a good point will do, and a stage with a safer one behind it gives way
 SUSPECT_AFTER = 15  # the problem may be infeasible or unbounded
 LONG_PATIENCE = 20  # any run of Newton's method has stalled
+WAIT_GROWTH = 3
 NEARLY = 1e3  # times the tolerance: the rows are all but met, and an idle run's point deserves the full test
 
 
@@ -27,6 +28,8 @@ class Monitor:
         self._pace = pace
         self._least_rows = self._least_gap = np.inf
         self._idle = 0
+        self._next_test = 0
+        self._wait = 1
         self.iterations = 0
         self.stop = Stop.EXHAUSTED
         self.has_paused = False  # more than a single step has gained nothing
@@ -44,7 +47,8 @@ class Monitor:
                 return
             self._note(iterate)
             self._assess(iterate.gap)
-            iterate.ready |= self._pace == 1 and self.is_idle and iterate.error <= NEARLY * self._tol
+            if not iterate.ready and self._pace == 1 and self.is_idle and iterate.error <= NEARLY * self._tol:
+                iterate.ready = self._deserves_test()
             yield iterate
             if self._idle >= self._patience:
                 self.stop = Stop.STALLED
@@ -53,6 +57,14 @@ class Monitor:
                 self.stop = Stop.BUDGET
                 return
             self.iterations += 1
+
+    def _deserves_test(self) -> bool:
+        """A test that fails costs many iterations, so each is followed by a longer wait. The last point gets one."""
+        if self.iterations < self._next_test and self._idle < self._patience:
+            return False
+        self._wait *= WAIT_GROWTH
+        self._next_test = self.iterations + self._wait
+        return True
 
     def _assess(self, gap: float) -> None:
         """A conflict makes the gap large, which a first-order method need not wait long to see."""
