@@ -9,10 +9,11 @@ from pfgd_cli.solver.kkt.system import KKTSystem, SingularSystem
 from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.direction import Directions
 from pfgd_cli.solver.methods.interior_point.equations import ReducedSystem
+from pfgd_cli.solver.methods.interior_point.jams import Jams
 from pfgd_cli.solver.methods.interior_point.polish import polish, with_rows_met
 from pfgd_cli.solver.methods.interior_point.progress import Errors, Progress
-from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, REPRICED, ROOMY, SETTINGS, Strategy
-from pfgd_cli.solver.methods.interior_point.start import cold_start, least_prices, repriced
+from pfgd_cli.solver.methods.interior_point.settings import CAREFUL, QUICK, SETTINGS, Strategy
+from pfgd_cli.solver.methods.interior_point.start import cold_start, least_prices
 from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
 from pfgd_cli.solver.methods.interior_point.warm import lifted_start, offset_of
@@ -48,6 +49,7 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
     path = Path() if is_retaining() and not (task.start or barrier.has_blocks) else None
     progress = Progress(task)
     directions = Directions(system, task)
+    jams = Jams(start, 0.0 if task.start else barrier.strategy.cramped)
     step: Step | None = None
     dependent = system.dependent  # only the first factorization is of a matrix that the barrier has not yet skewed
     has_cones = barrier.has_cones
@@ -65,12 +67,9 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
             state.replace_prices(y)
             errors = progress.measure(state)
         state.review_steps(errors.dual_error)
-        cramped = 0.0 if task.start or step else barrier.strategy.cramped
-        direction = directions.at(state, errors, cramped)
-        if min(directions.predicted) < cramped or step and not task.start and _is_jammed(state):
-            barrier.strategy = ROOMY if step or has_cones and directions.predicted[0] < cramped else REPRICED
-            start = cold_start(barrier, system) if barrier.strategy is ROOMY else repriced(barrier, start)
-            state = State(barrier, start)
+        direction = directions.at(state, errors, jams.cramped)
+        if again := jams.new_start(state, system, directions.predicted, errors.residual):
+            state = State(barrier, again)
             step = None
             progress = Progress(task)
             continue
@@ -78,13 +77,7 @@ def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) 
             dependent = system.dependent
         step = step_along(state, direction, errors.gap, errors.distance)
         state.advance(direction, step)
-
-
-def _is_jammed(state: State) -> bool:
-    """Whether the answer seems to lie far beyond a first start."""
-    barrier = state.barrier
-    has_risen = barrier.has_cones and state.mu > SETTINGS.jammed_rise * state.least_mu
-    return bool(barrier.strategy.cramped) and (has_risen or state.short_steps >= SETTINGS.jammed_steps)
+        jams.note(state, step)
 
 
 def _polished(

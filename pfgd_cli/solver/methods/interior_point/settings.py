@@ -60,8 +60,11 @@ class Settings:
     resting_margin: float = 0.1  # for a term whose own curvature keeps it inside; its mu goes with the square
     start_mu: float = 4.0  # times the mean of |reduced cost| × size
     price_rise: float = 1e3  # after a cramped first step; far distances too would let prices without limit drift
-    jammed_step: float = 0.06  # after `jammed_steps` shorter ones, it starts again farther inside
-    jammed_steps: int = 4
+    jammed_steps: int = 4  # short ones in a row show that the answer lies far beyond the start
+    dragging_step: float = 0.3  # after such steps of x or of the prices, the multipliers are raised once,
+    dragging_rise: float = 30.0  # by this factor
+    jammed_step: float = 0.06  # after such steps of x, the method starts again farther inside,
+    jammed_residual: float = 0.05  # unless it has come nearer to the rows than this
     overflowing: float = 1e100  # a cost whose square is near the largest float
 
     # Prices that have drifted along dependent rows
@@ -116,5 +119,6 @@ class Strategy:
 SETTINGS = Settings()
 QUICK = Strategy()
 ROOMY = Strategy(inflation=25.0, cramped=0.0)
+DISTANT = Strategy(inflation=500.0, cramped=0.0)
 REPRICED = Strategy(cramped=0.0)
 CAREFUL = Strategy(inflation=1e4, cramped=0.0, proximal=1e-9, least_proximal=1e-20, accuracy=1e-4, trusts_priors=False)

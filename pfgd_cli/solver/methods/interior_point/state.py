@@ -76,7 +76,6 @@ class State:
         self.gradient, self.curvature = barrier.derivatives(start.v)
         self.needs_equal_steps = barrier.is_curved
         self.least_mu = np.inf
-        self.short_steps = 0  # of x, in a row
         self._outer_price = outer_price
         self._measured_norm = np.nan
         self._price_parts = self.v
@@ -95,6 +94,12 @@ class State:
         self.y = y
         self._linearize()
 
+    def raise_mu(self, factor: float) -> None:
+        """By larger multipliers alone."""
+        bounds = self.barrier.bounds
+        self.z += (bounds.products_at(factor * self.mu) - bounds.products_at(self.mu)) / self.s
+        self._linearize()
+
     def lower_cost_scale(self) -> None:
         """A steep cost has come down, and the floors must follow."""
         scale = self.barrier.cost_scale(self.gradient, self.curvature, self.barrier.unit)
@@ -106,7 +111,6 @@ class State:
         self.needs_equal_steps = self.barrier.has_blocks or self.barrier.is_curved and is_lagging
 
     def advance(self, direction: Direction, step: Step) -> None:
-        self.short_steps = self.short_steps + 1 if step.primal < SETTINGS.jammed_step else 0
         self.v = step.v
         self.x = self.barrier.pieces.assemble(step.v)
         self.y = self.y + step.dual * direction.dy
