@@ -293,6 +293,7 @@ def test_a_linear_program_goes_on_from_the_path_of_its_cold_run(moved):
         changes = {"f": [{"type": "linear", "weight": weight}]}
         if moved == "bounds":
             changes["bounds"] = {"lower": rng.uniform(0, 0.01, len(weight))}
+        solver.solve()  # which may need no barrier
         solver.update(**changes)
         records = []
         found = solver.solve(on_iteration=records.append)

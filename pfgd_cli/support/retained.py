@@ -53,12 +53,19 @@ def recalled(slot: Hashable, inputs: Any) -> Any:
     if (use := _in_use.get()) is None or (finding := use.earlier.pop(slot, None)) is None:
         return None
     if not same(finding[0], inputs):
+        use.found.pop(slot, None)
         return None
     use.found[slot] = finding
     for inner in finding[2]:  # they are needed again once these inputs change
         if inner in use.earlier:
             use.found[inner] = use.earlier.pop(inner)
     return finding[1]
+
+
+def keep(slot: Hashable) -> None:
+    """What the last solve left there stays for the next, unless this one replaces it or finds it outdated."""
+    if (use := _in_use.get()) and slot in use.earlier:
+        use.found[slot] = use.earlier[slot]
 
 
 def retain(slot: Hashable, inputs: Any, value: Any) -> None:

@@ -100,6 +100,7 @@ class AffineCompiler(PFGD):
     BOUNDED_VARIABLES = True
 
     def can_solve(self, problem_form: Any) -> bool:
+        """The rewriting has refused all that it cannot, so the expressions need not be gone through again."""
         return True
 
 

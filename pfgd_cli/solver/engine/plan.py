@@ -16,6 +16,7 @@ from pfgd_cli.solver.kkt.choice import KKTChoice
 from pfgd_cli.solver.kkt.system import KKTSystem
 from pfgd_cli.solver.methods import active_set, dual_newton, regression, semismooth
 from pfgd_cli.solver.methods.interior_point.loop import careful_interior_point, interior_point
+from pfgd_cli.solver.methods.interior_point.waypoints import keep_path
 from pfgd_cli.solver.methods.iterate import Iterates, Method, Task
 from pfgd_cli.solver.methods.pdhg import screening
 from pfgd_cli.solver.methods.shortcut_settings import TYPICAL_ITERATIONS
@@ -259,6 +260,7 @@ class Plan:
         reason = "the interior-point method takes every problem"
         newton = partial(Stage, "newton", "newton", cost=self._newton_cost, uses_kkt=True)
         if self.has_start:
+            keep_path(self.structure.form)
             yield newton(reason, interior_point, patience=WARM_PATIENCE)
             reason = WARM_SAYS_NOTHING
         cold = partial(newton, warm=False, is_decisive=True)

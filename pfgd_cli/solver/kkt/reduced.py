@@ -83,8 +83,8 @@ class ReducedMatrix:
         typical = hessian.typical() if len(self.kept) and hessian.typical else None
         floor = min(self.static_floor * regularization, ROOT_EPSILON)
         softness = curvature.E if curvature else NO_ROWS
-        others = (0.0, 0.0) if self.has_rows_first else (OWN_SHARE, floor)
-        assembly.fill(values, hessian.d, typical, softness, regularization, floor, *others)
+        own_share, column_floor = (0.0, 0.0) if self.has_rows_first else (OWN_SHARE, floor)
+        assembly.fill(values, hessian.d, typical, softness, regularization, floor, own_share, column_floor)
         if curvature and curvature.Q.nnz:
             lower, i, j, slots = self._Q_layout
             scales = np.asarray(assembly.scales)

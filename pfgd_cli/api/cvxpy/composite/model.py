@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pfgd_cli.api.cvxpy.composite.rows import stacked
+from pfgd_cli.api.cvxpy.composite.rows import joined
 from pfgd_cli.api.quadratics import quadratic_parts
 from pfgd_cli.support.arrays import Array
 
@@ -86,7 +86,7 @@ class Composite:
     def extend(self, matrices: list[Any], offsets: list[Array]) -> None:
         """By more expressions, of either sign. Their matrices are by rows, with sorted entries."""
         free = np.zeros(sum(map(len, offsets)), bool)
-        self.matrix = stacked([self.matrix, *matrices])
+        self.matrix = joined([self.matrix, *matrices])
         self.offset = np.concatenate([self.offset, *offsets])
         self.nonnegative = np.append(self.nonnegative, free)
         self.nonpositive = np.append(self.nonpositive, free)

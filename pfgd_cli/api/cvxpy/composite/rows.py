@@ -11,7 +11,7 @@ def picked(matrix: Any, rows: Array) -> Any:
     return _turned_back(ConstraintMatrix(_turned(matrix)).taken(rows))
 
 
-def stacked(matrices: list[Any]) -> Any:
+def joined(matrices: list[Any]) -> Any:
     return _turned_back(reduce(beside, map(_turned, matrices)))
 
 

@@ -7,6 +7,8 @@ from pfgd_cli.solver.methods.interior_point.settings import DISTANT, REPRICED, R
 from pfgd_cli.solver.methods.interior_point.start import cold_start, repriced
 from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
 
+WHOLE_STEP = 1.0, 1.0
+
 
 class Jams:
     """It raises the multipliers at most once, and then starts farther inside the bounds at most once."""
@@ -15,8 +17,8 @@ class Jams:
         """`cramped` is the strategy's. With 0 it does nothing."""
         self._start = start
         self._is_watching = cramped > 0
-        self._has_raised = False
-        self._steps = deque([(1.0, 1.0)], SETTINGS.jammed_steps)
+        self._may_raise = True
+        self._steps = deque([WHOLE_STEP], SETTINGS.jammed_steps)
         self.cramped = cramped  # a next predictor that stops so short is not to be followed
 
     def note(self, state: State, step: Step) -> None:
@@ -26,8 +28,9 @@ class Jams:
             return
         self._steps.append((step.primal, step.dual))
         is_dragging = max(map(min, self._steps)) < SETTINGS.dragging_step
-        if is_dragging and not (self._has_raised or state.barrier.has_blocks):
-            self._has_raised = True
+        if is_dragging and self._may_raise and not state.barrier.has_blocks:
+            self._may_raise = False
+            self._steps.append(WHOLE_STEP)  # so that only the steps from here on count
             state.raise_mu(SETTINGS.dragging_rise)
 
     def new_start(
@@ -39,11 +42,14 @@ class Jams:
             barrier.strategy = ROOMY if barrier.has_cones and predicted[0] < self.cramped else REPRICED
         elif self._is_watching and barrier.has_cones and state.mu > SETTINGS.jammed_rise * state.least_mu:
             barrier.strategy = ROOMY
-        elif self._is_watching and residual > SETTINGS.jammed_residual and max(self._steps)[0] < SETTINGS.jammed_step:
+        elif self._is_watching and residual > SETTINGS.jammed_residual and self._has_x_stopped():
             barrier.strategy = DISTANT
         else:
             return None
         self._is_watching = barrier.strategy is REPRICED and not barrier.has_cones
-        self._has_raised = True
+        self._may_raise = False
         self.cramped = 0.0
         return repriced(barrier, self._start) if barrier.strategy is REPRICED else cold_start(barrier, system)
+
+    def _has_x_stopped(self) -> bool:
+        return max(primal for primal, _ in self._steps) < SETTINGS.jammed_step

@@ -17,7 +17,7 @@ from pfgd_cli.solver.methods.interior_point.start import cold_start, least_price
 from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
 from pfgd_cli.solver.methods.interior_point.step_length import step_along
 from pfgd_cli.solver.methods.interior_point.warm import lifted_start, offset_of
-from pfgd_cli.solver.methods.interior_point.waypoints import Path, resumed
+from pfgd_cli.solver.methods.interior_point.waypoints import ColdPath, resumed
 from pfgd_cli.solver.methods.iterate import Iterate, Iterates, Stop, Task
 from pfgd_cli.solver.standard.form import Point
 from pfgd_cli.support.retained import is_retaining
@@ -46,7 +46,7 @@ def warm_start(barrier: Barrier, point: Point) -> Start | None:
 
 def _follow_path(task: Task, barrier: Barrier, start: Start, system: KKTSystem) -> Iterates:
     state = State(barrier, start)
-    path = Path() if is_retaining() and not (task.start or barrier.has_blocks) else None
+    path = ColdPath() if is_retaining() and not (task.start or barrier.has_blocks) else None
     progress = Progress(task)
     directions = Directions(system, task)
     jams = Jams(start, 0.0 if task.start else barrier.strategy.cramped)

@@ -12,9 +12,9 @@ from pfgd_cli.solver.methods.interior_point.barrier import Barrier
 from pfgd_cli.solver.methods.interior_point.settings import SETTINGS
 from pfgd_cli.solver.methods.interior_point.state import Start, State
 from pfgd_cli.solver.methods.interior_point.warm import Offset, offset_of
-from pfgd_cli.solver.standard.form import Point
+from pfgd_cli.solver.standard.form import Point, StandardForm
 from pfgd_cli.support.arrays import Array
-from pfgd_cli.support.retained import recalled, retain
+from pfgd_cli.support.retained import keep, recalled, retain
 
 
 @dataclass(slots=True)
@@ -24,7 +24,7 @@ class _Waypoint:
 
 
 @dataclass(slots=True)
-class Path:
+class ColdPath:
     waypoints: list[_Waypoint] = field(default_factory=list)
     end: Point | None = None
 
@@ -56,7 +56,16 @@ def resumed(barrier: Barrier, offset: Offset) -> Start | None:
     return replace(best.start, v=v, z=best.start.z.copy())
 
 
+def keep_path(form: StandardForm) -> None:
+    """For a later solve, even if this one ends before it needs a barrier."""
+    keep(_slot(form))
+
+
+def _slot(form: StandardForm) -> tuple:
+    return "path", form.matrix.shape
+
+
 def _place(barrier: Barrier) -> tuple[tuple, tuple]:
     """The slot and the inputs under which a path is retained."""
-    matrix, ends = barrier.form.matrix, barrier.bounds.ends
-    return ("path", matrix.shape), (matrix, ends.pieces, ends.split, np.asarray(ends.piece))
+    ends = barrier.bounds.ends
+    return _slot(barrier.form), (barrier.form.matrix, ends.pieces, ends.split, np.asarray(ends.piece))
