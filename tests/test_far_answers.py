@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
-from tuned import traced
+from tuned import PLAIN, traced
 
 
 def differences(size):
@@ -55,3 +55,12 @@ def test_polish_by_the_columns_keeps_the_prices_of_dependent_rows():
     result, _ = traced(keys | {"f": {"type": "linear", "weight": weights}}, kkt="primal")
     assert result.objective == pytest.approx(linprog(weights, -A, -np.ones(len(ends)), bounds=(0, 1)).fun, rel=1e-12)
     assert result.iterations <= 9
+
+
+@pytest.mark.parametrize("none", [1e9, 1e15, 1e19])
+def test_bounds_that_stand_for_none_do_not_set_the_size_of_curved_variables(none):
+    gains, weights = np.array([1.5, -0.7, 0.5, 0.6]), np.array([3e4, 5e4, 1e4, 2e4])
+    costs = [{"type": "linear", "weight": -gains}, {"type": "quadratic", "weight": weights}]
+    result, _ = traced({"bounds": {"lower": 0, "upper": none}, "f": costs}, PLAIN, max_iter=50)
+    assert result.x == pytest.approx(np.maximum(gains, 0) / weights, rel=1e-9)
+    assert result.iterations < 10

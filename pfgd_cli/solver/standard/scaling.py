@@ -13,6 +13,7 @@ from pfgd_cli.kernels import scaling as passes
 from pfgd_cli.kernels.elementwise import clip, largest_ratio, ratio
 from pfgd_cli.kernels.graphs import components, row_components
 from pfgd_cli.linalg.matrix.operators import ConstraintMatrix, by_columns
+from pfgd_cli.model.rounding import NO_LIMIT
 from pfgd_cli.model.terms.base import Values
 from pfgd_cli.solver.standard.form import Scaling, StandardForm
 from pfgd_cli.solver.standard.rounding import may_hold_roundoff, rounding_in
@@ -199,11 +200,19 @@ def _component_factors(form: StandardForm, balance: _Balance, columns: Array, ro
     if form.comm.any(is_missing := np.isnan(bits)):
         limits = [(row_lower, *of_rows), (row_upper, *of_rows), (lower, columns, labels), (upper, columns, labels)]
         limits += [(owner.length(), columns[index], labels[index]) for index, owner in owners]
+        limits.append((_held_by_curvature(form), columns, labels))
         grouped = _in_bits(limits, balance)
         least = grouped.least()
         least[: balance.common] = form.comm.min(least[: balance.common])
         bits = np.where(is_missing, grouped.means(least, np.inf, LIMITS_SPREAD, False, share, empty=0.0), bits)
     return np.exp2(bits)
+
+
+def _held_by_curvature(form: StandardForm) -> Array:
+    """How far a cost lets its variable go from 0, if its only bounds are such as stand for none. Otherwise 0."""
+    slope, curvature = (part[: form.n] for part in form.pieces.derivatives(form.pieces.nearest(np.zeros(form.n))))
+    farthest = np.maximum(abs(form.lower), abs(form.upper))
+    return np.where((farthest >= NO_LIMIT) & (farthest < np.inf), np.minimum(abs(slope) / curvature, farthest), 0.0)
 
 
 def _in_bits(sizes: Sequence[tuple[Values, Array, Array]], balance: _Balance) -> passes.Groups:
