@@ -251,8 +251,8 @@ def test_hubs_that_would_hold_up_minimum_degree_come_last():
 
 def test_many_fairly_long_columns_are_kept_out_of_a_large_product_but_not_of_a_small_one():
     counts = np.r_[np.arange(60, 260), np.full(5000, 2)]
-    assert dense_columns(counts, 30_000).sum() == 200
-    assert dense_columns(counts, 400).sum() < 150
+    assert dense_columns(counts, 30_000, spare=1500).sum() == 200
+    assert dense_columns(counts, 400, spare=20).sum() < 150
 
 
 def grid(side):

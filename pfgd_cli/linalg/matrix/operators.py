@@ -15,7 +15,6 @@ SMALL_ENTRIES = 50_000  # a matrix of so many is copied freely; a larger dense o
 LEAST_SAMPLED = 200  # lines of a dense matrix, from which the typical sizes of the lines across them are judged
 LEAST_DENSE_COLUMN = 40  # entries; a shorter column adds too little to A D Aᵀ to be kept out of it
 KEEPING_PRICE = 3.0  # times the root of the number kept: a longer column would add more to the factor than keeping it
-FEW_KEPT = 0.05  # of the rows; with more, A D Aᵀ is likely to be full in any case
 MOST_INDEX = 2**31 - 1
 
 _INDEX = np.dtype(np.int32)
@@ -325,17 +324,17 @@ def bandwidth(matrix: Any) -> int:
     return int((matrix.indices[matrix.indptr[used + 1] - 1] - matrix.indices[matrix.indptr[used]]).max(initial=0))
 
 
-def dense_columns(counts: Array, rows: int) -> Array:
+def dense_columns(counts: Array, rows: int, spare: float = 0) -> Array:
     """The columns that would fill A D Aᵀ. Keeping k of them out costs a clique of k, so each must be longer than that.
 
-    Shorter ones are kept out too while they are few beside the rows, or if each would fill a good part of it.
+    Shorter ones are kept out too if each would fill a good part of it, or while there are fewer than `spare`.
     """
     dense = counts > LEAST_DENSE_COLUMN
     if not np.count_nonzero(dense):
         return dense
     lengths = np.sort(counts[dense])[::-1]
     ranks = np.arange(len(lengths))
-    few = np.count_nonzero((lengths > ranks) | (lengths > KEEPING_PRICE * np.sqrt(ranks)) & (ranks < FEW_KEPT * rows))
+    few = np.count_nonzero((lengths > ranks) | (lengths > KEEPING_PRICE * np.sqrt(ranks)) & (ranks < spare))
     filling = np.count_nonzero(lengths > min(rows / 8, 3 * rows**0.5))
     kept = max(few, filling if filling < rows / 3 else 0)
     return counts > lengths[kept] if kept < len(lengths) else dense

@@ -79,9 +79,9 @@ class KKTChoice:
 
     def _urgency(self, kind: type[KKTSolver]) -> float:
         """Among near equals, those go first whose floor leaves out the least."""
-        if kind is SparseColumnSystem:
+        if kind is SparseColumnSystem and self._structure.is_tall:
             return self._structure.newton_passes.seconds + MARGIN * self._estimate(kind).seconds
-        return self._floor(kind) * (MARGIN if kind in (BlockEquations, AugmentedSystem) else 1)
+        return self._floor(kind) * (MARGIN if kind in (BlockEquations, SparseColumnSystem, AugmentedSystem) else 1)
 
     def _seconds(self, solver: KKTSolver) -> float:
         return self._structure.newton_passes.seconds + solver.cost.seconds

@@ -53,7 +53,9 @@ def is_well_curved(structure: Structure) -> bool:
 
 def _is_well_curved(structure: Structure) -> bool:
     form, pieces = structure.form, structure.form.pieces
-    if structure.has_blocks or form.comm.any(not form.costs.is_quadratic):
+    if structure.has_blocks or structure.columns < CURVED_PER_ROW * structure.rows:
+        return False
+    if not form.comm.any(not form.costs.is_straight) or form.comm.any(not form.costs.is_quadratic):
         return False
     is_curved = structure.movable & (pieces.derivatives(pieces.lower)[1][: form.n] > 0)
     is_straight = structure.movable & ~is_curved

@@ -14,6 +14,7 @@ from pfgd_cli.support.copying import copy_of
 from pfgd_cli.support.costs import Cost
 from pfgd_cli.support.lazy import lazy
 
+FEW_KEPT = 0.05  # columns for each row; with more that are fairly long, A D Aᵀ is likely to be full in any case
 TALL = 0.7  # inner columns for each soft row
 LEAST_FAN = 6  # entries of a column that scenarios share, from which it stays an unknown
 
@@ -164,5 +165,5 @@ class Structure:
 
 def long_columns(rows: ConstraintMatrix, curvature: Curvature | None) -> Array:
     """A mask of those that stay unknowns beside A D Aᵀ, since they would fill it or Q ties them to another."""
-    is_long = dense_columns(rows.column_counts(), rows.shape[0])
+    is_long = dense_columns(rows.column_counts(), rows.shape[0], FEW_KEPT * rows.shape[0])
     return is_long | (np.diff(curvature.Q.indptr) > 0) if curvature else is_long

@@ -1,13 +1,9 @@
 """What the first cold run does about short steps, which show that the answer lies far beyond its start."""
 
-from collections import deque
-
 from pfgd_cli.solver.kkt.system import KKTSystem
 from pfgd_cli.solver.methods.interior_point.settings import DISTANT, REPRICED, ROOMY, SETTINGS
 from pfgd_cli.solver.methods.interior_point.start import cold_start, repriced
 from pfgd_cli.solver.methods.interior_point.state import Start, State, Step
-
-WHOLE_STEP = 1.0, 1.0
 
 
 class Jams:
@@ -18,19 +14,21 @@ class Jams:
         self._start = start
         self._is_watching = cramped > 0
         self._may_raise = True
-        self._steps = deque([WHOLE_STEP], SETTINGS.jammed_steps)
+        self._dragging = 0  # short steps in a row
+        self._stopped = 0  # and those in which x has all but stopped
         self.cramped = cramped  # a next predictor that stops so short is not to be followed
 
     def note(self, state: State, step: Step) -> None:
         """Hears of each step once it is taken."""
         self.cramped = 0.0
-        if not self._is_watching:
+        if not self._is_watching or min(step.primal, step.dual) >= SETTINGS.dragging_step:
+            self._dragging = self._stopped = 0
             return
-        self._steps.append((step.primal, step.dual))
-        is_dragging = max(map(min, self._steps)) < SETTINGS.dragging_step
-        if is_dragging and self._may_raise and not state.barrier.has_blocks:
+        self._dragging += 1
+        self._stopped = self._stopped + 1 if step.primal < SETTINGS.jammed_step else 0
+        if self._dragging >= SETTINGS.jammed_steps and self._may_raise and not state.barrier.has_blocks:
             self._may_raise = False
-            self._steps.append(WHOLE_STEP)  # so that only the steps from here on count
+            self._stopped = 0
             state.raise_mu(SETTINGS.dragging_rise)
 
     def new_start(
@@ -38,18 +36,16 @@ class Jams:
     ) -> Start | None:
         """If one is called for, given the lengths of the next predictor. It changes the barrier's strategy."""
         barrier = state.barrier
-        if min(predicted) < self.cramped:
+        if self.cramped and min(predicted) < self.cramped:
             barrier.strategy = ROOMY if barrier.has_cones and predicted[0] < self.cramped else REPRICED
         elif self._is_watching and barrier.has_cones and state.mu > SETTINGS.jammed_rise * state.least_mu:
             barrier.strategy = ROOMY
-        elif self._is_watching and residual > SETTINGS.jammed_residual and self._has_x_stopped():
+        elif self._stopped >= SETTINGS.jammed_steps and residual > SETTINGS.jammed_residual:
             barrier.strategy = DISTANT
         else:
             return None
         self._is_watching = barrier.strategy is REPRICED and not barrier.has_cones
         self._may_raise = False
+        self._stopped = 0
         self.cramped = 0.0
         return repriced(barrier, self._start) if barrier.strategy is REPRICED else cold_start(barrier, system)
-
-    def _has_x_stopped(self) -> bool:
-        return max(primal for primal, _ in self._steps) < SETTINGS.jammed_step
