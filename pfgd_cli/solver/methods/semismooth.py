@@ -28,8 +28,8 @@ HELD = 1e-8  # of its own D, what a held piece still counts for
 DRIFT = 1e-3  # of a curvature, within which a factor serves again
 CONTRACTION = 0.1  # of the error, the most that a step on the right active set leaves
 LEAST_ROW_SIZE = 1e-2  # of the typical one
-SHRINKING = 0.7  # the changes of the active set, or the error, must fall by this factor in two steps
-FEW_CHANGES = 4  # so many more say nothing
+SHRINKING = 0.7  # the changes of the active set, or the error, must fall by this factor
+FEW_CHANGES = 4  # so many more in a step say nothing
 LONGEST_MOVE = 1e3  # sizes: a start that needs so long a step is worth nothing, or its matrix is all but singular
 MOST_STEPS = 20  # as dear as an interior-point run
 FAR = 1.0  # an error from which a start tells little of the active set
@@ -181,7 +181,8 @@ def _iterates(task: Task, newton: _Newton) -> Iterates:
     form, is_damped = task.form, newton.is_damped
     # A linear program's basis holds, or all but, or else is far off.
     first = math.inf if form.comm.any(bool(form.blocks or form.pieces.smooth.terms)) else 0
-    earlier = deque([(first, 0.0)] * (2 if is_damped else 1))
+    span = 2 if is_damped else 1  # steps over which progress is judged
+    earlier = deque([(first, 0.0)] * span)
     is_far = softens = is_damped and (not task.start or newton.error > FAR)
     is_stale = False
     for _ in range(MOST_STEPS):
@@ -199,7 +200,7 @@ def _iterates(task: Task, newton: _Newton) -> Iterates:
         if newton.changed:
             yield newton.iterate(length, False)
             changed, error = earlier.popleft()
-            if newton.changed > SHRINKING * changed + FEW_CHANGES and not (
+            if newton.changed > SHRINKING * changed + span * FEW_CHANGES and not (
                 is_damped and newton.error < SHRINKING * error
             ):
                 break
